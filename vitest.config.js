@@ -1,6 +1,7 @@
 import { defineConfig } from 'vitest/config'
 
 const SERVICES = 'test/services/**/*.test.ts'
+const PEERS = 'test/peers/**/*.test.ts'
 
 export default defineConfig({
   test: {
@@ -11,8 +12,9 @@ export default defineConfig({
     maxWorkers: '100%',
     globalSetup: 'test/support/global-setup.ts',
     projects: [
-      { extends: true, test: { name: 'plain', include: ['{src,test}/**/*.test.ts'], exclude: [SERVICES] } },
+      { extends: true, test: { name: 'plain', include: ['{src,test}/**/*.test.ts'], exclude: [SERVICES, PEERS] } },
       { extends: true, test: { name: 'services', include: [SERVICES] } },
+      { extends: true, test: { name: 'peers', include: [PEERS] } },
     ],
   },
 })

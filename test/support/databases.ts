@@ -9,8 +9,7 @@ export function removedAtEnd(server) {
 }
 
 /** For a test that stops or breaks its server. */
-export const ownPostgres = async () =>
-  removedAtEnd(await PostgresServer.create({ programs: inject('postgres').programs }))
+export const ownPostgres = async (options?) => removedAtEnd(await PostgresServer.create(options))
 
 export const portIn = (url) => Number(new URL(url).port)
 export const atPort = (url, port) => url.replace(/:\d+\//, `:${port}/`)

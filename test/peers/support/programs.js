@@ -1,0 +1,18 @@
+// Where `build.js` puts the programs that the peer tests run.
+import { fileURLToPath } from 'node:url'
+
+export const PEERS = fileURLToPath(new URL('..', import.meta.url))
+export const BUILT = `${PEERS}built`
+
+/** Other people's Go commands. Each is built from its own module, so it has the dependencies that it was released with. */
+export const GO_TOOLS = {
+  zed: 'github.com/authzed/zed/cmd/zed@v1.2.1',
+  grpcurl: 'github.com/fullstorydev/grpcurl/cmd/grpcurl@v1.9.3',
+  'grpc-health-probe': 'github.com/grpc-ecosystem/grpc-health-probe@v0.4.63',
+}
+
+/** The path of one of `GO_TOOLS`, or of one of our commands under `go/`. */
+export function goProgram(name) {
+  const version = GO_TOOLS[name]?.split('@')[1]
+  return version ? `${BUILT}/${name}-${version}/${name}` : `${BUILT}/${name}`
+}
