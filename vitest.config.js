@@ -2,6 +2,7 @@ import { defineConfig } from 'vitest/config'
 
 const SERVICES = 'test/services/**/*.test.ts'
 const PEERS = 'test/peers/**/*.test.ts'
+const POSTGRES = 'test/support/global-setup.ts'
 
 export default defineConfig({
   test: {
@@ -10,11 +11,10 @@ export default defineConfig({
     hookTimeout: 120_000,
     expect: { poll: { timeout: 60_000 } },
     maxWorkers: '100%',
-    globalSetup: 'test/support/global-setup.ts',
     projects: [
       { extends: true, test: { name: 'plain', include: ['{src,test}/**/*.test.ts'], exclude: [SERVICES, PEERS] } },
-      { extends: true, test: { name: 'services', include: [SERVICES] } },
-      { extends: true, test: { name: 'peers', include: [PEERS] } },
+      { extends: true, test: { name: 'services', include: [SERVICES], globalSetup: POSTGRES } },
+      { extends: true, test: { name: 'peers', include: [PEERS], globalSetup: POSTGRES } },
     ],
   },
 })

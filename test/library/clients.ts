@@ -1,7 +1,6 @@
 import { expect, onTestFinished } from 'vitest'
 import { connect, open } from '../../src/client/index.js'
 import { startTestServer } from '../../src/testing/index.js'
-import { testDatabase } from '../support/databases.js'
 
 export const SCHEMA = `use expiration
 caveat on_floor(floor int, badge int) { floor == badge }
@@ -26,14 +25,8 @@ export function closedAtEnd(closable) {
   return closable
 }
 
-export const WAYS = [
-  { name: 'open', empty: async () => closedAtEnd(await open()) },
-  {
-    name: 'open, paged on PostgreSQL',
-    empty: async () => closedAtEnd(await open({ datastore: await testDatabase(), memoryBudgetBytes: 100_000 })),
-  },
-  { name: 'connect', empty: async () => closedAtEnd(connect(closedAtEnd(await startTestServer()))) },
-].map(({ name, empty }) => ({
+/** A way to get a client: `empty` gives one with no schema, and `holding` one with SCHEMA and some relationships. */
+export const way = (name, empty) => ({
   name,
   empty,
   async holding(...touch) {
@@ -42,7 +35,12 @@ export const WAYS = [
     if (touch.length > 0) await db.import(touch)
     return db
   },
-}))
+})
+
+export const WAYS = [
+  way('open', async () => closedAtEnd(await open())),
+  way('connect', async () => closedAtEnd(connect(closedAtEnd(await startTestServer())))),
+]
 
 export const textOf = ({ resource, relation, subject }) => `${resource}#${relation}@${subject}`
 export const failure = (code, message = /./) => ({

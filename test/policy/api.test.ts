@@ -2,16 +2,13 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { generateKeyPair, UnsecuredJWT } from 'jose'
 import { expect, test } from 'vitest'
-import { connect, open } from '../../src/client/index.js'
+import { connect } from '../../src/client/index.js'
 import { loadPolicy } from '../../src/integrations/policy/index.js'
 import { startTestServer } from '../../src/testing/index.js'
 import { closedAtEnd } from '../library/clients.js'
-import { testDatabase } from '../support/databases.js'
-import { times } from '../support/seeded.js'
 import { tempFolder } from '../support/temp.js'
-import { namespaced, POLICY, prepare } from './support.js'
+import { namespaced, POLICY, prepare, READER } from './support.js'
 
-const READER = { name: 'reader', actions: ['project_view'] }
 const TIME = expect.stringMatching(/^\d{4}-.*Z$/)
 const STAMPS = { created_by: 'usr-boss', updated_by: 'usr-boss', created_at: TIME, updated_at: TIME }
 const OK = { status: 200, body: { success: true } }
@@ -229,23 +226,4 @@ test('v1 roles are made, assigned, changed and deleted', async () => {
   expect(await boss(`DELETE ${one}`)).toEqual(OK)
   expect([await allows('usr-ann', 'tenant_view', 'ten-left'), (await boss(`GET ${one}`)).status]).toEqual([403, 404])
   expect((await boss('GET /api/v1/relationships/to/usr-ann')).body.data).toEqual([])
-})
-
-test('two instances on PostgreSQL give a name once, and never bind a deleted role', async () => {
-  const datastore = await testDatabase()
-  const { serve } = await prepare({ flags: ['--datastore', datastore], db: closedAtEnd(await open({ datastore })) })
-  const nodes = await Promise.all([serve(), serve()])
-  const made = await Promise.all(times(20, (n) => nodes[n % 2].boss('POST /api/v2/resources/ten-left/roles', READER)))
-  expect(made.map(({ status }) => status).sort()).toEqual([201, ...times(19, () => 409)])
-  for (let round = 0; round < 10; round++) {
-    const { body: role } = await nodes[0].boss('POST /api/v2/resources/ten-left/roles', {
-      ...READER,
-      name: `r${round}`,
-    })
-    const replies = await Promise.all([
-      nodes[0].boss(`DELETE /api/v2/roles/${role.id}`),
-      nodes[1].boss('POST /api/v2/resources/ten-child/role-bindings', { role_id: role.id, subject_ids: ['usr-ann'] }),
-    ])
-    expect(['200,404', '400,201']).toContain(replies.map(({ status }) => status).join())
-  }
 })

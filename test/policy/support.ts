@@ -8,6 +8,7 @@ import { tempFolder } from '../support/temp.js'
 export const POLICY = resolve('examples/policy.yaml')
 const verbs = (kind, last) => ['create', 'get', 'list', 'update', last].map((verb) => `${kind}_${verb}`)
 export const ADMIN_ACTIONS = [...verbs('role', 'delete'), ...verbs('iam_rolebinding', 'delete')]
+export const READER = { name: 'reader', actions: ['project_view'] }
 export const namespaced = (text) => text.replace(/\b(?=[a-z_]+:)/g, 'infratographer/')
 
 /** Two sibling tenants under a root; the first has a child that owns a project. */

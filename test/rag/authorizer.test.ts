@@ -11,7 +11,7 @@ const idsOf = ({ authorizedDocuments }) => authorizedDocuments.map(({ metadata }
 const grants = (...ids) => ids.map((id) => `page:${id}#viewer@user:ann`)
 const authorizerOf = (client, options = {}) => createAuthorizer({ client, resourceType: 'page', ...options })
 
-describe.each([WAYS[0], WAYS[2]])('through $name', ({ holding }) => {
+describe.each(WAYS)('through $name', ({ holding }) => {
   test('one bulk check keeps order and every chunk, and denies bad ids alone', async () => {
     const db = await holding(...grants('a', 'c', 7), 'page:open#viewer@user:*')
     const checkMany = vi.fn(db.checkMany)

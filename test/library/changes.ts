@@ -1,11 +1,12 @@
-import { describe, expect, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { all } from '../support/engine.js'
-import { failure, SCHEMA, textOf, WAYS } from './clients.js'
+import { failure, SCHEMA, textOf } from './clients.js'
 
 const stored = async (db) => (await all(db.export())).map(textOf).sort()
 const [A, B, C] = ['a', 'b', 'c'].map((id) => `page:${id}#author@user:ann`)
 
-describe.for(WAYS)('$name', ({ holding, empty }) => {
+/** Declares the tests of writes, imports and watches, for one way to get a client. */
+export function changeTests({ holding, empty }) {
   test('a write is all or nothing', async () => {
     const db = await holding(A)
     await expect(db.write({ touch: [B], create: [A] })).rejects.toMatchObject(failure('already_exists'))
@@ -133,4 +134,4 @@ describe.for(WAYS)('$name', ({ holding, empty }) => {
     expect((await first).value).toMatchObject({ schemaChanged: true })
     expect(textOf((await changes.next()).value.updates[0].relationship)).toBe(A)
   })
-})
+}

@@ -1,9 +1,9 @@
 import { expect, test, vi } from 'vitest'
-import { failure, SCHEMA } from '../library/clients.js'
-import { ownPostgres, removedAtEnd } from '../support/databases.js'
-import { all } from '../support/engine.js'
-import { query } from '../support/postgres.js'
-import { startNode } from './cluster.js'
+import { failure, SCHEMA } from '../../library/clients.js'
+import { startNode } from '../../nodes/cluster.js'
+import { ownPostgres, removedAtEnd } from '../../support/databases.js'
+import { all } from '../../support/engine.js'
+import { query } from '../../support/postgres.js'
 
 test('replicas serve what they have, and the primary what they lack', async () => {
   const primary = await ownPostgres()

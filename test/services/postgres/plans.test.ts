@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest'
-import { testDatabase } from '../../../test/support/databases.js'
-import { rel } from '../../../test/support/engine.js'
-import { query } from '../../../test/support/postgres.js'
-import { times } from '../../../test/support/seeded.js'
-import { openPostgres } from '../open.js'
+import { openPostgres } from '../../../src/store/open.js'
+import { testDatabase } from '../../support/databases.js'
+import { rel } from '../../support/engine.js'
+import { query } from '../../support/postgres.js'
+import { times } from '../../support/seeded.js'
 
 const ROWS = times(3000, (n) => rel(`doc:d${n}#viewer@user:u${n}`))
 const change = (revision, content) => ({

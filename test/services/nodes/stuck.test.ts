@@ -1,11 +1,11 @@
 // Faults that leave a node, or its session, half way through something.
 import { expect, test, vi } from 'vitest'
-import { failure, SCHEMA } from '../library/clients.js'
-import { atPort, portIn, testDatabase } from '../support/databases.js'
-import { all } from '../support/engine.js'
-import { relayTo } from '../support/relay.js'
-import { times } from '../support/seeded.js'
-import { startNode } from './cluster.js'
+import { failure, SCHEMA } from '../../library/clients.js'
+import { startNode } from '../../nodes/cluster.js'
+import { atPort, portIn, testDatabase } from '../../support/databases.js'
+import { all } from '../../support/engine.js'
+import { relayTo } from '../../support/relay.js'
+import { times } from '../../support/seeded.js'
 
 const grants = (count) => times(count, (n) => `page:p${n}#viewer@user:ann`)
 

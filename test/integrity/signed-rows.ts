@@ -1,18 +1,12 @@
-import { writeFileSync } from 'node:fs'
-import { join } from 'node:path'
-import Libsql from 'libsql'
-import { describe, expect, test, vi } from 'vitest'
-import { connect, open } from '../../src/client/index.js'
+import { expect, test, vi } from 'vitest'
+import { open } from '../../src/client/index.js'
 import { closedAtEnd, failure, SCHEMA } from '../library/clients.js'
-import { KEY, QUIET, run, serve } from '../support/clove.js'
-import { testDatabase } from '../support/databases.js'
+import { QUIET, run } from '../support/clove.js'
 import { all } from '../support/engine.js'
-import { query } from '../support/postgres.js'
-import { tempFolder } from '../support/temp.js'
 
 const warnings = vi.spyOn(process, 'emitWarning').mockImplementation(() => {})
-const key = (id, more?) => ({ id, secret: Buffer.from(`${id} is sixteen bytes or more`), ...more })
-const FORGED = failure('integrity_failed')
+export const key = (id, more?) => ({ id, secret: Buffer.from(`${id} is sixteen bytes or more`), ...more })
+export const FORGED = failure('integrity_failed')
 const LINES = [
   'page:a#viewer@user:cy[on_floor:{"floor":2}]',
   'page:a#author@user:ann',
@@ -21,29 +15,7 @@ const LINES = [
   'page:c#viewer@user:di[expiration:2001-01-01T00:00:00Z]',
 ]
 
-const STORES = [
-  {
-    name: 'SQLite',
-    async make() {
-      const path = join(tempFolder(), 'clove.db')
-      const tamper = async (sql) => {
-        const database = new Libsql(path)
-        database.exec(sql)
-        database.close()
-      }
-      return { datastore: `sqlite:${path}`, tamper }
-    },
-  },
-  {
-    name: 'PostgreSQL',
-    async make() {
-      const datastore = await testDatabase()
-      return { datastore, tamper: (sql) => query(datastore, sql) }
-    },
-  },
-]
-
-async function fill(datastore, current) {
+export async function fill(datastore, current) {
   const db = await open({ datastore, integrity: current && { current } })
   const { token } = await db.writeSchema(SCHEMA)
   await db.write({ touch: LINES })
@@ -51,7 +23,8 @@ async function fill(datastore, current) {
   return token
 }
 
-describe.for(STORES)('integrity on $name', ({ make }) => {
+/** Declares the tests of signed rows. `make` gives an empty `datastore`, and `tamper`, which runs SQL on it. */
+export function integrityTests(make) {
   test.for([{}, { memoryBudgetBytes: 100_000 }])(
     'an altered row fails what depends on it, and nothing else: %j',
     async (mode) => {
@@ -118,26 +91,4 @@ describe.for(STORES)('integrity on $name', ({ make }) => {
     expect(await outcome(signed)).toBe('integrity_failed')
     expect(await outcome(unsigned)).toBe('integrity_failed')
   })
-})
-
-test("a server takes upstream's flags, and logs a row that someone else wrote", async () => {
-  const [cwd, datastore] = [tempFolder(), await testDatabase()]
-  const keyless = closedAtEnd(await open({ datastore }))
-  await fill(datastore, key('one'))
-  for (const id of ['one', 'two']) writeFileSync(join(cwd, id), key(id).secret)
-  const expired = JSON.stringify({ key_id: 'one', key_filename: 'one', expired_at: new Date(Date.now() + 1) })
-  const flags = ['enabled=true', 'current-key-id=two', 'current-key-filename=two', `expired-keys=${expired}`].map(
-    (flag) => `--datastore-relationship-integrity-${flag}`,
-  )
-  const server = await serve(['--datastore-engine', 'postgres', '--datastore-conn-uri', datastore, ...flags], { cwd })
-  const db = closedAtEnd(connect({ endpoint: server.endpoint, token: KEY }))
-  expect(await db.can('page:a', 'edit', 'user:ann')).toBe(true)
-
-  await keyless.write({ touch: ['page:a#author@user:eve'] })
-  await expect(db.can('page:a', 'edit', 'user:eve', { consistency: 'fully_consistent' })).rejects.toMatchObject(FORGED)
-  await server.stop()
-  expect(server.log()).toContainEqual(
-    expect.objectContaining({ level: 'error', relationship: 'page:a#author@user:eve', reason: 'it has no signature' }),
-  )
-  expect((await run(['serve', ...QUIET, ...flags.slice(1)], { cwd })).stderr).toContain('would protect nothing')
-})
+}

@@ -1,6 +1,6 @@
-import { describe, expect, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { all } from '../support/engine.js'
-import { failure, WAYS } from './clients.js'
+import { failure } from './clients.js'
 
 const ids = async (results) => (await all(results)).map(({ id }) => id)
 const GRAPH = [
@@ -15,7 +15,8 @@ const GRAPH = [
   'page:b#banned@user:bo',
 ]
 
-describe.for(WAYS)('$name', ({ holding, empty }) => {
+/** Declares the tests of checks and lookups, for one way to get a client. */
+export function questionTests({ holding, empty }) {
   test('`can` is true only for a definite yes', async () => {
     const { can, check } = await holding(...GRAPH)
     expect(await can('page:a', 'view', 'user:bo')).toBe(true)
@@ -201,4 +202,4 @@ describe.for(WAYS)('$name', ({ holding, empty }) => {
     await db.close()
     await expect(db.readSchema()).rejects.toMatchObject(failure('closed'))
   })
-})
+}
