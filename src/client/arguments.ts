@@ -7,7 +7,7 @@ import type { JsonObject } from '../model/json.js'
 import { structSize } from '../model/json-size.js'
 import { invalid, onlyKeys } from '../model/options.js'
 import { type ObjectRef, type Relationship, type Subject, validateRelationship } from '../model/relationship.js'
-import { parseRelationship } from '../model/relationship-text.js'
+import { parseRelationship, splitRelation } from '../model/relationship-text.js'
 import type { RelationshipInput, SchemaTypes } from './schema-types.js'
 import type { Consistency, Filter, Precondition, WriteConditions } from './types.js'
 
@@ -23,12 +23,9 @@ export function objectFrom(text: string, role = 'resource'): ObjectRef {
 }
 
 export function subjectFrom(text: string): Subject {
-  const { type, id } = objectFrom(text, 'subject')
-  const hash = id.indexOf('#')
-  if (hash < 0) return { type, id, relation: '' }
-  const relation = id.slice(hash + 1)
-  if (relation === '') throw invalid(`invalid subject ${quote(text)}: expected a relation after \`#\``)
-  return { type, id: id.slice(0, hash), relation: relation === '...' ? '' : relation }
+  const { type, id: written } = objectFrom(text, 'subject')
+  const [id, relation = ''] = splitRelation(written, 'subject')
+  return { type, id, relation: relation === '...' ? '' : relation }
 }
 
 function asJson(this: Readonly<Record<string, unknown>>, key: string, value: unknown): unknown {

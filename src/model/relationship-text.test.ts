@@ -35,7 +35,7 @@ test.each([
   ['doc:a#viewer', 'expected `type:id#relation@type:id`'],
   ['Doc:a#viewer@user:b', 'invalid resource type `Doc`'],
   ['doc:*#viewer@user:b', 'invalid resource id `*`'],
-  [`doc:${'a'.repeat(1025)}#viewer@user:b`, 'it must be 1 to 1024 letters'],
+  [`doc:${'a'.repeat(1025)}#viewer@user:b`, 'it has 1025 characters; it must be 1 to 1024 ASCII letters'],
   ['doc:a#vi@user:b', 'invalid relation `vi`'],
   [`${GRANT} `, 'invalid subject id `b `'],
   ['doc:a#viewer@team:*#member', 'the wildcard `team:*` cannot have a subject relation'],
@@ -44,6 +44,38 @@ test.each([
   [`${GRANT}[open:[1]]`, 'the context of caveat `open` is not a JSON object'],
   [`${GRANT}[expiration:soon]`, '`soon` is not a time such as 2030-01-02T03:04:05Z'],
 ])('refusal %#', (text, message) => expect(() => parseRelationship(text)).toThrow(message))
+
+test.each([
+  ['doc:a#viewer@user:ann@example.com#member', 'invalid subject id `ann@example.com`: `@`'],
+  ['doc:a#viewer@user:b#c#member', 'invalid subject id `b#c`: `#`'],
+  ['doc:a#viewer@user:{b}', 'invalid subject id `{b}`: `{`'],
+  ['doc:a#viewer@user:b#', 'If `b#` is one id, `#` is not allowed in it: encode'],
+  ['doc:a#viewer@user:b[1]c', 'If `b[1]c` is one id, `[` is not allowed in it: encode'],
+  ['doc:a#viewer@user:b[1.5]', 'If `b[1.5]` is one id, `[` is not allowed in it: encode'],
+  ['doc:[::1]#viewer@user:b', 'invalid resource id `[::1]`: `[`'],
+  ['doc:a@x.org#viewer@user:b@x.org', 'invalid resource id `a@x.org`: `@`'],
+  ['d@c:a#viewer@user:b', 'invalid resource type `d@c`: `@`'],
+  ['doc:a#viewer[0]@user:b', 'invalid relation `viewer[0]`: `[`'],
+  ['doc:a#viewer@user[0]:b', 'invalid subject type `user[0]`: `[`'],
+  ['doc:a#viewer@team:b#Member', 'invalid subject relation `Member`: `M`'],
+  ['doc:a#viewer@ann@example.com', 'invalid relationship `doc:a#viewer@ann@example.com`: expected'],
+])('%s is refused by the part at fault', (text, message) => expect(() => parseRelationship(text)).toThrow(message))
+
+test.each([
+  `${GRANT}@example.com[open:{"key":"secret"}]`,
+  `${GRANT}@example.com[open:secret]`,
+  `${GRANT}#1[open:{"key":"secret"}]`,
+  `${GRANT}[open:{"key":"secret"}]x`,
+  `${GRANT}[open:secret]x`,
+  `${GRANT}[o.pen:{"key":"secret"}]`,
+  `${GRANT}[open{"secret":1}]`,
+  `${GRANT} open:{"key":"secret"}]`,
+  `${GRANT} with{ "key": "secret@example.com" }`,
+  'doc:a[open:{key:"secret#viewer@user:b"}]',
+  'doc:a@user:b{"key":"secret#viewer@user:b"}',
+])('the error for %s leaves out the context', (text) => {
+  expect(() => parseRelationship(text)).toThrow(/^invalid (?!.*secret)/s)
+})
 
 test('an error never repeats a context', () => {
   expect(() => parseRelationship(`${GRANT}[open:{"key":secret}]`)).toThrow(

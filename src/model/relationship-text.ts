@@ -1,9 +1,29 @@
-import { CloveError, quote } from './errors.js'
+import { type CloveError, quote } from './errors.js'
 import { formatInstant, type Instant, parseInstant } from './instant.js'
 import { isJsonObject } from './json.js'
-import { type CaveatRef, type Relationship, type RelationshipKey, validateRelationship } from './relationship.js'
+import {
+  CAVEAT_NAME,
+  describeBadName,
+  follows,
+  ifMeantAsId,
+  OBJECT_ID,
+  RELATION_NAME,
+  requireName,
+  TYPE_NAME,
+  WILDCARD,
+} from './names.js'
+import { invalid } from './options.js'
+import {
+  type CaveatRef,
+  type Relationship,
+  type RelationshipKey,
+  validateRelationship,
+  validateResource,
+} from './relationship.js'
 
-const KEY = /^([^:#@[]*):([^#@[]*)#([^#@[]*)@([^:#@[]*):([^#@[]*)(?:#([^#@[]+))?/
+const KEY = /^([^:#@[{]*):([^#@[{]*)#([^#@[{]*)@([^:#@[{]*):([^[{]*)(?=\[|$)/
+/** What stands between the two ids. It is found even if they hold the characters that it is made of. */
+const MIDDLE = /#([^#@:]*)@([^#@:]*):/
 const EXPIRY_OPENING = '[expiration:'
 
 export function formatKey(key: RelationshipKey): string {
@@ -22,8 +42,9 @@ export function formatRelationship(relationship: Relationship): string {
 /** Reads `type:id#relation@type:id[#relation]`, then an optional `[caveat:{…}]` and `[expiration:…]`. */
 export function parseRelationship(text: string): Relationship {
   const key = KEY.exec(text)
-  if (!key) throw malformed(text, 'expected `type:id#relation@type:id`')
-  const [keyText, resourceType, resourceId, relation, subjectType, subjectId, subjectRelation = ''] = key
+  if (!key) refuseKey(withoutContext(text))
+  const [keyText, resourceType, resourceId, relation, subjectType, subjectText] = key
+  const [subjectId, subjectRelation = ''] = splitRelation(subjectText, 'subject')
   const [caveatText, expiresAt] = splitExpiry(keyText, text.slice(keyText.length))
   const relationship: Relationship = {
     resourceType,
@@ -32,11 +53,55 @@ export function parseRelationship(text: string): Relationship {
     subjectType,
     subjectId,
     subjectRelation: subjectRelation === '...' ? '' : subjectRelation,
-    ...(caveatText && { caveat: parseCaveat(keyText, caveatText) }),
+    ...(caveatText && { caveat: parseCaveat(keyText, subjectText, caveatText) }),
     ...(expiresAt && { expiresAt }),
   }
   validateRelationship(relationship)
   return relationship
+}
+
+/** The text up to where a caveat's context seems to start. A context may be secret, so messages quote only this. */
+export function withoutContext(text: string): string {
+  const bracket = text.indexOf('[')
+  const starts = [text.search(/\{\s*["']/), bracket < 0 ? -1 : text.indexOf('{', bracket)].filter((at) => at >= 0)
+  return starts.length > 0 ? `${text.slice(0, Math.min(...starts) + 1)}…` : text
+}
+
+/** Whether the text has `#relation@type:`, as a whole relationship does. */
+export function looksLikeRelationship(text: string): boolean {
+  return MIDDLE.test(withoutContext(text))
+}
+
+/** Throws for text that `KEY` does not match, and names the part at fault if the parts can be told apart. */
+function refuseKey(text: string): never {
+  const middle = MIDDLE.exec(text)
+  const colon = text.indexOf(':')
+  if (middle && colon < middle.index) {
+    const [{ length }, relation, subjectType] = middle
+    validateResource(text.slice(0, colon), text.slice(colon + 1, middle.index))
+    requireName(RELATION_NAME, 'relation', relation)
+    requireName(TYPE_NAME, 'subject type', subjectType)
+    const [subjectId] = splitRelation(text.slice(middle.index + length).split('[', 1)[0], 'subject')
+    requireName(OBJECT_ID, 'subject id', subjectId)
+  }
+  throw malformed(text, 'expected `type:id#relation@type:id`')
+}
+
+/**
+ * Splits `id` or `id#relation`. The relation is a valid name or `...`, and the id is left for the caller to check.
+ * If what follows a `#` is no relation, the `#` may have been meant as part of the id, so the error quotes all of it.
+ */
+export function splitRelation(text: string, role: 'resource' | 'subject'): [id: string, relation?: string] {
+  const hash = text.lastIndexOf('#')
+  if (hash < 0) return [text]
+  const [id, relation] = [text.slice(0, hash), text.slice(hash + 1)]
+  if (relation === '...' || follows(RELATION_NAME, relation)) return [id, relation]
+  if (id !== WILDCARD && !follows(OBJECT_ID, id)) throw invalid(describeBadName(OBJECT_ID, `${role} id`, text))
+  const fault =
+    relation === ''
+      ? `invalid ${role}: expected a relation after \`#\``
+      : describeBadName(RELATION_NAME, role === 'subject' ? 'subject relation' : 'relation', relation)
+  throw invalid(fault + ifMeantAsId(text, '#'))
 }
 
 function splitExpiry(keyText: string, suffixes: string): [caveatText: string, expiresAt?: Instant] {
@@ -49,10 +114,15 @@ function splitExpiry(keyText: string, suffixes: string): [caveatText: string, ex
   return [suffixes.slice(0, start), expiresAt]
 }
 
-function parseCaveat(keyText: string, text: string): CaveatRef {
+function parseCaveat(keyText: string, subjectText: string, text: string): CaveatRef {
   const parts = /^\[([^:[\]]*)(?::(.*))?\]$/s.exec(text)
-  if (!parts) throw malformed(keyText, 'only `[caveat]`, `[caveat:{…}]` and then `[expiration:…]` may follow')
+  // Brackets that cannot hold a context may have been meant as part of the subject's id.
+  const hint = (): string => (/[:{"']/.test(text) ? '' : ifMeantAsId(subjectText + text, '['))
+  if (!parts)
+    throw malformed(keyText, `only \`[caveat]\`, \`[caveat:{…}]\` and then \`[expiration:…]\` may follow${hint()}`)
   const [, name, json] = parts
+  if (!follows(CAVEAT_NAME, name))
+    throw invalid(describeBadName(CAVEAT_NAME, 'caveat name', withoutContext(name)) + hint())
   if (json === undefined) return { name }
   let context: unknown
   try {
@@ -65,5 +135,5 @@ function parseCaveat(keyText: string, text: string): CaveatRef {
 }
 
 function malformed(text: string, cause: string): CloveError {
-  return new CloveError('invalid_argument', `invalid relationship ${quote(text.split('[', 1)[0])}: ${cause}`)
+  return invalid(`invalid relationship ${quote(text.split('[', 1)[0])}: ${cause}`)
 }

@@ -36,7 +36,7 @@ test.each([
   ['»/* open', 'this comment is never closed'],
   ['use import import »"a.zed', 'this string is never closed'],
   ['use import import »"""a.zed', 'this string is never closed'],
-  ['definition »User {}', `invalid definition name \`User\`: it must be ${TYPE}`],
+  ['definition »User {}', `invalid definition name \`User\`: \`U\` is not allowed; it must be ${TYPE}`],
   ['definition »ab/user {}', `invalid definition name \`ab/user\`: it must be ${TYPE}`],
   [doc('relation »ab: user'), `invalid relation name \`ab\`: it must be ${NAME}`],
   [doc('permission »view_ = owner'), `invalid permission name \`view_\`: it must be ${NAME}`],

@@ -3,6 +3,7 @@ import { quote } from '../model/errors.js'
 import { WILDCARD } from '../model/names.js'
 import { invalid } from '../model/options.js'
 import { type Subject, validateResource, validateSubject } from '../model/relationship.js'
+import { splitRelation } from '../model/relationship-text.js'
 import type { Span } from '../schema/source.js'
 import { placed, type Remark, remarkOf, textOf } from './finding.js'
 import { formatSubjectName, listSubjects } from './list-subjects.js'
@@ -21,20 +22,19 @@ export interface Expectation {
 }
 
 const CAVEAT_MARK = '[...]'
+const PLACE = /<([^<>]*)>/g
 const NOWHERE: ReadonlySet<string> = new Set()
 
-function parseSubject(text: string, shape: string): Subject {
-  const parts = /^([^:#]*):([^#]*)(?:#(.+))?$/.exec(text)
-  if (!parts) throw invalid(`expected \`${shape}\`, found ${quote(text)}`)
-  const [, type, id, written = ''] = parts
-  const relation = written === '...' ? '' : written
-  validateSubject(type, id, relation)
-  return { type, id, relation }
+function partsOf(text: string, role: 'resource' | 'subject', shape: string): Subject {
+  const colon = text.indexOf(':')
+  if (colon < 0) throw invalid(`expected \`${shape}\`, found ${quote(text)}`)
+  const [id, relation = ''] = splitRelation(text.slice(colon + 1), role)
+  return { type: text.slice(0, colon), id, relation: relation === '...' ? '' : relation }
 }
 
 /** Reads `type:id#name`. */
 function parseKey(text: string): ExpandQuestion {
-  const { type, id, relation } = parseSubject(text, 'type:id#relation')
+  const { type, id, relation } = partsOf(text, 'resource', 'type:id#relation')
   validateResource(type, id)
   if (!relation) throw invalid(`expected \`type:id#relation\`, found ${quote(text)}`)
   return { resource: { type, id }, permission: relation }
@@ -43,21 +43,24 @@ function parseKey(text: string): ExpandQuestion {
 function parseMarked(written: string): [subject: string, listed: Listed] {
   const text = written.trim()
   const caveated = text.endsWith(CAVEAT_MARK)
-  const subject = parseSubject(caveated ? text.slice(0, -CAVEAT_MARK.length) : text, 'type:id')
+  const subject = partsOf(caveated ? text.slice(0, -CAVEAT_MARK.length) : text, 'subject', 'type:id')
+  validateSubject(subject.type, subject.id, subject.relation)
   return [formatSubjectName(subject), { caveated, places: NOWHERE }]
 }
 
 /** Reads `[subject] is <type:id#relation>/<…>`. Words outside the brackets mean nothing. */
 function parseLine(span: Span): ExpectedSubject {
   const text = textOf(span)
-  const [open, close] = [text.indexOf('['), text.lastIndexOf(']')]
+  // A bracket in a place is a fault of that place, and does not end the subject.
+  const outside = text.replace(PLACE, (place) => ' '.repeat(place.length))
+  const [open, close] = [outside.indexOf('['), outside.lastIndexOf(']')]
   if (open < 0 || close < open) throw invalid('expected a line such as `[user:ann] is <page:a#viewer>`')
   const inside = text.slice(open + 1, close).trim()
   const dash = inside.endsWith('}') ? /\s-\s+\{/.exec(inside) : null
   const [subject, { caveated }] = parseMarked(inside.slice(0, dash?.index))
   if (dash && !subject.endsWith(`:${WILDCARD}`)) throw invalid('only a wildcard can have exclusions')
   const exclusions = dash ? inside.slice(dash.index + dash[0].length, -1).split(',') : []
-  const places = [...text.matchAll(/<([^<>]*)>/g)].map(([, place]) => place.trim())
+  const places = [...text.matchAll(PLACE)].map(([, place]) => place.trim())
   for (const place of places) parseKey(place)
   return { subject, caveated, places: new Set(places), excluded: new Map(exclusions.map(parseMarked)), span }
 }

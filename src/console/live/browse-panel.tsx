@@ -2,7 +2,8 @@ import { useState } from 'preact/hooks'
 import type { Filter } from '../../model/filter.js'
 import { invalid } from '../../model/options.js'
 import type { Relationship } from '../../model/relationship.js'
-import { formatRelationship } from '../../model/relationship-text.js'
+import { validateResource } from '../../model/relationship.js'
+import { formatRelationship, splitRelation } from '../../model/relationship-text.js'
 import type { Schema } from '../../schema/schema.js'
 import { typeIn } from '../questions/asked.js'
 import { RelationshipForm } from '../relationships/relationship-form.js'
@@ -25,6 +26,9 @@ function filterOf({ resource, relation, subject }: Fields): Filter {
     partsOf(resource),
     partsOf(subject),
   ]
+  // The server would see only the parts, and could not quote an id that has a `#` as it was typed.
+  if (id && stray) validateResource(resourceType ?? '', `${id}#${stray}`)
+  if (subjectId && subjectRelation) splitRelation(`${subjectId}#${subjectRelation}`, 'subject')
   if (stray || (subject.trim() && !subjectType))
     throw invalid('write a resource as `type` or `type:id`, and a subject likewise')
   const ids = id?.endsWith('*') ? { resourceIdPrefix: id.slice(0, -1) || undefined } : { resourceId: id }

@@ -6,6 +6,7 @@ import { structSize } from '../../model/json-size.js'
 import { RELATION_NAME, requireName } from '../../model/names.js'
 import { invalid } from '../../model/options.js'
 import { type ObjectRef, type Subject, validateResource, validateSubject } from '../../model/relationship.js'
+import { splitRelation } from '../../model/relationship-text.js'
 
 export type Asked = Readonly<Record<'resource' | 'permission' | 'subject' | 'context', string>>
 
@@ -14,16 +15,22 @@ export const NOTHING_ASKED: Asked = { resource: '', permission: '', subject: '',
 export const subjectText = ({ type, id, relation }: Subject): string => `${type}:${id}${relation && `#${relation}`}`
 export const typeIn = (text: string): string => text.trim().split(/[:#]/)[0]
 
-function subjectIn(text: string, role: string): Subject {
-  const [, type, id, relation = ''] = /^([^:]+):([^#]+)(?:#(.+))?$/.exec(text.trim()) ?? []
+function objectIn(text: string, role: string): ObjectRef {
+  const [, type, id] = /^([^:]+):(.+)$/s.exec(text.trim()) ?? []
   if (!type) throw invalid(`write the ${role} as \`type:id\`, not ${quote(text)}`)
+  return { type, id }
+}
+
+function subjectIn(text: string): Subject {
+  const { type, id: written } = objectIn(text, 'subject')
+  const [id, relation = ''] = splitRelation(written, 'subject')
   validateSubject(type, id, relation)
   return { type, id, relation }
 }
 
 function resourceIn(text: string): ObjectRef {
-  const { type, id, relation } = subjectIn(text, 'resource')
-  validateResource(type, relation ? `${id}#${relation}` : id)
+  const { type, id } = objectIn(text, 'resource')
+  validateResource(type, id)
   return { type, id }
 }
 
@@ -48,7 +55,7 @@ function commonOf({ permission, context }: Asked) {
 export const checkOf = (asked: Asked): CheckQuestion => ({
   resource: resourceIn(asked.resource),
   ...commonOf(asked),
-  subject: subjectIn(asked.subject, 'subject'),
+  subject: subjectIn(asked.subject),
 })
 
 export const subjectsOf = (asked: Asked): SubjectsQuestion => ({
@@ -61,7 +68,7 @@ export const subjectsOf = (asked: Asked): SubjectsQuestion => ({
 export const resourcesOf = (asked: Asked): ResourcesQuestion => ({
   resourceType: typeIn(asked.resource),
   ...commonOf(asked),
-  subject: subjectIn(asked.subject, 'subject'),
+  subject: subjectIn(asked.subject),
 })
 
 export function askedOf({ resource, permission, subject, context }: CheckQuestion): Asked {
