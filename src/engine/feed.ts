@@ -8,11 +8,14 @@ import { type Moment, now, Staleness } from './staleness.js'
 
 /** How long a request waits for a node that is already known to be behind. */
 const WAIT_WHEN_BEHIND_MS = 1000
+/** How long a request waits for the graph to apply other nodes' writes, before the store is read in its place. */
+const WAIT_FOR_GRAPH_MS = 250
 
-/** A stretch of the log that this node has just committed, and so need not read back. */
+/** A transaction that this node has just committed. */
 export interface OwnChanges {
   readonly after: Point
-  readonly changes: readonly LoggedChange[]
+  /** What the log will give for it, if that is known without reading the log back. */
+  readonly changes: readonly LoggedChange[] | undefined
 }
 
 export interface FeedListener {
@@ -24,12 +27,21 @@ export interface FeedListener {
   abandoned?(): void
 }
 
-/** Keeps a mirror current from the store's log, replaces it if the log no longer leads on from it, and knows when not to trust it. */
+/**
+ * Applies the store's change log to the in-memory graph, and reloads the graph if the log no longer continues from it.
+ *
+ * The graph may be read only while `isCurrent` is true. It can fall behind a healthy store, as when another node commits
+ * an import that takes many seconds to apply. Reads then go to the store itself, at the point that `pointInStore` gives, so
+ * the node stays in service and within its staleness bound.
+ */
 export class Feed {
   readonly listeners: FeedListener[] = []
   /** Only a store that others write to can leave a node behind. */
   private readonly staleness: Staleness | undefined
-  /** A revision that this node has acknowledged, and could not apply. */
+  /** The store's head as it was last seen, and how long ago that was. */
+  private storeHead: Point
+  private readonly storeHeadAge: Staleness | undefined
+  /** A revision that this node has acknowledged or answered at, although the graph did not have it. */
   private owed: Revision = 0
   /** The one job that is changing the mirror. */
   private job: Promise<void> | undefined
@@ -51,8 +63,10 @@ export class Feed {
     public mirror: Mirror,
     loadedAsOf: Moment,
   ) {
+    this.storeHead = mirror.head
     if (!store.listen) return
     this.staleness = new Staleness(settings.maxStalenessMs, loadedAsOf)
+    this.storeHeadAge = new Staleness(settings.maxStalenessMs, loadedAsOf)
     store.listen(() => void this.poll())
     this.timer = setInterval(
       () => void this.poll(),
@@ -71,25 +85,46 @@ export class Feed {
     return content !== undefined && head.revision >= this.owed && this.staleness?.isWithinBound !== false
   }
 
-  /** Resolves once the mirror has every revision that was committed before the call. The wait is bounded. */
-  async sync(): Promise<void> {
-    const syncing = this.readHead().then((follow) => follow())
+  /** Whether the graph is behind only because it is still applying the log of a store that answers. */
+  get isCatchingUp(): boolean {
+    return !this.isCurrent && this.isApplying && this.storeHeadAge?.isWithinBound === true
+  }
+
+  /** While the graph is catching up, gives a point of the store that is fresh enough to read in its place. */
+  pointInStore(): Point | undefined {
+    return this.isCatchingUp && this.storeHead.revision >= this.owed ? this.markSeen(this.storeHead) : undefined
+  }
+
+  /**
+   * Gives a point that includes every revision that was committed before the call. That is the graph's head, unless
+   * the graph is slow to catch up. The wait is bounded.
+   */
+  async sync(): Promise<Point> {
+    const syncing = this.readHead().then(async (follow) =>
+      (await this.waitForGraph(follow())) ? this.mirror.head : this.markSeen(this.storeHead),
+    )
     if (!this.staleness) return syncing
     const waitMs = this.isCurrent ? this.settings.maxStalenessMs : WAIT_WHEN_BEHIND_MS
     let timer: NodeJS.Timeout | undefined
     const tooLong = new Promise<never>((_, reject) => {
       timer = setTimeout(() => reject(this.outOfTouch()), waitMs)
     })
-    await Promise.race([syncing, tooLong]).finally(() => clearTimeout(timer))
+    return Promise.race([syncing, tooLong]).finally(() => clearTimeout(timer))
   }
 
-  /** For a revision that this node has committed. If it cannot be applied, reads are refused until it has been. */
-  async absorb(point: Point, own?: OwnChanges): Promise<void> {
+  /** For a revision that this node has committed. Once this resolves, no read on this node misses the revision. */
+  async absorb(point: Point, own: OwnChanges): Promise<void> {
     const { mirror } = this
-    await this.reach(point, own).catch((error) => {
-      if (mirror === this.mirror) this.owed = Math.max(this.owed, point.revision)
+    const isBehindOthers = own.after.revision > mirror.head.revision
+    const owe = (): void => {
+      if (mirror === this.mirror) this.markSeen(point)
+    }
+    const applied = this.reach(point, own).catch((error) => {
+      owe()
       this.report(error)
     })
+    if (!isBehindOthers) await applied
+    else if (!(await this.waitForGraph(applied))) owe()
   }
 
   stop(): void {
@@ -97,7 +132,28 @@ export class Feed {
     clearInterval(this.timer)
   }
 
-  /** Goes on while the mirror is busy, so that a node which is only applying a large revision still counts as in touch. */
+  private get isApplying(): boolean {
+    return this.job !== undefined && this.mirror.content !== undefined && !this.stumbled
+  }
+
+  /** Records that a caller has seen this point, so that the graph is not read again until it has reached it. */
+  private markSeen(point: Point): Point {
+    this.owed = Math.max(this.owed, point.revision)
+    if (point.revision > this.storeHead.revision) this.storeHead = point
+    return point
+  }
+
+  /** Resolves to true once `applied` has, or to false if the graph is still at work and the store can be read instead. */
+  private waitForGraph(applied: Promise<void>): Promise<boolean> {
+    if (!this.staleness) return applied.then(() => true)
+    const waitMs = this.isCatchingUp ? 0 : Math.min(WAIT_FOR_GRAPH_MS, this.settings.maxStalenessMs / 4)
+    return new Promise((resolve, reject) => {
+      const timer = setTimeout(() => this.isApplying && resolve(false), waitMs)
+      applied.then(() => resolve(true), reject).finally(() => clearTimeout(timer))
+    })
+  }
+
+  /** Goes on while the graph is busy applying the log, so that the node still knows the store's head. */
   private async poll(): Promise<void> {
     this.pollAgain = this.polling
     if (this.polling || this.stopped) return
@@ -118,15 +174,14 @@ export class Feed {
 
   /** Gives the function that brings the mirror up to the head that was read. */
   private async readHead(): Promise<() => Promise<void>> {
-    const { mirror } = this
+    const { mirror, storeHead } = this
     const [askedAt, before, owed] = [now(), mirror.head.revision, this.owed]
     const head = await this.store.head()
     // A failover may have lost what was owed.
     if (this.owed === owed) this.owed = Math.min(owed, head.revision)
     if (head.revision < before) this.abandon(mirror, 'the datastore has gone back to an earlier revision')
-    // All that this node lacks is one revision, which it is in the middle of. A second try at it does not count.
-    if (this.job && !this.stumbled && mirror.partial?.revision === head.revision && mirror.partial.mark === head.mark)
-      this.staleness?.confirm(askedAt)
+    if (this.storeHead === storeHead || head.revision > this.storeHead.revision) this.storeHead = head
+    this.storeHeadAge?.confirm(askedAt)
     return async () => {
       await this.reach(head)
       this.staleness?.confirm(askedAt)
@@ -150,7 +205,7 @@ export class Feed {
     if (target.revision <= mirror.head.revision) return this.abandon(mirror, 'the datastore has another history')
     const leadsOn = own?.after.revision === mirror.head.revision && own.after.mark === mirror.head.mark
     try {
-      for await (const change of leadsOn ? own.changes : this.store.log(mirror.head, target)) {
+      for await (const change of (leadsOn && own.changes) || this.store.log(mirror.head, target)) {
         await mirror.apply(change)
         for (const listener of this.listeners) listener.applied?.(change)
       }

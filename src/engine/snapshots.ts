@@ -33,8 +33,10 @@ export class Snapshots {
   choose(consistency: Consistency = MINIMIZE_LATENCY): View | Promise<View> {
     if (consistency.mode === 'at_exact_snapshot') return this.exactly(consistency.token)
     const wanted = this.leastWanted(consistency)
-    if (wanted !== 'head' && this.serves(wanted)) return this.newest()
-    return this.catchUp(wanted === 'head' ? undefined : wanted).then(() => this.newest())
+    if (wanted !== 'head' && this.serves(wanted)) return this.viewAt(this.feed.mirror.head)
+    const inStore = wanted === undefined && this.feed.pointInStore()
+    if (inStore) return this.viewAt(inStore)
+    return this.catchUp(wanted === 'head' ? undefined : wanted).then((head) => this.viewAt(head))
   }
 
   /** Refuses the view of a cursor once it has left the garbage collection window. */
@@ -48,9 +50,9 @@ export class Snapshots {
 
   /** A revision is readable if it was the newest at some time in the window, collected yet or not. */
   async requireReadable(point: Point): Promise<void> {
-    if (!this.serves(point)) await this.catchUp(point)
+    const head = this.serves(point) ? this.feed.mirror.head : await this.catchUp(point)
     const { revision, mark } = point
-    const { head, marks } = this.feed.mirror
+    const { marks } = this.feed.mirror
     if (revision === head.revision) return
     const next = await this.store.commit(revision + 1)
     if (!next || next.committedAtMs < this.windowStartMs()) throw revisionCollected(revision)
@@ -97,8 +99,7 @@ export class Snapshots {
     }
   }
 
-  private newest(): View {
-    const { revision, mark } = this.feed.mirror.head
+  private viewAt({ revision, mark }: Point): View {
     return { revision, mark, nowMs: this.settings.clock() }
   }
 
@@ -106,7 +107,7 @@ export class Snapshots {
     const point = this.tokens.positionOf(token)
     if (!point) throw foreignToken()
     await this.requireReadable(point)
-    return { revision: point.revision, mark: point.mark, nowMs: this.settings.clock() }
+    return this.viewAt(point)
   }
 
   private leastWanted(consistency: Consistency): Point | 'head' | undefined {
@@ -131,9 +132,13 @@ export class Snapshots {
     return this.feed.isCurrent && (!point || this.feed.mirror.covers(point))
   }
 
-  private async catchUp(point: Point | undefined): Promise<void> {
-    await this.feed.sync()
-    if (point && !this.feed.mirror.covers(point)) throw revisionLost(point.revision)
+  /** Gives the newest point, once it is sure that the history up to there includes `point`. */
+  private async catchUp(point: Point | undefined): Promise<Point> {
+    const head = await this.feed.sync()
+    if (!point || this.feed.mirror.covers(point)) return head
+    const isAheadOfGraph = point.revision > this.feed.mirror.head.revision && point.revision <= head.revision
+    if (isAheadOfGraph && (await this.store.commit(point.revision))?.mark === point.mark) return head
+    throw revisionLost(point.revision)
   }
 
   private windowStartMs(): number {

@@ -2,13 +2,13 @@ import { CloveError } from '../model/errors.js'
 import { type Filter, validateFilter } from '../model/filter.js'
 import type { Point } from '../model/revision.js'
 import { checkFilter } from '../schema/check-relationship.js'
-import { revisionCollected, type Store } from '../store/store.js'
+import { revisionCollected, revisionLost, type Store } from '../store/store.js'
 import { type Caller, nextTurn, throwIfAbandoned } from './drive.js'
 import type { Feed } from './feed.js'
 import type { Mirror } from './mirror.js'
-import { RecentChanges } from './recent-changes.js'
 import { checkCount } from './request-limits.js'
 import type { EngineSettings } from './settings.js'
+import { SharedLog } from './shared-log.js'
 import { foreignToken, type Snapshots } from './snapshots.js'
 import type { Tokens } from './token.js'
 import { type WatchEvent, WatchEvents } from './watch-events.js'
@@ -34,7 +34,7 @@ const WORK_PER_TURN = 256
  * One that falls behind the garbage collection window gets an error, never a gap.
  */
 export class Watches {
-  private readonly recent: RecentChanges
+  private log: SharedLog
   private readonly sleeping = new Set<() => void>()
   private count = 0
   private ended = false
@@ -46,15 +46,15 @@ export class Watches {
     private readonly tokens: Tokens,
     private readonly settings: EngineSettings,
   ) {
-    this.recent = new RecentChanges(store)
+    this.log = new SharedLog(store)
     feed.listeners.push({
       applied: (change) => {
-        this.recent.see(change, this.count > 0)
+        this.log.see(change, this.count > 0)
         if (change.completes) this.wakeAll()
       },
       failed: () => this.wakeAll(),
       abandoned: () => {
-        this.recent.clear()
+        this.log = new SharedLog(store)
         this.wakeAll()
       },
     })
@@ -72,11 +72,13 @@ export class Watches {
       // With no cursor of its own, a caller needs one from the start, or a lost connection would leave a gap.
       yield checkpoints && request.after === undefined ? [{ kind: 'checkpoint', token: this.tokens.of(after) }] : []
       for (;;) {
-        if (after.revision === mirror.head.revision && mirror.content) await this.sleep(checkpoints, caller)
+        // A watcher starts ahead of the graph if that is still catching up.
+        if (after.revision >= mirror.head.revision && mirror.content) await this.sleep(checkpoints, caller)
         // Silence would pass for "nothing has changed".
         if (!this.feed.isCurrent && !this.ended) await this.snapshots.choose()
         await this.pause(mirror, caller)
-        const through = mirror.head
+        if (mirror.marks.contradicts(after)) throw revisionLost(after.revision)
+        const through = mirror.head.revision > after.revision ? mirror.head : after
         yield* this.eventsBetween(after, through, events, () => this.pause(mirror, caller))
         after = through
         if (checkpoints) yield [{ kind: 'checkpoint', token: this.tokens.of(through) }]
@@ -97,10 +99,11 @@ export class Watches {
   }: WatchRequest): Promise<{ after: Point; delivered: number; mirror: Mirror }> {
     checkCount('filters', filters.length, MOST_FILTERS)
     for (const filter of filters) validateFilter(filter)
-    const { schema } = await this.snapshots.planAt(await this.snapshots.choose())
-    for (const filter of filters) checkFilter(schema, filter)
+    const newest = await this.snapshots.choose()
     const { mirror } = this.feed
-    if (after === undefined) return { after: mirror.head, delivered: 0, mirror }
+    const { schema } = await this.snapshots.planAt(newest)
+    for (const filter of filters) checkFilter(schema, filter)
+    if (after === undefined) return { after: newest, delivered: 0, mirror }
 
     const position = this.tokens.positionOf(after)
     if (!position) throw foreignToken()
@@ -120,7 +123,7 @@ export class Watches {
   ): AsyncIterable<readonly WatchEvent[]> {
     let batch: WatchEvent[] = []
     let work = 0
-    for await (const change of this.recent.log(after, through)) {
+    for await (const change of this.log.between(after, through)) {
       batch.push(...events.of(change))
       work += 1 + change.removed.length + change.added.length
       if (work < WORK_PER_TURN) continue

@@ -90,7 +90,7 @@ export class Writer {
     try {
       for (const { write } of group) if (write.ready) await write.ready
       const { replies, draft } = await this.store.transact((transaction) => this.applyAll(group, transaction))
-      await this.feed.absorb(draft.tip, draft.logged && { after: draft.transaction.head, changes: draft.logged })
+      await this.feed.absorb(draft.tip, { after: draft.transaction.head, changes: draft.logged })
       for (const reply of replies) reply()
     } catch (error) {
       for (const { reject } of group) reject(error)
