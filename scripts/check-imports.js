@@ -26,7 +26,7 @@ const BELOW = {
   cli: ['server', 'client', 'backup', 'integrations'],
 }
 const PRIVATE_TO_INTEGRATIONS =
-  /^(api|engine|evaluate|graph)\/|^store\/(?!postgres\/connection-string)|^client\/(?!index\.js)/
+  /^(api|engine|evaluate|graph)\/|^store\/(?!postgres\/connection\/)|^client\/(?!index\.js)/
 const RUNS_IN_BROWSER = ['model', 'caveat', 'schema', 'graph', 'evaluate', 'validate', 'console']
 const KNOWS_PROTOBUF = ['api', 'backup', 'server', 'client', 'cli']
 const PROTOBUF_PACKAGES = /^(protobufjs|@protobuf-ts\/|@authzed\/|@grpc\/)/

@@ -1,5 +1,6 @@
 import { fileURLToPath } from 'node:url'
 import { CloveError } from '../model/errors.js'
+import { isConnectionString } from './postgres/connection/parse.js'
 import type { PostgresOptions } from './postgres/open.js'
 import { openMemoryStore, openSqliteStore } from './sqlite/open.js'
 import type { Store } from './store.js'
@@ -10,13 +11,17 @@ import { singleflight } from './wrappers/singleflight.js'
 /** The path in `sqlite:PATH`, `file:PATH` or a bare path. Undefined for what is plainly something else. */
 export function sqlitePathIn(uri: string): string | undefined {
   const path = uri.startsWith('file:///') ? fileURLToPath(uri) : uri.replace(/^(sqlite|file):(\/\/)?/, '')
-  return path === '' || path === ':memory:' || /^[a-z][a-z0-9+.-]+:\/\/|@tcp\(|\bpassword=/i.test(path)
+  return path === '' ||
+    path === ':memory:' ||
+    isConnectionString(uri) ||
+    /^[a-z][a-z0-9+.-]+:\/\/|@tcp\(|\bpassword=/i.test(path)
     ? undefined
     : path
 }
 
 export interface PostgresSetup extends PostgresOptions {
-  readonly replicas?: ReplicaOptions & { readonly urls: readonly string[]; readonly connections?: number }
+  readonly replicas?: ReplicaOptions &
+    Pick<PostgresOptions, 'connections' | 'passwordProvider'> & { readonly urls: readonly string[] }
   readonly hedging?: HedgingOptions
 }
 
@@ -24,18 +29,17 @@ export interface PostgresSetup extends PostgresOptions {
 export async function openPostgres(url: string, setup: PostgresSetup = {}): Promise<Store> {
   const { openPostgresStore, postgresReplica } = await import('./postgres/open.js')
   const { replicas, hedging, timeoutMs } = setup
-  const readers =
-    replicas?.urls.map((each) => postgresReplica(each, { connections: replicas.connections, timeoutMs })) ?? []
+  const readers = replicas?.urls.map((each) => postgresReplica(each, { ...replicas, timeoutMs })) ?? []
   let store = await openPostgresStore(url, setup)
   if (replicas && readers.length > 0) store = withReplicas(store, readers, replicas)
   if (hedging) store = hedged(store, hedging)
   return singleflight(store)
 }
 
-/** Opens `memory`, `sqlite:PATH` or `postgres://…`. Errors never quote the text, as a URL may hold a password. */
+/** Opens `memory`, `sqlite:PATH` or a PostgreSQL connection string. Errors never quote the text, as a URL may hold a password. */
 export async function openStoreAt(uri: string): Promise<Store> {
   if (uri === 'memory') return openMemoryStore()
-  if (/^postgres(ql)?:/.test(uri)) return openPostgres(uri)
+  if (isConnectionString(uri)) return openPostgres(uri)
   const path = typeof uri === 'string' && uri.startsWith('sqlite:') ? sqlitePathIn(uri) : undefined
   if (path !== undefined) return openSqliteStore(path)
   throw new CloveError('invalid_argument', 'a datastore is `memory`, `sqlite:PATH` or `postgres://…`')

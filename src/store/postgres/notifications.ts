@@ -1,5 +1,7 @@
 import type { Socket } from 'node:net'
-import pg from 'pg'
+import type pg from 'pg'
+import type { Connector } from './connection/connector.js'
+import { hangUp } from './connection/login.js'
 
 export const CHANNEL = 'clove_revisions'
 const CHECK_EVERY_MS = 5000
@@ -8,10 +10,12 @@ const CHECK_EVERY_MS = 5000
 export class Notifications {
   private client: pg.Client | undefined
   private answered = true
+  private connecting = false
+  private readonly closing = new AbortController()
   private readonly timer: NodeJS.Timeout
 
   constructor(
-    private readonly config: () => pg.ClientConfig,
+    private readonly connector: Connector,
     private readonly listener: () => void,
   ) {
     this.timer = setInterval(() => this.keepListening(), CHECK_EVERY_MS).unref()
@@ -20,35 +24,40 @@ export class Notifications {
 
   close(): void {
     clearInterval(this.timer)
+    this.closing.abort()
     this.drop()
   }
 
+  /** Repeating LISTEN shows whether the connection is still alive. One that has not answered since last time is replaced. */
   private keepListening(): void {
+    if (this.connecting) return
     if (!this.answered) this.drop()
     this.answered = false
-    const client = this.client ?? new pg.Client(this.config())
-    const ready = this.client ? Promise.resolve() : this.connect(client)
-    ready
-      .then(async () => {
-        if (client === this.client) await client.query(`LISTEN ${CHANNEL}`)
-        this.answered = client === this.client
-      })
-      .catch(() => {})
+    this.listen().catch(() => {})
   }
 
-  private async connect(client: pg.Client): Promise<void> {
-    this.client = client
-    client.on('error', () => {}).on('notification', this.listener)
-    await client.connect()
+  private async listen(): Promise<void> {
+    const client = this.client ?? (await this.connect())
+    if (client === this.client) await client.query(`LISTEN ${CHANNEL}`)
+    this.answered = client === this.client
+  }
+
+  private async connect(): Promise<pg.Client> {
+    this.connecting = true
+    const client = await this.connector.connect(this.closing.signal).finally(() => {
+      this.connecting = false
+    })
+    this.client = client.on('notification', this.listener)
     ;(client.connection.stream as Socket).unref()
+    if (this.closing.signal.aborted) this.drop()
     // A pooler makes up the process id, and would go on lending out a connection that listens.
     const { rows } = await client.query('SELECT pg_backend_pid() AS id')
     if (rows[0].id !== (client as { processID?: number }).processID) this.close()
+    return client
   }
 
   private drop(): void {
-    void this.client?.end().catch(() => {})
-    this.client?.connection.stream.destroy()
+    if (this.client) hangUp(this.client)
     this.client = undefined
   }
 }

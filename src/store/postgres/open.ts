@@ -1,6 +1,6 @@
 import { CloveError, messageOf, quote } from '../../model/errors.js'
 import { plainStore, type SnapshotReader, type Store } from '../store.js'
-import { targetOf } from './connection-string.js'
+import { Connector, type PasswordProvider } from './connection/connector.js'
 import { Pool } from './pool.js'
 import { PostgresReader } from './postgres-reader.js'
 import { PostgresStore } from './postgres-store.js'
@@ -12,6 +12,7 @@ export interface PostgresOptions {
   /** How long the server may take to connect or to answer a statement. */
   readonly timeoutMs?: number
   readonly mustExist?: boolean
+  readonly passwordProvider?: PasswordProvider
 }
 
 const DEFAULT_CONNECTIONS = 10
@@ -21,9 +22,14 @@ const CONTROL_CONNECTIONS = 3
 
 /** Opens a datastore, making or upgrading its tables if need be. */
 export async function openPostgresStore(url: string, options: PostgresOptions = {}): Promise<Store> {
-  const { connections = DEFAULT_CONNECTIONS, timeoutMs = DEFAULT_TIMEOUT_MS, mustExist = false } = options
-  const target = targetOf(url)
-  const control = new Pool(target, CONTROL_CONNECTIONS, timeoutMs)
+  const {
+    connections = DEFAULT_CONNECTIONS,
+    timeoutMs = DEFAULT_TIMEOUT_MS,
+    mustExist = false,
+    passwordProvider,
+  } = options
+  const connector = new Connector(url, { timeoutMs, needsPrimary: true, passwordProvider })
+  const control = new Pool(connector, CONTROL_CONNECTIONS, timeoutMs)
   try {
     const session = await control.connect()
     const id = await migrate(session, mustExist)
@@ -32,14 +38,13 @@ export async function openPostgresStore(url: string, options: PostgresOptions = 
         throw error
       })
       .finally(() => session.release())
-    return plainStore(new PostgresStore(id, new Pool(target, connections, timeoutMs), control))
+    return plainStore(new PostgresStore(id, new Pool(connector, connections, timeoutMs), control))
   } catch (error) {
     await control.close()
-    const { host = '', port = 5432, database = '' } = target.config
     const reason = messageOf(error).replace(/^the datastore failed: /, '')
     throw new CloveError(
       'datastore_unusable',
-      `cannot open the datastore ${quote(`${host}:${port}/${database}`)}: ${reason}`,
+      `cannot open the datastore ${quote(connector.name)}: ${reason}`,
       {},
       { cause: error },
     )
@@ -48,6 +53,6 @@ export async function openPostgresStore(url: string, options: PostgresOptions = 
 
 /** It connects on first use, so a replica that is down keeps no node from starting. */
 export function postgresReplica(url: string, options: PostgresOptions = {}): SnapshotReader {
-  const { connections = DEFAULT_CONNECTIONS, timeoutMs = DEFAULT_TIMEOUT_MS } = options
-  return new PostgresReader(new Pool(targetOf(url), connections, timeoutMs))
+  const { connections = DEFAULT_CONNECTIONS, timeoutMs = DEFAULT_TIMEOUT_MS, passwordProvider } = options
+  return new PostgresReader(new Pool(new Connector(url, { timeoutMs, passwordProvider }), connections, timeoutMs))
 }

@@ -1,6 +1,7 @@
 import pg from 'pg'
 import { CloveError, messageOf } from '../../model/errors.js'
-import type { Target } from './connection-string.js'
+import { ClientPool } from './connection/client-pool.js'
+import type { Connector } from './connection/connector.js'
 import { Pipeline, type Statement } from './pipeline.js'
 
 /** States that never end a session. The severity alone would do, but the server translates it. */
@@ -15,9 +16,7 @@ export function refusalOf(error: unknown): string | undefined {
 }
 
 function failure(cause: unknown): CloveError {
-  // A failure to reach any of a name's addresses has no message of its own.
-  const reason = messageOf(cause instanceof AggregateError ? cause.errors[0] : cause)
-  return new CloveError('unavailable', `the datastore failed: ${reason}`, {}, { cause })
+  return new CloveError('unavailable', `the datastore failed: ${messageOf(cause)}`, {}, { cause })
 }
 
 /** One connection, until it is released. */
@@ -26,7 +25,8 @@ export class Session {
   broken = false
 
   constructor(
-    private readonly client: pg.PoolClient,
+    private readonly client: pg.Client,
+    private readonly clients: ClientPool,
     private readonly timeoutMs: number,
   ) {}
 
@@ -48,29 +48,22 @@ export class Session {
   }
 
   release(): void {
-    // Ending politely would wait for a peer that may be gone.
-    if (this.broken) this.client.connection.stream.destroy()
-    this.client.release(this.broken)
+    this.clients.release(this.client, this.broken)
   }
 }
 
 class Silence extends Error {}
 
-/** Connections to one server. Every failure is `unavailable`. */
+/** Sessions on one database. Every failure is `unavailable`. */
 export class Pool {
-  private pool: pg.Pool
-  private readonly clients = new Set<pg.PoolClient>()
-  private readonly idle = new Set<pg.PoolClient>()
-  private closing: Promise<void> | undefined
-  config: pg.ClientConfig
+  private readonly clients: ClientPool
 
   constructor(
-    private readonly target: Target,
-    private readonly size: number,
+    readonly connector: Connector,
+    size: number,
     readonly timeoutMs: number,
   ) {
-    this.config = { ...target.config, connectionTimeoutMillis: timeoutMs, keepAlive: true }
-    this.pool = this.newPool()
+    this.clients = new ClientPool(connector, size, timeoutMs)
   }
 
   /** For statements that may be run twice. */
@@ -91,53 +84,22 @@ export class Pool {
         // It may be left inside a transaction.
         session.broken = true
         session.release()
-        if (lost) this.dropIdle()
+        // What broke one connection has most likely broken the others.
+        if (lost) this.clients.dropIdle()
         if (!lost || attempt > 1 || (error as Error).cause instanceof Silence) throw error
       }
     }
   }
 
   async connect(): Promise<Session> {
-    const { pool } = this
     try {
-      return new Session(await pool.connect(), this.timeoutMs)
+      return new Session(await this.clients.acquire(), this.clients, this.timeoutMs)
     } catch (error) {
-      const lacksTls = this.target.tlsIsOptional && /does not support SSL/.test(messageOf(error))
-      if (!lacksTls || this.closing) throw failure(error)
-      if (pool === this.pool) {
-        this.config = { ...this.config, ssl: false }
-        this.pool = this.newPool()
-      }
-      return this.connect()
+      throw failure(error)
     }
   }
 
   close(): Promise<void> {
-    this.closing ??= this.pool.end().then(() => {
-      for (const client of this.clients) client.connection.stream.destroy()
-    })
-    return this.closing
-  }
-
-  /** What broke one connection has most likely broken the others. */
-  private dropIdle(): void {
-    for (const client of this.idle) {
-      client.connection.stream.destroy()
-      client.emit('error', new Error('another connection was lost'))
-    }
-  }
-
-  private newPool(): pg.Pool {
-    const pool = new pg.Pool({ ...this.config, max: this.size, allowExitOnIdle: true, idleTimeoutMillis: 60_000 })
-    // Whoever is using a connection hears of its loss from the statement.
-    pool.on('error', () => {})
-    pool.on('connect', (client) => {
-      client.on('error', () => {}).on('end', () => this.clients.delete(client))
-      this.clients.add(client)
-    })
-    pool.on('acquire', (client) => this.idle.delete(client))
-    pool.on('release', (broken, client) => broken || this.idle.add(client))
-    pool.on('remove', (client) => this.idle.delete(client))
-    return pool
+    return this.clients.close()
   }
 }

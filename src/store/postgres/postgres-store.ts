@@ -41,7 +41,7 @@ export class PostgresStore extends PostgresReader implements Store {
   }
 
   listen(listener: () => void): void {
-    this.notifications ??= new Notifications(() => this.control.config, listener)
+    this.notifications ??= new Notifications(this.control.connector, listener)
   }
 
   async head(): Promise<Point> {

@@ -1,10 +1,9 @@
-import { CloveError, messageOf } from '../../model/errors.js'
 import type { Filter } from '../../model/filter.js'
 import type { Relationship, RelationshipKey } from '../../model/relationship.js'
 import type { Point } from '../../model/revision.js'
 import { NEWEST } from '../sql/rows.js'
 import { Tip } from '../sql/tip.js'
-import { type Change, keyTaken, type Pages, type Transaction } from '../store.js'
+import { type Change, CommitInDoubt, keyTaken, type Pages, type Transaction } from '../store.js'
 import { Appends } from './appends.js'
 import { CHANNEL } from './notifications.js'
 import type { Statement } from './pipeline.js'
@@ -40,8 +39,8 @@ export class PostgresTransaction implements Transaction {
     return findKeys(this.ask, keys)
   }
 
-  read(filter: Filter): Pages {
-    return readInOrder(this.ask, filter, NEWEST)
+  read(filter: Filter, after?: RelationshipKey): Pages {
+    return readInOrder(this.ask, filter, NEWEST, after)
   }
 
   async append(changes: readonly Change[]): Promise<void> {
@@ -82,7 +81,7 @@ export class PostgresTransaction implements Transaction {
       await this.run([...(point === this.head ? [] : moveHead), sql`COMMIT`])
     } catch (cause) {
       if (refusalOf(cause) !== undefined) throw cause
-      throw new CloveError('unavailable', `${messageOf(cause)}; the write may or may not have been made`, {}, { cause })
+      throw new CommitInDoubt(cause)
     }
   }
 

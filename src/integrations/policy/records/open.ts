@@ -1,9 +1,12 @@
 import { hash } from 'node:crypto'
+import type pg from 'pg'
 import { CloveError, messageOf } from '../../../model/errors.js'
 import { invalid } from '../../../model/options.js'
+import { isConnectionString } from '../../../store/postgres/connection/parse.js'
 import { Records, type RecordsConnection } from './records.js'
 
 const POOL_SIZE = 8
+const WAIT_FOR_CONNECTION_MS = 10_000
 const TIMEOUT_MS = 30_000
 
 async function inSqlite(path: string | undefined): Promise<RecordsConnection> {
@@ -21,36 +24,50 @@ async function inSqlite(path: string | undefined): Promise<RecordsConnection> {
 }
 
 async function inPostgres(url: string): Promise<RecordsConnection> {
-  const [{ default: pg }, { connectPostgres }] = await Promise.all([import('pg'), import('../../postgres.js')])
-  const { client, config } = await connectPostgres(url)
-  await client.end()
+  const [{ ClientPool }, { connectorFor, connectPostgres }] = await Promise.all([
+    import('../../../store/postgres/connection/client-pool.js'),
+    import('../../postgres.js'),
+  ])
+  const connector = connectorFor(url, { needsPrimary: true })
+  await (await connectPostgres(connector)).end()
   // Two pools, or those who hold locks could take every connection, and none would be left for their statements.
-  const [statements, locks] = [0, 1].map(() =>
-    new pg.Pool({ ...config, max: POOL_SIZE, query_timeout: TIMEOUT_MS })
-      .on('error', () => {})
-      .on('connect', (each) => each.on('error', () => {})),
-  )
+  const [statements, locks] = [0, 1].map(() => new ClientPool(connector, POOL_SIZE, WAIT_FOR_CONNECTION_MS))
   const failed = (error: unknown): never => {
     throw new CloveError('unavailable', `the role records failed: ${messageOf(error)}`)
   }
+  const query = (client: pg.Client, text: string, values?: unknown[]): Promise<pg.QueryResult> =>
+    client.query({ text, values, query_timeout: TIMEOUT_MS } as pg.QueryConfig)
   return {
-    run: (sql, parameters = []) => statements.query(sql, [...parameters]).then(({ rows }) => rows, failed),
-    async exclusively(key, work) {
-      const number = hash('sha256', `clove policy ${key}`, 'buffer').readBigUInt64BE() >> 1n
-      const holder = await locks.connect().catch(failed)
+    async run(sql, parameters = []) {
+      const client = await statements.acquire().catch(failed)
+      let isBroken = true
       try {
-        await holder.query(`BEGIN; SELECT pg_advisory_xact_lock(${number})`).catch(failed)
-        return await work()
+        const { rows } = await query(client, sql, [...parameters]).catch(failed)
+        isBroken = false
+        return rows
       } finally {
-        await holder.query('ROLLBACK').then(() => holder.release(), holder.release)
+        statements.release(client, isBroken)
       }
     },
-    close: async () => void (await Promise.all([statements.end(), locks.end()])),
+    async exclusively(key, work) {
+      const number = hash('sha256', `clove policy ${key}`, 'buffer').readBigUInt64BE() >> 1n
+      const holder = await locks.acquire().catch(failed)
+      try {
+        await query(holder, `BEGIN; SELECT pg_advisory_xact_lock(${number})`).catch(failed)
+        return await work()
+      } finally {
+        await query(holder, 'ROLLBACK').then(
+          () => locks.release(holder, false),
+          () => locks.release(holder, true),
+        )
+      }
+    },
+    close: async () => void (await Promise.all([statements.close(), locks.close()])),
   }
 }
 
 export async function openRecords(where: string): Promise<Records> {
-  if (/^postgres(ql)?:\/\//.test(where)) return Records.open(await inPostgres(where))
+  if (isConnectionString(where)) return Records.open(await inPostgres(where))
   const path = /^sqlite:(?:\/\/)?(.+)$/.exec(where)?.[1]
   if (path || where === 'memory') return Records.open(await inSqlite(path))
   throw invalid('role records are kept in `memory`, `sqlite:PATH` or `postgres://…`')

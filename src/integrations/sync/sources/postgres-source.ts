@@ -1,5 +1,5 @@
 import pg from 'pg'
-import { connectPostgres } from '../../postgres.js'
+import { connectorFor, connectPostgres } from '../../postgres.js'
 import { type Address, guarded, type Row, rowOf, type Source, type Statement, timeOf } from './source.js'
 
 const { builtins } = pg.types
@@ -21,8 +21,8 @@ export async function openPostgresSource(
 ): Promise<Source> {
   const [name, secret, path] = [user, password, database].map(encodeURIComponent)
   const place = host.includes(':') ? `[${host}]` : encodeURIComponent(host || 'localhost')
-  const { client } = await connectPostgres(
-    `postgres://${name}:${secret}@${place}:${port || 5432}/${path}?${new URLSearchParams(params)}`,
+  const client = await connectPostgres(
+    connectorFor(`postgres://${name}:${secret}@${place}:${port || 5432}/${path}?${new URLSearchParams(params)}`),
   )
   const close = async (): Promise<void> => void client.connection.stream.destroy()
   // Scans that join others halfway, or run in parallel, would give a query's rows in another order for each page.
