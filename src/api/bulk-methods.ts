@@ -4,6 +4,7 @@ import type { Relationship } from '../model/relationship.js'
 import type { Decoded, Encodable } from './codec.js'
 import { fromFilter, fromPaging, fromRelationship } from './from-wire.js'
 import { type ApiCall, type Method, method } from './method.js'
+import { PermissionsService } from './newer-messages.js'
 import { toRelationship } from './to-wire.js'
 
 const DEPRECATED_PAGE_SIZE = 1000
@@ -38,7 +39,7 @@ export const BULK_METHODS: readonly Method[] = [
   method(
     'clientStream',
     {
-      service: v1.PermissionsService,
+      service: PermissionsService,
       name: 'ImportBulkRelationships',
       messages: [v1.ImportBulkRelationshipsRequest, v1.ImportBulkRelationshipsResponse],
       writes: true,
@@ -58,7 +59,7 @@ export const BULK_METHODS: readonly Method[] = [
   method(
     'serverStream',
     {
-      service: v1.PermissionsService,
+      service: PermissionsService,
       name: 'ExportBulkRelationships',
       messages: [v1.ExportBulkRelationshipsRequest, v1.ExportBulkRelationshipsResponse],
     },

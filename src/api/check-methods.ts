@@ -6,12 +6,10 @@ import type { CheckAssumingRequest } from './clove-messages.js'
 import type { Decoded, Encodable } from './codec.js'
 import { fromAssumed, fromCheck, fromConsistency } from './from-wire.js'
 import { type ApiCall, type Method, method } from './method.js'
+import { PermissionsService } from './newer-messages.js'
 import { toStatus } from './status.js'
 import { CHECK_PERMISSIONSHIP, toCaveatInfo } from './to-wire.js'
 import { type TracedAnswer, tracedAnswers } from './traces.js'
-
-/** What older clients send in place of `with_tracing`. */
-const TRACE_HEADER = 'io.spicedb.requestdebuginfo'
 
 function toVerdict(result: Answer | TracedAnswer): Encodable<v1.CheckBulkPermissionsResponseItem> {
   if ('answer' in result) return { ...toVerdict(result.answer), debugTrace: result.debugTrace }
@@ -39,14 +37,16 @@ export const CHECK_METHODS: readonly Method[] = [
   method(
     'unary',
     {
-      service: v1.PermissionsService,
+      service: PermissionsService,
       name: 'CheckPermission',
       messages: [v1.CheckPermissionRequest, v1.CheckPermissionResponse],
+      // Older clients send this in place of the field.
+      switchHeaders: { withTracing: 'io.spicedb.requestdebuginfo' },
     },
     async (engine, request, call) => {
       const question = fromCheck(request)
       const consistency = fromConsistency(request.consistency)
-      if (request.withTracing || call.header(TRACE_HEADER) !== undefined) {
+      if (request.withTracing) {
         const {
           value: [result],
           token,
@@ -65,7 +65,7 @@ export const CHECK_METHODS: readonly Method[] = [
   method(
     'unary',
     {
-      service: v1.PermissionsService,
+      service: PermissionsService,
       name: 'CheckBulkPermissions',
       messages: [v1.CheckBulkPermissionsRequest, v1.CheckBulkPermissionsResponse],
     },

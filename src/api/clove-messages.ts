@@ -1,8 +1,10 @@
 // The service `clove.v1.CloveService`: what Clove adds to SpiceDB's API. It is a service of its own, not new fields,
 // because a server ignores a field that it does not know but refuses a method.
 import { v1 } from '@authzed/authzed-node'
-import { type IMessageType, MessageType, type PartialFieldInfo, RepeatType, ScalarType } from '@protobuf-ts/runtime'
+import { type IMessageType, type PartialFieldInfo, RepeatType, ScalarType } from '@protobuf-ts/runtime'
 import { ServiceType } from '@protobuf-ts/runtime-rpc'
+import { fieldsOf, holding, listOf, messageType } from './message-builder.js'
+import { type LookupResourcesRequest, newer } from './newer-messages.js'
 
 interface Assuming {
   assuming: v1.Relationship[]
@@ -14,7 +16,7 @@ export interface Within {
 }
 
 export type CheckAssumingRequest = v1.CheckBulkPermissionsRequest & Assuming
-export type FindResourcesRequest = v1.LookupResourcesRequest & Assuming & { within?: Within }
+export type FindResourcesRequest = LookupResourcesRequest & Assuming & { within?: Within }
 export type FindSubjectsRequest = v1.LookupSubjectsRequest & Assuming
 export type ListPermissionsRequest = Omit<v1.CheckPermissionRequest, 'permission' | 'withTracing'> & Assuming
 export type DeleteObjectRequest = Pick<
@@ -33,25 +35,12 @@ export interface ListPermissionsResponse {
   permissions: HeldPermission[]
 }
 
-type AnyMessage = Pick<IMessageType<object>, 'fields'>
-
-function message<T extends object>(name: string, fields: readonly PartialFieldInfo[]): MessageType<T> {
-  return new MessageType<T>(`clove.v1.${name}`, fields)
-}
-
-/** Fields of one of SpiceDB's messages, under the same numbers. */
-function fieldsOf({ fields }: AnyMessage, ...names: string[]): PartialFieldInfo[] {
-  return fields
-    .filter(({ name }) => names.length === 0 || names.includes(name))
-    .map((field) => ({ ...field, opt: false }) as PartialFieldInfo)
-}
-
-function holding(no: number, name: string, type: object, repeat = RepeatType.NO): PartialFieldInfo {
-  return { no, name, kind: 'message', T: () => type, repeat } as PartialFieldInfo
+function message<T extends object>(name: string, fields: readonly PartialFieldInfo[]): IMessageType<T> {
+  return messageType<T>(`clove.v1.${name}`, fields)
 }
 
 // Far above the numbers that SpiceDB's messages may grow into.
-const ASSUMING = holding(100, 'assuming', v1.Relationship, RepeatType.UNPACKED)
+const ASSUMING = listOf(100, 'assuming', v1.Relationship)
 const TEXT = { kind: 'scalar', T: ScalarType.STRING } as const
 
 const Within = message<Within>('Within', [
@@ -70,11 +59,11 @@ export const clove = {
   ]),
   CheckAssumingResponse: v1.CheckBulkPermissionsResponse as IMessageType<v1.CheckBulkPermissionsResponse>,
   FindResourcesRequest: message<FindResourcesRequest>('FindResourcesRequest', [
-    ...fieldsOf(v1.LookupResourcesRequest),
+    ...fieldsOf(newer.LookupResourcesRequest),
     ASSUMING,
     holding(101, 'within', Within),
   ]),
-  FindResourcesResponse: v1.LookupResourcesResponse as IMessageType<v1.LookupResourcesResponse>,
+  FindResourcesResponse: newer.LookupResourcesResponse,
   FindSubjectsRequest: message<FindSubjectsRequest>('FindSubjectsRequest', [
     ...fieldsOf(v1.LookupSubjectsRequest),
     ASSUMING,
@@ -86,13 +75,13 @@ export const clove = {
   ]),
   ListPermissionsResponse: message<ListPermissionsResponse>('ListPermissionsResponse', [
     holding(1, 'checked_at', v1.ZedToken),
-    holding(2, 'permissions', HeldPermission, RepeatType.UNPACKED),
+    listOf(2, 'permissions', HeldPermission),
   ]),
   DeleteObjectRequest: message<DeleteObjectRequest>('DeleteObjectRequest', [
     holding(1, 'object', v1.ObjectReference),
     ...fieldsOf(v1.DeleteRelationshipsRequest, 'optional_preconditions', 'optional_transaction_metadata'),
   ]),
-  DeleteObjectResponse: v1.DeleteRelationshipsResponse as IMessageType<v1.DeleteRelationshipsResponse>,
+  DeleteObjectResponse: newer.DeleteRelationshipsResponse,
 }
 
 /** What a role's condition on the right `clove.v1/Assume` sees. It is never sent. */

@@ -9,6 +9,7 @@ import {
 import { assert } from '../model/errors.js'
 import { AssumeRequest, CloveService } from './clove-messages.js'
 import { buildRegistry, type FileOutline } from './descriptors-builder.js'
+import { ErrorReason, PermissionsService } from './newer-messages.js'
 import { ErrorInfo, Status } from './status.js'
 
 let registry: FileRegistry | undefined
@@ -37,14 +38,14 @@ function outlines(): FileOutline[] {
     { name: 'google/rpc/error_details.proto', messages: [ErrorInfo] },
     {
       name: 'authzed/api/v1/error_reason.proto',
-      enums: [['authzed.api.v1.ErrorReason', v1.ErrorReason, 'ERROR_REASON_']],
+      enums: [['authzed.api.v1.ErrorReason', ErrorReason, 'ERROR_REASON_']],
     },
     {
       name: 'authzed/api/v1/core.proto',
       messages: [v1.RelationshipUpdate, v1.PermissionRelationshipTree, v1.ZedToken, v1.Cursor, v1.PartialCaveatInfo],
     },
     { name: 'authzed/api/v1/debug.proto', messages: [trace.T()] },
-    { name: 'authzed/api/v1/permission_service.proto', services: [v1.PermissionsService] },
+    { name: 'authzed/api/v1/permission_service.proto', services: [PermissionsService] },
     { name: 'authzed/api/v1/schema_service.proto', services: [v1.SchemaService] },
     { name: 'authzed/api/v1/watch_service.proto', services: [v1.WatchService] },
     { name: 'authzed/api/v1/experimental_service.proto', services: [v1.ExperimentalService] },

@@ -1,15 +1,24 @@
 import { v1 } from '@authzed/authzed-node'
 import type { Engine } from '../engine/engine.js'
+import { checkLimit } from '../engine/request-limits.js'
 import type { PermissionTree } from '../evaluate/expand.js'
 import type { Found } from '../evaluate/question.js'
 import type { FindResourcesRequest, FindSubjectsRequest } from './clove-messages.js'
 import type { Decoded, Encodable } from './codec.js'
 import { fromAssumed, fromConsistency, fromObject, fromPaging, fromSubject } from './from-wire.js'
 import { type ApiCall, type Method, method } from './method.js'
+import {
+  type LookupResourcesRequest,
+  type LookupResourcesResponse,
+  newer,
+  PermissionsService,
+} from './newer-messages.js'
+import { inResponseBatches } from './resource-batches.js'
 import { fromStruct } from './struct.js'
 import { LOOKUP_PERMISSIONSHIP, toCaveatInfo, toObject, toSubject } from './to-wire.js'
+import { withCycleMembers } from './traces.js'
 
-const service = v1.PermissionsService
+const service = PermissionsService
 
 function toResolvedSubject({ id, answer }: Found): Encodable<v1.ResolvedSubject> {
   return {
@@ -33,9 +42,9 @@ function toTree(tree: PermissionTree): Encodable<v1.PermissionRelationshipTree> 
 
 export async function* lookupResources(
   engine: Engine,
-  request: Decoded<v1.LookupResourcesRequest> & Partial<Decoded<FindResourcesRequest>>,
+  request: Decoded<LookupResourcesRequest> & Partial<Decoded<FindResourcesRequest>>,
   call: ApiCall,
-): AsyncIterable<Encodable<v1.LookupResourcesResponse>[]> {
+): AsyncIterable<Encodable<LookupResourcesResponse>[]> {
   const { within } = request
   const question = {
     resourceType: request.resourceObjectType,
@@ -45,14 +54,21 @@ export async function* lookupResources(
     within: within ? { object: fromObject(within.parent, 'within.parent'), via: within.via } : undefined,
   }
   const paging = { ...fromPaging(request, request.optionalLimit), assuming: fromAssumed(request) }
-  for await (const batch of engine.lookupResources(question, paging, call)) {
-    yield batch.items.map((found) => ({
-      lookedUpAt: { token: batch.token },
-      resourceObjectId: found.id,
-      permissionship: LOOKUP_PERMISSIONSHIP[found.answer.kind],
-      partialCaveatInfo: toCaveatInfo(found.answer),
-      afterResultCursor: { token: batch.cursorAfter(found) },
-    }))
+  const batchSize = checkLimit(request.optionalResponseBatchSize, engine.settings.maxLookupBatchSize)
+  const batches = engine.lookupResources(question, paging, call)
+  try {
+    if (Number.isFinite(batchSize)) return yield* inResponseBatches(batches, batchSize)
+    for await (const batch of batches) {
+      yield batch.items.map((found) => ({
+        lookedUpAt: { token: batch.token },
+        resourceObjectId: found.id,
+        permissionship: LOOKUP_PERMISSIONSHIP[found.answer.kind],
+        partialCaveatInfo: toCaveatInfo(found.answer),
+        afterResultCursor: { token: batch.cursorAfter(found) },
+      }))
+    }
+  } catch (error) {
+    throw request.withDebug ? withCycleMembers(error) : error
   }
 }
 
@@ -103,7 +119,7 @@ export const LOOKUP_METHODS: readonly Method[] = [
 
   method(
     'serverStream',
-    { service, name: 'LookupResources', messages: [v1.LookupResourcesRequest, v1.LookupResourcesResponse] },
+    { service, name: 'LookupResources', messages: [newer.LookupResourcesRequest, newer.LookupResourcesResponse] },
     lookupResources,
   ),
   method(

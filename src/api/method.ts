@@ -4,10 +4,12 @@ import type { Engine } from '../engine/engine.js'
 import { assert } from '../model/errors.js'
 import { type Codec, codecOf, type Decoded, type Encodable } from './codec.js'
 
-/** What a handler may know of the call that it serves, whichever transport brought it. */
+/**
+ * What a handler may know of the call that it serves, whichever transport brought it. It has no headers: roles and the
+ * audit log see only the request, so all that a caller asks for must be in there.
+ */
 export interface ApiCall {
   readonly signal: AbortSignal
-  header(name: string): string | undefined
 }
 
 interface Handlers<In, Out> {
@@ -28,6 +30,7 @@ export type Method = {
     /** `/package.Service/Method` */
     readonly path: string
     readonly writes: boolean
+    readonly switchHeaders: readonly (readonly [field: string, header: string])[]
     readonly request: Codec<object>
     readonly response: Codec<object>
     readonly handle: Handlers<object, object>[K]
@@ -42,11 +45,13 @@ export interface Signature<In extends object, Out extends object> {
   readonly name: string
   readonly messages: readonly [IMessageType<In>, IMessageType<Out>]
   readonly writes?: boolean
+  /** Boolean fields of the request that a header also turns on, whatever its value. */
+  readonly switchHeaders?: { readonly [Field in keyof In]?: string }
 }
 
 export function method<K extends Kind, In extends object, Out extends object>(
   kind: K,
-  { service, name, messages: [input, output], writes = false }: Signature<In, Out>,
+  { service, name, messages: [input, output], writes = false, switchHeaders = {} }: Signature<In, Out>,
   handle: NoInfer<Handlers<Decoded<In>, Encodable<Out>>[K]>,
 ): Method {
   const info = service.methods.find((candidate) => candidate.name === name)
@@ -59,6 +64,7 @@ export function method<K extends Kind, In extends object, Out extends object>(
     info,
     path,
     writes,
+    switchHeaders: Object.entries(switchHeaders),
     request: codecOf(input),
     response: codecOf(output, { deep: true }),
     handle,

@@ -1,10 +1,11 @@
 import { v1 } from '@authzed/authzed-node'
 import { fromFilter, fromPaging, fromPrecondition, fromUpdate } from './from-wire.js'
 import { type Method, method } from './method.js'
+import { newer, PermissionsService } from './newer-messages.js'
 import { fromStruct } from './struct.js'
 import { toRelationship } from './to-wire.js'
 
-const service = v1.PermissionsService
+const service = PermissionsService
 const { COMPLETE, PARTIAL } = v1.DeleteRelationshipsResponse_DeletionProgress
 
 export const RELATIONSHIP_METHODS: readonly Method[] = [
@@ -46,7 +47,7 @@ export const RELATIONSHIP_METHODS: readonly Method[] = [
     {
       service,
       name: 'DeleteRelationships',
-      messages: [v1.DeleteRelationshipsRequest, v1.DeleteRelationshipsResponse],
+      messages: [newer.DeleteRelationshipsRequest, newer.DeleteRelationshipsResponse],
       writes: true,
     },
     async (engine, request, call) => {
@@ -55,13 +56,15 @@ export const RELATIONSHIP_METHODS: readonly Method[] = [
         preconditions: request.optionalPreconditions.map(fromPrecondition),
         limit: request.optionalLimit,
         allowPartial: request.optionalAllowPartialDeletions,
+        after: request.optionalCursor?.token,
         metadata: fromStruct(request.optionalTransactionMetadata),
       }
-      const { value, token } = await engine.delete(deletion, call)
+      const { value, token, next } = await engine.delete(deletion, call)
       return {
         deletedAt: { token },
         deletionProgress: value.partial ? PARTIAL : COMPLETE,
         relationshipsDeletedCount: String(value.count),
+        afterResultCursor: next && { token: next.cursor },
       }
     },
   ),

@@ -2,6 +2,7 @@ import { v1 } from '@authzed/authzed-node'
 import { type IMessageType, MessageType, ScalarType } from '@protobuf-ts/runtime'
 import { assert, CloveError, type ErrorCode } from '../model/errors.js'
 import { codecOf, type Decoded } from './codec.js'
+import type { ErrorReason } from './newer-messages.js'
 
 export enum StatusCode {
   OK,
@@ -26,7 +27,9 @@ export enum StatusCode {
 const { INVALID_ARGUMENT, FAILED_PRECONDITION, UNAVAILABLE } = StatusCode
 
 /** Each failure's gRPC status and, where SpiceDB gives an ErrorInfo, its reason. */
-const STATUS_OF: Readonly<Record<ErrorCode, readonly [StatusCode, reason?: keyof typeof v1.ErrorReason]>> = {
+const STATUS_OF: Readonly<
+  Record<ErrorCode, readonly [StatusCode, reason?: Extract<keyof typeof ErrorReason, string>]>
+> = {
   aborted: [StatusCode.ABORTED, 'SERIALIZATION_FAILURE'],
   already_exists: [StatusCode.ALREADY_EXISTS, 'ATTEMPT_TO_RECREATE_RELATIONSHIP'],
   cancelled: [StatusCode.CANCELLED],
@@ -146,6 +149,7 @@ export function fromStatus({ code, message, details }: Decoded<Status>, cause?: 
     status === code && `ERROR_REASON_${reason}` === info?.reason
   let found = (Object.keys(STATUS_OF) as ErrorCode[]).find((candidate) => fits(STATUS_OF[candidate]))
   if (found === 'depth_exceeded' && 'permission_name' in metadata) found = 'exclusion_cycle'
+  if (info?.reason === 'ERROR_REASON_DATASTORE_NOT_MIGRATED') found = 'datastore_unusable'
   if (found === 'too_many_checks' && !('check_count' in metadata)) found = undefined
   return new CloveError(found ?? USUAL_CODES[code] ?? 'internal', message, metadata, { cause })
 }

@@ -1,6 +1,7 @@
 import type { v1 } from '@authzed/authzed-node'
 import type { At, Engine } from '../engine/engine.js'
 import { textOf } from '../engine/plans.js'
+import { ExclusionCycle } from '../evaluate/doubts.js'
 import type { Answer, CheckQuestion } from '../evaluate/question.js'
 import type { TraceStep } from '../evaluate/trace.js'
 import { CloveError } from '../model/errors.js'
@@ -112,5 +113,17 @@ function withTrace(error: CloveError, root: TraceStep, { subject }: CheckQuestio
     if (step !== root) levels++
   }
   const text = `check:{${inner}${'}}'.repeat(levels)}}`
+  return new CloveError(error.code, error.message, { ...error.details, debug_trace_proto_text: text })
+}
+
+/** If a cycle caused the failure, adds as many of its members as fit, in protobuf's text format. */
+export function withCycleMembers(error: unknown): unknown {
+  if (!(error instanceof ExclusionCycle)) return error
+  let text = ''
+  for (const member of error.members) {
+    const longer = `${text} cycle_members:"${member}"`.trimStart()
+    if (longer.length > MOST_ERROR_TRACE_CHARACTERS) break
+    text = longer
+  }
   return new CloveError(error.code, error.message, { ...error.details, debug_trace_proto_text: text })
 }

@@ -4,13 +4,14 @@ import type { clove } from '../api/clove-messages.js'
 import type { Decoded, Encodable } from '../api/codec.js'
 import type { Method } from '../api/method.js'
 import { METHODS } from '../api/methods.js'
+import type { newer } from '../api/newer-messages.js'
 import { assert, CloveError } from '../model/errors.js'
 import type { ConnectOptions } from './connection-options.js'
 import { Backoff, isTransient, wasTurnedAway } from './retry.js'
 import type { CallOptions } from './supervision.js'
 import { Transport } from './transport.js'
 
-type Messages = typeof v1 & typeof clove
+type Messages = Omit<typeof v1, keyof typeof newer> & typeof newer & typeof clove
 type MessageNamed<Name> = Name extends keyof Messages
   ? Messages[Name] extends IMessageType<infer T>
     ? T

@@ -1,5 +1,6 @@
 import { createHmac, timingSafeEqual } from 'node:crypto'
 import { CloveError } from '../model/errors.js'
+import { keyFields, keyFromFields, type RelationshipKey } from '../model/relationship.js'
 import type { View } from '../model/revision.js'
 
 const CURSOR = /^(\d{1,16}) (\d{1,10}) (\d{1,16}) ([\w-]{22}) ([ -~]*)$/
@@ -42,7 +43,18 @@ export class Cursors {
   }
 }
 
-export function invalidCursor(cause: string): CloveError {
+/** A cursor's position, for results that are relationships. */
+export function positionOf(key: RelationshipKey): string {
+  return keyFields(key).join(' ')
+}
+
+export function keyAt(position: string): RelationshipKey {
+  const [resourceType, resourceId, relation, subjectType, subjectId, subjectRelation, surplus] = position.split(' ')
+  if (subjectRelation === undefined || surplus !== undefined) throw invalidCursor('its position is damaged')
+  return keyFromFields([resourceType, resourceId, relation, subjectType, subjectId, subjectRelation])
+}
+
+function invalidCursor(cause: string): CloveError {
   return new CloveError('invalid_cursor', `invalid cursor: ${cause}`)
 }
 

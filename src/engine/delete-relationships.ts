@@ -1,10 +1,18 @@
 import { CloveError } from '../model/errors.js'
 import { type Filter, filterDetails, formatFilter, type Precondition, validateFilter } from '../model/filter.js'
 import type { JsonObject } from '../model/json.js'
-import { isExpired, type ObjectRef, type Relationship, validateResource } from '../model/relationship.js'
+import {
+  isExpired,
+  type ObjectRef,
+  type Relationship,
+  type RelationshipKey,
+  validateResource,
+} from '../model/relationship.js'
 import type { Point } from '../model/revision.js'
-import { checkFilter } from '../schema/check-relationship.js'
+import { checkDeleteFilter } from '../schema/check-relationship.js'
 import { requireDefinition } from '../schema/schema.js'
+import type { Pages } from '../store/store.js'
+import { type Cursors, keyAt } from './cursor.js'
 import type { Draft } from './draft.js'
 import { requirePreconditions, validatePreconditions } from './preconditions.js'
 import { checkLimit, checkMetadata } from './request-limits.js'
@@ -17,6 +25,8 @@ export interface DeleteRequest {
   /** More matches than this is an error, unless `allowPartial` is set. */
   readonly limit?: number
   readonly allowPartial?: boolean
+  /** Deletes only what sorts after this cursor or key, so that a batch need not pass over those before it. */
+  readonly after?: string | RelationshipKey
   readonly metadata?: JsonObject
 }
 
@@ -26,27 +36,38 @@ export interface Deletion {
   readonly count: number
   /** Whether the limit was reached, so that more may be left. */
   readonly partial: boolean
+  /** The last relationship that a partial deletion removed. */
+  readonly last?: RelationshipKey
 }
 
-export function deleteRelationships(request: DeleteRequest, settings: EngineSettings): Write<Deletion> {
+export function deleteRelationships(
+  request: DeleteRequest,
+  cursors: Cursors,
+  settings: EngineSettings,
+): Write<Deletion> {
   const { filter, preconditions = [], allowPartial = false, metadata } = request
   validateFilter(filter)
   validatePreconditions(preconditions, settings)
   checkMetadata(metadata, settings)
   const limit = checkLimit(request.limit, settings.maxDeleteLimit)
+  if (request.after !== undefined && !(allowPartial && Number.isFinite(limit)))
+    throw new CloveError('invalid_argument', 'a delete with a cursor needs a limit, and must allow partial deletion')
+  const after = typeof request.after === 'string' ? keyAt(cursors.read(request.after).position) : request.after
 
   return {
     async apply(draft) {
-      checkFilter(draft.schema, filter)
+      checkDeleteFilter(draft.schema, filter)
       await requirePreconditions(draft, preconditions)
       if (limit === Number.POSITIVE_INFINITY) {
         const at = draft.begin({ metadata })
         return { at, count: await deleteAll(draft, filter), partial: false }
       }
-      const found = await firstMatches(draft, filter, limit + 1)
+      const found = await firstMatches(draft.read(filter, after), draft.nowMs, limit + 1)
       if (found.length > limit && !allowPartial) throw tooMany(filter, limit)
       const removed = found.slice(0, limit)
-      return { at: draft.begin({ removed, metadata }), count: removed.length, partial: removed.length === limit }
+      const partial = removed.length === limit
+      const last = partial && allowPartial ? removed.at(-1) : undefined
+      return { at: draft.begin({ removed, metadata }), count: removed.length, partial, last }
     },
   }
 }
@@ -87,10 +108,9 @@ export async function deleteAll(draft: Draft, filter: Filter): Promise<number> {
   return count
 }
 
-async function firstMatches(draft: Draft, filter: Filter, enough: number): Promise<Relationship[]> {
-  const { nowMs } = draft
+async function firstMatches(pages: Pages, nowMs: number, enough: number): Promise<Relationship[]> {
   const found: Relationship[] = []
-  for await (const page of draft.read(filter)) {
+  for await (const page of pages) {
     found.push(...page.filter((relationship) => !isExpired(relationship, nowMs)))
     if (found.length >= enough) break
   }

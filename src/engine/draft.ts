@@ -48,9 +48,9 @@ export class Draft {
   }
 
   /** Includes expired relationships. */
-  async *read(filter: Filter): Pages {
+  async *read(filter: Filter, after?: RelationshipKey): Pages {
     await this.flush()
-    yield* this.transaction.read(filter)
+    yield* this.transaction.read(filter, after)
   }
 
   /** Starts a revision. From here on a write must not be refused, as that would fail all that share its transaction. */

@@ -18,7 +18,7 @@ import { type TraceStep, traceMany } from '../evaluate/trace.js'
 import { Graph } from '../graph/graph.js'
 import { CloveError } from '../model/errors.js'
 import type { Filter } from '../model/filter.js'
-import type { Relationship } from '../model/relationship.js'
+import type { Relationship, RelationshipKey } from '../model/relationship.js'
 import type { Work } from '../model/work.js'
 import type { Schema } from '../schema/schema.js'
 import type { Store } from '../store/store.js'
@@ -26,6 +26,7 @@ import { assume } from './assumptions.js'
 import { Collector } from './collector.js'
 import { type Consistency, FULLY_CONSISTENT, MINIMIZE_LATENCY } from './consistency.js'
 import { countMatches, setCounter } from './counters.js'
+import { Cursors, positionOf } from './cursor.js'
 import {
   type DeleteObjectRequest,
   type DeleteRequest,
@@ -61,6 +62,11 @@ import { Writer } from './writer.js'
 export interface At<T> {
   readonly value: T
   readonly token: string
+}
+
+export interface Deleted extends At<{ count: number; partial: boolean }> {
+  /** Where the next batch of a partial deletion can start. */
+  readonly next?: { readonly last: RelationshipKey; readonly cursor: string }
 }
 
 /** Relationships that hold for one question, and are never stored. */
@@ -119,9 +125,14 @@ export class Engine {
     return { relationships: content?.entryCount ?? 0, objects: 0, cacheBytes: content?.bytes ?? 0 }
   }
 
-  /** False while the node is cut off from its store, or reloading. */
+  /** Whether the graph has every revision that it must. */
   get isCurrent(): boolean {
     return this.feed.isCurrent
+  }
+
+  /** False while the node is cut off from its store, or reloading. A graph that is only catching up does not count. */
+  get isServing(): boolean {
+    return this.feed.isCurrent || this.feed.isCatchingUp
   }
 
   /** How far the graph is behind the store now, and how far it was when it last moved. */
@@ -155,9 +166,14 @@ export class Engine {
     return this.tokens.of(await this.writer.submit(writeRelationships(request, this.settings), caller))
   }
 
-  async delete(request: DeleteRequest, caller = NOBODY): Promise<At<{ count: number; partial: boolean }>> {
-    const { at, ...value } = await this.writer.submit(deleteRelationships(request, this.settings), caller)
-    return { value, token: this.tokens.of(at) }
+  async delete(request: DeleteRequest, caller = NOBODY): Promise<Deleted> {
+    const cursors = new Cursors(this.store.id, ['delete', request.filter])
+    const { at, last, ...value } = await this.writer.submit(
+      deleteRelationships(request, cursors, this.settings),
+      caller,
+    )
+    const next = last && { last, cursor: cursors.writer({ ...at, nowMs: 0 })(positionOf(last)) }
+    return { value, token: this.tokens.of(at), next }
   }
 
   async deleteObject(request: DeleteObjectRequest, caller = NOBODY): Promise<At<number>> {

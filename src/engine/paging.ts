@@ -3,13 +3,13 @@ import type { Found, Scope } from '../evaluate/question.js'
 import { type Filter, validateFilter } from '../model/filter.js'
 import { requireGenuine } from '../model/forgery.js'
 import { WILDCARD } from '../model/names.js'
-import { isExpired, keyFields, keyFromFields, type Relationship, type RelationshipKey } from '../model/relationship.js'
+import { isExpired, type Relationship } from '../model/relationship.js'
 import type { View } from '../model/revision.js'
 import type { Work } from '../model/work.js'
 import { checkReadFilter } from '../schema/check-relationship.js'
 import type { Store } from '../store/store.js'
 import { type Consistency, MINIMIZE_LATENCY } from './consistency.js'
-import { Cursors, invalidCursor } from './cursor.js'
+import { Cursors, keyAt, positionOf } from './cursor.js'
 import { type Caller, nextTurn, throwIfAbandoned } from './drive.js'
 import { Listings } from './listings.js'
 import type { Snapshots } from './snapshots.js'
@@ -65,9 +65,13 @@ export class Pager {
     if (filter) checkReadFilter((await this.snapshots.planAt(view)).schema, filter)
     const token = this.tokens.of(view)
     const write = cursors.writer(view)
-    const cursorAfter = (relationship: Relationship): string => write(keyFields(relationship).join(' '))
+    const cursorAfter = (relationship: Relationship): string => write(positionOf(relationship))
     let wanted = limit
-    for await (const page of this.store.read(filter ?? {}, view, keyAt(position))) {
+    for await (const page of this.store.read(
+      filter ?? {},
+      view,
+      position === undefined ? undefined : keyAt(position),
+    )) {
       throwIfAbandoned(caller)
       const items = page.filter((relationship) => !isExpired(relationship, view.nowMs)).slice(0, wanted)
       items.forEach(requireGenuine)
@@ -113,13 +117,6 @@ export class Pager {
     const { view, position } = cursors.read(cursor)
     return { view: await this.snapshots.resume(view), position, cursors }
   }
-}
-
-function keyAt(position: string | undefined): RelationshipKey | undefined {
-  if (position === undefined) return undefined
-  const [resourceType, resourceId, relation, subjectType, subjectId, subjectRelation, surplus] = position.split(' ')
-  if (subjectRelation === undefined || surplus !== undefined) throw invalidCursor('its position is damaged')
-  return keyFromFields([resourceType, resourceId, relation, subjectType, subjectId, subjectRelation])
 }
 
 const idAt = (results: Listing, index: number): string => results.slice(index, index + 1)[0]?.id ?? ''

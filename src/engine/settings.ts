@@ -30,6 +30,7 @@ export interface EngineSettings {
   readonly maxDeleteLimit: number
   readonly maxLookupLimit: number
   readonly maxExportPage: number
+  readonly maxLookupBatchSize: number
 
   readonly clock: () => number
   /** Told of failures that no request is waiting for. */
@@ -60,6 +61,7 @@ export const DEFAULT_SETTINGS: EngineSettings = {
   maxDeleteLimit: 1000,
   maxLookupLimit: 1000,
   maxExportPage: 10_000,
+  maxLookupBatchSize: 1000,
 
   clock: () => Date.now(),
   onError: (error) => process.emitWarning(error instanceof Error ? error : String(error)),

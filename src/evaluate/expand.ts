@@ -5,7 +5,7 @@ import type { ObjectRef, Subject } from '../model/relationship.js'
 import type { Work } from '../model/work.js'
 import { requireMember } from '../schema/schema.js'
 import type { Arrow, Expr, Relation } from '../schema/syntax.js'
-import { depthExceeded, exclusionCycle } from './doubts.js'
+import { depthExceeded, ExclusionCycle } from './doubts.js'
 import type { ExpandQuestion, Scope } from './question.js'
 import { ownId, sortedBy } from './sort.js'
 
@@ -64,7 +64,7 @@ class Expansion {
     const subtractionsAbove = path.get(key)
     // Going round a cycle again adds nobody.
     if (subtractionsAbove === place.subtractions) return this.leaf(label, [], place)
-    if (subtractionsAbove !== undefined) throw exclusionCycle(object.type, relation)
+    if (subtractionsAbove !== undefined) throw new ExclusionCycle(object.type, relation)
     path.set(key, place.subtractions)
     this.tasks.push(function* leave() {
       path.delete(key)

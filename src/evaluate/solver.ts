@@ -47,7 +47,7 @@ export class Solver {
     if (root.value === NO) return NO_ANSWER
     // A spoiled run goes on only to find more misses, which a failure here would cut short.
     if (this.scope.reader.misses > 0) return NO_ANSWER
-    return { kind: 'conditional', missing: yield* missingParameters(root, this.pace) }
+    return { kind: 'conditional', missing: yield* missingParameters(root, this.scope.reader, this.pace) }
   }
 
   /** The settled goal for a node at an object. */

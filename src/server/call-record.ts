@@ -3,7 +3,7 @@ import type { StatusCode } from '../api/status.js'
 import type { Principal } from './access/principal.js'
 import type { GrpcCall } from './grpc/handler.js'
 
-/** What is known of a call once it has ended, however it ended. */
+/** What is known of a call once it has ended, however it ended. For a write, its handler has finished too. */
 export interface CallRecord {
   readonly call: GrpcCall
   readonly method: Method
@@ -13,11 +13,12 @@ export interface CallRecord {
   readonly principal: Principal | undefined
   /** The first message, decoded. Undefined if the call was refused before that was read. */
   readonly request: object | undefined
-  /** The reply, unless it was a stream. */
+  /** The handler's reply, unless it was a stream. A write that has one took effect, whatever `code` says. */
   readonly response: object | undefined
   /** How many messages were streamed, in or out. */
   readonly messages: number
   readonly failure: unknown
+  /** The status that the caller was given, or CANCELLED if it hung up. */
   readonly code: StatusCode
   readonly durationMs: number
 }

@@ -5,7 +5,7 @@ import { StatusCode } from '../api/status.js'
 import type { Engine } from '../engine/engine.js'
 import { CloveError, quote } from '../model/errors.js'
 import type { Principal, Right } from './access/principal.js'
-import type { CallObserver, CallRecord } from './call-record.js'
+import type { CallRecord } from './call-record.js'
 import type { GrpcCall, GrpcHandler, GrpcReplies } from './grpc/handler.js'
 
 /** A caller that has been recognised. */
@@ -41,11 +41,13 @@ export class Exchange implements CallRecord {
   durationMs = 0
   private readonly startedAt = performance.now()
   private right: Right = false
+  /** Settles when a write's handler has, which may be after the caller has gone. */
+  private writing: Promise<unknown> | undefined
 
   constructor(
     readonly call: GrpcCall,
     readonly method: Method,
-    private readonly observe: CallObserver,
+    private readonly observe: (record: CallRecord, outcomeKnown?: Promise<unknown>) => void,
   ) {
     this.requestId = requestIdOf(call)
   }
@@ -70,7 +72,7 @@ export class Exchange implements CallRecord {
             throw this.failed(error)
           }
         }
-        return { kind: 'unary', handle, ended }
+        return { kind: 'unary', handle: this.tracked(handle), ended }
       }
       case 'clientStream': {
         const handle = async (stream: AsyncIterable<Uint8Array>): Promise<Uint8Array> => {
@@ -80,7 +82,7 @@ export class Exchange implements CallRecord {
             throw this.failed(error)
           }
         }
-        return { kind: 'client-stream', handle, ended }
+        return { kind: 'client-stream', handle: this.tracked(handle), ended }
       }
       case 'serverStream':
         return { kind: 'server-stream', handle: (bytes) => this.stream(method, admission, bytes), ended }
@@ -90,7 +92,7 @@ export class Exchange implements CallRecord {
   end(code: StatusCode): void {
     this.code = code
     this.durationMs = performance.now() - this.startedAt
-    this.observe(this)
+    this.observe(this, this.writing)
   }
 
   /** Keeps a failure for the record, and gives it back to be thrown. */
@@ -99,8 +101,24 @@ export class Exchange implements CallRecord {
     return error
   }
 
+  /** A write can commit after its call has ended, so its record must wait for the handler. */
+  private tracked<In>(handle: (input: In) => Promise<Uint8Array>): (input: In) => Promise<Uint8Array> {
+    if (!this.method.writes) return handle
+    const settled = (): void => {
+      this.writing = undefined
+    }
+    return (input) => {
+      const reply = handle(input)
+      this.writing = reply.then(settled, settled)
+      return reply
+    }
+  }
+
   private accept(bytes: Uint8Array): object {
     const request = this.method.request.decode(bytes)
+    for (const [field, header] of this.method.switchHeaders) {
+      if (this.call.header(header) !== undefined) Object.assign(request, { [field]: true })
+    }
     this.request ??= request
     if (!allows(this.right, request)) throw this.denied(' with this request')
     const { assuming } = request as { readonly assuming?: readonly object[] }

@@ -14,6 +14,8 @@ export interface Placement {
 export interface RunningServer {
   /** Where each listener is, by its purpose. */
   readonly addresses: ReadonlyMap<string, Address>
+  /** Turns health to NOT_SERVING for good, while all calls are still served. */
+  announceShutdown?(): void
   /** Lets calls in progress finish for `graceMs`, then ends the rest and closes the datastore. */
   close(graceMs: number): Promise<void>
 }
@@ -24,6 +26,8 @@ type SecurableListener = Listener & { replaceCertificate(certificate: Certificat
 export class Listeners implements RunningServer {
   readonly addresses = new Map<string, Address>()
   private readonly open: Listener[] = []
+  private readonly secured = new Set<string>()
+  private readonly beforeShutdown: (() => void)[] = []
   private readonly beforeDraining: (() => void)[] = []
   private readonly afterDraining: (() => Promise<void>)[] = []
 
@@ -46,12 +50,32 @@ export class Listeners implements RunningServer {
       return this.logger.warn({ cause: messageOf(error) }, `going on without ${purpose}`)
     }
     this.open.push(listener)
+    if (tls) this.secured.add(purpose)
     certificates?.watch((certificate) => listener.replaceCertificate(certificate))
     this.onDraining(() => certificates?.stop())
     this.logger.info(
       { address: formatAddress(this.addresses.get(purpose) ?? address), tls: tls !== undefined },
       `serving ${purpose}`,
     )
+  }
+
+  /** Logs each listener in SpiceDB's words, for which Testcontainers and other test harnesses wait. */
+  logStarted(): void {
+    for (const [purpose, address] of this.addresses) {
+      const service = purpose.toLowerCase().replace('read-only ', 'readonly-')
+      this.logger.info(
+        { addr: formatAddress(address), service, insecure: !this.secured.has(purpose) },
+        `${service.endsWith('grpc') ? 'grpc' : 'http'} server started serving`,
+      )
+    }
+  }
+
+  onShutdownAnnounced(announce: () => void): void {
+    this.beforeShutdown.push(announce)
+  }
+
+  announceShutdown(): void {
+    for (const announce of this.beforeShutdown.splice(0)) announce()
   }
 
   onDraining(stop: () => void): void {
@@ -75,6 +99,7 @@ export class Listeners implements RunningServer {
   }
 
   async close(graceMs: number): Promise<void> {
+    this.announceShutdown()
     for (const stop of this.beforeDraining.splice(0)) stop()
     await Promise.all(this.open.map((listener) => listener.close(graceMs)))
     for (const close of this.afterDraining.splice(0)) await close()

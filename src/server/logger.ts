@@ -2,18 +2,18 @@ import { destination, type Logger, pino } from 'pino'
 
 export type { Logger }
 
-export const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error'] as const
-export const LOG_FORMATS = ['auto', 'console', 'json'] as const
+export const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'panic'] as const
+export const LOG_FORMATS = ['auto', 'console', 'human', 'json'] as const
 
 /** Logs to standard error: JSON lines, or text for a person if that is a terminal. */
 export function createLogger(level: (typeof LOG_LEVELS)[number], format: (typeof LOG_FORMATS)[number]): Logger {
   const stderr = destination({ dest: 2, sync: true })
   // A log that nobody reads any more must not take the server with it.
   stderr.on('error', () => {})
-  const forPeople = format === 'console' || (format === 'auto' && process.stderr.isTTY)
+  const forPeople = format === 'console' || format === 'human' || (format === 'auto' && process.stderr.isTTY)
   return pino(
     {
-      level,
+      level: level === 'panic' ? 'fatal' : level,
       base: undefined,
       messageKey: 'message',
       timestamp: pino.stdTimeFunctions.isoTime,

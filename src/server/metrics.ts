@@ -62,7 +62,7 @@ export class Metrics {
   )
   private readonly updates = this.histogram(
     'spicedb_v1_write_relationships_updates',
-    'Updates in one write.',
+    'Updates in one write or import.',
     ['kind'],
     COUNTS,
   )
@@ -127,6 +127,7 @@ export class Metrics {
   recordCall({ method, code, durationMs, request, response }: CallRecord): void {
     this.handled.add(METHODS.indexOf(method) * CODE_LABELS.length + code)
     this.handling.observe(method, durationMs / 1000)
+    if (request && response && method.writes) this.recordUpdates(request, response)
     if (code !== StatusCode.OK || !request) return
 
     if ('consistency' in request)
@@ -135,11 +136,13 @@ export class Metrics {
     if (permissionship !== undefined) this.answers.add(permissionship)
     else
       for (const { item } of pairs ?? []) if (item?.permissionship !== undefined) this.answers.add(item.permissionship)
-    if (method.info.I === v1.WriteRelationshipsRequest)
-      this.recordUpdates(request as Decoded<v1.WriteRelationshipsRequest>)
   }
 
-  private recordUpdates({ updates }: Decoded<v1.WriteRelationshipsRequest>): void {
+  private recordUpdates(
+    { updates = [] }: Partial<Decoded<v1.WriteRelationshipsRequest>>,
+    { numLoaded }: Encodable<v1.ImportBulkRelationshipsResponse>,
+  ): void {
+    if (numLoaded !== undefined) this.updates.observe({ kind: 'OPERATION_CREATE' }, Number(numLoaded))
     for (const [operation, count] of tally(updates.map(({ operation }) => operation))) {
       this.updates.observe({ kind: `OPERATION_${v1.RelationshipUpdate_Operation[operation]}` }, count)
     }

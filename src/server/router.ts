@@ -28,7 +28,14 @@ const ANNOUNCED_VERSION = `v1.56.0+clove.${VERSION}`
 
 /** Takes each call, from gRPC or HTTP, past the check of its caller to its handler. There is no other way in. */
 export class Router implements GrpcRouter {
+  private readonly awaitedRecords = new Set<Promise<void>>()
+
   constructor(private readonly options: RouterOptions) {}
+
+  /** Resolves once the observers have seen every call that has ended. */
+  async flush(): Promise<void> {
+    await Promise.all(this.awaitedRecords)
+  }
 
   readonly route = (call: GrpcCall): GrpcHandler => {
     const { options } = this
@@ -68,7 +75,19 @@ export class Router implements GrpcRouter {
     call.setTrailer('io.spicedb.debug.version', ANNOUNCED_VERSION)
   }
 
-  private readonly observe = (record: CallRecord): void => {
+  private readonly observe = (record: CallRecord, outcomeKnown?: Promise<unknown>): void => {
+    if (!outcomeKnown) {
+      this.notifyObservers(record)
+      return
+    }
+    const recorded = outcomeKnown.then(() => {
+      this.awaitedRecords.delete(recorded)
+      this.notifyObservers(record)
+    })
+    this.awaitedRecords.add(recorded)
+  }
+
+  private notifyObservers(record: CallRecord): void {
     const { logger, observers = [] } = this.options
     for (const observer of observers) {
       try {

@@ -60,6 +60,11 @@ export async function serveTesting(options: ServeTestingOptions): Promise<Runnin
     Promise.allSettled([...engines.values()].map((engine) => engine.then(act)))
   const standard = new StandardServices()
   const listeners = new Listeners(logger)
+  let shuttingDown = false
+  listeners.onShutdownAnnounced(() => {
+    shuttingDown = true
+    standard.setServing(false)
+  })
   listeners.onDraining(() => {
     standard.stop()
     void eachEngine((engine) => engine.endWatches())
@@ -75,12 +80,17 @@ export async function serveTesting(options: ServeTestingOptions): Promise<Runnin
       ['', options.http, options.grpc],
     ] as const) {
       const router = new Router({ admit, standard, logger, readOnly: prefix !== '' })
-      await listeners.add(`${prefix}HTTP`, http, (tls) => new HttpServer({ router, isReady: () => true, tls, limits }))
+      await listeners.add(
+        `${prefix}HTTP`,
+        http,
+        (tls) => new HttpServer({ router, isReady: () => !shuttingDown, tls, limits, logger }),
+      )
       await listeners.add(
         `${prefix}gRPC`,
         grpc,
         (tls) => new GrpcServer({ route: router.route, toStatus: router.toStatus, tls, limits }),
       )
     }
+    listeners.logStarted()
   })
 }

@@ -9,7 +9,6 @@ import type { CallObserver } from './call-record.js'
 import type { Callers } from './callers.js'
 import type { ServeConsole } from './console-files.js'
 import type { Admission } from './exchange.js'
-import type { GrpcRouter } from './grpc/handler.js'
 import type { GrpcLimits } from './grpc/limits.js'
 import { GrpcServer } from './grpc/server.js'
 import { HttpServer } from './http/server.js'
@@ -56,15 +55,26 @@ export function serve(options: ServeOptions): Promise<RunningServer> {
   const loading = options.load(metrics || options.tracing ? timedStore(options.store, observeQuery) : options.store)
   const loaded = loading.catch(() => undefined)
   let engine: Engine | undefined
-  let draining = false
+  let shuttingDown = false
 
   const observers: CallObserver[] = []
   if (metrics) observers.push((record) => metrics.recordCall(record))
   if (auditLog) observers.push((record) => auditLog.record(record))
-  listeners.onDrained(async () => auditLog?.close())
-  listeners.onDrained(async () => (await loaded)?.close())
+  listeners.onDrained(async () => {
+    await router.flush()
+    await auditLog?.close()
+  })
+  listeners.onDrained(async () => {
+    const closed = loaded.then((opened) => opened?.close())
+    // A start that has failed, as on a port that is taken, does not wait for the rest of the graph.
+    if (engine) await closed
+    else closed.catch(() => {})
+  })
+  listeners.onShutdownAnnounced(() => {
+    shuttingDown = true
+    standard.setServing(false)
+  })
   listeners.onDraining(() => {
-    draining = true
     standard.stop()
     engine?.endWatches()
   })
@@ -78,8 +88,8 @@ export function serve(options: ServeOptions): Promise<RunningServer> {
     auditLog?.requireWorking()
     rateLimiter?.charge(principal)
   }
-  const router: GrpcRouter = new Router({ admit, guard, observers, standard, hideVersion: options.hideVersion, logger })
-  const isReady = (): boolean => engine?.isCurrent === true && !draining
+  const router = new Router({ admit, guard, observers, standard, hideVersion: options.hideVersion, logger })
+  const isReady = (): boolean => engine?.isServing === true && !shuttingDown
   const healthCheck = setInterval(() => standard.setServing(isReady()), HEALTH_INTERVAL_MS).unref()
   listeners.onDraining(() => clearInterval(healthCheck))
 
@@ -100,7 +110,7 @@ export function serve(options: ServeOptions): Promise<RunningServer> {
     await listeners.add(
       'HTTP',
       options.http,
-      (tls) => new HttpServer({ router, isReady, tls, corsOrigins, limits, console: options.console }),
+      (tls) => new HttpServer({ router, isReady, tls, corsOrigins, limits, console: options.console, logger }),
     )
     await listeners.add(
       'gRPC',
@@ -108,5 +118,6 @@ export function serve(options: ServeOptions): Promise<RunningServer> {
       (tls) => new GrpcServer({ route: router.route, toStatus: router.toStatus, tls, limits }),
     )
     await ready
+    listeners.logStarted()
   })
 }

@@ -24,6 +24,8 @@ export interface TracingOptions {
   readonly serviceName: string
   /** For calls that do not belong to a trace already. */
   readonly sampleRatio: number
+  /** Applies the ratio to every call, whatever its caller's trace has decided. */
+  readonly ignoreRemoteSampling?: boolean
 }
 
 export interface TracedRequest {
@@ -58,9 +60,10 @@ const SERVER_FAULTS = [
 export async function startTracing(options: TracingOptions, logger: Logger): Promise<Tracing> {
   const warn = (error: unknown): void => logger.warn({ cause: messageOf(error) }, 'traces could not be sent')
   setGlobalErrorHandler(warn)
+  const byRatio = new TraceIdRatioBasedSampler(options.sampleRatio)
   const provider = new BasicTracerProvider({
     resource: resourceFromAttributes({ 'service.name': options.serviceName, 'service.version': VERSION }),
-    sampler: new ParentBasedSampler({ root: new TraceIdRatioBasedSampler(options.sampleRatio) }),
+    sampler: options.ignoreRemoteSampling ? byRatio : new ParentBasedSampler({ root: byRatio }),
     spanProcessors: [new BatchSpanProcessor(await exporterFor(options))],
   })
   const tracer = provider.getTracer('clovedb', VERSION)

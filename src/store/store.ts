@@ -1,4 +1,4 @@
-import { CloveError } from '../model/errors.js'
+import { CloveError, messageOf } from '../model/errors.js'
 import type { Filter } from '../model/filter.js'
 import type { JsonObject } from '../model/json.js'
 import type { Relationship, RelationshipKey } from '../model/relationship.js'
@@ -43,7 +43,8 @@ export interface Transaction {
   /** That schema. */
   schema(): Promise<string>
   find(keys: readonly RelationshipKey[]): Promise<Relationship[]>
-  read(filter: Filter): Pages
+  /** The matches after the given key, in the same order as a snapshot's. */
+  read(filter: Filter, after?: RelationshipKey): Pages
   /**
    * Each change continues the newest revision or starts the next. It must remove only what is there,
    * and add only what is not; anything else fails the transaction, now or later. For a key that is
@@ -112,6 +113,13 @@ export function revisionCollected(revision: Revision): CloveError {
 export function revisionLost(revision: Revision): CloveError {
   const message = `revision ${revision} is not in this datastore's history; was it restored, or did a failover lose commits?`
   return new CloveError('revision_out_of_range', message)
+}
+
+/** The connection was lost during a commit, so nobody knows whether the transaction took effect. */
+export class CommitInDoubt extends CloveError {
+  constructor(cause: unknown) {
+    super('unavailable', `${messageOf(cause)}; the write may or may not have been made`, {}, { cause })
+  }
 }
 
 export function keyTaken(cause: unknown): CloveError {

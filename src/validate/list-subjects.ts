@@ -1,4 +1,4 @@
-import { exclusionCycle } from '../evaluate/doubts.js'
+import { ExclusionCycle } from '../evaluate/doubts.js'
 import type { ExpandQuestion, Scope } from '../evaluate/question.js'
 import { NONE } from '../graph/reader.js'
 import { assert, CloveError, unreachable } from '../model/errors.js'
@@ -58,7 +58,7 @@ class Listing {
   private settle(group: readonly Goal[]): void {
     const members = new Set(group)
     const contrary = group.find(({ subtracts }) => subtracts.some((goal) => members.has(goal)))
-    if (contrary) throw exclusionCycle(contrary.object.type, contrary.name)
+    if (contrary) throw new ExclusionCycle(contrary.object.type, contrary.name)
     const isCycle = group[0].needs.some((goal) => members.has(goal))
     let before: string | undefined
     for (;;) {

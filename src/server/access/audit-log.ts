@@ -1,6 +1,7 @@
 import type { Method } from '../../api/method.js'
 import { StatusCode } from '../../api/status.js'
 import { CloveError, messageOf, quote } from '../../model/errors.js'
+import { CommitInDoubt } from '../../store/store.js'
 import { clip, type Summary, summarizeRequest, summarizeResponse } from './audit-summary.js'
 import { LineFile } from './line-file.js'
 import type { Principal } from './principal.js'
@@ -16,6 +17,7 @@ export interface AuditEntry {
   readonly response: object | undefined
   /** Messages streamed in or out. */
   readonly messages: number
+  readonly failure?: unknown
   readonly code: StatusCode
   readonly durationMs: number
 }
@@ -43,7 +45,8 @@ function attempt(summarize: (message: object) => Summary, message: object | unde
 }
 
 function describe(entry: AuditEntry): Summary {
-  const { method, principal } = entry
+  const { method, principal, code } = entry
+  const status = method.writes && entry.response ? StatusCode.OK : code
   return {
     requestId: clip(entry.requestId),
     account: principal?.account,
@@ -51,7 +54,9 @@ function describe(entry: AuditEntry): Summary {
     peer: entry.peer,
     method: method.info.name,
     request: attempt(summarizeRequest, entry.request),
-    status: StatusCode[entry.code],
+    status: StatusCode[status],
+    callerStatus: status === code ? undefined : StatusCode[code],
+    inDoubt: entry.failure instanceof CommitInDoubt || undefined,
     response: attempt(summarizeResponse, entry.response),
     messages: method.kind === 'unary' ? undefined : entry.messages,
     durationMs: Math.round(entry.durationMs * 1000) / 1000,

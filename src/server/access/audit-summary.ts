@@ -129,7 +129,7 @@ export function summarizeRequest(message: object): Summary {
     relationships: listed(request.relationships, relationshipText),
     preconditions: request.optionalPreconditions?.length || undefined,
     limit: request.optionalLimit || request.optionalConcreteLimit || undefined,
-    traced: request.withTracing || undefined,
+    traced: request.withTracing || request.withDebug || undefined,
     schema: schema === undefined ? undefined : { sha256: hash('sha256', schema), bytes: Buffer.byteLength(schema) },
   }
 }

@@ -7,7 +7,7 @@ import {
   type ServerOptions,
 } from 'node:http2'
 import type { Socket } from 'node:net'
-import type { CloveError } from '../../model/errors.js'
+import { CloveError } from '../../model/errors.js'
 import { type CallHost, ServerCall } from './call.js'
 import type { GrpcRouter } from './handler.js'
 import { type GrpcLimits, sweepIntervalMs } from './limits.js'
@@ -38,6 +38,7 @@ export class Connection implements CallHost {
   private settingsAcknowledged = false
   private roundTripMs = 0
   private ageMs = 0
+  private graceIsOver = false
   private idleMs = 0
 
   constructor(
@@ -83,6 +84,13 @@ export class Connection implements CallHost {
     const neverAnswered = this.roundTripMs > limits.responseStallMs
     if (neverGreeted || neverHungUp || neverAnswered) this.socket.destroy()
     else if (this.idleMs > limits.idleTimeoutMs || this.ageMs > limits.maxConnectionAgeMs) this.drain()
+
+    // The calls get one sweep to send their statuses. A client that does not read them must not keep the connection.
+    if (this.graceIsOver) this.socket.destroy()
+    else if (this.ageMs > limits.maxConnectionAgeMs + limits.maxConnectionAgeGraceMs) {
+      this.graceIsOver = true
+      this.interruptCalls(new CloveError('unavailable', 'the connection has reached its maximum age; call again'))
+    }
   }
 
   /** Takes two round trips, because a client acknowledges the first before its application has reacted. */

@@ -21,6 +21,8 @@ export interface GrpcLimits {
   readonly responseStallMs: number
   /** The age at which a connection gets a GOAWAY, so that clients rebalance. Its open calls go on. */
   readonly maxConnectionAgeMs: number
+  /** How long they may go on after that, before they end with UNAVAILABLE. */
+  readonly maxConnectionAgeGraceMs: number
 }
 
 const DEFAULT_GRPC_LIMITS: GrpcLimits = {
@@ -35,6 +37,7 @@ const DEFAULT_GRPC_LIMITS: GrpcLimits = {
   requestStallMs: 30_000,
   responseStallMs: 30_000,
   maxConnectionAgeMs: Number.POSITIVE_INFINITY,
+  maxConnectionAgeGraceMs: Number.POSITIVE_INFINITY,
 }
 
 /** A limit given as `undefined` keeps its default. */

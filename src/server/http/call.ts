@@ -12,11 +12,13 @@ import { RequestReader } from './request.js'
 import { ResponseWriter, sendJson } from './response.js'
 import { httpStatusOf, statusPart } from './status.js'
 import { type JsonPart, toJson } from './to-json.js'
+import type { UnknownFieldLog } from './unknown-fields.js'
 
 export interface CallSettings {
   readonly router: GrpcRouter
   readonly limits: GrpcLimits
   readonly sweepIntervalMs: number
+  readonly unknownFields?: UnknownFieldLog
 }
 
 const ANSWERED: CloveError = new CloveError('cancelled', 'the call has already been answered')
@@ -137,7 +139,7 @@ export class HttpCall implements GrpcCall {
   /** A list of numbers grows fivefold as protobuf, and a handler must get nothing that gRPC would have refused. */
   private toProtobuf(json: Buffer): Uint8Array {
     const { maxRequestBytes } = this.settings.limits
-    const bytes = fromJson(this.method, json)
+    const bytes = fromJson(this.method, json, (field) => this.settings.unknownFields?.note(this.path, field))
     if (bytes.length > maxRequestBytes) throw tooLarge(maxRequestBytes)
     return bytes
   }

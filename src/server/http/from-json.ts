@@ -13,9 +13,12 @@ const LONE_SURROGATE = /\p{Cs}/u
 const DECIMAL = /^-?\d+(\.\d+)?([eE][+-]?\d+)?$/
 const MOST_UINT32 = 2 ** 32 - 1
 
+/** Is told the path of each field that the message does not have, and that is therefore left out. */
+type OnUnknown = (path: string) => void
+
 /** Turns one object of proto3 JSON, whose depth has been checked, into the method's request in protobuf. */
-export function fromJson({ info, request }: Method, bytes: Buffer): Uint8Array {
-  return request.encode(readMessage(info.I, parse(bytes), ''))
+export function fromJson({ info, request }: Method, bytes: Buffer, onUnknown: OnUnknown = () => {}): Uint8Array {
+  return request.encode(readMessage(info.I, parse(bytes), '', onUnknown))
 }
 
 function parse(bytes: Buffer): Json {
@@ -28,19 +31,22 @@ function parse(bytes: Buffer): Json {
   }
 }
 
-function readMessage(type: MessageInfo, json: Json, path: string): object {
+function readMessage(type: MessageInfo, json: Json, path: string, onUnknown: OnUnknown): object {
   if (type.typeName === 'google.protobuf.Timestamp') {
     const time = typeof json === 'string' && parseTimestamp(json)
     if (!time) throw invalid(path, 'must be a time such as `2030-01-31T12:00:00Z`')
     return time
   }
   if (!isJsonObject(json)) throw invalid(path, 'must be an object')
-  if (type.typeName !== 'google.protobuf.Struct') return readFields(type, json, path && `${path}.`)
+  if (type.typeName !== 'google.protobuf.Struct') return readFields(type, json, path && `${path}.`, onUnknown)
   checkFreeForm(json, path)
   return toStruct(json)
 }
 
-function readFields({ fields }: MessageInfo, json: JsonObject, prefix: string): object {
+function readFields({ fields }: MessageInfo, json: JsonObject, prefix: string, onUnknown: OnUnknown): object {
+  for (const key of Object.keys(json)) {
+    if (!fields.some(({ name, jsonName }) => key === jsonName || key === name)) onUnknown(prefix + key)
+  }
   const message: Record<string, unknown> = {}
   for (const field of fields) {
     const { name, jsonName, localName, oneof } = field
@@ -50,15 +56,15 @@ function readFields({ fields }: MessageInfo, json: JsonObject, prefix: string): 
     if (name !== jsonName && name in json && jsonName in json) throw invalid(path, `is also given as \`${name}\``)
     const rival = oneof && fields.find((other) => other.oneof === oneof && other.localName in message)
     if (rival) throw invalid(path, `cannot be given with \`${rival.jsonName}\``)
-    if (!field.repeat) message[localName] = readValue(field, value, path)
+    if (!field.repeat) message[localName] = readValue(field, value, path, onUnknown)
     else if (!Array.isArray(value)) throw invalid(path, 'must be an array')
-    else message[localName] = value.map((item, index) => readValue(field, item, `${path}[${index}]`))
+    else message[localName] = value.map((item, index) => readValue(field, item, `${path}[${index}]`, onUnknown))
   }
   return message
 }
 
-function readValue(field: FieldInfo, json: Json, path: string): unknown {
-  if (field.kind === 'message') return readMessage(field.T(), json, path)
+function readValue(field: FieldInfo, json: Json, path: string, onUnknown: OnUnknown): unknown {
+  if (field.kind === 'message') return readMessage(field.T(), json, path, onUnknown)
   if (field.kind === 'enum') return readEnum(field.T(), json, path)
   assert(field.kind === 'scalar', 'no request holds a map')
   if (field.T === ScalarType.STRING) {

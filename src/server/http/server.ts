@@ -5,6 +5,7 @@ import { quote } from '../../model/errors.js'
 import type { ServeConsole } from '../console-files.js'
 import type { GrpcRouter } from '../grpc/handler.js'
 import { sweepIntervalMs } from '../grpc/limits.js'
+import type { Logger } from '../logger.js'
 import { SocketServer, type SocketServerOptions } from '../socket-server.js'
 import { type CallSettings, HttpCall } from './call.js'
 import { HttpConnection } from './connection.js'
@@ -12,6 +13,7 @@ import { applyCors } from './cors.js'
 import { openApiText } from './openapi.js'
 import { sendJson } from './response.js'
 import { ROUTES } from './routes.js'
+import { UnknownFieldLog } from './unknown-fields.js'
 
 /** `handshakeTimeoutMs` also bounds a request's headers, and `maxStreamsPerConnection` its pipelined requests. */
 export interface HttpServerOptions extends SocketServerOptions {
@@ -22,6 +24,8 @@ export interface HttpServerOptions extends SocketServerOptions {
   readonly corsOrigins?: readonly string[]
   /** Serves what is under `/console/`, which needs no key and holds no data. */
   readonly console?: ServeConsole
+  /** Is warned of the unknown fields of requests. */
+  readonly logger?: Logger
 }
 
 /** SpiceDB's HTTP/JSON gateway, over the router that serves gRPC. */
@@ -33,7 +37,8 @@ export class HttpServer extends SocketServer<HttpConnection> {
   constructor(private readonly options: HttpServerOptions) {
     super(options, ['http/1.1', 'http/1.0'])
     const { limits } = this
-    this.settings = { router: options.router, limits, sweepIntervalMs: sweepIntervalMs(limits) }
+    const unknownFields = options.logger && new UnknownFieldLog(options.logger)
+    this.settings = { router: options.router, limits, sweepIntervalMs: sweepIntervalMs(limits), unknownFields }
     this.parser = createServer({ maxHeaderSize: limits.maxHeaderBytes, keepAliveTimeout: 0 })
     // With a listener for the second, Node does not ask for a body before its call has been admitted.
     for (const event of ['request', 'checkContinue']) {

@@ -48,8 +48,8 @@ export class SqliteTransaction implements Transaction {
     return findKeys(this.connection, keys)
   }
 
-  read(filter: Filter): Pages {
-    return readInOrder(this.connection, filter, NEWEST)
+  read(filter: Filter, after?: RelationshipKey): Pages {
+    return readInOrder(this.connection, filter, NEWEST, after)
   }
 
   /** To sort a whole index anew costs a fifth of what it does to insert rows all over it. */

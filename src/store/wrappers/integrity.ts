@@ -127,7 +127,7 @@ function withIntegrity(
     expectOnlyAdditions: transaction.expectOnlyAdditions?.bind(transaction),
     setCounter: (name, filter) => transaction.setCounter(name, filter),
     find: async (wanted) => verify(await transaction.find(wanted)),
-    read: (filter) => verifyPages(transaction.read(filter)),
+    read: (filter, after) => verifyPages(transaction.read(filter, after)),
     append: (changes) =>
       transaction.append(
         changes.map((change) => ({
