@@ -1,6 +1,7 @@
 // Prints docs/configuration.md from the flag tables of the built command.
 import { DATASTORE_FLAGS, SERVE_FLAGS, SERVE_TESTING_FLAGS } from '../dist/cli/server-flags.js'
-import { MEANINGLESS_FLAGS, REFUSED_FLAGS } from '../dist/cli/spicedb-flags.js'
+import { MEANINGLESS_FLAGS, REFUSED_FLAGS, WARNED_FLAGS } from '../dist/cli/spicedb-flags.js'
+import { DELETE_RELATIONSHIPS_FLAGS } from '../dist/cli/store-flags.js'
 
 const code = (text) => (text === '' ? '' : `\`${text.replaceAll('|', '\\|')}\``)
 const named = (name) => code(`--${name}${name.endsWith('-') ? '*' : ''}`)
@@ -13,6 +14,11 @@ function table(entries) {
   return ['| Flag | Takes | Default | Meaning |', '|---|---|---|---|', ...rows].join('\n')
 }
 
+function reasons(rules) {
+  const rows = rules.map(({ name, reason }) => `| ${named(name)} | ${reason[0].toUpperCase()}${reason.slice(1)} |`)
+  return ['| Flag | Why |', '|---|---|', ...rows].join('\n')
+}
+
 console.log(`# Configuration
 
 <!-- Written by \`npm run docs\` from the flag tables in src/cli. -->
@@ -21,7 +27,8 @@ A flag \`--some-flag\` can also be set as \`CLOVE_SOME_FLAG\` or \`SPICEDB_SOME_
 \`./spicedb.env\`. The command line wins, then the environment, then the file; and \`CLOVE_\` wins over \`SPICEDB_\`.
 
 A switch may stand alone or take \`=true\` or \`=false\`. Durations look like \`90s\` or \`1h30m\`. A list takes commas, or the
-flag may be repeated. An address without a host means every interface, and port 0 means any free port. If the default
+flag may be repeated. An address without a host means every interface, and port 0 means any free port. A limit of
+0 means its default, unless the table says otherwise. If the default
 port of the metrics or read-only listener is taken, and no flag asked for that listener, the server goes on without it.
 
 ## \`clove serve\`
@@ -35,18 +42,30 @@ authentication. It takes the \`--grpc-\` and \`--http-\` listener flags, the lim
 
 ${table(Object.entries(SERVE_TESTING_FLAGS).filter(([name]) => !inServe(name)))}
 
-## \`clove datastore migrate head\` and \`clove datastore gc\`
+## \`clove datastore\`
 
-They take ${Object.keys(DATASTORE_FLAGS).map(named).join(', ')}.
+[Operations](operations.md#datastore-commands) describes these commands. Each takes
+${Object.keys(DATASTORE_FLAGS).map(named).join(', ')}.
+\`delete-relationships\` also takes:
+
+${table(Object.entries(DELETE_RELATIONSHIPS_FLAGS).filter(([name]) => !inServe(name)))}
 
 ## Other flags of SpiceDB
 
-These ask for protection that Clove does not give, so they stop the start unless they are turned off:
+Every flag of SpiceDB 1.56.2 is either above or below. The older names \`--grpc-cert-path\` and \`--grpc-key-path\` work too.
+An unknown flag stops the start. An unknown variable does not, but one that seems to be about the datastore, TLS or keys
+gets a warning.
 
-| Flag | Why |
-|---|---|
-${REFUSED_FLAGS.map(({ name, reason }) => `| ${named(name)} | ${reason[0].toUpperCase()}${reason.slice(1)} |`).join('\n')}
+These ask for something that Clove does not give, so they stop the start unless they are turned off:
+
+${reasons(REFUSED_FLAGS)}
+
+These have no effect, and each gets a warning:
+
+${reasons(WARNED_FLAGS)}
 
 These have no meaning in Clove. They are accepted, and named in one log line:
 
-${MEANINGLESS_FLAGS.map(named).join(', ')}.`)
+${MEANINGLESS_FLAGS.map(named).join(', ')}.
+
+A \`-no-tls\` flag stops the start if its listener has a certificate too.`)

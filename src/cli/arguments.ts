@@ -31,6 +31,10 @@ export function arrangeArguments(program: Command, given: readonly string[]): st
     if (takesNext && at + 1 < given.length) rest.push(word, given[++at])
     else rest.push(isSwitch(option) ? `${option?.long}=true` : word)
   }
-  // SpiceDB has `datastore migrate head` at the top too.
-  return names[0] === 'migrate' && firstOperand === 'head' ? ['datastore', ...names, ...rest] : [...names, ...rest]
+  // SpiceDB has `datastore migrate REVISION` and `datastore head` at the top too. Our own `migrate` takes no operand.
+  const isLiveMove = rest.some((word) => /^--(from|to)\b/.test(word))
+  if (names[0] === 'migrate' && firstOperand && !isLiveMove) return ['datastore', ...names, ...rest]
+  if (names.length === 0 && firstOperand === 'head')
+    return ['datastore', 'head', ...rest.toSpliced(rest.indexOf('head'), 1)]
+  return [...names, ...rest]
 }

@@ -1,17 +1,37 @@
-import { CloveError, quote } from '../model/errors.js'
+import { quote } from '../model/errors.js'
+import { invalid } from '../model/options.js'
 import type { Logger } from '../server/logger.js'
+import { FORMAT_VERSION } from '../store/postgres/tables.js'
 import { openStore } from './datastore.js'
 import type { Flags } from './flags.js'
 import type { DATASTORE_FLAGS } from './server-flags.js'
 
 type DatastoreFlags = Flags<typeof DATASTORE_FLAGS>
 
-/** Opening a store migrates it, so `serve` does this too. The command is for deployments that run it as a step. */
-export async function runMigrate(flags: DatastoreFlags, _logger: Logger, [revision = 'head']: string[]): Promise<void> {
-  if (revision !== 'head')
-    throw new CloveError('invalid_argument', `cannot migrate to ${quote(revision)}, only to \`head\``)
+const HEAD_NAME = `clove-format-${FORMAT_VERSION}`
+
+/**
+ * Opening a store migrates it, so `serve` does this too. The command is for deployments that run it as a step. SpiceDB's
+ * operator names a migration of SpiceDB's, and Clove can only be at its own current format, so every name means `head`.
+ */
+export async function runMigrate(flags: DatastoreFlags, logger: Logger, [revision = 'head']: string[]): Promise<void> {
+  if (!/^[a-z0-9][\w-]*$/.test(revision))
+    throw invalid(`${quote(revision)} is not the name of a migration; use \`head\``)
+  if (revision !== 'head' && revision !== HEAD_NAME)
+    logger.info({ revision }, "taking a migration's name to mean `head`")
   await (await openStore(flags)).close()
   console.log('The datastore is at the current format.')
+}
+
+/** Scripts pass this on to `migrate`, or compare it with what another release prints. */
+export async function runHead(): Promise<void> {
+  console.log(HEAD_NAME)
+}
+
+/** SpiceDB needs this step after a restore, because its revisions are PostgreSQL's transaction ids. Clove's are its own. */
+export async function runRepair(flags: DatastoreFlags): Promise<void> {
+  await (await openStore(flags)).close()
+  console.log('The datastore needs no repair.')
 }
 
 export async function runGc(flags: DatastoreFlags): Promise<void> {

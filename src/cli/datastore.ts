@@ -2,6 +2,8 @@ import { existsSync } from 'node:fs'
 import { CloveError, messageOf, quote } from '../model/errors.js'
 import type { Logger } from '../server/logger.js'
 import { openPostgres, type PostgresSetup, sqlitePathIn } from '../store/open.js'
+import type { PasswordProvider } from '../store/postgres/connection/connector.js'
+import { isConnectionString } from '../store/postgres/connection/parse.js'
 import { openMemoryStore, openSqliteStore } from '../store/sqlite/open.js'
 import type { Store } from '../store/store.js'
 import { integrityWrapper, requireUnsigned } from '../store/wrappers/integrity.js'
@@ -14,9 +16,9 @@ type StoreFlags = Flags<typeof STORE_FLAGS>
 
 const MOST_REPLICAS = 16
 
-/** Without the flag, a PostgreSQL URL speaks for itself. */
+/** Without the flag, a PostgreSQL connection string speaks for itself. */
 export function engineOf({ values, given }: StoreFlags): StoreFlags['values']['datastore-engine'] {
-  const implied = !given.has('datastore-engine') && /^postgres(ql)?:\/\//.test(values['datastore-conn-uri'])
+  const implied = !given.has('datastore-engine') && isConnectionString(values['datastore-conn-uri'])
   return implied ? 'postgres' : values['datastore-engine']
 }
 
@@ -45,6 +47,7 @@ export async function openServedStore(
     connections: values['datastore-conn-pool-read-max-open'],
     replicas: {
       urls,
+      passwordProvider: await passwordProviderOf(flags, 'datastore-read-replica-credentials-provider-name'),
       mode: values['datastore-read-replica-mode'],
       connections: values['datastore-read-replica-conn-pool-read-max-open'],
       onDown: (replica, error) => logger.warn({ replica, cause: messageOf(error) }, 'a read replica is down'),
@@ -62,11 +65,16 @@ export async function openServedStore(
 }
 
 /** Opens the store that the `--datastore-` flags name. */
-export function openStore(flags: StoreFlags, setup: PostgresSetup = {}): Promise<Store> {
+export async function openStore(flags: StoreFlags, setup: PostgresSetup = {}): Promise<Store> {
   const { values, given } = flags
   const uri = values['datastore-conn-uri']
+  const passwordProvider = await passwordProviderOf(flags, 'datastore-credentials-provider-name')
   if (engineOf(flags) === 'postgres')
-    return openPostgres(uri, { ...setup, timeoutMs: values['datastore-query-timeout'] })
+    return openPostgres(connectionStringOf(flags), {
+      ...setup,
+      passwordProvider,
+      timeoutMs: values['datastore-query-timeout'],
+    })
   if (engineOf(flags) === 'sqlite') {
     const path = sqlitePath(uri)
     if (setup.mustExist && !existsSync(path))
@@ -76,6 +84,31 @@ export function openStore(flags: StoreFlags, setup: PostgresSetup = {}): Promise
   if (!given.has('datastore-conn-uri') || uri === '') return openMemoryStore()
   const fault = '--datastore-engine memory would keep nothing in --datastore-conn-uri; leave out one of the two'
   throw new CloveError('invalid_argument', fault)
+}
+
+/** Names that store for a person, with no secret. */
+export async function describeStore(flags: StoreFlags): Promise<string> {
+  if (engineOf(flags) === 'memory') return 'an empty datastore in memory'
+  if (engineOf(flags) === 'sqlite') return quote(sqlitePath(flags.values['datastore-conn-uri']))
+  const { nameOfDatabase, settingsOf } = await import('../store/postgres/connection/settings.js')
+  return quote(nameOfDatabase(settingsOf(connectionStringOf(flags))))
+}
+
+/** With no string, libpq's variables decide. But if they name no database either, a variable was most likely left unset. */
+function connectionStringOf({ values, given }: StoreFlags): string {
+  const text = given.has('datastore-conn-uri') ? values['datastore-conn-uri'].trim() : ''
+  if (text || ['PGHOST', 'PGHOSTADDR', 'PGDATABASE', 'PGSERVICE'].some((name) => process.env[name])) return text
+  throw new CloveError('invalid_argument', '--datastore-engine postgres needs --datastore-conn-uri')
+}
+
+async function passwordProviderOf<Name extends string>(
+  flags: StoreFlags & { readonly values: Readonly<Record<NoInfer<Name>, 'aws-iam' | undefined>> },
+  name: Name,
+): Promise<PasswordProvider | undefined> {
+  if (!flags.values[name]) return undefined
+  if (engineOf(flags) !== 'postgres')
+    throw new CloveError('invalid_argument', `--${name} needs --datastore-engine postgres`)
+  return (await import('./aws-iam.js')).awsIamPasswords()
 }
 
 /** Takes a path, bare or after `sqlite:` or `file:`. Errors never quote it, as a URL may hold a password. */

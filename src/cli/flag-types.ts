@@ -38,6 +38,11 @@ export function wholeNumber(least: number, most = 2 ** 31 - 2): FlagType<number>
   })
 }
 
+/** SpiceDB takes 0 for many of its limits, and means their default by it. */
+export function zeroAsDefault<T>(type: FlagType<T>, fallback: string): FlagType<T> {
+  return { ...type, parse: (values) => type.parse(/^0s?$/.test(values.at(-1) ?? '') ? [fallback] : values) }
+}
+
 export function oneOf<const T extends string>(choices: readonly T[]): FlagType<T> {
   return single(choices.join('|'), (text) => {
     const choice = choices.find((candidate) => candidate === text.toLowerCase())

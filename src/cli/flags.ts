@@ -12,6 +12,8 @@ export interface Flag<T> {
   readonly help: string
   /** A letter that also names the flag. */
   readonly short?: string
+  /** What an older release of SpiceDB called the flag. That name still works, but the help leaves it out. */
+  readonly formerName?: string
 }
 
 export type FlagTable = Readonly<Record<string, Flag<unknown>>>
@@ -60,22 +62,27 @@ export function declareFlags<Table extends FlagTable>(
   table: Table,
 ): (variables: ReadonlyMap<string, Variable>) => Flags<Table> {
   const typed = new Map<string, string[]>()
-  for (const [name, { type, fallback, help, short }] of Object.entries(table)) {
+  for (const [name, { type, fallback, help, short, formerName }] of Object.entries(table)) {
     const value = type.placeholder ? `<${type.placeholder}>` : '[true|false]'
     const names = short ? `-${short}, --${name}` : `--${name}`
     command.addOption(new Option(`${names} ${value}`, fallback === '' ? help : `${help} (default: ${fallback})`))
-    command.on(`option:${name}`, (text: string | null) => typed.set(name, [...(typed.get(name) ?? []), text ?? 'true']))
+    const take = (text: string | null): unknown => typed.set(name, [...(typed.get(name) ?? []), text ?? 'true'])
+    command.on(`option:${name}`, take)
+    if (formerName)
+      command.addOption(new Option(`--${formerName} ${value}`).hideHelp()).on(`option:${formerName}`, take)
   }
   return (variables) => {
+    const variableOf = (name: string): Variable | undefined =>
+      variables.get(name.replaceAll('_', '-')) ?? variables.get(table[name].formerName ?? name)
     const entries = Object.entries(table).map(([name, { type, fallback }]) => {
-      const variable = typed.has(name) ? undefined : variables.get(name.replaceAll('_', '-'))
+      const variable = typed.has(name) ? undefined : variableOf(name)
       try {
         return [name, type.parse(typed.get(name) ?? [variable?.value ?? fallback])]
       } catch (error) {
         throw new CloveError('invalid_argument', `${variable?.key ?? `--${name}`}: ${messageOf(error)}`)
       }
     })
-    const given = new Set(Object.keys(table).filter((name) => typed.has(name) || variables.has(name)))
+    const given = new Set(Object.keys(table).filter((name) => typed.has(name) || variableOf(name)))
     return { values: Object.fromEntries(entries), given }
   }
 }

@@ -35,6 +35,6 @@ export function addPlaygroundCommand(program: Command): void {
       spawn(OPENERS[process.platform] ?? 'xdg-open', [url], { stdio: 'ignore', detached: true })
         .on('error', () => {})
         .unref()
-    await runUntilSignal(running, 0, logger)
+    await runUntilSignal(running, { graceMs: 0 }, logger)
   })
 }

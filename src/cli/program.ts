@@ -1,8 +1,9 @@
-import { Command } from 'commander'
+import { Argument, Command } from 'commander'
 import { VERSION } from '../model/version.js'
 import { createLogger, type Logger } from '../server/logger.js'
 import { addBackupCommands } from './backup/commands.js'
 import { addContextCommands } from './context/commands.js'
+import { reportFailedStart } from './failed-start.js'
 import { declareFlags, type Flags, type FlagTable, readVariables } from './flags.js'
 import { addKubeCommand } from './kube/command.js'
 import { addMigrateCommands } from './migrate/commands.js'
@@ -11,14 +12,15 @@ import { addPlaygroundCommand } from './playground-command.js'
 import { addPolicyCommands } from './policy/commands.js'
 import { addRelationshipCommands } from './relationship/commands.js'
 import { addSchemaCommands } from './schema/commands.js'
-import { DATASTORE_FLAGS, type LOG_FLAGS, SERVE_FLAGS, SERVE_TESTING_FLAGS } from './server-flags.js'
+import { DATASTORE_FLAGS, PROCESS_FLAGS, SERVE_FLAGS, SERVE_TESTING_FLAGS } from './server-flags.js'
 import { acceptSpiceDBFlags } from './spicedb-flags.js'
+import { DELETE_RELATIONSHIPS_FLAGS } from './store-flags.js'
 import { addSyncCommand } from './sync/command.js'
 import { addTokenCommand } from './token-command.js'
 import { addValidateCommands } from './validate/commands.js'
 import { addVersionCommand } from './version-command.js'
 
-function addCommand<Table extends FlagTable & typeof LOG_FLAGS>(
+function addCommand<Table extends FlagTable & typeof PROCESS_FLAGS>(
   command: Command,
   table: Table,
   load: () => Promise<(flags: Flags<Table>, logger: Logger, operands: string[]) => Promise<void>>,
@@ -29,12 +31,42 @@ function addCommand<Table extends FlagTable & typeof LOG_FLAGS>(
   command.action(async () => {
     const variables = readVariables()
     const flags = readFlags(variables)
-    const { values } = flags as Flags<typeof LOG_FLAGS>
+    const { values } = flags as Flags<typeof PROCESS_FLAGS>
     const logger = createLogger(values['log-level'], values['log-format'])
-    checkOthers(variables, logger)
-    // A command's code loads on use, so that help and mistakes answer at once.
-    await (await load())(flags, logger, command.args)
+    try {
+      checkOthers(variables, values, logger)
+      // A command's code loads on use, so that help and mistakes answer at once.
+      await (await load())(flags, logger, command.args)
+    } catch (error) {
+      reportFailedStart(error, values['termination-log-path'], logger)
+      throw error
+    }
   })
+}
+
+function addDatastoreCommands(program: Command): void {
+  const datastore = program.command('datastore').description('Look after a datastore, without a server')
+  const steps = () => import('./datastore-commands.js')
+  const gc = datastore.command('gc').description('Free history and expired relationships older than the window')
+  addCommand(gc, DATASTORE_FLAGS, async () => (await steps()).runGc)
+
+  const migrate = datastore.command('migrate').description('Create the datastore, or bring it to the current format')
+  migrate.argument('[revision]', "`head`; the name of one of SpiceDB's migrations means the same")
+  addCommand(migrate, DATASTORE_FLAGS, async () => (await steps()).runMigrate)
+
+  const head = datastore.command('head').description('Print the name of the current format')
+  addCommand(head, DATASTORE_FLAGS, async () => (await steps()).runHead)
+
+  const repair = datastore.command('repair').description('Check that the datastore opens; Clove needs no repairs')
+  repair.addArgument(new Argument('[operation]', "SpiceDB's repair").choices(['transaction-ids']))
+  addCommand(repair, DATASTORE_FLAGS, async () => (await steps()).runRepair)
+
+  const remove = datastore.command('delete-relationships').description('Delete the matches of a filter, in batches')
+  addCommand(
+    remove,
+    { ...DELETE_RELATIONSHIPS_FLAGS, ...PROCESS_FLAGS },
+    async () => (await import('./datastore-delete.js')).runDeleteRelationships,
+  )
 }
 
 export function createProgram(): Command {
@@ -50,13 +82,7 @@ export function createProgram(): Command {
   const testing = program.command('serve-testing').description('Give each bearer token its own datastore, in memory')
   addCommand(testing, SERVE_TESTING_FLAGS, async () => (await import('./serve-testing-command.js')).runServeTesting)
 
-  const datastore = program.command('datastore').description('Look after a datastore that is not being served')
-  const gc = datastore.command('gc').description('Free history and expired relationships older than the window')
-  addCommand(gc, DATASTORE_FLAGS, async () => (await import('./datastore-commands.js')).runGc)
-  const migrate = datastore.command('migrate').description('Create the datastore, or bring it to the current format')
-  migrate.argument('[revision]', 'Only `head`')
-  addCommand(migrate, DATASTORE_FLAGS, async () => (await import('./datastore-commands.js')).runMigrate)
-
+  addDatastoreCommands(program)
   addTokenCommand(program)
   addContextCommands(program)
   addSchemaCommands(program)
@@ -70,5 +96,7 @@ export function createProgram(): Command {
   addSyncCommand(program)
   addPlaygroundCommand(program)
   addVersionCommand(program)
+  const man = program.command('man').description('Print the help of every command as a man page')
+  addCommand(man, PROCESS_FLAGS, async () => async () => console.log((await import('./man-page.js')).manPage(program)))
   return program
 }

@@ -14,7 +14,7 @@ import type { Flags } from './flags.js'
 import { KEY_FILE } from './key-file.js'
 import { placementOf } from './placement.js'
 import { auditLogOf, callersOf, isLocal, rateLimiterOf } from './serve-access.js'
-import { commonSettings, connectionLimits, type SERVE_FLAGS, tracingOf } from './server-flags.js'
+import { commonSettings, connectionLimits, type SERVE_FLAGS, shutdownOf, tracingOf } from './server-flags.js'
 import { runUntilSignal } from './signals.js'
 
 type ServeFlags = Flags<typeof SERVE_FLAGS>
@@ -56,7 +56,7 @@ export async function runServe(typed: ServeFlags, logger: Logger): Promise<void>
     hideVersion: values['disable-version-response'],
     logger,
   })
-  const running = runUntilSignal(server, values['grpc-shutdown-grace-period'], logger)
+  const running = runUntilSignal(server, shutdownOf(values), logger)
   if (local) console.log(howToConnect(server, { gRPC: grpc, HTTP: http }, values.console))
   await running
 }

@@ -4,7 +4,7 @@ import type { Logger } from '../server/logger.js'
 import { serveTesting } from '../server/serve-testing.js'
 import type { Flags } from './flags.js'
 import { placementOf } from './placement.js'
-import { commonSettings, connectionLimits, type SERVE_TESTING_FLAGS } from './server-flags.js'
+import { commonSettings, connectionLimits, type SERVE_TESTING_FLAGS, shutdownOf } from './server-flags.js'
 import { runUntilSignal } from './signals.js'
 
 export async function runServeTesting(flags: Flags<typeof SERVE_TESTING_FLAGS>, logger: Logger): Promise<void> {
@@ -21,7 +21,7 @@ export async function runServeTesting(flags: Flags<typeof SERVE_TESTING_FLAGS>, 
     limits: connectionLimits(values),
     logger,
   })
-  await runUntilSignal(server, values['grpc-shutdown-grace-period'], logger)
+  await runUntilSignal(server, shutdownOf(values), logger)
 }
 
 /** A listener that nobody asked for is no more open than the one they did, and never takes its port. */

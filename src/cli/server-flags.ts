@@ -14,8 +14,10 @@ import {
   SWITCH,
   TEXT,
   wholeNumber,
+  zeroAsDefault,
 } from './flag-types.js'
 import { type Flag, type Flags, flag } from './flags.js'
+import type { Shutdown } from './signals.js'
 import { SERVED_STORE_FLAGS, STORE_FLAGS } from './store-flags.js'
 
 type NumericSetting = {
@@ -26,7 +28,7 @@ type NumericSetting = {
 function limit(
   setting: NumericSetting,
   help: string,
-  type = wholeNumber(1),
+  type = zeroAsDefault(wholeNumber(1), String(DEFAULT_SETTINGS[setting])),
 ): Flag<number> & { setting: NumericSetting } {
   return { ...flag(type, String(DEFAULT_SETTINGS[setting]), help), setting }
 }
@@ -54,6 +56,10 @@ const LIMIT_FLAGS = {
   'max-delete-relationships-limit': limit('maxDeleteLimit', 'Largest limit that a delete may state'),
   'max-bulk-export-relationships-limit': limit('maxExportPage', 'Largest page of an export, and the default'),
   'max-lookup-resources-limit': limit('maxLookupLimit', 'Largest limit that either lookup may state'),
+  'max-lookup-resources-response-batch-size': limit(
+    'maxLookupBatchSize',
+    'Most results that a lookup may ask for in one message',
+  ),
 }
 
 export type ListenerName = 'grpc' | 'http' | 'metrics' | 'readonly-grpc' | 'readonly-http'
@@ -71,8 +77,11 @@ export function listener<Name extends ListenerName>(
   return {
     [`${name}-enabled`]: flag(SWITCH, String(enabled), `Serve ${what}`),
     [`${name}-addr`]: flag(ADDRESS, address, `Where to serve ${what}`),
-    [`${name}-tls-cert-path`]: flag(PATH, '', 'Its PEM certificate chain, reloaded when the file changes'),
-    [`${name}-tls-key-path`]: flag(PATH, '', 'Its PEM private key'),
+    [`${name}-tls-cert-path`]: {
+      ...flag(PATH, '', 'Its PEM certificate chain, reloaded when the file changes'),
+      formerName: `${name}-cert-path`,
+    },
+    [`${name}-tls-key-path`]: { ...flag(PATH, '', 'Its PEM private key'), formerName: `${name}-key-path` },
   } as ListenerFlags<Name>
 }
 
@@ -90,6 +99,11 @@ export const tracingFlags = (serviceName: string) => ({
     '0.01',
     'The share of calls to trace, of those that bring no trace of their own',
   ),
+  'otel-ignore-remote-sampling': flag(
+    SWITCH,
+    'false',
+    "Apply that share to every call, whatever its caller's trace has decided",
+  ),
 })
 
 export function tracingOf({ values }: Flags<ReturnType<typeof tracingFlags>>): TracingOptions | undefined {
@@ -101,6 +115,7 @@ export function tracingOf({ values }: Flags<ReturnType<typeof tracingFlags>>): T
     insecure: values['otel-insecure'],
     serviceName: values['otel-service-name'],
     sampleRatio: values['otel-sample-ratio'],
+    ignoreRemoteSampling: values['otel-ignore-remote-sampling'],
   }
 }
 
@@ -109,11 +124,23 @@ export const LOG_FLAGS = {
   'log-format': flag(oneOf(LOG_FORMATS), 'auto', 'JSON lines, or text; `auto` gives text on a terminal'),
 }
 
+/** For every command that a deployment runs: the servers, and the steps that look after a datastore. */
+export const PROCESS_FLAGS = {
+  ...LOG_FLAGS,
+  'termination-log-path': flag(PATH, '', 'Where to write the cause of a failed start, as JSON, for Kubernetes'),
+}
+
 const COMMON_FLAGS = {
   ...listener('grpc', 'the gRPC API', true, ':50051'),
   ...listener('http', 'the HTTP API', false, ':8443'),
   'grpc-max-conn-age': flag(DURATION_MS, '0', 'Age at which a connection is asked to reconnect; 0 for never'),
-  'grpc-shutdown-grace-period': flag(DURATION_MS, '5s', 'How long calls get to finish after SIGTERM or SIGINT'),
+  'grpc-max-conn-age-grace': flag(DURATION_MS, '0', 'How long its open calls may go on after that; 0 for ever'),
+  'grpc-shutdown-drain-delay': flag(
+    DURATION_MS,
+    '0',
+    'How long to go on serving after SIGTERM or SIGINT, while health says NOT_SERVING',
+  ),
+  'grpc-shutdown-grace-period': flag(DURATION_MS, '5s', 'How long calls then get to finish; 0 for ever'),
   'streaming-api-response-delay-timeout': flag(
     DURATION_MS,
     '30s',
@@ -121,12 +148,12 @@ const COMMON_FLAGS = {
   ),
   'watch-api-heartbeat': flag(DURATION_MS, '1s', 'How often an idle watch gets a checkpoint'),
   ...LIMIT_FLAGS,
-  ...LOG_FLAGS,
+  ...PROCESS_FLAGS,
 }
 
 type CommonFlags = Flags<typeof COMMON_FLAGS>['values']
 
-export const DATASTORE_FLAGS = { ...STORE_FLAGS, ...LOG_FLAGS }
+export const DATASTORE_FLAGS = { ...STORE_FLAGS, ...PROCESS_FLAGS }
 
 export const SERVE_FLAGS = {
   'grpc-preshared-key': flag(
@@ -186,6 +213,14 @@ export function commonSettings(values: CommonFlags, logger: Logger): Partial<Eng
 export function connectionLimits(values: CommonFlags): Partial<GrpcLimits> {
   return {
     maxConnectionAgeMs: values['grpc-max-conn-age'] || Number.POSITIVE_INFINITY,
+    maxConnectionAgeGraceMs: values['grpc-max-conn-age-grace'] || Number.POSITIVE_INFINITY,
     responseStallMs: values['streaming-api-response-delay-timeout'] || Number.POSITIVE_INFINITY,
+  }
+}
+
+export function shutdownOf(values: CommonFlags): Shutdown {
+  return {
+    drainDelayMs: values['grpc-shutdown-drain-delay'],
+    graceMs: values['grpc-shutdown-grace-period'] || Number.POSITIVE_INFINITY,
   }
 }

@@ -1,8 +1,9 @@
 import { type Command, Option } from 'commander'
-import { CloveError } from '../model/errors.js'
+import { suggestion } from '../model/nearest.js'
+import { invalid } from '../model/options.js'
 import type { Logger } from '../server/logger.js'
 import type { FlagTable, Variable } from './flags.js'
-import { SERVED_STORE_FLAGS } from './store-flags.js'
+import { SERVE_FLAGS } from './server-flags.js'
 
 /** SpiceDB's flags for machinery that Clove does not have, or needs no tuning for. A final `-` stands for any ending. */
 export const MEANINGLESS_FLAGS = [
@@ -12,28 +13,26 @@ export const MEANINGLESS_FLAGS = [
   'datastore-conn-healthcheck-interval',
   'datastore-conn-max-',
   'datastore-conn-min-',
+  'datastore-conn-ping-timeout',
   'datastore-conn-pool-',
   'datastore-connect-rate',
   'datastore-connection-balancing',
-  'datastore-credentials-provider-name',
   'datastore-disable-stats',
-  'datastore-disable-watch-support',
   'datastore-experimental-',
   'datastore-follower-read-delay-duration',
   'datastore-gc-max-operation-time',
+  'datastore-healthcheck-interval',
   'datastore-include-query-parameters-in-traces',
   'datastore-max-tx-retries',
   'datastore-migration-phase',
-  'datastore-mysql-',
   'datastore-prometheus-metrics',
+  'datastore-query-split-size',
   'datastore-query-userset-batch-size',
   'datastore-read-replica-conn-pool-',
-  'datastore-read-replica-credentials-provider-name',
   'datastore-relaxed-isolation-level',
   'datastore-revision-fuzzing-duration',
   'datastore-revision-quantization-',
   'datastore-schema-watch-heartbeat',
-  'datastore-spanner-',
   'datastore-tx-overlap-',
   'datastore-watch-',
   'disable-grpc-latency-histogram',
@@ -43,28 +42,51 @@ export const MEANINGLESS_FLAGS = [
   'enable-performance-insight-metrics',
   'enable-revision-heartbeat',
   'experimental-',
-  'grpc-log-',
   'grpc-max-workers',
-  'http-upstream-override-',
+  'grpc-no-tls',
+  'http-no-tls',
+  'internal-grpc-',
   'log-async',
   'lookup-resources-chunk-cache-',
   'max-datastore-read-page-size',
   'migration-',
   'ns-cache-',
+  'otel-jaeger-',
   'otel-trace-propagator',
   'pprof-',
   'readonly-grpc-max-',
+  'readonly-grpc-no-tls',
   'skip-release-check',
   'stored-schema-cache-',
   'telemetry-',
-  'termination-log-path',
   'write-conn-acquisition-timeout',
 ]
 
 const OFF = /^(|0|f|false|\[\])$/i
 
+interface UnhonouredFlag {
+  readonly name: string
+  /** The values that ask for nothing. */
+  readonly harmless: RegExp
+  readonly reason: string
+}
+
+/** Flags without which Clove runs safely, but not as whoever set them may believe. Each gets a warning of its own. */
+export const WARNED_FLAGS: readonly UnhonouredFlag[] = [
+  { name: 'datastore-disable-watch-support', harmless: OFF, reason: 'Watch stays on; a role can withhold it' },
+  { name: 'datastore-mysql-', harmless: OFF, reason: 'Clove does not run on MySQL' },
+  { name: 'datastore-spanner-', harmless: /^(|\d+|none|native|otel)$/, reason: 'Clove does not run on Spanner' },
+  { name: 'grpc-log-', harmless: OFF, reason: 'no request or response is logged; use --audit-log' },
+  {
+    name: 'http-upstream-override-',
+    harmless: OFF,
+    reason: "the HTTP API always answers from this server's datastore",
+  },
+]
+
 /** Flags that ask for protection that Clove does not give. Each passes only with a value that asks for nothing. */
-export const REFUSED_FLAGS: readonly { readonly name: string; readonly harmless: RegExp; readonly reason: string }[] = [
+export const REFUSED_FLAGS: readonly UnhonouredFlag[] = [
+  { name: 'testing-only-schema-additive-writes', harmless: OFF, reason: 'a schema write replaces the whole schema' },
   { name: 'disable-v1-schema-api', harmless: OFF, reason: 'give callers a role without the schema methods instead' },
   { name: 'schema-prefixes-required', harmless: OFF, reason: 'Clove does not enforce prefixes' },
   { name: 'extender-', harmless: OFF, reason: 'the only extender is `authzed-fgam`; for auditing, use --audit-log' },
@@ -78,21 +100,33 @@ function covers(pattern: string, name: string): boolean {
   return pattern.endsWith('-') ? name.startsWith(pattern) : name === pattern
 }
 
+const ruleFor = (rules: readonly UnhonouredFlag[], name: string): UnhonouredFlag | undefined =>
+  rules.find((rule) => covers(rule.name, name))
+
 // The commands that look after a datastore have no use for the flags that tune serving it.
 const isSpiceDBs = (name: string): boolean =>
-  Object.hasOwn(SERVED_STORE_FLAGS, name) ||
+  (name.startsWith('datastore-') && Object.hasOwn(SERVE_FLAGS, name)) ||
   MEANINGLESS_FLAGS.some((pattern) => covers(pattern, name)) ||
-  REFUSED_FLAGS.some((refused) => covers(refused.name, name))
+  ruleFor([...WARNED_FLAGS, ...REFUSED_FLAGS], name) !== undefined
+
+/** A misspelt variable is no error, since others share the prefixes. But one of these would change what is served, or how. */
+function warnOfUnknown(variables: ReadonlyMap<string, Variable>, table: FlagTable, logger: Logger): void {
+  const known = Object.keys({ ...table, ...SERVE_FLAGS })
+  for (const [name, { key }] of variables) {
+    if (/^(datastore-|extender|audit-)|-(tls|preshared)-/.test(name) && !known.includes(name) && !isSpiceDBs(name))
+      logger.warn({ variable: key }, `ignoring a variable that names no flag${suggestion(name, known)}`)
+  }
+}
 
 /**
  * Lets a command take the rest of a SpiceDB command line. Gives the function to call once that has been parsed, with
- * the variables in force, which refuses what cannot be honoured and logs what is ignored.
+ * the variables in force and the values of the command's own flags, which refuses what cannot be honoured and logs what is ignored.
  */
 export function acceptSpiceDBFlags(
   command: Command,
   table: FlagTable,
   argv: readonly string[],
-): (variables: ReadonlyMap<string, Variable>, logger: Logger) => void {
+): (variables: ReadonlyMap<string, Variable>, values: Readonly<Record<string, unknown>>, logger: Logger) => void {
   const isOthers = (name: string): boolean => !Object.hasOwn(table, name) && isSpiceDBs(name)
   const typed = new Map<string, string>()
   for (const name of new Set(argv.flatMap((argument) => /^--([a-z0-9-]+)(?:=|$)/.exec(argument)?.[1] ?? []))) {
@@ -100,15 +134,19 @@ export function acceptSpiceDBFlags(
     command.addOption(new Option(`--${name} [value]`).hideHelp())
     command.on(`option:${name}`, (value: string | null) => typed.set(name, value ?? 'true'))
   }
-  return (variables, logger) => {
+  return (variables, values, logger) => {
     const fromVariables = [...variables].map(([name, { value }]) => [name, value] as const)
-    const given = new Map([...fromVariables, ...typed].filter(([name]) => isOthers(name)))
-    for (const [name, value] of given) {
-      const refused = REFUSED_FLAGS.find((candidate) => covers(candidate.name, name))
-      if (refused && !refused.harmless.test(value)) {
-        throw new CloveError('invalid_argument', `--${name} is not supported: ${refused.reason}`)
-      }
+    const ignored: string[] = []
+    for (const [name, value] of new Map([...fromVariables, ...typed].filter(([each]) => isOthers(each)))) {
+      const [refused, warned] = [REFUSED_FLAGS, WARNED_FLAGS].map((rules) => ruleFor(rules, name))
+      if (refused && !refused.harmless.test(value)) throw invalid(`--${name} is not supported: ${refused.reason}`)
+      const certificate = name.replace(/-no-tls$/, '-tls-cert-path')
+      if (certificate !== name && values[certificate] && !OFF.test(value))
+        throw invalid(`--${name} contradicts --${certificate}; leave out one of the two`)
+      if (warned && !warned.harmless.test(value)) logger.warn(`--${name} has no effect: ${warned.reason}`)
+      else ignored.push(name)
     }
-    if (given.size > 0) logger.info({ flags: [...given.keys()].sort() }, 'ignoring flags that have no meaning in Clove')
+    if (ignored.length > 0) logger.info({ flags: ignored.sort() }, 'ignoring flags that have no meaning in Clove')
+    warnOfUnknown(variables, table, logger)
   }
 }

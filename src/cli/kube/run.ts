@@ -96,5 +96,5 @@ export async function runKubeProxy(invocation: KubeInvocation): Promise<void> {
   if (flags.values.check) return print(`Valid rules: ${rules.length}.`)
   const running = new Listeners(logger)
   await running.starting(() => start(invocation, rules, running))
-  await runUntilSignal(running, flags.values['shutdown-grace-period'], logger)
+  await runUntilSignal(running, { graceMs: flags.values['shutdown-grace-period'] }, logger)
 }

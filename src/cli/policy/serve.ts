@@ -102,7 +102,7 @@ async function runUntilStopped(
 ): Promise<void> {
   const running = new Listeners(logger)
   await running.starting(() => start(running))
-  await runUntilSignal(running, flags.values['shutdown-grace-period'], logger)
+  await runUntilSignal(running, { graceMs: flags.values['shutdown-grace-period'] }, logger)
 }
 
 export function runServe(invocation: Invocation<typeof SERVE_POLICY_FLAGS>): Promise<void> {
