@@ -15,6 +15,7 @@ import { CloveError, quote } from '../model/errors.js'
 import type { ConnectOptions } from './connection-options.js'
 import { ProxiedCredentials } from './proxy.js'
 import { type CallOptions, Supervision } from './supervision.js'
+import { TlsCredentials } from './tls-credentials.js'
 
 const CONNECT_TIMEOUT_MS = 10_000
 const SPOILING_MS = 2000
@@ -30,7 +31,7 @@ function credentialsFor({
 }: ConnectOptions): ChannelCredentials {
   if (tls === false) return credentials.createInsecure()
   const { ca, verify = true } = tls === true ? {} : tls
-  return credentials.createSsl(ca === undefined ? null : Buffer.from(ca), null, null, { rejectUnauthorized: verify })
+  return new TlsCredentials(ca === undefined ? null : Buffer.from(ca), verify)
 }
 
 /** One attempt at each kind of gRPC call. Every failure is a CloveError. */

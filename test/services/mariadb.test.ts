@@ -9,6 +9,7 @@ import { expect, onTestFinished, test } from 'vitest'
 import { parseSyncFile } from '../../src/integrations/sync/file/sync-file.js'
 import { openSources } from '../../src/integrations/sync/sources/open.js'
 import { closedAtEnd } from '../library/clients.js'
+import { certificateFor, IDENTITY_CASES } from '../support/certificates.js'
 import { freePort } from '../support/postgres.js'
 import { times } from '../support/seeded.js'
 import { tempFolder } from '../support/temp.js'
@@ -22,7 +23,7 @@ const FILES = [
   ...['../shared/samples/sql-sync/wordpress.yml'].filter(existsSync).map((path) => readFileSync(path, 'utf8')),
 ]
 
-async function startMariaDb() {
+async function startMariaDb(...flags) {
   const [folder, port] = [tempFolder(), await freePort()]
   const options = { env: { PATH: `${process.env.PATH}:/usr/sbin` } }
   const common = ['--no-defaults', `--datadir=${folder}`, `--user=${userInfo().username}`, '--innodb-log-file-size=4M']
@@ -33,7 +34,7 @@ async function startMariaDb() {
   )
   const child = spawn(
     'mariadbd',
-    [...common, `--port=${port}`, '--bind-address=127.0.0.1', `--socket=${folder}/socket`],
+    [...common, `--port=${port}`, '--bind-address=127.0.0.1', `--socket=${folder}/socket`, ...flags],
     options,
   )
   const exited = once(child, 'exit')
@@ -96,3 +97,19 @@ test("WordPress's roles are synced from MariaDB, read-only and at one snapshot",
   await expect(rowsOf('DELETE FROM wp_usermeta')).rejects.toThrow('READ ONLY')
   await expect(rowsOf('SELECT seq FROM seq_1_to_100000000', () => child.kill('SIGKILL'))).rejects.toThrow()
 })
+
+test.for(IDENTITY_CASES)(
+  'with `tls=true`, a certificate for $certified, at $host',
+  async ({ certified, host, accepted }) => {
+    const { certPath, keyPath } = await certificateFor(certified)
+    const { env } = await startMariaDb(`--ssl-cert=${certPath}`, `--ssl-key=${keyPath}`)
+    const file = {
+      connect: { dsn: 'mysql://app:${DB_PASSWORD}@${DB_HOST}:${DB_PORT}/wp?tls=true' },
+      resource_types: { user: { list: { query: 'SELECT 1 AS id', map: { id: '.id', display_name: 'x' } } } },
+    }
+    const { sync } = await syncing(file, { env: { ...env, DB_HOST: host, NODE_EXTRA_CA_CERTS: certPath } })
+    expect(await sync()).toMatchObject(
+      accepted ? { code: 0, stderr: '' } : { code: 1, stderr: expect.stringContaining('does not match certificate') },
+    )
+  },
+)

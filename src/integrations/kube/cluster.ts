@@ -1,8 +1,9 @@
 import { Agent, request as httpRequest, type IncomingMessage, type OutgoingHttpHeaders } from 'node:http'
 import { request as httpsRequest, type RequestOptions, Agent as SecureAgent } from 'node:https'
-import { isIPv6 } from 'node:net'
+import { isIP, isIPv6 } from 'node:net'
 import { dirname } from 'node:path'
 import type { Duplex } from 'node:stream'
+import { checkServerIdentity } from 'node:tls'
 import type { KubeConfig } from '@kubernetes/client-node'
 import { readText } from '../../files/text.js'
 import { fileError } from '../../model/decode-text.js'
@@ -35,15 +36,29 @@ export class Unanswered extends StatusError {
   }
 }
 
+/**
+ * Takes a `tls-server-name` that is an IP address out of the config, since SNI must not carry one. Gives the options
+ * that verify the certificate against that address instead.
+ */
+function takeIpServerName(config: KubeConfig): RequestOptions {
+  const current = config.getCurrentCluster()
+  const address = current?.tlsServerName
+  if (!address || !isIP(address)) return {}
+  config.clusters = config.clusters.map((each) => (each === current ? { ...each, tlsServerName: undefined } : each))
+  return { servername: '', checkServerIdentity: (_, certificate) => checkServerIdentity(address, certificate) }
+}
+
 /** The API server, reached with the proxy's own credentials. */
 export class Cluster {
   private readonly agent: Agent
+  private readonly identity: RequestOptions
 
   private constructor(
     private readonly config: KubeConfig,
     private readonly server: URL,
   ) {
     this.agent = new (server.protocol === 'http:' ? Agent : SecureAgent)({ keepAlive: true, timeout: 30_000 })
+    this.identity = takeIpServerName(config)
   }
 
   /** With no path, by the credentials of the pod. With `override`, a pod's own API server replaces the file's. */
@@ -90,7 +105,7 @@ export class Cluster {
     const path = this.server.pathname.replace(/\/$/, '') + url
     const send = this.server.protocol === 'http:' ? httpRequest : httpsRequest
     return new Promise((resolve, reject) => {
-      const outgoing = send(this.server, { ...options, method, path, signal })
+      const outgoing = send(this.server, { ...options, ...this.identity, method, path, signal })
       const timer = setTimeout(
         () => outgoing.destroy(new Error(`no answer for ${REPLY_TIMEOUT_MS} ms`)),
         REPLY_TIMEOUT_MS,

@@ -1,3 +1,5 @@
+import type { Socket } from 'node:net'
+import { checkServerIdentity, type PeerCertificate } from 'node:tls'
 import type { ConnectionOptions, NatsConnection } from '@nats-io/transport-node'
 import { readText } from '../../files/text.js'
 import { CloveError, messageOf } from '../../model/errors.js'
@@ -22,6 +24,21 @@ export interface NatsLink {
   close(): Promise<void>
 }
 
+/**
+ * The client library tells TLS no host for a server that it knows only by IP address, and Node would then verify the
+ * certificate against `localhost`. Node calls this on the options of the connection, which hold its socket.
+ */
+function checkNameOrAddress(
+  this: { readonly servername?: string; readonly socket?: Socket },
+  _assumed: string,
+  certificate: PeerCertificate,
+): Error | undefined {
+  return checkServerIdentity(this.servername || this.socket?.remoteAddress || '', certificate)
+}
+
+/** The client library passes these on to Node, though its types do not list them. */
+const TLS_OPTIONS: object = { checkServerIdentity: checkNameOrAddress }
+
 /** The client library reads no credentials from a URL. */
 function serversIn(list: string): ConnectionOptions {
   const texts = list.split(',').map((text) => (text.includes('://') ? text.trim() : `nats://${text.trim()}`))
@@ -30,7 +47,7 @@ function serversIn(list: string): ConnectionOptions {
   const [user, pass] = [urls[0].username, urls[0].password].map(decodeURIComponent)
   return {
     servers: urls.map(({ host }) => host),
-    ...(urls.some(({ protocol }) => protocol === 'tls:') && { tls: {} }),
+    ...(urls.some(({ protocol }) => protocol === 'tls:') && { tls: TLS_OPTIONS }),
     ...(pass ? { user, pass } : user && { token: user }),
   }
 }

@@ -1,3 +1,4 @@
+import { connect, type Socket } from 'node:net'
 import type { ConnectionOptions, FieldPacket } from 'mysql2'
 import { invalid } from '../../../model/options.js'
 import { loadPeer } from '../../peer.js'
@@ -24,13 +25,22 @@ function sslOf({ tls = 'false', ...others }: Address['params']): ConnectionOptio
   return tls === 'false' ? undefined : { rejectUnauthorized: tls === 'true', verifyIdentity: tls === 'true' }
 }
 
+/**
+ * mysql2 tells TLS no host when that is an IP address. Node then verifies the certificate against the socket's `_host`,
+ * which it sets only for a name, and failing that against `localhost`.
+ */
+function dial(host: string, port: number): Socket {
+  return Object.assign(connect({ host, port, noDelay: true, keepAlive: true }), { _host: host })
+}
+
 export async function openMysqlSource(
   { host, port, database, user, password, params }: Address,
   timeoutMs: number,
 ): Promise<Source> {
   const { default: mysql } = await loadPeer('mysql2', 'reading MySQL', () => import('mysql2'))
+  const tcp = { host: host || 'localhost', port: Number(port || 3306) }
   const connection = mysql.createConnection({
-    ...(host.startsWith('/') ? { socketPath: host } : { host: host || 'localhost', port: Number(port || 3306) }),
+    ...(host.startsWith('/') ? { socketPath: host } : { ...tcp, stream: () => dial(tcp.host, tcp.port) }),
     ...{ database, user, password, ssl: sslOf(params), charset: 'utf8mb4', flags: ['-LOCAL_FILES'] },
     ...{
       supportBigNumbers: true,
