@@ -11,6 +11,7 @@ export default defineConfig({
     hookTimeout: 120_000,
     expect: { poll: { timeout: 60_000 } },
     maxWorkers: '100%',
+    setupFiles: 'test/support/deprecations.ts',
     projects: [
       { extends: true, test: { name: 'plain', include: ['{src,test}/**/*.test.ts'], exclude: [SERVICES, PEERS] } },
       { extends: true, test: { name: 'services', include: [SERVICES], globalSetup: POSTGRES } },

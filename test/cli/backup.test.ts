@@ -30,7 +30,8 @@ async function backupOf(relationships) {
 test('the examples of the manual run, and the restored server equals the source', async () => {
   const [source, target, cwd] = [await serverWith(SAMPLES), await serverWith(), tempFolder()]
   const script = `clove() { "$NODE" "$COMMAND" "$@"; }\n${blocksIn('docs/backups.md', 'sh').join('')}`
-  const env = { PATH: process.env.PATH, NODE: process.execPath, COMMAND, XDG_CONFIG_HOME: cwd, ZED_INSECURE: 'true' }
+  const { PATH, NODE_OPTIONS } = process.env
+  const env = { PATH, NODE_OPTIONS, NODE: process.execPath, COMMAND, XDG_CONFIG_HOME: cwd, ZED_INSECURE: 'true' }
   const ends = { ZED_ENDPOINT: source.endpoint, ZED_TOKEN: source.token, NEW: target.endpoint, NEW_KEY: target.token }
   const { stdout } = await promisify(execFile)('sh', ['-ec', script], { cwd, env: { ...env, ...ends } })
 

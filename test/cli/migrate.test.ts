@@ -71,7 +71,13 @@ test('the examples of the guide run', async () => {
   const shell = (script, { endpoint, token }) => {
     const plain = contexts.replaceAll('\n', ' --insecure\n')
     const ends = { OLD: source.endpoint, OLD_KEY: source.token, NEW: endpoint, NEW_KEY: token }
-    const env = { ...ends, NODE: process.execPath, COMMAND, XDG_CONFIG_HOME: cwd }
+    const env = {
+      ...ends,
+      NODE: process.execPath,
+      NODE_OPTIONS: process.env.NODE_OPTIONS,
+      COMMAND,
+      XDG_CONFIG_HOME: cwd,
+    }
     return promisify(execFile)('/bin/sh', ['-ec', `clove() { "$NODE" "$COMMAND" "$@"; }\n${plain}${script}`], {
       cwd,
       env,

@@ -4,7 +4,11 @@ import { closedAtEnd, failure, SCHEMA } from '../library/clients.js'
 import { QUIET, run } from '../support/clove.js'
 import { all } from '../support/engine.js'
 
-const warnings = vi.spyOn(process, 'emitWarning').mockImplementation(() => {})
+const { emitWarning } = process
+/** Keeps the expected warnings off the output, and lets any other through. */
+const warnings = vi.spyOn(process, 'emitWarning').mockImplementation((warning, ...rest) => {
+  if (!String(warning).includes('failed its integrity check')) emitWarning(warning, ...rest)
+})
 export const key = (id, more?) => ({ id, secret: Buffer.from(`${id} is sixteen bytes or more`), ...more })
 export const FORGED = failure('integrity_failed')
 const LINES = [
