@@ -4,6 +4,13 @@ import { fileURLToPath } from 'node:url'
 export const PEERS = fileURLToPath(new URL('..', import.meta.url))
 export const BUILT = `${PEERS}built`
 
+/** The virtual environment that holds `python/requirements.txt`, and its interpreter. */
+export const PYTHON_BUILT = `${BUILT}/python`
+export const PYTHON = `${PYTHON_BUILT}/bin/python`
+
+/** The libraries of `java/pom.xml`, and the classes of `java/Client.java`. */
+export const JAVA_BUILT = `${BUILT}/java`
+
 /** Other people's Go commands. Each is built from its own module, so it has the dependencies that it was released with. */
 export const GO_TOOLS = {
   zed: 'github.com/authzed/zed/cmd/zed@v1.2.1',
