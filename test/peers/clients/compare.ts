@@ -22,7 +22,7 @@ const canonical = (value) =>
 function apiMetadata(metadata, step) {
   const kept = Object.entries(metadata ?? {}).filter(([name]) => /^(io\.spicedb\.|x-request-id$)/.test(name))
   const isOpaque = (name) => name.endsWith('.version') || (/request-?id$/.test(name) && !step.headers?.['x-request-id'])
-  return Object.fromEntries(kept.map(([name, values]) => [name, isOpaque(name) ? values.map(() => '<text>') : values]))
+  return Object.fromEntries(kept.map(([name, values]) => [name, isOpaque(name) ? '<text>' : values.join()]))
 }
 
 function normalize({ headers, trailers, ...result }, step) {
@@ -51,7 +51,8 @@ const brief = (value) => show(value).slice(0, MAX_SHOWN)
 const fits = (value, expected) =>
   expected instanceof RegExp ? expected.test(show(value)) : isDeepStrictEqual(value, expected)
 const allows = (entry, found) => fits(found.spicedb, entry.spicedb) && fits(found.clove, entry.clove)
-const describe = ({ path, spicedb, clove }) => `${path}: SpiceDB ${brief(spicedb)}, Clove ${brief(clove)}`
+const describe = ({ path, spicedb, clove }) =>
+  `${path.replace(/\.\d+/g, '.*')}: SpiceDB ${brief(spicedb)}, Clove ${brief(clove)}`
 
 /** Yields a line for each fault, and adds the entries that it relies on to `met`. */
 function* compareStep(step, spicedb, clove, met) {
@@ -67,7 +68,7 @@ function* compareStep(step, spicedb, clove, met) {
   if (declared) {
     met.add(declared)
     if (!allows(declared, outcomes)) yield `not as declared, ${describe(outcomes)}`
-  } else if (spicedb.status?.code !== clove.status?.code) yield describe(outcomes)
+  } else if (outcomes.spicedb !== outcomes.clove) yield describe(outcomes)
   else {
     for (const part of unequalParts(adapted, clove)) {
       const entry = DIFFERENCES.find(
@@ -85,7 +86,7 @@ export function compare(steps, spicedb, clove) {
   const stepsByFault = new Map()
   for (const step of steps) {
     const results = [spicedb, clove].map((transcript) => normalize(transcript.get(step.name), step))
-    for (const fault of compareStep(step, ...results, met))
+    for (const fault of new Set(compareStep(step, ...results, met)))
       stepsByFault.set(fault, [...(stepsByFault.get(fault) ?? []), step.name])
   }
   const faults = [...stepsByFault].map(

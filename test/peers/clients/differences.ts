@@ -2,7 +2,7 @@
 // that allows it. There are three kinds of entry:
 //   step    `spicedb` and `clove` are the step's two outcomes, as `outcome.ts` writes them.
 //   path    They are the two values at a matching path in a result: each is a value, or a pattern for its JSON. A side
-//           that is left out has no value there. `steps` narrows the entry to the steps with a matching name.
+//           that is left out has no value there. The outcomes must be equal. `steps` narrows the entry by name.
 //   adapt   It turns SpiceDB's result for one of `methods` into exactly what Clove must give.
 // An entry that the Go client never meets fails the test. `client` names another client that must meet it.
 
@@ -14,7 +14,7 @@ const TRACES = 'Traces batch ids, skip aliases, and hide cached steps'
 const COUNTS = 'Trailers count dispatched and cached operations'
 
 /** SpiceDB counts nothing for a call that it refuses early. */
-const ANY_COUNT = /^(\["\d+"\]|absent)$/
+const ANY_COUNT = /^("\d+"|absent)$/
 
 const idOf = (message) => message.resourceObjectId ?? message.subject.subjectObjectId
 
@@ -64,13 +64,13 @@ export const DIFFERENCES = [
   { row: UNKNOWN, step: 'write an unknown parameter', spicedb: 'UNKNOWN', clove: BAD_PARAMETER },
   { row: UNKNOWN, step: 'check at a foreign token', spicedb: 'UNKNOWN', clove: 'INVALID_ARGUMENT' },
   { row: TRACES, path: /\.debugTrace\..*\.duration$/, spicedb: '<duration>', clove: /^(absent|null)$/ },
-  { row: COUNTS, path: /^trailers\..*\.dispatchedoperationscount$/, spicedb: ANY_COUNT, clove: ['1'] },
-  { row: COUNTS, path: /^trailers\..*\.cachedoperationscount$/, spicedb: ANY_COUNT, clove: ['0'] },
+  { row: COUNTS, path: /^trailers\..*\.dispatchedoperationscount$/, spicedb: ANY_COUNT, clove: '1' },
+  { row: COUNTS, path: /^trailers\..*\.cachedoperationscount$/, spicedb: ANY_COUNT, clove: '0' },
   {
     row: 'One-line bodies, a line break before an operator, and escapes in CEL strings are refused',
     step: 'diff a one-line body',
     spicedb: 'INVALID_ARGUMENT SCHEMA_PARSE_ERROR',
-    clove: 'definitionRemoved relationAdded',
+    clove: 'definitionAdded',
   },
   {
     row: 'ReadSchema drops type annotations',

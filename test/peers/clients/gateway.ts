@@ -35,6 +35,9 @@ export const ROUTES = {
   ExperimentalUnregisterRelationshipCounter: 'experimental/unregisterrelationshipcounter',
 }
 
+/** A gateway passes the API's own headers on only if they have this prefix. */
+const forwarded = (name) => (name.startsWith('io.spicedb.') ? `grpc-metadata-${name}` : name)
+
 /** The result also has `http`: the status, the content type, and what wraps each line of the body. */
 export async function callGateway({ target, method, requests, body, headers, timeoutMs, cancelOn }) {
   const [transport, scheme] = target.certPath ? [https, 'https'] : [http, 'http']
@@ -45,7 +48,7 @@ export async function callGateway({ target, method, requests, body, headers, tim
       'content-type': 'application/json',
       'grpc-timeout': `${timeoutMs}m`,
       ...(target.key && { authorization: `Bearer ${target.key}` }),
-      ...headers,
+      ...Object.fromEntries(Object.entries(headers).map(([name, value]) => [forwarded(name), value])),
     },
   })
   request.end(body ?? requests.map((message) => JSON.stringify(message)).join('\n'))
