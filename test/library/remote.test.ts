@@ -1,9 +1,10 @@
 import { join } from 'node:path'
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { METHODS } from '../../src/api/methods.js'
 import { connect } from '../../src/client/index.js'
 import { CloveError } from '../../src/model/errors.js'
 import { startTestServer } from '../../src/testing/index.js'
+import { sleep, stopClock, until } from '../support/clock.js'
 import { KEY, serve } from '../support/clove.js'
 import { all } from '../support/engine.js'
 import { serve as serveHandlers } from '../support/grpc-harness.js'
@@ -18,7 +19,7 @@ async function behindRelay(relationships = [], options = {}) {
   const server = closedAtEnd(await startTestServer({ schema: SCHEMA, relationships }))
   const relay = await relayTo(portOf(server.endpoint))
   const db = closedAtEnd(connect({ endpoint: relay.endpoint, token: server.token, ...options }))
-  await expect.poll(() => db.readSchema()).toBeTruthy()
+  await db.readSchema()
   return { relay, db, direct: closedAtEnd(connect(server)) }
 }
 
@@ -87,9 +88,18 @@ test('a write waits for a connection, and an outage is an error that names the s
 })
 
 test('a server that goes silent is an error', async () => {
+  stopClock()
   const { relay, db } = await behindRelay([], { timeoutMs: 1500 })
-  relay.mode = 'silent'
-  await expect(db.can('page:a', 'edit', 'user:ann')).rejects.toMatchObject(failure('deadline_exceeded'))
+  relay.passOnly = (chunk) => (chunk.includes('unheard') ? 0 : undefined)
+  const failed = vi.fn()
+  db.can('page:unheard', 'edit', 'user:ann').catch(failed)
+  await until(() => relay.mode === 'silent')
+  await vi.advanceTimersByTimeAsync(1499)
+  await sleep(50)
+  expect(failed).not.toHaveBeenCalled()
+  await vi.advanceTimersByTimeAsync(1)
+  await until(() => failed.mock.calls.length > 0)
+  expect(failed.mock.calls[0][0]).toMatchObject(failure('deadline_exceeded'))
 })
 
 test('a watch gives each change once across a cut and a restart', async () => {

@@ -1,7 +1,7 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import { expect, onTestFinished, vi } from 'vitest'
 import { formatKey } from '../../src/model/relationship-text.js'
 import { printSchema } from '../model/reference/schema.js'
+import { sleep, until } from '../support/clock.js'
 import { atPort, portIn } from '../support/databases.js'
 import { rel } from '../support/engine.js'
 import { relayTo } from '../support/relay.js'
@@ -16,12 +16,12 @@ const SEED = Number(process.env.MODEL_SEED ?? 1)
 
 /** Repeats a call that a busy machine has made miss those limits. Any answer, and any other failure, stands. */
 export async function patiently(call) {
-  for (const giveUpAt = performance.now() + 60_000; ; await sleep(50)) {
+  for (const giveUpAt = vi.getRealSystemTime() + 60_000; ; await sleep(50)) {
     try {
       return await call()
     } catch (error) {
       const isOutage = [error, error.cause].some((each) => each?.code === 'unavailable')
-      if (!isOutage || performance.now() > giveUpAt) throw error
+      if (!isOutage || vi.getRealSystemTime() > giveUpAt) throw error
     }
   }
 }
@@ -30,7 +30,8 @@ export async function patiently(call) {
  * Three nodes, the last of them paged, each behind a relay of its own and each writing and reading until `finish`.
  * A test may replace a node in `nodes` at any time.
  */
-export async function startWorkload(url, { maxStalenessMs, timeoutMs } = LIMITS) {
+export async function startWorkload(url, limits = {}) {
+  const { maxStalenessMs, timeoutMs } = { ...LIMITS, ...limits }
   const relays = await Promise.all(times(3, () => relayTo(portIn(url))))
   const nodes = await Promise.all(
     relays.map((relay, at) =>
@@ -51,6 +52,13 @@ export async function startWorkload(url, { maxStalenessMs, timeoutMs } = LIMITS)
   const failures = []
   const done = times(3, () => ({ writes: 0, reads: 0 }))
   let running = true
+  let lastStampMs = 0
+
+  /** The time, made to rise with every call, so that events keep their order even while the clock is stopped. */
+  function stampMs() {
+    lastStampMs = Math.max(performance.now(), lastStampMs + 1e-6)
+    return lastStampMs
+  }
 
   async function write(node, below) {
     const subject = () => (below(3) ? `user:u${below(3)}` : `group:g${below(3)}#member`)
@@ -79,7 +87,7 @@ export async function startWorkload(url, { maxStalenessMs, timeoutMs } = LIMITS)
     } catch (error) {
       entry.error = error
     }
-    entry.endMs = performance.now()
+    entry.endMs = stampMs()
   }
 
   async function read(node, below) {
@@ -88,7 +96,7 @@ export async function startWorkload(url, { maxStalenessMs, timeoutMs } = LIMITS)
       'fully_consistent',
       { atLeastAsFresh: tokens.at(-1 - below(Math.min(tokens.length, 5))) },
     ][below(3)]
-    const [resource, subject, startMs] = [`doc:d${below(3)}`, `user:u${below(3)}`, performance.now()]
+    const [resource, subject, startMs] = [`doc:d${below(3)}`, `user:u${below(3)}`, stampMs()]
     try {
       const { result, token } = await nodes[node].check(resource, 'view', subject, { consistency })
       history.reads.push({
@@ -121,10 +129,8 @@ export async function startWorkload(url, { maxStalenessMs, timeoutMs } = LIMITS)
   /** Waits until each of these nodes has made some more writes and answered some more reads. */
   async function progress(which = [0, 1, 2], count = 8) {
     const before = structuredClone(done)
-    await vi.waitUntil(
-      () =>
-        which.every((at) => done[at].writes >= before[at].writes + count && done[at].reads >= before[at].reads + count),
-      { timeout: 90_000, interval: 20 },
+    await until(() =>
+      which.every((at) => done[at].writes >= before[at].writes + count && done[at].reads >= before[at].reads + count),
     )
   }
 

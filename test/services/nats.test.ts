@@ -2,12 +2,16 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { Kvm } from '@nats-io/kv'
 import { connect as connectNats } from '@nats-io/transport-node'
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
+import { SERVICE_FLAGS } from '../../src/cli/policy/flags.js'
 import { connect } from '../../src/client/index.js'
 import { loadPolicy } from '../../src/integrations/policy/index.js'
+import { linkToNats } from '../../src/integrations/policy/nats.js'
+import { natsBucket } from '../../src/integrations/policy/tokens/nats-bucket.js'
 import { startTestServer } from '../../src/testing/index.js'
 import { closedAtEnd } from '../library/clients.js'
 import { POLICY, prepare } from '../policy/support.js'
+import { stopClock } from '../support/clock.js'
 import { ANY_PORT, run, start } from '../support/clove.js'
 import { all } from '../support/engine.js'
 import { freePort } from '../support/postgres.js'
@@ -18,9 +22,11 @@ const SOON = { timeout: 30_000 }
 
 async function natsServer() {
   const [port, folder] = [await freePort(), tempFolder()]
+  const url = `nats://127.0.0.1:${port}`
   let child
   const server = {
-    flags: ['--nats-url', `nats://127.0.0.1:${port}`, '--nats-token', 'nats-secret'],
+    url,
+    flags: ['--nats-url', url, '--nats-token', 'nats-secret'],
     async start() {
       const env = { PATH: `${process.env.PATH}:/usr/sbin` }
       child = spawn('nats-server', ['-a', '127.0.0.1', '-p', port, '-js', '-sd', folder, '--auth', 'nats-secret'], {
@@ -145,4 +151,25 @@ test('checks use the cached token, and go on when it is garbage or NATS is away'
   await nats.stop()
   expect((await stop()).code).toBe(0)
   expect(await (await serve(...nats.flags)).allows('usr-ann', 'project_view', 'prj-one')).toBe(200)
+})
+
+test('by default, the token cache waits 500 ms for a silent NATS, and then leaves it alone for a second', async () => {
+  const nats = await natsServer()
+  const link = closedAtEnd(await linkToNats({ url: nats.url, token: 'nats-secret' }, true, { info() {}, warn() {} }))
+  stopClock()
+  const { type, fallback } = SERVICE_FLAGS['token-bucket-timeout']
+  const bucket = await natsBucket(link, 'tokens', type.parse([fallback]))
+  await bucket.replace('ten-left', 'a-token', undefined)
+
+  nats.signal('SIGSTOP')
+  const waiting = bucket.get('ten-left')
+  vi.advanceTimersByTime(500)
+  await expect(waiting).rejects.toThrow('NATS gave no answer for 500 ms')
+  nats.signal('SIGCONT')
+  vi.advanceTimersByTime(999)
+  await expect(bucket.get('ten-left')).rejects.toThrow('NATS has just failed')
+  vi.advanceTimersByTime(1)
+  const slow = bucket.get('ten-left')
+  vi.advanceTimersByTime(499)
+  expect(await slow).toMatchObject({ token: 'a-token' })
 })

@@ -4,11 +4,15 @@ import { rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { failure } from '../library/clients.js'
-import { startWorkload } from '../nodes/workload.js'
+import { DEFAULT_SETTINGS } from '../../src/engine/settings.js'
+import { failure, SCHEMA } from '../library/clients.js'
+import { startNode } from '../nodes/cluster.js'
+import { MAX_STALENESS_MS, patiently, startWorkload } from '../nodes/workload.js'
+import { stopClock, until } from '../support/clock.js'
 import { atPort, portIn, testDatabase } from '../support/databases.js'
 import { all } from '../support/engine.js'
 import { ACCOUNT, freePort, query, serverFolder } from '../support/postgres.js'
+import { relayTo } from '../support/relay.js'
 import { times } from '../support/seeded.js'
 import { tempFolder } from '../support/temp.js'
 
@@ -41,13 +45,18 @@ async function pgbouncerFor(url) {
   return pooler
 }
 
+/** PostgreSQL applies this limit too, by a clock that no test can stop, so it is long enough never to be met. */
+const TIMEOUT_MS = 60_000
+
 test('three nodes work through PgBouncer in transaction mode', async () => {
   const pooler = await pgbouncerFor(await testDatabase())
-  const { nodes, history, progress, finish } = await startWorkload(pooler.url, {
-    maxStalenessMs: 30_000,
-    timeoutMs: 30_000,
-  })
-  await progress([0, 1, 2], 40)
+  stopClock()
+  const { nodes, history, progress, finish } = await startWorkload(pooler.url, { timeoutMs: TIMEOUT_MS })
+  // Time passes only as work gets done. No number of steps makes exactly the bound, where a read may go either way.
+  for (let step = 0; step < 30; step++) {
+    vi.advanceTimersByTime(70)
+    await progress([0, 1, 2], 2)
+  }
   expect(await finish()).toBe(0)
   expect(history.writes.filter(({ error }) => error?.code === 'unavailable')).toEqual([])
   await nodes[0].import(times(20_000, (n) => `doc:bulk${n}#viewer@user:ann`))
@@ -56,6 +65,40 @@ test('three nodes work through PgBouncer in transaction mode', async () => {
   ).toHaveLength(20_000)
   await nodes[1].engine.collect()
   expect(pooler.log).not.toMatch(/WARNING|ERROR/)
+})
+
+test.for([
+  { mode: 'in memory', memoryBudgetBytes: 0 },
+  { mode: 'paged', memoryBudgetBytes: 100_000 },
+])('through PgBouncer, an idle node ($mode) keeps to the staleness bound exactly', async ({ memoryBudgetBytes }) => {
+  const pooler = await pgbouncerFor(await testDatabase())
+  const relay = await relayTo(portIn(pooler.url))
+  stopClock()
+  const settings = { maxStalenessMs: MAX_STALENESS_MS, setup: { timeoutMs: TIMEOUT_MS } }
+  const writer = await startNode(pooler.url, settings)
+  await writer.writeSchema(SCHEMA)
+  const reader = await startNode(atPort(pooler.url, relay.ownPort), { ...settings, memoryBudgetBytes })
+  const grant = ['page:a#author@user:ann']
+  const ask = () => reader.can('page:a', 'edit', 'user:ann', { consistency: 'minimize_latency' })
+
+  // No notification comes through a pooler, so each poll must bring the write before it, for longer than the bound.
+  for (let round = 0; round <= 8; round++) {
+    const granted = round % 2 === 0
+    await writer.write(granted ? { touch: grant } : { delete: grant })
+    expect(await ask()).toBe(!granted)
+    vi.advanceTimersByTime(DEFAULT_SETTINGS.pollIntervalMs)
+    expect(reader.engine.isCurrent).toBe(true)
+    await until(async () => (await ask()) === granted)
+  }
+
+  Object.assign(relay, { mode: 'refused' }).cut()
+  await writer.write({ delete: grant })
+  vi.advanceTimersByTime(MAX_STALENESS_MS)
+  expect(await ask()).toBe(true)
+  vi.advanceTimersByTime(1)
+  await expect(ask()).rejects.toMatchObject(failure('unavailable'))
+  relay.mode = 'open'
+  expect(await patiently(ask)).toBe(false)
 })
 
 test('the database is restored from pg_dump under running nodes', async () => {

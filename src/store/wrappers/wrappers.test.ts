@@ -112,15 +112,21 @@ describe.for(['checking', 'strict'])('%s replicas', (mode) => {
   })
 
   test('a replica that is down gets no request until a probe has succeeded', async () => {
+    vi.useFakeTimers()
     const replica = reader('replica')
     for (const call of [replica.commit, replica.schemaAt]) call.mockRejectedValue(new Error('silent'))
-    const store = withReplicas(reader('primary'), [replica], { mode, restMs: 1 })
+    const store = withReplicas(reader('primary'), [replica], { mode, restMs: 10 })
     await store.schemaAt(AT)
-    await vi.waitUntil(() => replica.commit.mock.calls.length > 3, 60_000)
+    replica.commit.mockClear()
+    await vi.advanceTimersByTimeAsync(40)
+    expect(replica.commit).toHaveBeenCalledTimes(4)
     replica.schemaAt.mockReset().mockResolvedValue('replica')
     expect(await store.schemaAt(AT)).toBe('primary')
     replica.commit.mockResolvedValue(AT)
-    await expect.poll(() => store.schemaAt(AT)).toBe('replica')
+    await vi.advanceTimersByTimeAsync(9)
+    expect(await store.schemaAt(AT)).toBe('primary')
+    await vi.advanceTimersByTimeAsync(1)
+    expect(await store.schemaAt(AT)).toBe('replica')
   })
 
   test('a read that loses its replica goes on from the same row', async () => {
