@@ -1,5 +1,6 @@
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { openPostgres } from '../../../src/store/open.js'
+import { NEVER } from '../../../src/store/sql/rows.js'
 import { testDatabase } from '../../support/databases.js'
 import { rel } from '../../support/engine.js'
 import { query } from '../../support/postgres.js'
@@ -57,3 +58,24 @@ test.for([
     await expect.poll(async () => Number((await scans())[0].idx_scan)).toBeGreaterThanOrEqual(probes * ROWS.length)
   },
 )
+
+test("a key's live row is found in one probe, however many earlier versions it has", async () => {
+  const url = await testDatabase()
+  const [key] = ROWS
+  const store = await openPostgres(url)
+  try {
+    await query(url, 'ALTER TABLE clove_relationships SET (autovacuum_enabled = false)')
+    await query(
+      url,
+      `INSERT INTO clove_relationships SELECT n, 0, CASE WHEN n < 1000 THEN n + 1 ELSE ${NEVER} END,
+        'doc', 'd0', 'viewer', 'user', 'u0', '' FROM generate_series(1, 1000) n`,
+    )
+    await query(url, 'ANALYZE clove_relationships')
+    expect(await store.transact((transaction) => transaction.find([key]))).toEqual([key])
+  } finally {
+    await store.close()
+  }
+  const sum = "SELECT sum(idx_tup_read) AS read FROM pg_stat_user_indexes WHERE relname = 'clove_relationships'"
+  // A session reports its statistics all at once, at the latest when it ends.
+  expect(await vi.waitUntil(async () => Number((await query(url, sum))[0].read), 60_000)).toBe(1)
+})
