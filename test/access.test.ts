@@ -5,7 +5,7 @@ import { v1 } from '@authzed/authzed-node'
 import { Metadata, status } from '@grpc/grpc-js'
 import { expect, test } from 'vitest'
 import { CloveService } from '../src/api/clove-messages.js'
-import { connect, failure, item, relationship, struct, updates } from './support/client.js'
+import { connect, exactly, failure, item, relationship, struct, updates } from './support/client.js'
 import { ANY_PORT, KEY, QUIET, run, serve, start } from './support/clove.js'
 import { eventually, grpcClient, identity } from './support/grpc-harness.js'
 import { tempFolder } from './support/temp.js'
@@ -126,6 +126,78 @@ test('assuming relationships is a right of its own, which may have a condition',
       expect(await ask('assumer', 'viewer'), name).toBe('OK')
       expect(await ask('assumer', 'viewer', 'owner'), name).toBe('PERMISSION_DENIED')
     }
+  }
+})
+
+test('a condition against traces holds for the header too, and the audit log shows the trace', async () => {
+  const path = join(tempFolder(), 'audit.log')
+  const rights = {
+    CheckPermission: '!CheckPermissionRequest.with_tracing',
+    CheckBulkPermissions: '!CheckBulkPermissionsRequest.with_tracing',
+    BulkCheckPermission: '',
+    CheckAssuming: '!CheckAssumingRequest.with_tracing',
+  }
+  const server = await serve([...HTTP, '--audit-log', path, ...accounts({ app: rights })])
+  await connect(server.endpoint).call('WriteSchema', { schema: SCHEMA })
+  const question = item('document:plan#view@user:ana')
+  const header = 'io.spicedb.requestdebuginfo'
+  async function post(name, key, headers) {
+    const rpc = rpcNamed(name)
+    const response = await fetch(`http://${server.addressOf('HTTP')}${rpc.options['google.api.http'].post}`, {
+      method: 'POST',
+      headers: { authorization: `Bearer ${key}`, ...headers },
+      body: rpc.I.toJsonString(rpc.I.create({ ...question, items: [question] })),
+    })
+    return [response.status, (await response.text()).includes('definition document')]
+  }
+  expect(await post('CheckPermission', KEY, { [header]: '1' })).toEqual([200, true])
+  for (const headers of [{ [header]: '1' }, { [header]: '' }, { [`Grpc-Metadata-${header}`]: '1' }]) {
+    for (const name of Object.keys(rights))
+      expect(await post(name, tokenOf('app'), headers), name).toEqual([name === 'CheckPermission' ? 403 : 200, false])
+  }
+  const { promises } = connect(server.endpoint, tokenOf('app')).client
+  const request = v1.CheckPermissionRequest.create(question)
+  expect((await promises.checkPermission(request)).debugTrace).toBeUndefined()
+  expect(await codeOf(promises.checkPermission(request, Metadata.fromHttp2Headers({ [header]: '1' })))).toBe(
+    'PERMISSION_DENIED',
+  )
+  await server.stop()
+  expect(JSON.parse(readFileSync(path, 'utf8').split('\n')[1])).toMatchObject({
+    request: { traced: true },
+    status: 'OK',
+  })
+})
+
+test('a condition sees the same member of a oneof as the handler, even if a request sets two', async () => {
+  const rights = { CheckPermission: '!has(CheckPermissionRequest.consistency.at_exact_snapshot)' }
+  const server = await serve(accounts({ app: rights }))
+  const admin = connect(server.endpoint)
+  await admin.call('WriteSchema', { schema: SCHEMA })
+  const granted = await admin.write('document:plan#viewer@user:ana')
+  await admin.write('document:plan#viewer@user:ana', 'DELETE')
+  const client = grpcClient(Number(server.endpoint.split(':').at(-1)))
+  const metadata = Metadata.fromHttp2Headers({ authorization: `Bearer ${tokenOf('app')}` })
+  const encoded = (type, fields) => type.toBinary(type.create(fields))
+  const past = encoded(v1.Consistency, exactly(granted))
+  const other = encoded(v1.Consistency, { requirement: { oneofKind: 'fullyConsistent', fullyConsistent: false } })
+  for (const members of [
+    [past, other],
+    [other, past],
+  ]) {
+    const consistency = Buffer.concat(members)
+    const question = encoded(v1.CheckPermissionRequest, item('document:plan#view@user:ana'))
+    const bytes = Buffer.concat([Buffer.of(0x0a, consistency.length), consistency, question])
+    const error = await new Promise((done) =>
+      client.makeUnaryRequest(
+        '/authzed.api.v1.PermissionsService/CheckPermission',
+        identity,
+        identity,
+        bytes,
+        metadata,
+        done,
+      ),
+    )
+    expect(status[error?.code]).toBe(members[1] === past ? 'PERMISSION_DENIED' : 'INVALID_ARGUMENT')
   }
 })
 

@@ -31,6 +31,7 @@ test('a call gets the trailers that zed reads, and its request id is in the log'
   const { server, client } = await withSchema(['--log-level=debug'])
   expect(await trailersOf(client, { 'x-request-id': 'my-request', 'io.spicedb.requestversion': '1' })).toMatchObject({
     'io.spicedb.respmeta.requestid': 'my-request',
+    'x-request-id': 'my-request',
     'io.spicedb.debug.version': expect.stringMatching(/^v1\.\d+\.\d+\+clove\.[\d.]+$/),
     'io.spicedb.respmeta.dispatchedoperationscount': '1',
     'io.spicedb.respmeta.cachedoperationscount': '0',
@@ -74,7 +75,15 @@ test("metrics have SpiceDB's names, the size of the graph and the lag of the fee
   }, 30_000)
 })
 
-test("a span continues the caller's trace, and is sent by shutdown", async () => {
+test.each([
+  ["continues the caller's trace, and is sent by shutdown", '01', ['--otel-sample-ratio=0'], false],
+  [
+    "can be sampled against the caller's decision",
+    '00',
+    ['--otel-sample-ratio=1', '--otel-ignore-remote-sampling'],
+    true,
+  ],
+])('a span %s', async (_, sampled, flags, tracesAll) => {
   const received = []
   const collector = createServer(async (request, response) => {
     received.push([request.url, await buffer(request)])
@@ -88,10 +97,10 @@ test("a span continues the caller's trace, and is sent by shutdown", async () =>
     '--otel-endpoint',
     endpoint,
     '--otel-insecure',
-    '--otel-sample-ratio=0',
+    ...flags,
   ])
   const traceId = '0af7651916cd43dd8448eb211c80319c'
-  await trailersOf(client, { traceparent: `00-${traceId}-b7ad6b7169203331-01` })
+  await trailersOf(client, { traceparent: `00-${traceId}-b7ad6b7169203331-${sampled}` })
   await server.stop()
   const [[path, body]] = received
   const holds = (part) => body.includes(part)
@@ -100,7 +109,7 @@ test("a span continues the caller's trace, and is sent by shutdown", async () =>
     holds(Buffer.from(traceId, 'hex')),
     holds('PermissionsService/CheckPermission'),
     holds('WriteSchema'),
-  ]).toEqual(['/v1/traces', true, true, false])
+  ]).toEqual(['/v1/traces', true, true, tracesAll])
 })
 
 test('a shutdown lets an import finish, and then a read-only server serves it', async () => {

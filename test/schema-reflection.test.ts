@@ -105,6 +105,7 @@ describe.each(['', 'Experimental'])('the methods with the prefix "%s"', (prefix)
     expect(await fed('team', 'member')).toEqual(['folder#read', 'folder#reader', 'page#view'])
     expect(await fed('team', 'member', 'pa')).toEqual(['page#view'])
     expect(await fed('page', 'parent')).toEqual(['page#view'])
+    expect(await fed('user', '', 'f')).toEqual(['folder#read', 'folder#reader'])
     expect(await fed('page', 'view')).toEqual([])
     expect((await failure(fed('pages', 'view'))).reason).toBe('ERROR_REASON_UNKNOWN_DEFINITION')
 

@@ -1,5 +1,6 @@
 import { v1 } from '@authzed/authzed-node'
 import type { Engine } from '../engine/engine.js'
+import { checkLimit } from '../engine/request-limits.js'
 import type { Relationship } from '../model/relationship.js'
 import type { Decoded, Encodable } from './codec.js'
 import { fromFilter, fromPaging, fromRelationship } from './from-wire.js'
@@ -8,6 +9,8 @@ import { PermissionsService } from './newer-messages.js'
 import { toRelationship } from './to-wire.js'
 
 const DEPRECATED_PAGE_SIZE = 1000
+/** SpiceDB lets the deprecated method ask for this much, whatever its flags say. */
+const DEPRECATED_MAX_LIMIT = 100_000
 
 async function importBulk(
   engine: Engine,
@@ -72,12 +75,13 @@ export const BULK_METHODS: readonly Method[] = [
       name: 'BulkExportRelationships',
       messages: [v1.BulkExportRelationshipsRequest, v1.BulkExportRelationshipsResponse],
     },
-    (engine, request, call) =>
-      exportBulk(
-        engine,
-        request,
-        call,
-        request.optionalLimit || Math.min(DEPRECATED_PAGE_SIZE, engine.settings.maxExportPage),
-      ),
+    (engine, request, call) => {
+      const { maxExportPage } = engine.settings
+      const limit = checkLimit(
+        request.optionalLimit || DEPRECATED_PAGE_SIZE,
+        Math.max(maxExportPage, DEPRECATED_MAX_LIMIT),
+      )
+      return exportBulk(engine, request, call, Math.min(limit, maxExportPage))
+    },
   ),
 ]

@@ -38,6 +38,7 @@ export function fromRelationship(relationship: Decoded<v1.Relationship | undefin
   const { optionalCaveat: caveat, optionalExpiresAt: expiry } = message
   const resource = fromObject(message.resource)
   const subject = fromSubject(message.subject)
+  const context = fromStruct(caveat?.context)
   return {
     resourceType: resource.type,
     resourceId: resource.id,
@@ -45,7 +46,9 @@ export function fromRelationship(relationship: Decoded<v1.Relationship | undefin
     subjectType: subject.type,
     subjectId: subject.id,
     subjectRelation: subject.relation,
-    caveat: caveat ? { name: caveat.caveatName, context: fromStruct(caveat.context) } : undefined,
+    caveat: caveat
+      ? { name: caveat.caveatName, context: context && Object.keys(context).length > 0 ? context : undefined }
+      : undefined,
     expiresAt: expiry ? { seconds: Number(expiry.seconds), nanos: expiry.nanos } : undefined,
   }
 }

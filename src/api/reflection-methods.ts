@@ -50,8 +50,10 @@ const reflectSchema = onSchema(function* (
 ): Work<Encodable<v1.ReflectSchemaResponse>> {
   if (filters.length > MOST_FILTERS)
     throw new CloveError('invalid_argument', `more than ${MOST_FILTERS} schema filters`)
-  const fault = filters.map(faultOf).find(Boolean)
-  if (fault) throw new CloveError('invalid_argument', `a schema filter ${fault}`)
+  for (const filter of filters) {
+    const fault = faultOf(filter)
+    if (fault) throw new CloveError('invalid_filter', `a schema filter ${fault}`, { filter: JSON.stringify(filter) })
+  }
   const definitions: Encodable<v1.ReflectionDefinition>[] = []
   for (const definition of sortedValues(schema.definitions)) {
     yield
@@ -85,7 +87,7 @@ const diffSchema = onSchema(async (schema, { comparisonSchema }: Decoded<v1.Diff
 
 const computablePermissions = onSchema(function* (schema, request: Decoded<v1.ComputablePermissionsRequest>) {
   const { definitionName, relationName, optionalDefinitionNameFilter: prefix } = request
-  const users = yield* membersUsing(schema, requireMemberRef(schema, definitionName, relationName))
+  const users = yield* membersUsing(schema, definitionName, relationName)
   return { permissions: users.filter(({ definition }) => definition.name.startsWith(prefix)).map(toReference) }
 })
 

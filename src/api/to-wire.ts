@@ -24,7 +24,8 @@ export function toRelationship(relationship: Relationship): Encodable<v1.Relatio
       object: { objectType: relationship.subjectType, objectId: relationship.subjectId },
       optionalRelation: relationship.subjectRelation,
     },
-    optionalCaveat: caveat && { caveatName: caveat.name, context: caveat.context && toStruct(caveat.context) },
+    // SpiceDB always sends a context, if only an empty one, and its clients' code counts on that.
+    optionalCaveat: caveat && { caveatName: caveat.name, context: toStruct(caveat.context ?? {}) },
     optionalExpiresAt: expiresAt && { seconds: String(expiresAt.seconds), nanos: expiresAt.nanos },
   }
 }

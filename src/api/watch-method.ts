@@ -14,7 +14,8 @@ function fromWatch(request: Decoded<v1.WatchRequest>): WatchRequest {
   }
   return {
     after: request.optionalStartCursor?.token,
-    filters: [...types.map((resourceType) => ({ resourceType })), ...filters.map(fromFilter)],
+    resourceTypes: types,
+    filters: filters.map(fromFilter),
     schemaEvents: kinds.includes(v1.WatchKind.INCLUDE_SCHEMA_UPDATES),
     checkpoints: kinds.includes(v1.WatchKind.INCLUDE_CHECKPOINTS),
   }

@@ -1,5 +1,5 @@
 import { CloveError, quote } from '../model/errors.js'
-import { type Filter, validateFilter } from '../model/filter.js'
+import { type Filter, filterDetails, validateFilter } from '../model/filter.js'
 import { requireGenuine } from '../model/forgery.js'
 import { RELATION_NAME, requireName } from '../model/names.js'
 import { isExpired } from '../model/relationship.js'
@@ -23,6 +23,7 @@ export function setCounter(name: string, filter: Filter | undefined): Write<void
       if (!filter) throw unknownCounter(name)
       throw new CloveError('counter_exists', `a counter named ${quote(name)} is already registered`, {
         counter_name: name,
+        ...filterDetails(filter, 'new_filter_'),
       })
     },
   }

@@ -20,6 +20,8 @@ export interface WatchRequest {
   readonly after?: string
   /** An update is sent if any filter matches it, or if there is none. */
   readonly filters?: readonly Filter[]
+  /** More filters, which unlike those may name a type that the schema does not have yet. */
+  readonly resourceTypes?: readonly string[]
   readonly schemaEvents?: boolean
   readonly checkpoints?: boolean
 }
@@ -61,7 +63,10 @@ export class Watches {
   }
 
   async *watch(request: WatchRequest, caller: Caller): AsyncIterable<readonly WatchEvent[]> {
-    const { filters = [], schemaEvents = false, checkpoints = false } = request
+    const { resourceTypes = [], schemaEvents = false, checkpoints = false } = request
+    const filters = [...resourceTypes.map((resourceType) => ({ resourceType })), ...(request.filters ?? [])]
+    checkCount('filters', filters.length, MOST_FILTERS)
+    for (const filter of filters) validateFilter(filter)
     let { after, delivered, mirror } = await this.start(request)
     if (this.count >= MOST_WATCHES) {
       throw new CloveError('resource_exhausted', `at most ${MOST_WATCHES} watches may be open at once`)
@@ -97,8 +102,6 @@ export class Watches {
     after,
     filters = [],
   }: WatchRequest): Promise<{ after: Point; delivered: number; mirror: Mirror }> {
-    checkCount('filters', filters.length, MOST_FILTERS)
-    for (const filter of filters) validateFilter(filter)
     const newest = await this.snapshots.choose()
     const { mirror } = this.feed
     const { schema } = await this.snapshots.planAt(newest)

@@ -25,6 +25,7 @@ function memberNamed(definition: Definition, { text, span }: Name): Member {
   throw typeError(describeUnknownMember(definition, text) + hint, span, {
     definition_name: definition.name,
     relation_name: text,
+    relation_or_permission_name: text,
   })
 }
 
@@ -67,6 +68,7 @@ function checkPermission(definition: Definition, permission: Permission): void {
           definition_name: definition.name,
           permission_name: permission.name.text,
           relation_name: term.via.text,
+          used_permission_name: term.via.text,
         },
       )
     }

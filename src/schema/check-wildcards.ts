@@ -38,6 +38,7 @@ export function* checkWildcards(schema: Schema): Work<void> {
           definition_name: definition.name,
           permission_name: member.name.text,
           relation_name: term.via.text,
+          accessed_relation_name: term.via.text,
         })
       }
     }

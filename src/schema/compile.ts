@@ -74,6 +74,7 @@ function byName(definition: Block, members: readonly Member[]): Map<string, Memb
       throw typeError(`definition ${quote(definition.name.text)} already has a member named ${quote(text)}`, span, {
         definition_name: definition.name.text,
         relation_name: text,
+        relation_or_permission_name: text,
       })
     }
     found.set(text, member)

@@ -13,32 +13,31 @@ export function* membersUsedBy(schema: Schema, root: MemberRef): Work<MemberRef[
     if (dependency.kind !== 'subject') found.set(memberKey(dependency), dependency)
     yield
   }
-  return inOrderWithout(root, found)
+  return inOrderWithout(memberKey(root), found)
 }
 
-/** Every other relation and permission that uses `root`, to any depth. */
-export function* membersUsing(schema: Schema, root: MemberRef): Work<MemberRef[]> {
+/** Every other relation and permission that uses a member, or with no `name` the type's objects, to any depth. */
+export function* membersUsing(schema: Schema, type: string, name: string): Work<MemberRef[]> {
   const users = new Map<string, Set<MemberRef>>()
-  const rootKey = memberKey(root)
+  const rootKey = name === '' ? requireDefinition(schema, type).name : memberKey(requireMemberRef(schema, type, name))
   for (const definition of schema.definitions.values()) {
     for (const member of definition.members.values()) {
       const user = { definition, member }
       for (const dependency of dependenciesOf(schema, user)) {
         yield
-        if (dependency.kind === 'subject') continue
-        const key = memberKey(dependency)
+        const key = dependency.kind === 'subject' ? dependency.type : memberKey(dependency)
         // An arrow reads its relation's own relationships, and nothing that feeds that relation.
-        if (dependency.kind === 'member' || key === rootKey) users.set(key, (users.get(key) ?? new Set()).add(user))
+        if (dependency.kind !== 'via' || key === rootKey) users.set(key, (users.get(key) ?? new Set()).add(user))
       }
     }
   }
-  const found = new Map([[rootKey, root]])
+  const found = new Map([...(users.get(rootKey) ?? [])].map((user) => [memberKey(user), user]))
   for (const key of found.keys()) for (const user of users.get(key) ?? []) found.set(memberKey(user), user)
-  return inOrderWithout(root, found)
+  return inOrderWithout(rootKey, found)
 }
 
 /** By definition, then by name: `#` sorts before every character of a name. */
-function inOrderWithout(root: MemberRef, found: Map<string, MemberRef>): MemberRef[] {
-  found.delete(memberKey(root))
+function inOrderWithout(rootKey: string, found: Map<string, MemberRef>): MemberRef[] {
+  found.delete(rootKey)
   return [...found].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, ref]) => ref)
 }

@@ -46,7 +46,9 @@ export class Router implements GrpcRouter {
       throw new CloveError('unimplemented', `unknown method ${quote(call.path)}`)
     }
     const exchange = new Exchange(call, method, this.observe)
+    // SpiceDB has used both names.
     call.setTrailer('io.spicedb.respmeta.requestid', exchange.requestId)
+    call.setTrailer('x-request-id', exchange.requestId)
     try {
       const admission = options.admit(call.header('authorization'))
       exchange.principal = admission.principal

@@ -28,7 +28,7 @@ export const RESOURCES_FLAGS = {
   'page-limit': flag(wholeNumber(0), '0', 'How many to ask for in each call; 0 is all'),
   cursor: flag(TEXT, '', 'Go on from where an earlier run with the same arguments stopped'),
   'show-cursor': flag(SWITCH, 'true', 'End with the cursor of the last result'),
-  debug: flag(SWITCH, 'false', 'Accepted for zed; it has no effect'),
+  debug: flag(SWITCH, 'false', 'If the lookup fails because of a cycle, name its members'),
 }
 
 const RESOURCE = ['<resource>', 'type:id'] as const

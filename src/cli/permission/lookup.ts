@@ -29,6 +29,7 @@ export function runLookupResources(invocation: Invocation<typeof RESOURCES_FLAGS
     permission,
     subject: toSubject(subjectFrom(subject)),
     optionalLimit: pageLimit,
+    withDebug: values.debug,
     within: parent ? { parent: toObject(objectFrom(parent, '--within')), via } : undefined,
     ...circumstancesOf(invocation),
   }
@@ -43,7 +44,17 @@ export function runLookupResources(invocation: Invocation<typeof RESOURCES_FLAGS
       cursor,
       showCursor: values['show-cursor'] && !json,
     }),
-  )
+  ).catch((error) => {
+    throw withCycle(error)
+  })
+}
+
+function withCycle(error: unknown): unknown {
+  if (!(error instanceof CloveError)) return error
+  const members = [...(error.details.debug_trace_proto_text ?? '').matchAll(/cycle_members:\s*"([^"]*)"/g)]
+  if (members.length === 0) return error
+  const lines = [error.message, 'these are part of a cycle:', ...members.map(([, member]) => `  ${member}`)]
+  return new CloveError(error.code, lines.join('\n'), error.details)
 }
 
 export function runLookupSubjects(invocation: Invocation<typeof QUESTION_FLAGS>): Promise<void> {

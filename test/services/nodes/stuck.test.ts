@@ -32,7 +32,7 @@ test('a node that cannot finish a large revision stops answering', async () => {
   await expect.poll(() => relayed.can('page:p9999', 'view', 'user:ann'), { timeout: 30_000 }).toBe(true)
   relay.cutOn = (chunk) => chunk.includes('(deleted_revision,created_revision,ordinal) >')
   await direct.delete({ resourceType: 'page' })
-  await expect.poll(() => relayed.engine.isCurrent, { timeout: 30_000 }).toBe(false)
+  await expect.poll(() => relayed.engine.isServing, { timeout: 30_000 }).toBe(false)
   await expect(relayed.can('page:p9999', 'view', 'user:ann')).rejects.toMatchObject(failure('unavailable'))
   relay.cutOn = undefined
   await expect.poll(() => relayed.can('page:p9999', 'view', 'user:ann'), { timeout: 30_000 }).toBe(false)
