@@ -71,13 +71,14 @@ export async function* paged<T, Shown extends object>(
 }
 
 /**
- * Shows each id once. Clove sends them sorted and distinct, which needs no set to verify; SpiceDB repeats them,
- * and may follow a conditional with a yes, so unless pages need their order, conditionals come last.
+ * Shows each id once. Clove sends them sorted and distinct, which needs no set to verify. SpiceDB sends one result for
+ * each path, and may follow a conditional with a yes. So conditionals are held back until the end, except in pages,
+ * whose cursors need the server's order: there the id is shown a second time, as a yes.
  */
 export function eachOnce(includeConditional: boolean, inPages: boolean): Selection<Found, LookupResult> {
   const inOrder: string[] = []
   let shown: Set<string> | undefined
-  const heldBack = new Map<string, Found>()
+  const conditionals = new Map<string, Found>()
 
   function isNew(id: string): boolean {
     if (!shown && id > (inOrder.at(-1) ?? '')) return inOrder.push(id) > 0
@@ -87,12 +88,24 @@ export function eachOnce(includeConditional: boolean, inPages: boolean): Selecti
 
   return {
     show(found) {
-      const { kind } = found.answer
-      if (kind === 'no' || (kind === 'conditional' && !includeConditional)) return undefined
-      if (kind === 'conditional' && !inPages) return void heldBack.set(found.id, found)
+      const { id, answer } = found
+      if (answer.kind === 'no' || (answer.kind === 'conditional' && !includeConditional)) return undefined
+      if (answer.kind === 'conditional' && !inPages)
+        return void conditionals.set(id, merged(conditionals.get(id), found))
       // Two wildcards may differ in their exclusions, so neither stands for the other.
-      return found.id === WILDCARD || isNew(found.id) ? lookupResultOf(found) : undefined
+      if (id === WILDCARD) return lookupResultOf(found)
+      const isFirst = isNew(id)
+      if (isFirst && answer.kind === 'conditional') conditionals.set(id, found)
+      const isUpgrade = answer.kind === 'yes' && conditionals.delete(id)
+      return isFirst || isUpgrade ? lookupResultOf(found) : undefined
     },
-    rest: () => [...heldBack.values()].filter(({ id }) => isNew(id)).map(lookupResultOf),
+    rest: () => [...conditionals.values()].filter(({ id }) => isNew(id)).map(lookupResultOf),
   }
+}
+
+/** Two conditional paths to one id: it lacks the parameters of both, as a check would say. */
+function merged(earlier: Found | undefined, later: Found): Found {
+  if (earlier?.answer.kind !== 'conditional' || later.answer.kind !== 'conditional') return later
+  const missing = [...new Set([...earlier.answer.missing, ...later.answer.missing])]
+  return { ...later, answer: { kind: 'conditional', missing } }
 }
