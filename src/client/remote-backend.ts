@@ -34,13 +34,12 @@ import type { Backend } from './backend.js'
 import { Channel, type ResponseOf } from './channel.js'
 import type { ConnectOptions } from './connection-options.js'
 import { checkAnswer, explanationOf, foundSubject, lookupAnswer, pairResult, watchEvents } from './from-replies.js'
+import { headToken } from './head-token.js'
 import { OwnWrites } from './own-writes.js'
 import { verdictOf } from './results.js'
 import type { Explanation } from './types.js'
 
 type Cursored = Decoded<Pick<v1.LookupResourcesResponse, 'afterResultCursor'>>
-
-const CHECKPOINT_WAIT_MS = 2000
 
 const tokenOf = (token: Decoded<v1.ZedToken | undefined>): string => token?.token ?? ''
 
@@ -87,26 +86,8 @@ export class RemoteBackend implements Backend {
     return this.writes.consistency
   }
 
-  async head(caller: Caller): Promise<string | undefined> {
-    try {
-      return (await this.readSchema(caller)).token || undefined
-    } catch (error) {
-      if (error instanceof CloveError && (error.code === 'no_schema' || error.code === 'permission_denied'))
-        return this.firstCheckpoint(caller)
-      throw error
-    }
-  }
-
-  /** Clove opens each watch with a checkpoint. SpiceDB may send none until something is written. */
-  private async firstCheckpoint({ signal }: Caller): Promise<string | undefined> {
-    try {
-      const request = { optionalUpdateKinds: [v1.WatchKind.INCLUDE_CHECKPOINTS] }
-      for await (const [first] of this.channel.stream('Watch', request, { signal, silenceMs: CHECKPOINT_WAIT_MS }))
-        return first.updates.length === 0 ? first.changesThrough?.token : undefined
-    } catch (error) {
-      if (!(error instanceof CloveError && error.code === 'deadline_exceeded')) throw error
-    }
-    return undefined
+  head(caller: Caller): Promise<string | undefined> {
+    return headToken(this.channel, caller)
   }
 
   async readSchema(caller: Caller): Promise<At<string>> {
@@ -282,7 +263,11 @@ export class RemoteBackend implements Backend {
     }))
   }
 
-  lookupSubjects(question: SubjectsQuestion, paging: LookupPaging = {}, caller?: Caller): AsyncIterable<Batch<Found>> {
+  async *lookupSubjects(
+    question: SubjectsQuestion,
+    paging: LookupPaging = {},
+    caller?: Caller,
+  ): AsyncIterable<Batch<Found>> {
     const request = {
       resource: toObject(question.resource),
       permission: question.permission,
@@ -293,13 +278,19 @@ export class RemoteBackend implements Backend {
       ...pagingOf(paging),
       assuming: paging.assuming?.map(toRelationship),
     }
-    return batchesOf(
-      this.writes.guarding(
-        paging.consistency,
-        this.channel.stream(paging.assuming?.length ? 'FindSubjects' : 'LookupSubjects', request, caller),
-      ),
-      foundSubject,
-    )
+    const rpc = paging.assuming?.length ? 'FindSubjects' : 'LookupSubjects'
+    try {
+      yield* batchesOf(
+        this.writes.guarding(paging.consistency, this.channel.stream(rpc, request, caller)),
+        foundSubject,
+      )
+    } catch (cause) {
+      const cannotPage =
+        rpc === 'LookupSubjects' && paging.limit && cause instanceof CloveError && cause.code === 'unimplemented'
+      if (!cannotPage) throw cause
+      const message = 'this server cannot page subjects: leave out `limit`, which needs a Clove server'
+      throw new CloveError('unimplemented', message, {}, { cause })
+    }
   }
 
   async close(): Promise<void> {

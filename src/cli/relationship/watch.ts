@@ -2,6 +2,7 @@ import { v1 } from '@authzed/authzed-node'
 import { fromUpdate } from '../../api/from-wire.js'
 import { toFilter } from '../../api/to-wire.js'
 import type { ResponseOf } from '../../client/channel.js'
+import { headToken } from '../../client/head-token.js'
 import { invalid } from '../../model/options.js'
 import type { Update } from '../../model/relationship.js'
 import { replyJson, withChannel } from '../calls.js'
@@ -29,7 +30,6 @@ export async function runWatch(invocation: Invocation<typeof WATCH_FLAGS>): Prom
   const request = {
     optionalObjectTypes: types,
     optionalRelationshipFilters: filter.map((text) => toFilter(watchFilter(text))),
-    optionalStartCursor: revision === undefined ? undefined : { token: revision },
     optionalUpdateKinds: [v1.WatchKind.INCLUDE_SCHEMA_UPDATES],
   }
   const linesOf = (reply: ResponseOf<'Watch'>): string[] => {
@@ -43,9 +43,12 @@ export async function runWatch(invocation: Invocation<typeof WATCH_FLAGS>): Prom
   const stop = new AbortController()
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort())
   await withChannel(invocation, async (channel) => {
+    // The start is fixed before the banner, so that every change after the banner is shown.
+    const token = revision ?? (await headToken(channel, { signal: stop.signal }))
+    const optionalStartCursor = token === undefined ? undefined : { token }
     const banner = `starting watch stream over types [${types.join(' ')}] and revision ${revision ?? '(now)'}`
     if (!json) await print(printable(banner))
-    for await (const replies of channel.watch(request, { signal: stop.signal })) {
+    for await (const replies of channel.watch({ ...request, optionalStartCursor }, { signal: stop.signal })) {
       const lines = replies.flatMap(linesOf)
       if (lines.length > 0) await print(lines.join('\n'))
     }
