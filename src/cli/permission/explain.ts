@@ -4,6 +4,7 @@ import { fromStruct } from '../../api/struct.js'
 import { CHECK_PERMISSIONSHIP } from '../../api/to-wire.js'
 import { CAVEAT_VERDICTS, type DebugInformation } from '../../api/traces.js'
 import { parseGate } from '../../model/gate.js'
+import { canonicalJson } from '../../model/json.js'
 import { formatTree, type Tree } from './tree.js'
 
 type FullTrace = NonNullable<Decoded<DebugInformation>['check']>
@@ -49,7 +50,7 @@ function caveatTree({ result, expression, caveatName, context, partialCaveatInfo
   return {
     label: `${markBy(CAVEAT_VERDICTS, result) ?? '?'} ${expression.replace(/\s*\n\s*/g, ' ')} ${caveatName}`,
     children: [
-      { label: values ? JSON.stringify(values) : '(no context)' },
+      { label: values ? canonicalJson(values) : '(no context)' },
       ...(missing.length > 0 ? [{ label: `missing context: ${missing.join(', ')}` }] : []),
     ],
   }

@@ -40,8 +40,23 @@ function traceOf(fields: Fields): Trace {
   }
 }
 
+const heightOf = ({ subProblems }: Trace): number =>
+  1 + (subProblems?.traces ?? []).reduce((highest, step) => Math.max(highest, heightOf(step)), 0)
+
+/** Clears the results along the longest paths, which are the ones that ran into the depth limit. */
+function withoutFailedResults(trace: Trace): Trace {
+  const below = heightOf(trace) - 1
+  const traces = (trace.subProblems?.traces ?? []).map((step) =>
+    heightOf(step) === below ? withoutFailedResults(step) : step,
+  )
+  return { ...trace, result: RESULTS.indexOf('UNSPECIFIED'), subProblems: { traces } }
+}
+
 /** The way to a failed check, which a server sends as text among the details of its error. */
-export function failureTrace({ details }: CloveError): Trace | undefined {
+export function failureTrace({ code, details }: CloveError): Trace | undefined {
   const [check] = blocksIn(parseFields(details.debug_trace_proto_text ?? ''), 'check')
-  return check && traceOf(check)
+  const trace = check && traceOf(check)
+  // SpiceDB reports a step that failed as a no, which it is not.
+  const isMisreported = code === 'depth_exceeded' && RESULTS[trace?.result] === 'NO_PERMISSION'
+  return isMisreported ? withoutFailedResults(trace) : trace
 }

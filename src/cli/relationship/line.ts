@@ -2,14 +2,20 @@
 
 import { objectFrom } from '../../client/arguments.js'
 import { quote } from '../../model/errors.js'
+import { canonicalJson } from '../../model/json.js'
 import { RELATION_NAME, requireName } from '../../model/names.js'
 import { invalid } from '../../model/options.js'
 import { type Relationship, validateResource } from '../../model/relationship.js'
 import { formatRelationship, parseRelationship } from '../../model/relationship-text.js'
 import { printable } from '../printable.js'
 
+/** Sorts the keys of a caveat's context, as SpiceDB sends them in another order each time. */
 export function formatLine(relationship: Relationship): string {
-  return printable(formatRelationship(relationship).replace('#', ' ').replace('@', ' '))
+  const { caveat } = relationship
+  const sorted = caveat?.context
+    ? { ...relationship, caveat: { ...caveat, context: JSON.parse(canonicalJson(caveat.context)) } }
+    : relationship
+  return printable(formatRelationship(sorted).replace('#', ' ').replace('@', ' '))
 }
 
 /** The subject may carry `[caveat:{…}]` and `[expiration:…]`. */
