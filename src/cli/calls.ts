@@ -26,16 +26,17 @@ export async function withChannel<T>(invocation: Invocation, use: (channel: Chan
 
 export function consistencyOf(invocation: Invocation<typeof READ_FLAGS>): Encodable<v1.Consistency> {
   const { values } = invocation.flags
-  const [atLeast, exactly] = [
-    textFlag(invocation, 'consistency-at-least'),
-    textFlag(invocation, 'consistency-at-exactly'),
-  ]
+  const exactly = textFlag(invocation, 'consistency-at-exactly')
   const chosen: Consistency[] = []
   if (values['consistency-full']) chosen.push(FULLY_CONSISTENT)
   if (values['consistency-min-latency']) chosen.push(MINIMIZE_LATENCY)
-  if (atLeast) chosen.push({ mode: 'at_least_as_fresh', token: atLeast })
+  for (const name of ['consistency-at-least', 'revision'] as const) {
+    const token = textFlag(invocation, name)
+    if (token) chosen.push({ mode: 'at_least_as_fresh', token })
+  }
   if (exactly) chosen.push({ mode: 'at_exact_snapshot', token: exactly })
-  if (chosen.length > 1) throw new CloveError('invalid_argument', 'give only one of the --consistency-* flags')
+  if (chosen.length > 1)
+    throw new CloveError('invalid_argument', 'give only one of the --consistency-* flags and --revision')
   return toConsistency(chosen[0] ?? MINIMIZE_LATENCY)
 }
 

@@ -9,4 +9,5 @@ export const READ_FLAGS = {
   'consistency-at-least': flag(TEXT, '', 'Read a revision at least as new as this ZedToken'),
   'consistency-at-exactly': flag(TEXT, '', 'Read the revision of this ZedToken'),
   'consistency-min-latency': flag(SWITCH, 'false', 'Read the revision that is quickest, as is done by default'),
+  revision: flag(TEXT, '', 'The older name of --consistency-at-least'),
 }

@@ -1,3 +1,6 @@
+import { existsSync, readFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { join } from 'node:path'
 import type { Command } from 'commander'
 import { CloveError } from '../model/errors.js'
 import { VERSION } from '../model/version.js'
@@ -6,7 +9,10 @@ import { flag } from './flags.js'
 import { printable } from './printable.js'
 import { addTool, type Invocation } from './tool.js'
 
-const FLAGS = { 'include-remote-version': flag(SWITCH, 'true', "Also ask for the server's version") }
+const FLAGS = {
+  'include-remote-version': flag(SWITCH, 'true', "Also ask for the server's version"),
+  'include-deps': flag(SWITCH, 'false', 'Also list the installed version of each dependency'),
+}
 const SILENCE_MS = 5000
 
 export function addVersionCommand(program: Command): void {
@@ -20,8 +26,22 @@ export function addVersionCommand(program: Command): void {
 async function runVersion(invocation: Invocation<typeof FLAGS>): Promise<void> {
   const { print } = await import('./output.js')
   await print(`client: clove v${VERSION}`)
+  if (invocation.flags.values['include-deps']) await print(...dependencyLines())
   const version = invocation.flags.values['include-remote-version'] && (await serverVersion(invocation))
   if (version) await print(`service: ${printable(version)}`)
+}
+
+function dependencyLines(): string[] {
+  const manifestAt = (path: string | URL): Record<string, string> => JSON.parse(readFileSync(path, 'utf8'))
+  const { resolve } = createRequire(import.meta.url)
+  return Object.keys(manifestAt(new URL('../../package.json', import.meta.url)).dependencies).map((name) => {
+    // Many packages do not export their manifest, so it cannot be resolved by name.
+    const path = resolve
+      .paths(name)
+      ?.map((folder) => join(folder, name, 'package.json'))
+      .find(existsSync)
+    return `\t${name} ${path ? `v${manifestAt(path).version}` : '(unknown)'}`
+  })
 }
 
 /** Gives nothing if no server is set. */

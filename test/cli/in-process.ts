@@ -2,9 +2,12 @@ import { join } from 'node:path'
 import { Command } from 'commander'
 import { onTestFinished, vi } from 'vitest'
 import { arrangeArguments } from '../../src/cli/arguments.js'
+import { addBackupCommands } from '../../src/cli/backup/commands.js'
 import { addContextCommands } from '../../src/cli/context/commands.js'
 import { addPermissionCommands } from '../../src/cli/permission/commands.js'
 import { addRelationshipCommands } from '../../src/cli/relationship/commands.js'
+import { addSchemaCommands } from '../../src/cli/schema/commands.js'
+import { addValidateCommands } from '../../src/cli/validate/commands.js'
 import { addVersionCommand } from '../../src/cli/version-command.js'
 import { CloveError } from '../../src/model/errors.js'
 import { startTestServer } from '../../src/testing/index.js'
@@ -52,11 +55,20 @@ export async function useServer(relationships = [], schema = SCHEMA) {
   return server
 }
 
+const COMMANDS = [
+  addBackupCommands,
+  addContextCommands,
+  addPermissionCommands,
+  addRelationshipCommands,
+  addSchemaCommands,
+  addValidateCommands,
+  addVersionCommand,
+]
+
 /** Runs a command without the cost of a process. `line` is split at spaces, and `more` are passed whole. */
 export async function clove(line, ...more) {
   const program = new Command().exitOverride()
-  for (const add of [addContextCommands, addRelationshipCommands, addPermissionCommands, addVersionCommand])
-    add(program)
+  for (const add of COMMANDS) add(program)
   const result = { stdout: '', error: '', code: 0 }
   const spy = vi.spyOn(process.stdout, 'write').mockImplementation((text) => {
     result.stdout += text

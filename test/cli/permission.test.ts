@@ -34,6 +34,23 @@ test.each([
     expect(await clove(`${command} --error-on-no-permission --json=${json}`)).toMatchObject({ code, error: '' })
 })
 
+test.for([
+  'perm check doc:a view user:bo',
+  'perm bulk doc:a#view@user:bo',
+  'perm expand viewer doc:a',
+  'perm lookup doc view user:bo --show-cursor=false',
+  'perm lookup-subjects doc:a view user',
+  'relationship read doc',
+])('`%s` takes --revision as --consistency-at-least', async (command) => {
+  await useServer()
+  const [token] = await lines('relationship touch doc:a viewer user:ann')
+  await lines('relationship touch doc:a viewer user:bo')
+  const output = await lines(command, '--revision', token)
+  expect(output).toEqual(await lines(command, '--consistency-at-least', token))
+  expect(output).not.toEqual(await lines(command, '--consistency-at-exactly', token))
+  expect(await errorOf(command, '--revision', 'junk')).toContain('invalid ZedToken')
+})
+
 test('--json gives the reply without its defaults, and a trace only inside it', async () => {
   await useServer(DATA)
   expect(await jsonOf('perm check doc:a view user:ann')).toEqual([

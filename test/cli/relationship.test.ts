@@ -50,6 +50,8 @@ test.each([
   ['bulk-delete doc --subject-filter=', '--subject-filter is empty'],
   ['bulk-delete doc viewer user --subject-filter user', 'not both'],
   ['read doc --consistency-full --consistency-at-least x', 'only one of'],
+  ['read doc --revision x --consistency-at-least y', 'only one of'],
+  ['read doc --revision=', '--revision is empty'],
   ['watch doc --filter doc', 'not both'],
 ])('`%s` is refused', async (command, message) => {
   await useServer(['doc:b#viewer@user:bo'])

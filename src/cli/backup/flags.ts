@@ -4,6 +4,7 @@ import { flag } from '../flags.js'
 export const PREFIX_FLAGS = {
   'prefix-filter': flag(TEXT, '', 'Keep only the definitions under this prefix, and the relationships between them'),
   'prefix-replacements': flag(listOf('old=new'), '', 'Move definitions and caveats to another prefix, or to none'),
+  'rewrite-legacy': flag(SWITCH, 'false', 'Accepted for zed; it has no effect'),
 }
 
 export const CREATE_FLAGS = {

@@ -63,6 +63,7 @@ export function addPermissionCommands(program: Command): void {
 
   const resources = permission
     .command('lookup-resources')
+    .alias('lookup')
     .description('List the resources on which a subject has a permission')
   resources.arguments('<type> <permission>').argument(...SUBJECT)
   addTool(resources, RESOURCES_FLAGS, async () => (await import('./lookup.js')).runLookupResources)
