@@ -1,5 +1,5 @@
 // What the tests of backups and of migration share.
-import { onTestFinished } from 'vitest'
+import { onTestFinished, vi } from 'vitest'
 import { Remote } from '../../src/cli/backup/remote.js'
 import { connect } from '../../src/client/index.js'
 import { formatRelationship } from '../../src/model/relationship-text.js'
@@ -59,4 +59,20 @@ export async function serverWith(relationships?, schema = relationships && SCHEM
   const server = await startTestServer({ schema, relationships })
   onTestFinished(() => server.close())
   return clientsOf(server)
+}
+
+/** Each write that the target gets, as `+key` and `-key`. */
+export function recordWrites({ remote }) {
+  const writes = []
+  const unary = remote.channel.unary.bind(remote.channel)
+  vi.spyOn(remote.channel, 'unary').mockImplementation(async (name, request, options) => {
+    const reply = await unary(name, request, options)
+    if (name === 'WriteSchema') writes.push('schema')
+    if (name === 'WriteRelationships')
+      writes.push(
+        request.updates.map((each) => (each.operation === 3 ? '-' : '+') + each.relationship.resource.objectId),
+      )
+    return reply
+  })
+  return writes
 }

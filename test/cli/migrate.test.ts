@@ -10,7 +10,7 @@ import { COMMAND, KEY, launch, run, serve } from '../support/clove.js'
 import { blocksIn } from '../support/docs.js'
 import { relayTo } from '../support/relay.js'
 import { tempFolder } from '../support/temp.js'
-import { clientsOf, many, SAMPLES, SCHEMA, serverWith } from './copying.js'
+import { clientsOf, many, recordWrites, SAMPLES, SCHEMA, serverWith } from './copying.js'
 
 const PATIENTLY = { timeout: 60_000, interval: 2 }
 const SAME = { differences: 0, named: [] }
@@ -46,22 +46,6 @@ function keepWriting(db) {
     stopped = true
     return done
   }
-}
-
-/** Each write that the target gets, as `+key` and `-key`. */
-function recordWrites({ remote }) {
-  const writes = []
-  const unary = remote.channel.unary.bind(remote.channel)
-  vi.spyOn(remote.channel, 'unary').mockImplementation(async (name, request, options) => {
-    const reply = await unary(name, request, options)
-    if (name === 'WriteSchema') writes.push('schema')
-    if (name === 'WriteRelationships')
-      writes.push(
-        request.updates.map((each) => (each.operation === 3 ? '-' : '+') + each.relationship.resource.objectId),
-      )
-    return reply
-  })
-  return writes
 }
 
 test('the examples of the guide run', async () => {
@@ -183,6 +167,26 @@ describe('replay', () => {
     const writes = recordWrites(target)
     expect(await go()).toMatchObject(SAME)
     expect(writes).toEqual([['-brief']])
+  })
+
+  test('applies a change once, though the source sends it again after a later one', async () => {
+    const { source, target, go } = await pair(SAMPLES)
+    await go()
+    await source.db.write({ touch: ['doc:brief#viewer@user:ann'] })
+    await source.db.write({ delete: ['doc:brief#viewer@user:ann'] })
+    const watch = source.remote.channel.watch.bind(source.remote.channel)
+    let grant
+    vi.spyOn(source.remote.channel, 'watch').mockImplementation(async function* (...given) {
+      for await (const messages of watch(...given)) {
+        grant ??= messages[0]
+        for (const message of messages) yield message.isCheckpoint ? [message] : [message, grant]
+      }
+    })
+    const writes = recordWrites(target)
+    expect(await go()).toMatchObject(SAME)
+    await source.db.write({ touch: ['doc:later#viewer@user:ann'] })
+    expect(await go()).toMatchObject(SAME)
+    expect(writes).toEqual([['+brief'], ['-brief'], ['+later']])
   })
 
   test('settles on a source whose watch has no checkpoints and never names the head', async () => {

@@ -2,11 +2,14 @@ import { isTransient } from '../../client/retry.js'
 import type { WatchEvent } from '../../engine/watch-events.js'
 import type { Remote } from '../backup/remote.js'
 import { changesAfter, Landmark } from './landmark.js'
-import { Replay } from './replay.js'
+import type { Replay } from './replay.js'
 import type { Journal } from './state.js'
 
 const TICK_MS = 100
 const LANDMARK_EVERY_MS = 1000
+const QUIET_WHILE_FOLLOWING_MS = 3000
+/** An idle SpiceDB writes a heartbeat every 5 seconds, and its Watch may take another 5 to report it. */
+export const QUIET_AT_END_MS = 12_000
 
 export interface Lag {
   /** How long ago the source stood where the target is now known to be. Undefined before the first catching up. */
@@ -35,12 +38,10 @@ interface Goal {
   readonly final: boolean
 }
 
-export async function follow(source: Remote, target: Remote, journal: Journal, options: Following): Promise<CaughtUp> {
-  const { finishing, onLag, quietMs = 3000 } = options
-  const replay = new Replay(source, target, journal)
+export async function follow(source: Remote, replay: Replay, journal: Journal, options: Following): Promise<CaughtUp> {
+  const { finishing, onLag } = options
   await replay.writeDueSchema()
-  const watching = new AbortController()
-  const changes = new Changes(changesAfter(source, journal.state.revision, watching.signal))
+  let changes = new Changes(source, replay.through)
   let goal: Goal | undefined
   let levelAt: number | undefined
   let busyAt = performance.now()
@@ -52,14 +53,20 @@ export async function follow(source: Remote, target: Remote, journal: Journal, o
       if (finishing() ? !goal?.final : !goal && due) {
         goal?.landmark.close()
         goal = await goalNow(source, journal.state.revision, finishing())
+        if (goal?.final) {
+          // With a watch that begins after the head was read, no checkpoint is one that was under way before.
+          changes.close()
+          changes = new Changes(source, replay.through)
+          atCheckpoint = false
+        }
       }
       const events = passing(await changes.next(), goal)
-      await replay.apply(events)
-      if (events.some(({ kind }) => kind !== 'checkpoint')) busyAt = performance.now()
+      if (await replay.apply(events)) busyAt = performance.now()
       if (events.length > 0) atCheckpoint = events[events.length - 1].kind === 'checkpoint'
 
       const whole = atCheckpoint || journal.state.revision === goal?.landmark.head
       const proven = goal?.landmark.reached === true && (whole || !goal.final)
+      const quietMs = options.quietMs ?? (goal?.final ? QUIET_AT_END_MS : QUIET_WHILE_FOLLOWING_MS)
       if (goal && (proven || performance.now() - Math.max(busyAt, goal.setAt) > quietMs)) {
         if (goal.final) await replay.flush()
         await journal.save()
@@ -77,7 +84,7 @@ export async function follow(source: Remote, target: Remote, journal: Journal, o
     }
   } finally {
     goal?.landmark.close()
-    watching.abort()
+    changes.close()
   }
 }
 
@@ -107,8 +114,16 @@ class Changes {
   private pending: Promise<IteratorResult<WatchEvent[], undefined>> | undefined
   private arrived = false
   private wake = (): void => {}
+  private readonly watching = new AbortController()
+  private readonly watch: AsyncGenerator<WatchEvent[], undefined>
 
-  constructor(private readonly watch: AsyncGenerator<WatchEvent[], undefined>) {}
+  constructor(source: Remote, after: string) {
+    this.watch = changesAfter(source, after, this.watching.signal)
+  }
+
+  close(): void {
+    this.watching.abort()
+  }
 
   async next(): Promise<readonly WatchEvent[]> {
     const pending = this.pending ?? this.ask()

@@ -3,8 +3,9 @@ import type { Logger } from '../../server/logger.js'
 import { withProgress } from '../backup/input.js'
 import { hasCode, type Remote } from '../backup/remote.js'
 import { load } from '../backup/restore.js'
-import { type Following, follow } from './follow.js'
-import { schemaAt } from './schemas.js'
+import { expectedAt } from './expected.js'
+import { type Following, follow, QUIET_AT_END_MS } from './follow.js'
+import { Replay } from './replay.js'
 import { startOrResume } from './start.js'
 import type { Journal } from './state.js'
 import { type Verdict, verify } from './verify.js'
@@ -57,18 +58,17 @@ function copySnapshot({ source, target, pageLimit, logger }: Migration, journal:
 
 async function settle(migration: Migration, journal: Journal): Promise<Verdict | undefined> {
   const { source, target, pageLimit, logger } = migration
+  const replay = new Replay(source, target, journal)
   for (let changesBefore = -1; ; changesBefore = journal.state.changes) {
-    const { revision, proven } = await follow(source, target, journal, migration)
+    const { revision, proven } = await follow(source, replay, journal, migration)
     const { copied, changes } = journal.state
     // Taken first, so that applications may start writing to the target while it is verified.
     const targetHead = await target.head()
     migration.onCaughtUp?.()
     logger.info({ revision, changes }, proven ? 'caught up' : 'the source has gone quiet')
     if (!migration.verify && proven) return undefined
-    const head = await source.head()
-    const schema = head.revision === revision ? head.schema : await schemaAt(source, revision)
     const verdict = await verify(
-      { server: source, revision, schema },
+      await expectedAt(source, revision, replay.seen, migration.quietMs ?? QUIET_AT_END_MS),
       { server: target, ...targetHead },
       { scratchFolder: `${migration.statePath}.verifying`, expected: copied + changes, pageLimit },
     )

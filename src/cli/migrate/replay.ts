@@ -3,6 +3,7 @@ import type { Update } from '../../model/relationship.js'
 import { formatKey } from '../../model/relationship-text.js'
 import type { Remote } from '../backup/remote.js'
 import { schemaAt } from './schemas.js'
+import { SeenChanges } from './seen-changes.js'
 import type { Journal } from './state.js'
 
 /**
@@ -13,8 +14,10 @@ import type { Journal } from './state.js'
  * replaying only some of them could bring back a grant that the rest had revoked.
  */
 export class Replay {
+  readonly seen: SeenChanges
+  /** The token of the last event that was taken. */
+  through: string
   private gathered: Update[] = []
-  private through: string
 
   constructor(
     private readonly source: Remote,
@@ -22,21 +25,22 @@ export class Replay {
     private readonly journal: Journal,
   ) {
     this.through = journal.state.revision
+    this.seen = new SeenChanges(journal.state.seen)
   }
 
-  async apply(events: readonly WatchEvent[]): Promise<void> {
+  /** Gives whether any of the events was a change that had not been seen before. */
+  async apply(events: readonly WatchEvent[]): Promise<boolean> {
+    let changed = false
     for (const event of events) {
-      if (event.kind === 'schema') {
-        await this.flush()
-        await this.journal.save({ revision: event.token, schemaDue: true })
-        await this.writeDueSchema()
-      } else if (event.kind === 'updates') {
-        if (this.gathered.length + event.updates.length > this.target.writeLimit && this.coversDoubt) await this.flush()
-        for (const update of event.updates) this.gathered.push(update)
+      if (event.kind !== 'checkpoint') {
+        if (this.seen.has(event)) continue
+        await this.take(event)
+        changed = true
       }
       this.through = event.token
     }
     if (this.coversDoubt) await this.flush()
+    return changed
   }
 
   async writeDueSchema(): Promise<void> {
@@ -54,7 +58,21 @@ export class Replay {
       journal.note({ targetRevision, inDoubt: 0, changes: journal.state.changes + gathered.length })
       this.gathered = []
     }
-    journal.note({ revision: this.through })
+    journal.note({ revision: this.through, seen: this.seen.forSaving() })
+  }
+
+  /** A change counts as seen only after the flush that precedes it, which records all that is seen as applied. */
+  private async take(change: WatchEvent): Promise<void> {
+    if (change.kind === 'updates') {
+      if (this.gathered.length + change.updates.length > this.target.writeLimit && this.coversDoubt) await this.flush()
+      this.seen.add(change)
+      for (const update of change.updates) this.gathered.push(update)
+    } else {
+      await this.flush()
+      this.seen.add(change)
+      await this.journal.save({ revision: change.token, seen: this.seen.forSaving(), schemaDue: true })
+      await this.writeDueSchema()
+    }
   }
 
   private get coversDoubt(): boolean {

@@ -16,6 +16,8 @@ export interface State {
   readonly schemaDue: boolean
   readonly copied: number
   readonly changes: number
+  /** The last changes that the target has, as `SeenChanges` saves them. */
+  readonly seen?: string
 }
 
 const SHAPE = {

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { onDisk } from '../../backup/disk.js'
 import { quote } from '../../model/errors.js'
 import { canonicalJson } from '../../model/json.js'
-import type { Relationship } from '../../model/relationship.js'
+import type { Relationship, Update } from '../../model/relationship.js'
 import { formatKey } from '../../model/relationship-text.js'
 import { withProgress } from '../backup/input.js'
 import type { Head, Remote } from '../backup/remote.js'
@@ -18,6 +18,8 @@ const CLOCK_SKEW_MS = 5000
 
 export interface Side extends Head {
   readonly server: Remote
+  /** Applied in order on top of the snapshot. */
+  readonly laterUpdates?: readonly Update[]
 }
 
 export interface Verdict {
@@ -73,16 +75,24 @@ export async function verify(source: Side, target: Side, options: Verification):
   }
 }
 
-function spread({ server, revision }: Side, into: Partitions, name: string, pageLimit?: number): Promise<number> {
+function spread(side: Side, into: Partitions, name: string, pageLimit?: number): Promise<number> {
   return withProgress(`relationships read from the ${name} to verify`, async (progress) => {
-    for await (const { relationships } of server.pages(revision, { pageLimit })) {
-      await into.add(relationships.map((each) => [formatKey(each), traitsOf(each)]))
-      progress.add(relationships.length)
+    const later = new Map(side.laterUpdates?.map((update) => [formatKey(update.relationship), update]))
+    const add = (rows: [key: string, traits: string][]): Promise<void> => {
+      progress.add(rows.length)
+      return into.add(rows)
     }
+    for await (const { relationships } of side.server.pages(side.revision, { pageLimit }))
+      await add(relationships.map(rowOf).filter(([key]) => !later.has(key)))
+    await add(
+      [...later.values()].filter(({ operation }) => operation !== 'delete').map((each) => rowOf(each.relationship)),
+    )
     await into.flush()
     return progress.count
   })
 }
+
+const rowOf = (relationship: Relationship): [string, string] => [formatKey(relationship), traitsOf(relationship)]
 
 /** The expiry, to the microsecond that SQL databases keep, and a digest of the caveat, whose context may be secret. */
 function traitsOf({ expiresAt, caveat }: Relationship): string {

@@ -1,0 +1,52 @@
+import { createHash } from 'node:crypto'
+import type { WatchEvent } from '../../engine/watch-events.js'
+import { formatKey } from '../../model/relationship-text.js'
+
+const MAX_REMEMBERED = 200_000
+/** Fewer go into the state file, which is rewritten before every write to the target. */
+const MAX_SAVED = 2000
+
+/**
+ * The changes that a follower has met most recently, by which it knows a repeat.
+ *
+ * On PostgreSQL, a SpiceDB token stands for one transaction and what had committed when that transaction began. So
+ * when transactions overlap, its Watch sends some of them again after later ones, even within one call. Applying such a
+ * repeat could bring back a grant that a later change revoked.
+ */
+export class SeenChanges {
+  private inOrder: string[]
+  private digests: Set<string>
+
+  /** `saved` is an earlier value of `forSaving()`. */
+  constructor(saved = '') {
+    this.inOrder = saved === '' ? [] : saved.split(' ')
+    this.digests = new Set(this.inOrder)
+  }
+
+  has(change: WatchEvent): boolean {
+    return this.digests.has(digestOf(change))
+  }
+
+  add(change: WatchEvent): void {
+    const digest = digestOf(change)
+    if (this.inOrder.length === MAX_REMEMBERED) {
+      this.inOrder = this.inOrder.slice(MAX_REMEMBERED / 2)
+      this.digests = new Set(this.inOrder)
+    }
+    this.inOrder.push(digest)
+    this.digests.add(digest)
+  }
+
+  forSaving(): string {
+    return this.inOrder.slice(-MAX_SAVED).join(' ')
+  }
+}
+
+/** The keys count too, in case a datastore sends one revision as several messages with the same token. */
+function digestOf(change: WatchEvent): string {
+  const keys = change.kind === 'updates' ? change.updates.map(({ relationship }) => formatKey(relationship)) : []
+  return createHash('sha256')
+    .update([change.token, ...keys.sort()].join('\n'))
+    .digest('base64')
+    .slice(0, 14)
+}
