@@ -22,6 +22,7 @@ const RULES = `local all all trust
 host all postgres 127.0.0.1/32 trust
 host all scram 127.0.0.1/32 scram-sha-256
 host all clear,iam 127.0.0.1/32 password
+host all kerberos 127.0.0.1/32 gss
 hostssl all only_tls 127.0.0.1/32 trust
 hostnossl all only_plain 127.0.0.1/32 trust
 hostssl all localhost 127.0.0.1/32 cert`
@@ -52,7 +53,8 @@ beforeAll(async () => {
     unix_socket_directories: primary.folder,
     hba_file: ownedFile('rules', `${RULES}\nhost replication all 127.0.0.1/32 trust`),
   }
-  for (const [name, value] of Object.entries(settings)) await query(primary.url, `ALTER SYSTEM SET ${name} = '${value}'`)
+  for (const [name, value] of Object.entries(settings))
+    await query(primary.url, `ALTER SYSTEM SET ${name} = '${value}'`)
   standby = await primary.standby()
   const own = (name, text) => {
     writeFileSync(join(primary.folder, name), text, { mode: 0o600 })
@@ -130,7 +132,10 @@ test.each([
   ['postgres://postgres@127.0.0.1:PRIMARY/postgres?dbname=absent', '"absent" does not exist'],
   ['postgres://postgres@127.0.0.1:PRIMARY/postgres?schema=own', 'unrecognized configuration parameter "schema"'],
   [`${HERE} target_session_attrs=standby`, 'is not a standby'],
-  [`${HERE} host=127.0.0.1,127.0.0.1 port=CLOSED,STANDBY target_session_attrs=read-write`, /ECONNREFUSED.*; .*not read-write/],
+  [
+    `${HERE} host=127.0.0.1,127.0.0.1 port=CLOSED,STANDBY target_session_attrs=read-write`,
+    /ECONNREFUSED.*; .*not read-write/,
+  ],
 ])('%s fails, as it does with libpq', async (text, cause) => {
   await expect(throughClove(filled(text))).rejects.toThrow(cause)
   await expect(throughLibpq(filled(text))).rejects.toThrow('psql: error')
@@ -138,13 +143,22 @@ test.each([
 
 test('require_auth ends a login before the password is sent', async () => {
   const relay = await relayTo(primary.port)
-  let sent = ''
-  relay.cutOn = (chunk) => void (sent += chunk)
+  const sent = []
+  relay.cutOn = (chunk) => void sent.push(chunk)
   const plain = `${filled(SCRAM)} port=${relay.ownPort} sslmode=disable`
   expect(await throughClove(`${plain} require_auth=scram-sha-256`)).toBe(session('scram', 'plain'))
-  for (const more of ['user=clear require_auth=scram-sha-256', 'user=clear require_auth=!password', 'user=postgres require_auth=!none'])
+  for (const more of [
+    'user=clear require_auth=scram-sha-256',
+    'user=clear require_auth=!password',
+    'user=postgres require_auth=!none',
+  ])
     await expect(throughClove(`${plain} ${more}`)).rejects.toThrow('which `require_auth` forbids')
-  expect(sent).not.toContain('p w/@')
+  expect(sent.join('')).not.toContain('p w/@')
+})
+
+test('a server that asks for Kerberos gets a refusal, with or without TLS', async () => {
+  for (const mode of ['disable', 'require'])
+    await expect(throughClove(filled(`${HERE} user=kerberos sslmode=${mode}`))).rejects.toThrow('such as GSSAPI')
 })
 
 test('a missing password stops the start, and leaves no connection open', async () => {
@@ -204,12 +218,14 @@ describe('RDS IAM login', () => {
 
   test('is what the flag sends, and no token reaches the log', async () => {
     const relay = await relayTo(primary.port)
-    let sent = ''
-    relay.cutOn = (chunk) => void (sent += chunk)
+    const sent = []
+    relay.cutOn = (chunk) => void sent.push(chunk)
     const uri = `postgres://iam@127.0.0.1:${relay.ownPort}/postgres?sslmode=disable`
     const args = ['migrate', 'head', '--datastore-conn-uri', uri, '--datastore-credentials-provider-name=aws-iam']
     const { stderr } = await run(args, { env: AWS })
-    expect(sent).toMatch(new RegExp(`${relay.endpoint}/\\?Action=connect&DBUser=iam&.*made-up%2F\\d+%2Fnowhere-1%2Frds-db`))
+    expect(sent.join('')).toMatch(
+      new RegExp(`${relay.endpoint}/\\?Action=connect&DBUser=iam&.*made-up%2F\\d+%2Fnowhere-1%2Frds-db`),
+    )
     expect([stderr.includes('password authentication failed'), stderr.includes('X-Amz')]).toEqual([true, false])
     const env = { ...AWS, AWS_ACCESS_KEY_ID: '', AWS_SECRET_ACCESS_KEY: '' }
     expect((await run(args, { env })).stderr).toContain('`aws-iam` could not make a token')

@@ -1,5 +1,6 @@
 // One attempt to open a session at one address, with or without TLS.
 import { isIP } from 'node:net'
+import type { Duplex } from 'node:stream'
 import { type ConnectionOptions, checkServerIdentity } from 'node:tls'
 import pg from 'pg'
 import { readSettingsFile } from './defaults.js'
@@ -87,6 +88,27 @@ function guardAuthentication(
   }
 }
 
+/** The driver's parser throws, outside any promise, when the server's first message asks for a login that it does not know. */
+function refuseUnknownLogins({ connection }: pg.Client): void {
+  const driver = connection as unknown as { attachListeners(stream: Duplex): void }
+  const attach = driver.attachListeners.bind(driver)
+  driver.attachListeners = (stream) => {
+    attach(stream)
+    const parse = stream.listeners('data').at(-1) as (chunk: Buffer) => void
+    stream.once('data', (chunk: Buffer) => {
+      stream.on('data', parse)
+      try {
+        parse(chunk)
+      } catch (cause) {
+        stream.destroy(
+          new LoginRefused('the server asked for a login that Clove lacks, such as GSSAPI or SSPI', { cause }),
+        )
+      }
+    })
+    stream.off('data', parse)
+  }
+}
+
 /** Whoever uses the connection hears of its loss from a statement. A failure leaves no socket open. */
 export async function logIn(settings: ConnectionSettings, attempt: Attempt): Promise<pg.Client> {
   const { user, database, runtime, tls, keepAlive, keepAliveIdleMs, channelBinding } = settings
@@ -106,6 +128,7 @@ export async function logIn(settings: ConnectionSettings, attempt: Attempt): Pro
   } as pg.ClientConfig).on('error', () => {})
   // The driver has no option for arbitrary run-time settings, and would add some from variables that we have already read.
   Object.assign(client, { getStartupConf: () => ({ ...runtime, user, database }) })
+  refuseUnknownLogins(client)
   const faultOfLogin = guardAuthentication(client, settings, withTls)
   const abort = (): void => void client.connection.stream.destroy(signal.reason)
   signal.addEventListener('abort', abort)

@@ -78,9 +78,13 @@ test.each([
   ['sslnegotiation=direct', 'needs `sslmode=require`'],
   ['require_auth=md5,!none', '`require_auth` is a list'],
   ['service=absent', 'no service file defines `absent`'],
-  ...['gssencmode=require', 'requirepeer=postgres', 'sslcrldir=/crl', 'replication=database', 'client_encoding=LATIN1'].map(
-    (text) => [text, `\`${text.split('=')[0]}\` is not supported`],
-  ),
+  ...[
+    'gssencmode=require',
+    'requirepeer=postgres',
+    'sslcrldir=/crl',
+    'replication=database',
+    'client_encoding=LATIN1',
+  ].map((text) => [text, `\`${text.split('=')[0]}\` is not supported`]),
   ['sslcertmode=require', '`sslcertmode=require` is not supported'],
 ])('refuses %j, and shows no secret', (text, cause) => {
   expect(() => read(text)).toThrow(cause)
@@ -89,9 +93,17 @@ test.each([
 
 test('the string comes before its service, and that before the variables', () => {
   const HOME = tempFolder()
-  const services = '\ufeff[other]\r\nport=9\r\n\r\n[shop]\r\n# ours\r\nhost=from-service\r\ndbname=from-service\r\n[last]\r\nuser=x'
+  const services =
+    '\ufeff[other]\r\nport=9\r\n\r\n[shop]\r\n# ours\r\nhost=from-service\r\ndbname=from-service\r\n[last]\r\nuser=x'
   writeFileSync(join(HOME, '.pg_service.conf'), services)
-  const env = { HOME, PGSERVICE: 'shop', PGHOST: 'from-variable', PGPORT: '7', PGCHANNELBINDING: 'require', PGAPPNAME: 'app' }
+  const env = {
+    HOME,
+    PGSERVICE: 'shop',
+    PGHOST: 'from-variable',
+    PGPORT: '7',
+    PGCHANNELBINDING: 'require',
+    PGAPPNAME: 'app',
+  }
   expect(read('postgres:///own', env)).toMatchObject({
     servers: [at('from-service', 7)],
     database: 'own',
