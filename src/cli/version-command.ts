@@ -12,6 +12,7 @@ import { addTool, type Invocation } from './tool.js'
 const FLAGS = {
   'include-remote-version': flag(SWITCH, 'true', "Also ask for the server's version"),
   'include-deps': flag(SWITCH, 'false', 'Also list the installed version of each dependency'),
+  'skip-release-check': flag(SWITCH, 'false', 'Has no effect, as Clove never looks for a newer release'),
 }
 const SILENCE_MS = 5000
 
