@@ -51,10 +51,10 @@ function keepWriting(db) {
 test('the examples of the guide run', async () => {
   const { source, target, cwd } = await pair(SAMPLES)
   const spare = await serverWith()
-  const [contexts, byBackup, live] = blocksIn('docs/moving-from-spicedb.md', 'sh')
-  const shell = (script, { endpoint, token }) => {
+  const [contexts, byBackup, live, back] = blocksIn('docs/moving-from-spicedb.md', 'sh')
+  const shell = (script, { endpoint, token }, old = source) => {
     const plain = contexts.replaceAll('\n', ' --insecure\n')
-    const ends = { OLD: source.endpoint, OLD_KEY: source.token, NEW: endpoint, NEW_KEY: token }
+    const ends = { OLD: old.endpoint, OLD_KEY: old.token, NEW: endpoint, NEW_KEY: token }
     const env = {
       ...ends,
       NODE: process.execPath,
@@ -71,7 +71,9 @@ test('the examples of the guide run', async () => {
   expect((await shell(live, target)).stdout).toContain(
     'Verified: both servers hold the same schema and 8 relationships.',
   )
-  expect([await spare.contents(), await target.contents()]).toEqual([SAMPLES, SAMPLES])
+  const anew = await serverWith()
+  await shell(back, target, anew)
+  for (const server of [spare, target, anew]) expect(await server.contents()).toEqual(SAMPLES)
 })
 
 test('under writes it survives SIGKILL while copying and while following, and ends on SIGTERM', async () => {
