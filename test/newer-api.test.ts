@@ -146,8 +146,18 @@ test('a partial delete gives a cursor, after which the next one goes on', async 
 test("a delete by a permission's name is refused, and such a read keeps its code", async () => {
   const { db, post, remove } = await start(['doc:a#viewer@user:ann', 'doc:a#viewer@team:x#view'])
   const byPermission = { resourceType: 'doc', optionalRelation: 'view' }
-  for (const filter of [byPermission, { optionalRelation: 'view', optionalSubjectFilter: { subjectType: 'user' } }])
-    expect(await remove(filter)).toMatchObject({ code: 3, message: expect.stringContaining('#view` is a permission') })
+  const ofAnyType = { optionalRelation: 'view', optionalSubjectFilter: { subjectType: 'user' } }
+  for (const [filter, type] of [
+    [byPermission, 'doc'],
+    [ofAnyType, 'team'],
+  ])
+    expect(await remove(filter)).toMatchObject({
+      code: 3,
+      message: expect.stringContaining('#view` is a permission'),
+      details: [
+        { reason: 'ERROR_REASON_INVALID_FILTER', metadata: { definition_name: type, permission_name: 'view' } },
+      ],
+    })
   expect((await post('relationships/read', { relationshipFilter: byPermission }))[0].error.code).toBe(9)
 
   const subjectSet = { subjectType: 'team', optionalRelation: { relation: 'view' } }

@@ -1,4 +1,4 @@
-import { CloveError, type ErrorCode, quote } from '../model/errors.js'
+import { CloveError, quote } from '../model/errors.js'
 import type { Filter } from '../model/filter.js'
 import type { Update } from '../model/relationship.js'
 import { requireDefinition, requireMember, requireSubjectType, type Schema } from './schema.js'
@@ -78,7 +78,10 @@ export function checkReadFilter(schema: Schema, filter: Filter): void {
   const { resourceType, relation } = filter
   if (resourceType === undefined || relation === undefined) return
   if (requireMember(schema, resourceType, relation).kind === 'relation') return
-  throw namesPermission('schema_type', resourceType, relation)
+  throw new CloveError('schema_type', notStored(resourceType, relation), {
+    definition_name: resourceType,
+    relation_name: relation,
+  })
 }
 
 /** As `checkFilter`; besides, a delete by a permission's name would seem to succeed, and revoke nothing. */
@@ -89,10 +92,12 @@ export function checkDeleteFilter(schema: Schema, filter: Filter): void {
   const kindIn = (type: string): string | undefined => schema.definitions.get(type)?.members.get(relation)?.kind
   const types = (resourceType === undefined ? [...schema.definitions.keys()] : [resourceType]).filter(kindIn)
   if (types.length > 0 && types.every((type) => kindIn(type) === 'permission'))
-    throw namesPermission('cannot_update_permission', types[0], relation)
+    throw new CloveError('invalid_filter', notStored(types[0], relation), {
+      definition_name: types[0],
+      permission_name: relation,
+    })
 }
 
-function namesPermission(code: ErrorCode, type: string, name: string): CloveError {
-  const message = `${quote(`${type}#${name}`)} is a permission, so no relationships are stored under it`
-  return new CloveError(code, message, { definition_name: type, relation_name: name })
+function notStored(type: string, permission: string): string {
+  return `${quote(`${type}#${permission}`)} is a permission, so no relationships are stored under it`
 }

@@ -56,7 +56,8 @@ async function move(source, target, count) {
   const state = () => JSON.parse(readFileSync(join(cwd, 'clove-migrate.json'), 'utf8'))
   const env = { CLOVE_FROM_TOKEN: KEY, CLOVE_TO_TOKEN: KEY }
   let command
-  const migrate = () => (command = launch(['migrate', '--follow', ...endsOf(source, target)], { cwd, env }))
+  const migrate = () =>
+    (command = launch(['migrate', '--follow', '--max-retries=60', ...endsOf(source, target)], { cwd, env }))
   const until = async (condition) => {
     const over = () => command.child.exitCode !== null || application.faults.length > 0
     await vi.waitFor(() => expect(over() || condition()).toBeTruthy(), { timeout: LONG_MS, interval: 10 })
