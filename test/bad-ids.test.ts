@@ -1,10 +1,11 @@
 // However a bad id comes in, the error quotes it as it was typed, names the character, and says what to do.
-import { describe, expect, onTestFinished, test } from 'vitest'
+import { Readable } from 'node:stream'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { connect, open, ref } from '../src/client/index.js'
 import { checkOf } from '../src/console/questions/asked.js'
 import { quote } from '../src/model/errors.js'
 import { validate } from '../src/validate/validate.js'
-import { SCHEMA, useServer } from './cli/in-process.js'
+import { errorOf, SCHEMA, useServer } from './cli/in-process.js'
 
 const IDS = [
   ['ann@example.com', '`@`'],
@@ -57,6 +58,24 @@ describe.each(IDS)('the id %j', (id, character) => {
       const { code, message } = await failureOf(call)
       expectExplained(message, String(call))
       expect(code).toBe('invalid_argument')
+    }
+  })
+
+  test('on the command line', async () => {
+    await useServer()
+    for (const [resource, subject] of pairs) {
+      const commands = [
+        ['relationship touch', resource, 'viewer', subject],
+        ['relationship touch', `${resource}#viewer@${subject}`],
+        ['relationship read', resource, 'viewer', subject],
+        ['relationship watch --filter', `${resource}#viewer@${subject}`],
+        ['permission check', resource, 'view', subject],
+        ['permission bulk', `${resource}#view@${subject}`],
+      ]
+      for (const command of commands) expectExplained(await errorOf(...command), command.join(' '))
+      const stdin = Readable.from([Buffer.from(`${resource} viewer ${subject}\n`)])
+      const spy = vi.spyOn(process, 'stdin', 'get').mockReturnValue(stdin)
+      expectExplained(await errorOf('relationship touch').finally(() => spy.mockRestore()), 'standard input')
     }
   })
 

@@ -6,7 +6,12 @@ import { canonicalJson } from '../../model/json.js'
 import { RELATION_NAME, requireName } from '../../model/names.js'
 import { invalid } from '../../model/options.js'
 import { type Relationship, validateResource } from '../../model/relationship.js'
-import { formatRelationship, parseRelationship } from '../../model/relationship-text.js'
+import {
+  formatRelationship,
+  looksLikeRelationship,
+  parseRelationship,
+  withoutContext,
+} from '../../model/relationship-text.js'
 import { printable } from '../printable.js'
 
 /** Sorts the keys of a caveat's context, as SpiceDB sends them in another order each time. */
@@ -29,8 +34,14 @@ export function relationshipOfWords(resource: string, relation: string, subject:
 
 /** Also takes the form of validation files, `resource#relation@subject`. */
 export function parseLine(text: string): Relationship {
-  if (/^[^\s#]*#\S*@/.test(text)) return parseRelationship(text)
-  const words = /^(\S+)\s+(\S+)\s+(\S.*)$/s.exec(text)
-  if (words) return relationshipOfWords(words[1], words[2], words[3])
-  throw invalid(`invalid relationship ${quote(text.split('[', 1)[0])}: expected \`type:id relation type:id\``)
+  if (looksLikeRelationship(text)) return parseRelationship(text)
+  const shown = withoutContext(text)
+  const words = [...shown.matchAll(/\S+/g)]
+  // The subject is found by its colon, so that an id with spaces is quoted whole when it is refused.
+  const at = words.findIndex(([word], index) => index >= 2 && word.includes(':'))
+  if (at >= 0) {
+    const [relation, subject] = words.slice(at - 1)
+    return relationshipOfWords(text.slice(0, relation.index).trimEnd(), relation[0], text.slice(subject.index))
+  }
+  throw invalid(`invalid relationship ${quote(shown.split('[', 1)[0])}: expected \`type:id relation type:id\``)
 }

@@ -1,6 +1,8 @@
 import { quote } from '../../model/errors.js'
 import type { Filter } from '../../model/filter.js'
+import { follows, OBJECT_ID, requireName, TYPE_NAME } from '../../model/names.js'
 import { invalid } from '../../model/options.js'
+import { splitRelation } from '../../model/relationship-text.js'
 import { type Invocation, textFlag } from '../tool.js'
 import type { PATTERN_FLAGS } from './commands.js'
 
@@ -17,8 +19,16 @@ function resourceFilter(text: string): Filter {
   return id?.endsWith('%') ? { resourceType, resourceIdPrefix: id.slice(0, -1) } : { resourceType, resourceId: id }
 }
 
+/** Cuts off `#relation`. If it follows an id and is no relation, the error quotes the two as one id. */
+function cutRelation(text: string, role: 'resource' | 'subject'): [object: string, relation?: string] {
+  const [type, rest] = cut(text, ':')
+  if (rest === undefined) return cut(text, '#')
+  const [id, relation] = splitRelation(rest, role)
+  return [`${type}:${id}`, relation]
+}
+
 function subjectFilter(text: string): Filter {
-  const [object, relation] = cut(text, '#')
+  const [object, relation] = cutRelation(text, 'subject')
   const [subjectType, subjectId] = cut(object, ':')
   if (relation === '') throw invalid(`invalid subject ${quote(text)}: expected a relation after \`#\``)
   return { subjectType, subjectId, subjectRelation: relation === '...' ? '' : relation }
@@ -44,6 +54,9 @@ export function patternOf(invocation: Invocation<typeof PATTERN_FLAGS>): Filter 
 /** Reads `type[:id][#relation][@type[:id][#relation]]`. */
 export function watchFilter(text: string): Filter {
   const [left, subject] = cut(text, '@')
-  const [resource, relation] = cut(left, '#')
+  // In `doc:ann@example.com`, what follows the `@` is no type, so it was meant as part of the id.
+  const [, id, after] = /^[^:#@]*:([^#@]*@([^:#]*))/.exec(text) ?? []
+  if (id && !follows(TYPE_NAME, after)) requireName(OBJECT_ID, 'resource id', id)
+  const [resource, relation] = cutRelation(left, 'resource')
   return { ...resourceFilter(resource), relation, ...(subject !== undefined && subjectFilter(subject)) }
 }
