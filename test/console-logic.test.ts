@@ -58,6 +58,13 @@ test('an exclusion whose caveat is false is not given as the reason for a no', a
   expect(await reasonsFor('two - one', lines)).toEqual(['two'])
 })
 
+test('saving keeps the other keys of a file that only Go would read', () => {
+  const origin = `schema: "definition user {}"# why\nvalidation: {\nuser:a#pal: [\n]}\nassertions:\n  assertTrue:\n  -\n`
+  const saved = yamlOf(workspaceOf('a.yaml', origin))
+  expect(workspaceOf('a.yaml', saved)).toMatchObject({ assertions: [], expectations: [['user:a#pal', []]] })
+  expect(saved).toContain('# why')
+})
+
 test('saving keeps comments and anchors, and writes the edits', () => {
   const origin = `schema: &text |
   definition user {}

@@ -28,6 +28,9 @@ const LOADED = { schema: `definition doc {\n\trelation viewer: user\n}\n\n${USER
 test.each<[string, Files]>([
   ['a validation file', { 'a.yaml': `${YAML}assertions:\n  assertTrue: []\n` }],
   ['YAML under another name', { 'a.txt': YAML }],
+  ['YAML under the name of a schema', { 'a.zed': YAML }],
+  ['indented YAML under another name', { a: YAML.replace(/^/gm, '  ') }],
+  ['JSON', { 'a.json': JSON.stringify({ schema: `${USER} ${DOC}`, relationships: GRANT }) }],
   ['a byte-order mark and CRLF', { 'a.yml': `\ufeff${YAML.replaceAll('\n', '\r\n')}` }],
   ['UTF-16', { 'a.yaml': Buffer.from(`\ufeff${YAML}`, 'utf16le') }],
   ['blank lines and trailing spaces', { 'a.yaml': `\n${YAML.replaceAll('\n', ' \n\n')}` }],
@@ -39,6 +42,17 @@ test.each<[string, Files]>([
 test('merges files, in any order', () => {
   const files = { 'a.yaml': `relationships: ${GRANT}`, 'b.zed': DOC, 'c.yaml': `schema: ${USER}` }
   expect(load(files, Object.keys(files))).toEqual(LOADED)
+})
+
+test('a bare schema may have a line that looks like a key', () => {
+  expect(load({ a: `/*\nschema: people\n*/ ${USER}` }).schema).toContain(USER)
+})
+
+test.each(['', '# None\n', '{}', 'relationships: ""', 'assertions: {}'])('skips %j, unless all are empty', (text) => {
+  const files = { 'a.yaml': text, 'b.yaml': YAML, 'c.yaml': text, 'd.yaml': 'kind: ConfigMap' }
+  expect(load(files, ['a.yaml', 'b.yaml', 'c.yaml'])).toEqual(LOADED)
+  expect(() => load(files, ['a.yaml', 'c.yaml'])).toThrow('c.yaml`: ')
+  expect(() => load(files, ['b.yaml', 'd.yaml'])).toThrow('d.yaml`: it has no `schema`')
 })
 
 test("refuses a name that another file's flag reserves", () => {
@@ -58,7 +72,7 @@ test.each([
   ['schemaFile: b.zed', 'b.zed`: cannot read it: there is no such file'],
   ['schemaFile: .', 'cannot read it: it is a directory'],
   ['schema: a\nrelationship: b', 'line 2: unknown key `relationship`; did you mean `relationships`?'],
-  ['validation_tuples: []', 'line 1: `validation_tuples` is retired; use `schema` and `relationships`'],
+  [`validation_tuples: [${GRANT}]`, 'line 1: `validation_tuples` is retired; use `schema` and `relationships`'],
   [`relationships:\n  - ${GRANT}`, 'line 2: `relationships` must be one string; write `relationships: |-`'],
   [`${YAML}  doc:plan`, 'line 8: invalid relationship `doc:plan`: expected `type:id#relation@type:id`'],
   [`${YAML}  ${GRANT}[open]`, `line 8: \`${GRANT}\` is already on line 7`],

@@ -4,7 +4,7 @@ import { suggestion } from '../model/nearest.js'
 import type { Source, Span } from '../schema/source.js'
 import { ASSERTION_KEYS, type Assertion, parseAssertion } from './assertions.js'
 import { type Expectation, parseExpectation } from './expectations.js'
-import { DocumentError, placed, type Remark } from './finding.js'
+import { DocumentError, EmptyFileError, placed, type Remark } from './finding.js'
 import { parseRelationships, type WrittenRelationship } from './relationships.js'
 import { type Entry, YamlFile } from './yaml-file.js'
 
@@ -32,9 +32,18 @@ const DATA_KEYS = ['schema', 'schemaFile', 'relationships']
 const TEST_KEYS = ['assertions', 'validation']
 const RETIRED_KEYS = ['namespace_configs', 'validation_tuples']
 
+const DATA_KEY = /(?:^|[{,])[ \t]*["']?(?:schema|schemaFile|relationships)["']?[ \t]*:/m
+const SCHEMA_START = /^\s*(?:\/[/*]|(?:use|import|partial|definition|caveat)\s)/
+
+/** To SpiceDB a bootstrap file is YAML whatever its name, so only a name for YAML settles the matter. */
 export function typeOf({ name, text }: Source): DocumentType {
-  if (/\.zed$/i.test(name)) return 'zed'
-  return /\.ya?ml$/i.test(name) || /^(schema|schemaFile|relationships):/m.test(text) ? 'yaml' : 'zed'
+  return /\.ya?ml$/i.test(name) || (!SCHEMA_START.test(text) && DATA_KEY.test(text)) ? 'yaml' : 'zed'
+}
+
+/** zed and SpiceDB skip every document but the first. That is refused here if it would lose data or tests. */
+export function readValidationYaml({ name, text }: Source): YamlFile {
+  const known = [...DATA_KEYS, ...TEST_KEYS, ...ASSERTION_KEYS.keys()]
+  return YamlFile.firstIn(name, text, (key) => known.includes(key) || suggestion(key, known) !== '')
 }
 
 /** Reads a validation file, or a bare schema as one that has nothing else. Throws for the first fault. */
@@ -42,12 +51,16 @@ export function parseDocument(source: Source, { type, readSchemaFile }: ReadOpti
   if ((type ?? typeOf(source)) === 'zed') {
     return { source, schema: source, relationships: [], assertions: [], expectations: [], warnings: [] }
   }
-  const file = new YamlFile(source.name, source.text)
+  const file = readValidationYaml(source)
   const top = file.entriesOf(file.top)
   const warnings = checkKeys(file, top)
   const [inline, path, relationships] = DATA_KEYS.map((key) => textUnder(file, key, top.get(key)?.value))
   if (inline && path) throw file.error('give `schema` or `schemaFile`, not both', top.get('schemaFile')?.value)
-  if (!inline && !path && !relationships) throw file.error('it has no `schema`, `schemaFile` or `relationships`')
+  if (!inline && !path && !relationships) {
+    // With only unknown keys, it is more likely the wrong file than an empty one.
+    const isEmpty = top.size === 0 || [...DATA_KEYS, ...TEST_KEYS].some((key) => top.has(key))
+    throw new (isEmpty ? EmptyFileError : DocumentError)('it has no `schema`, `schemaFile` or `relationships`', source)
+  }
   if (path && !readSchemaFile) {
     throw file.error('`schemaFile` works only in a local file; use `schema`', top.get('schemaFile')?.key)
   }
@@ -73,9 +86,10 @@ function checkKeys(file: YamlFile, top: ReadonlyMap<string, Entry>): Remark[] {
   const hasSchema = top.has('schema') || top.has('schemaFile')
   const absent = DATA_KEYS.filter((known) => !(known === 'relationships' ? top.has(known) : hasSchema))
   const warnings: Remark[] = []
-  for (const [name, { key }] of top) {
+  for (const [name, { key, value }] of top) {
     if (DATA_KEYS.includes(name) || TEST_KEYS.includes(name)) continue
     if (RETIRED_KEYS.includes(name)) {
+      if (value === undefined || (isSeq(value) && value.items.length === 0)) continue
       throw file.error(`${quote(name)} is retired; use \`schema\` and \`relationships\``, key)
     }
     const alike = absent.filter((known) => Math.abs(known.length - name.length) < 2)
@@ -123,7 +137,9 @@ function entriesUnder(file: YamlFile, key: string, node: unknown): Map<string, E
 function stringsUnder(file: YamlFile, key: string, node: unknown): Span[] {
   if (node === undefined) return []
   if (!isSeq(node)) throw file.error(`${quote(key)} must be a list; start each line below it with \`- \``, node)
-  return node.items.map((item: unknown) => stringAt(file, item, `an item of ${quote(key)}`))
+  // Go skips a null item, such as a `-` whose text has been commented out.
+  const items = node.items.filter((item: unknown) => file.resolve(item) !== undefined)
+  return items.map((item: unknown) => stringAt(file, item, `an item of ${quote(key)}`))
 }
 
 function stringAt(file: YamlFile, node: unknown, role: string): Span {

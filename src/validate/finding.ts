@@ -49,6 +49,9 @@ export class DocumentError extends CloveError {
   }
 }
 
+/** A file holds nothing to read, which a caller that merges several files may let pass. */
+export class EmptyFileError extends DocumentError {}
+
 /** What a failure says, and where: at its own place if it has one, else at `span`. A bug is thrown on. */
 export function remarkOf(error: unknown, span: Span): Remark {
   if (error instanceof SchemaError || error instanceof DocumentError) return { message: error.fault, span: error.span }

@@ -1,11 +1,16 @@
-import { isAlias, isMap, isScalar, isSeq, type Scalar, type YAMLMap } from 'yaml'
+import { isMap, isScalar, isSeq, type Scalar, type YAMLMap } from 'yaml'
 import { CloveError, quote } from '../model/errors.js'
 import { suggestion } from '../model/nearest.js'
 import { DocumentError } from './finding.js'
 import type { YamlFile } from './yaml-file.js'
 
-/** Aliases of aliases let a few lines stand for any number of values. A file may have one for each character, or this many. */
-const MOST_VALUES = 200_000
+/** Tags that only repeat what kind of value follows. */
+const STANDARD_TAG = /^tag:yaml\.org,2002:(str|int|float|bool|timestamp)$/
+
+function hasStrayTag({ tag, type, source, value }: Scalar): boolean {
+  if (tag === undefined || value === null) return false
+  return !STANDARD_TAG.test(tag) || (type === 'PLAIN' && source === '')
+}
 
 export interface FieldOptions {
   /** Told of each key that `lenient` does not know. */
@@ -18,7 +23,6 @@ export interface FieldOptions {
 
 interface Reading extends FieldOptions {
   readonly file: YamlFile
-  values: number
 }
 
 /** A value in a YAML file, read strictly: one of another type is an error with its line. */
@@ -26,7 +30,7 @@ export class Field {
   private readonly node: unknown
 
   static topOf(file: YamlFile, name: string, options: FieldOptions = {}): Field {
-    return new Field({ ...options, file, values: 0 }, name, file.top)
+    return new Field({ ...options, file }, name, file.top)
   }
 
   /** `name` is what messages call it, and `place` the node whose line they give. */
@@ -36,12 +40,9 @@ export class Field {
     node: unknown,
     private readonly place: unknown = node,
   ) {
-    this.node = isAlias(node) ? reading.file.anchors().get(node) : node
-    const most = Math.max(MOST_VALUES, reading.file.text.length)
-    if (++reading.values > most) throw this.error(`the aliases stand for more than ${most} values`)
-    if (isAlias(node) && !this.node) throw this.error(`no anchor is named ${quote(node.source)}`)
+    this.node = reading.file.follow(node)
     // Unquoted, `!x.y` is a tag on an empty string, and `! x` is `x`. Either would turn a condition around.
-    if (isScalar(this.node) && this.node.tag !== undefined) {
+    if (isScalar(this.node) && hasStrayTag(this.node)) {
       throw this.error(`YAML reads the \`!\` that starts ${name} as a tag; put the whole value in quotes`)
     }
   }
@@ -103,7 +104,7 @@ export class Field {
 
   boolean(): boolean {
     const text = this.written()
-    if (/^(true|yes|on|false|no|off)$/i.test(text)) return /^(true|yes|on)$/i.test(text)
+    if (/^(true|yes|y|on|false|no|n|off)$/i.test(text)) return /^(true|yes|y|on)$/i.test(text)
     throw this.error(`${this.name} must be \`true\` or \`false\``)
   }
 
@@ -113,14 +114,12 @@ export class Field {
     return this.node.items.map((item: unknown) => new Field(this.reading, name, item))
   }
 
+  /** All entries, with those that `<<` merges in. */
   entries(nameOf: (key: string) => string = quote): [key: string, value: Field][] {
     if (!isMap(this.node)) throw this.error(`${this.name} must be keys with values`)
-    const seen = new Set<string>()
-    return this.node.items.map(({ key: keyNode, value }): [string, Field] => {
+    return [...this.reading.file.entriesOf(this.node).values()].map(({ key: keyNode, value }): [string, Field] => {
       const key = new Field(this.reading, 'a key', keyNode).text()
-      if (seen.has(key)) throw this.reading.file.error(`${quote(key)} is given twice`, keyNode)
-      seen.add(key)
-      return [key, new Field(this.reading, nameOf(key), value, keyNode)]
+      return [key, new Field(this.reading, nameOf(key), value ?? null, keyNode)]
     })
   }
 

@@ -5,21 +5,22 @@ const ESCAPE_DIGITS: Readonly<Record<string, number>> = { x: 2, u: 4, U: 8 }
 
 const isBlank = (character: string): boolean => ' \t\r\n'.includes(character)
 
-/** The value of a YAML string, as a source whose places lead back to the file. */
-export function sourceOfString(file: Source, scalar: Scalar<string>): Source {
+/** The value of a YAML string, or any other scalar as it was written, as a source whose places lead back to the file. */
+export function sourceOfString(file: Source, scalar: Scalar): Source {
+  const text = typeof scalar.value === 'string' ? scalar.value : (scalar.source ?? '')
   let offsets: Uint32Array | undefined
   const offsetOf = (at: number): number => {
-    offsets ??= align(file.text, scalar)
-    return offsets[Math.min(at, scalar.value.length)]
+    offsets ??= align(file.text, text, scalar)
+    return offsets[Math.min(at, text.length)]
   }
-  return { name: file.name, text: scalar.value, within: { file, offsetOf } }
+  return { name: file.name, text, within: { file, offsetOf } }
 }
 
 /**
  * Indenting and folding change only blanks, so in every style of string the other characters are written in order.
  * A blank is placed just after the character before it.
  */
-function align(text: string, { value, range, type }: Scalar<string>): Uint32Array {
+function align(text: string, value: string, { range, type }: Scalar): Uint32Array {
   const [start = 0, end = 0] = range ?? []
   const offsets = new Uint32Array(value.length + 1)
   let written = type?.startsWith('BLOCK') ? text.indexOf('\n', start) + 1 : start + (type === 'PLAIN' ? 0 : 1)

@@ -1,10 +1,10 @@
 // What the playground holds, and its form as a validation file.
-import { Document, isMap, isScalar, isSeq, parseDocument, Scalar } from 'yaml'
+import { Document, isMap, isScalar, isSeq, Scalar } from 'yaml'
 import type { Answer } from '../../evaluate/question.js'
 import { ASSERTION_KEYS } from '../../validate/assertions.js'
-import { typeOf } from '../../validate/document.js'
+import { readValidationYaml, typeOf } from '../../validate/document.js'
+import { DocumentError } from '../../validate/finding.js'
 import { Field } from '../../validate/yaml-field.js'
-import { YamlFile } from '../../validate/yaml-file.js'
 
 export interface Claim {
   readonly expected: Answer['kind']
@@ -26,11 +26,11 @@ export const BLANK: Workspace = { schema: '', relationships: '', assertions: [],
 /** Only the file's form is checked, so that one with mistakes can be opened and mended. */
 export function workspaceOf(name: string, text: string): Workspace {
   if (typeOf({ name, text }) === 'zed') return { ...BLANK, schema: text }
-  const top = Field.topOf(new YamlFile(name, text), 'the file', { refusesMisspelling: true })
+  const top = Field.topOf(readValidationYaml({ name, text }), 'the file', { refusesMisspelling: true })
   const keys = top.lenient([], ['schema', 'schemaFile', 'relationships', 'assertions', 'validation'])
   if (keys.schemaFile) throw keys.schemaFile.error('a page cannot read other files; put the schema under `schema`')
   if (!keys.schema && !keys.relationships) throw top.error('it has no `schema` or `relationships`')
-  const textsIn = (list: Field): string[] => list.items('an item').map((item) => item.text())
+  const textsIn = (list: Field): string[] => list.items('an item').flatMap((item) => (item.isNull ? [] : item.text()))
   const lists = Object.entries(keys.assertions?.lenient([], [...ASSERTION_KEYS.keys()]) ?? {})
   return {
     schema: keys.schema?.text() ?? '',
@@ -43,9 +43,17 @@ export function workspaceOf(name: string, text: string): Workspace {
   }
 }
 
+function documentOf(text: string): Document {
+  try {
+    return readValidationYaml({ name: '', text }).document
+  } catch (error) {
+    if (error instanceof DocumentError) return new Document({})
+    throw error
+  }
+}
+
 export function yamlOf({ schema, relationships, assertions, origin }: Workspace): string {
-  const parsed = parseDocument(origin)
-  const document: Document = isMap(parsed.contents) && parsed.errors.length === 0 ? parsed : new Document({})
+  const document = documentOf(origin)
   // Nodes are changed in place, so that their comments and anchors stay.
   for (const [key, text] of Object.entries({ schema, relationships })) {
     const old = document.get(key, true)
