@@ -67,6 +67,18 @@ test('a whole flow over HTTP', async () => {
 
   const batches = ['a', 'b'].map((id) => JSON.stringify({ relationships: [viewer(id, 'bo')] })).join('')
   expect((await send('relationships/importbulk', batches.slice(0, -1))).status).toBe(400)
+  const malformed = await send('relationships/importbulk', batches.replace('"b"', '"b b"'))
+  const elements = [
+    { fieldName: 'relationships', index: '0', keyType: null },
+    { fieldName: 'resource' },
+    { fieldName: 'object_id' },
+  ]
+  expect((await malformed.json()).details).toMatchObject([
+    {
+      '@type': 'type.googleapis.com/buf.validate.Violations',
+      violations: [{ field: { elements }, ruleId: 'string.pattern' }],
+    },
+  ])
   expect(await check(view('a', 'bo'))).toBe('PERMISSIONSHIP_NO_PERMISSION')
   expect(await (await send('relationships/importbulk', batches)).json()).toEqual({ numLoaded: '2' })
   expect((await send('relationships/importbulk', batches)).status).toBe(409)

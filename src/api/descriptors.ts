@@ -11,6 +11,7 @@ import { AssumeRequest, CloveService } from './clove-messages.js'
 import { buildRegistry, type FileOutline } from './descriptors-builder.js'
 import { ErrorReason, PermissionsService } from './newer-messages.js'
 import { ErrorInfo, Status } from './status.js'
+import { Violations } from './violation-messages.js'
 
 let registry: FileRegistry | undefined
 
@@ -36,6 +37,7 @@ function outlines(): FileOutline[] {
   return [
     { name: 'google/rpc/status.proto', messages: [Status] },
     { name: 'google/rpc/error_details.proto', messages: [ErrorInfo] },
+    { name: 'buf/validate/validate.proto', messages: [Violations] },
     {
       name: 'authzed/api/v1/error_reason.proto',
       enums: [['authzed.api.v1.ErrorReason', ErrorReason, 'ERROR_REASON_']],

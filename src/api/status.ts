@@ -3,6 +3,8 @@ import { type IMessageType, MessageType, ScalarType } from '@protobuf-ts/runtime
 import { assert, CloveError, type ErrorCode } from '../model/errors.js'
 import { codecOf, type Decoded } from './codec.js'
 import type { ErrorReason } from './newer-messages.js'
+import { Violations } from './violation-messages.js'
+import { InvalidFieldsError } from './violations.js'
 
 export enum StatusCode {
   OK,
@@ -106,6 +108,9 @@ export const Status: IMessageType<Status> = errorField.T()
 
 export const statusCodec = codecOf(Status)
 const errorInfoCodec = codecOf(ErrorInfo)
+const violationsCodec = codecOf(Violations)
+
+const urlOf = ({ typeName }: { readonly typeName: string }): string => `type.googleapis.com/${typeName}`
 
 /** Anything but a CloveError is a bug, and says nothing of itself: its detail belongs in the log. */
 export function toStatus(error: unknown): Status {
@@ -113,13 +118,17 @@ export function toStatus(error: unknown): Status {
     return { code: StatusCode.INTERNAL, message: "internal error; the server's log has the cause", details: [] }
   }
   const [code, reason] = STATUS_OF[error.code]
+  if (error instanceof InvalidFieldsError) {
+    const value = violationsCodec.encode({ violations: error.violations })
+    return { code, message: error.message, details: [{ typeUrl: urlOf(Violations), value }] }
+  }
   if (!reason) return { code, message: error.message, details: [] }
   const value = errorInfoCodec.encode({
     reason: `ERROR_REASON_${reason}`,
     domain: 'authzed.com',
     metadata: error.details,
   })
-  return { code, message: error.message, details: [{ typeUrl: `type.googleapis.com/${ErrorInfo.typeName}`, value }] }
+  return { code, message: error.message, details: [{ typeUrl: urlOf(ErrorInfo), value }] }
 }
 
 /** For a status that several failures share, and for one that names no reason. */

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { ASSUME } from '../api/clove-methods.js'
 import type { Method } from '../api/method.js'
 import { StatusCode } from '../api/status.js'
+import { withViolations } from '../api/violations.js'
 import type { Engine } from '../engine/engine.js'
 import { CloveError, quote } from '../model/errors.js'
 import type { Principal, Right } from './access/principal.js'
@@ -41,6 +42,8 @@ export class Exchange implements CallRecord {
   durationMs = 0
   private readonly startedAt = performance.now()
   private right: Right = false
+  /** In a client's stream, the message that the handler was given last. */
+  private latestRequest: object | undefined
   /** Settles when a write's handler has, which may be after the caller has gone. */
   private writing: Promise<unknown> | undefined
 
@@ -95,10 +98,10 @@ export class Exchange implements CallRecord {
     this.observe(this, this.writing)
   }
 
-  /** Keeps a failure for the record, and gives it back to be thrown. */
+  /** Keeps a failure for the record, and gives it back to be thrown, with any fields that are at fault. */
   failed(error: unknown): unknown {
     this.failure = error
-    return error
+    return this.latestRequest ? withViolations(error, this.method.info.I, this.latestRequest) : error
   }
 
   /** A write can commit after its call has ended, so its record must wait for the handler. */
@@ -120,6 +123,7 @@ export class Exchange implements CallRecord {
       if (this.call.header(header) !== undefined) Object.assign(request, { [field]: true })
     }
     this.request ??= request
+    this.latestRequest = request
     if (!allows(this.right, request)) throw this.denied(' with this request')
     const { assuming } = request as { readonly assuming?: readonly object[] }
     if (assuming?.length && !allows(this.principal?.rightTo(ASSUME) ?? false, { assuming })) {

@@ -2,6 +2,7 @@
 import { type FieldInfo, ScalarType, WireType } from '@protobuf-ts/runtime'
 import protobuf from 'protobufjs/light.js'
 import { ErrorInfo } from '../../api/status.js'
+import { Violations } from '../../api/violation-messages.js'
 import { assert } from '../../model/errors.js'
 import { enumName, type MessageInfo } from './message-types.js'
 import { formatDuration, formatTimestamp, type Time } from './time-text.js'
@@ -17,7 +18,7 @@ const PIECE_CHARACTERS = 32 * 1024
 const EMPTY: Buffer = Buffer.alloc(0)
 /** Zero as a number of any encoding. */
 const ZERO: Buffer = Buffer.alloc(8)
-const DETAIL_TYPES: readonly MessageInfo[] = [ErrorInfo]
+const DETAIL_TYPES: readonly MessageInfo[] = [ErrorInfo, Violations]
 
 /** Gives the text of the parts in pieces, of which only the last may be short. No depth overflows the stack. */
 export function* toJson(parts: readonly JsonPart[]): Generator<string, void> {
@@ -114,7 +115,7 @@ function addField(parts: JsonPart[], field: FieldInfo, values: readonly Buffer[]
     })
     parts.push(']')
   } else {
-    parts.push(valuePart(field, values.at(-1)))
+    parts.push(field.opt && values.length === 0 ? 'null' : valuePart(field, values.at(-1)))
   }
 }
 
