@@ -226,7 +226,7 @@ test('failures carry the status, reason and metadata that SpiceDB gives', async 
       'UNKNOWN_RELATION_OR_PERMISSION',
       { definition_name: 'page', relation_or_permission_name: 'edit' },
     ],
-    [check('page:a#view@user:*'), IA, 'WILDCARD_NOT_ALLOWED', { field: 'subject_id' }],
+    [check('page:a#view@user:*'), IA, 'WILDCARD_NOT_ALLOWED', { field: 'subject.object_id' }],
     [
       check('page:b#view@user:cat', { context: struct({ address: 'x' }) }),
       IA,

@@ -171,6 +171,7 @@ test.each([
   [['--datastore-relationship-integrity-enabled'], {}, 'needs'],
   [[], { SPICEDB_DISABLE_V1_SCHEMA_API: 'true' }, '--disable-v1-schema-api is not supported'],
   [['--grpc-network', 'unix'], {}, 'TCP only'],
+  [['--schema-prefixes-required'], {}, 'does not enforce prefixes'],
   [['--extender-enabled', 'authzed-audit'], {}, '`authzed-audit` is not supported'],
   [['--extender-authzed-fgam-endpoint', 'file://roles.yaml'], {}, 'need both'],
   [['--grpc-tls-cert-path', 'cert.pem'], {}, 'TLS needs both'],

@@ -56,10 +56,13 @@ describe.each(['', 'Experimental'])('the methods with the prefix "%s"', (prefix)
     }
     const page = { optionalDefinitionNameFilter: 'pa' }
     expect(await filtered({ optionalDefinitionNameFilter: 'f' })).toBe('folder reader read')
-    expect(await filtered({ ...page, optionalRelationNameFilter: 'g' })).toBe('page guest')
-    expect(await filtered({ ...page, optionalPermissionNameFilter: 'v' }, { optionalCaveatNameFilter: 'on' })).toBe(
-      'page view on_site',
-    )
+    const guest = { ...page, optionalRelationNameFilter: 'g' }
+    const view = { ...page, optionalPermissionNameFilter: 'v' }
+    expect(await filtered(guest)).toBe('page guest edit view')
+    expect(await filtered(view, { optionalCaveatNameFilter: 'on' })).toBe('page parent author guest view on_site')
+    expect(await filtered(guest, view)).toBe('page guest view')
+    expect(await filtered(guest, page)).toBe('page parent author guest edit view')
+    expect(await filtered(guest, { optionalDefinitionNameFilter: 'te' })).toBe('page guest edit view team member')
     for (const filter of [
       { ...page, optionalCaveatNameFilter: 'on' },
       { ...page, optionalRelationNameFilter: 'g', optionalPermissionNameFilter: 'v' },
@@ -85,6 +88,8 @@ describe.each(['', 'Experimental'])('the methods with the prefix "%s"', (prefix)
       ['definition team', 'definition bot {} definition team', 'definitionAdded'],
       ['user:*', 'user', 'relationSubjectTypeRemoved relationSubjectTypeAdded'],
       ['edit = author', 'edit = nil', 'permissionExprChanged'],
+      ['edit = author', 'edit = unknown', 'permissionExprChanged'],
+      ['user:*', 'unknown', 'relationSubjectTypeRemoved relationSubjectTypeAdded'],
       ['permission edit = author', 'relation edit: user', 'permissionRemoved relationAdded'],
       ['floors', 'levels', 'caveatParameterRemoved caveatParameterAdded caveatExprChanged'],
       ['int', 'uint', 'caveatParameterTypeChanged caveatParameterTypeChanged'],
@@ -107,7 +112,7 @@ describe.each(['', 'Experimental'])('the methods with the prefix "%s"', (prefix)
     expect(await fed('page', 'parent')).toEqual(['page#view'])
     expect(await fed('user', '', 'f')).toEqual(['folder#read', 'folder#reader'])
     expect(await fed('page', 'view')).toEqual([])
-    expect((await failure(fed('pages', 'view'))).reason).toBe('ERROR_REASON_UNKNOWN_DEFINITION')
+    expect((await failure(fed('pages', 'view'))).reason).toBe('ERROR_REASON_SCHEMA_TYPE_ERROR')
 
     const used = (permissionName) => call('DependentRelations', { definitionName: 'page', permissionName })
     const { relations } = await used('view')
@@ -115,7 +120,10 @@ describe.each(['', 'Experimental'])('the methods with the prefix "%s"', (prefix)
       'folder#read folder#reader page#author page#edit page#guest page#parent team#member',
     )
     expect(namesOf(relations.filter(({ isPermission }) => isPermission))).toEqual(['folder#read', 'page#edit'])
-    expect((await failure(used('author'))).code).toBe('INVALID_ARGUMENT')
+    expect(await failure(used('author'))).toMatchObject({
+      code: 'INVALID_ARGUMENT',
+      metadata: { relationName: 'author' },
+    })
     expect((await failure(used('missing'))).code).toBe('FAILED_PRECONDITION')
   })
 })

@@ -94,7 +94,7 @@ test('no streamed message passes 4 MiB, and a page cut by size skips no row', as
 })
 
 test('the deprecated twins and counters work through the official client', async () => {
-  const { call, importing } = await setUp()
+  const { call, importing } = await setUp(['--max-bulk-export-relationships-limit=1400'])
   expect(
     await importing(
       times(1500, (n) => `doc:d${n}#viewer@user:ann`),
@@ -102,7 +102,11 @@ test('the deprecated twins and counters work through the official client', async
     ),
   ).toEqual({ numLoaded: '1500' })
   expect((await failure(importing([ann, 'doc:d7#viewer@user:ann']))).code).toBe('ALREADY_EXISTS')
-  expect((await call('BulkExportRelationships')).map((page) => page.relationships.length)).toEqual([1000, 500])
+  const pageSizes = async (request?) =>
+    (await call('BulkExportRelationships', request)).map((page) => page.relationships.length)
+  expect(await pageSizes()).toEqual([1400, 100])
+  expect(await pageSizes({ optionalLimit: 1000 })).toEqual([1000, 500])
+  expect(await pageSizes({ optionalLimit: 2000 })).toEqual([1400, 100])
   const { pairs } = await call('BulkCheckPermission', { items: [item('doc:d7#view@user:ann'), item(ann)] })
   expect(pairs.map(({ response }) => response.item.permissionship)).toEqual([2, 1])
 
@@ -111,9 +115,10 @@ test('the deprecated twins and counters work through the official client', async
   expect((await call('ExperimentalCountRelationships', counter)).counterResult.readCounterValue.relationshipCount).toBe(
     '1500',
   )
-  expect((await failure(call('ExperimentalRegisterRelationshipCounter', counter))).reason).toBe(
-    'ERROR_REASON_COUNTER_ALREADY_REGISTERED',
-  )
+  expect(await failure(call('ExperimentalRegisterRelationshipCounter', counter))).toMatchObject({
+    reason: 'ERROR_REASON_COUNTER_ALREADY_REGISTERED',
+    metadata: { new_filter_resource_type: 'doc', new_filter_relation: '' },
+  })
   await call('ExperimentalUnregisterRelationshipCounter', counter)
   expect((await failure(call('ExperimentalCountRelationships', counter))).reason).toBe(
     'ERROR_REASON_COUNTER_NOT_REGISTERED',

@@ -26,6 +26,11 @@ function lines({ resource, permission, result, caveatEvaluationInfo: caveat, sou
   return [own, ...(resolution.subProblems?.traces ?? []).flatMap((child) => lines(child, `${indent}  `))]
 }
 
+const idsIn = ({ traceOperationId, resolution }) => [
+  traceOperationId,
+  ...(resolution.subProblems?.traces ?? []).flatMap(idsIn),
+]
+
 test('a trace hides no step: aliases, shared branches, cycles and caveats', async () => {
   const { client, call, write } = connect((await serve()).endpoint)
   await call('WriteSchema', { schema: SCHEMA })
@@ -39,6 +44,8 @@ test('a trace hides no step: aliases, shared branches, cycles and caveats', asyn
   const traced = (context) => call('CheckPermission', { ...item('doc:a#view@user:ann', context), withTracing: true })
   const { permissionship, debugTrace } = await traced({ floor: 3 })
   expect(ANSWERS[permissionship]).toBe('yes')
+  const ids = [debugTrace, (await traced({ floor: 3 })).debugTrace].flatMap(({ check }) => idsIn(check))
+  expect(new Set(ids.filter(Boolean)).size).toBe(ids.length)
   expect(lines(debugTrace.check)).toEqual([
     'a#view conditional above=true',
     '  a#read conditional above=true',

@@ -8,7 +8,6 @@ import { type ApiCall, type Method, method } from './method.js'
 import { PermissionsService } from './newer-messages.js'
 import { toRelationship } from './to-wire.js'
 
-const DEPRECATED_PAGE_SIZE = 1000
 /** SpiceDB lets the deprecated method ask for this much, whatever its flags say. */
 const DEPRECATED_MAX_LIMIT = 100_000
 
@@ -77,10 +76,7 @@ export const BULK_METHODS: readonly Method[] = [
     },
     (engine, request, call) => {
       const { maxExportPage } = engine.settings
-      const limit = checkLimit(
-        request.optionalLimit || DEPRECATED_PAGE_SIZE,
-        Math.max(maxExportPage, DEPRECATED_MAX_LIMIT),
-      )
+      const limit = checkLimit(request.optionalLimit, Math.max(maxExportPage, DEPRECATED_MAX_LIMIT))
       return exportBulk(engine, request, call, Math.min(limit, maxExportPage))
     },
   ),

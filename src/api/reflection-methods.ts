@@ -1,13 +1,13 @@
 import { v1 } from '@authzed/authzed-node'
 import { drive, throwIfAbandoned } from '../engine/drive.js'
 import type { Engine } from '../engine/engine.js'
-import { compile } from '../engine/plans.js'
 import { CloveError, quote } from '../model/errors.js'
 import type { Work } from '../model/work.js'
+import { compilingUnchecked } from '../schema/compile.js'
 import { type Difference, diffSchemas } from '../schema/diff.js'
 import { sortedValues } from '../schema/format.js'
 import { membersUsedBy, membersUsing, requireMemberRef } from '../schema/reachability.js'
-import type { Schema } from '../schema/schema.js'
+import { type Definition, describeUnknownDefinition, type Schema } from '../schema/schema.js'
 import type { Member } from '../schema/syntax.js'
 import type { Decoded, Encodable } from './codec.js'
 import { fromConsistency } from './from-wire.js'
@@ -22,11 +22,11 @@ const MOST_DIFF_SUBJECT_TYPES = 100_000
 
 /** Makes a handler from work on the schema that a request's consistency selects. */
 function onSchema<In extends { readonly consistency?: Decoded<v1.Consistency | undefined> }, Out>(
-  answer: (schema: Schema, request: In) => Work<Out> | Promise<Work<Out>>,
+  answer: (schema: Schema, request: In) => Work<Out>,
 ): (engine: Engine, request: In, call: ApiCall) => Promise<Out & { readAt: v1.ZedToken }> {
   return async (engine, request, call) => {
     const { value, token } = await engine.schema(fromConsistency(request.consistency))
-    return { ...(await drive(await answer(value, request), () => throwIfAbandoned(call))), readAt: { token } }
+    return { ...(await drive(answer(value, request), () => throwIfAbandoned(call))), readAt: { token } }
   }
 }
 
@@ -38,10 +38,17 @@ function faultOf(filter: SchemaFilter): string | undefined {
   return (relation || permission) && !definition ? 'that names a relation or permission needs a definition' : undefined
 }
 
-function selectsMember(filter: SchemaFilter, { kind, name }: Member): boolean {
-  const { optionalRelationNameFilter: relation, optionalPermissionNameFilter: permission } = filter
-  const [own, other] = kind === 'relation' ? [relation, permission] : [permission, relation]
-  return !other && name.text.startsWith(own)
+/** Of a definition that `filters` match. A filter on relations leaves the permissions whole, and the other way round. */
+function selectedMembers({ members }: Definition, filters: readonly SchemaFilter[]): Member[] {
+  const prefixes = {
+    relation: filters.map((filter) => filter.optionalRelationNameFilter).filter(Boolean),
+    permission: filters.map((filter) => filter.optionalPermissionNameFilter).filter(Boolean),
+  }
+  const wantsWhole = filters.length > prefixes.relation.length + prefixes.permission.length
+  return [...members.values()].filter(
+    ({ kind, name }) =>
+      wantsWhole || prefixes[kind].length === 0 || prefixes[kind].some((prefix) => name.text.startsWith(prefix)),
+  )
 }
 
 const reflectSchema = onSchema(function* (
@@ -60,10 +67,8 @@ const reflectSchema = onSchema(function* (
     const matching = filters.filter(
       (filter) => !filter.optionalCaveatNameFilter && definition.name.startsWith(filter.optionalDefinitionNameFilter),
     )
-    const members = [...definition.members.values()]
-    const selected = members.filter((member) => matching.some((filter) => selectsMember(filter, member)))
-    if (filters.length === 0) definitions.push(toDefinition(definition))
-    else if (matching.length > 0) definitions.push(toDefinition(definition, selected))
+    if (filters.length > 0 && matching.length === 0) continue
+    definitions.push(toDefinition(definition, selectedMembers(definition, matching)))
   }
   const selectsCaveat = (name: string): boolean =>
     filters.length === 0 ||
@@ -72,32 +77,40 @@ const reflectSchema = onSchema(function* (
   return { definitions, caveats: caveats.map(toCaveat) }
 })
 
-function* describeDiff(before: Schema, after: Schema): Work<Encodable<v1.DiffSchemaResponse>> {
-  const differences = yield* diffSchemas(before, after)
+const diffSchema = onSchema(function* (
+  schema,
+  { comparisonSchema }: Decoded<v1.DiffSchemaRequest>,
+): Work<Encodable<v1.DiffSchemaResponse>> {
+  const differences = yield* diffSchemas(schema, yield* compilingUnchecked(comparisonSchema))
   const repeated = (each: Difference): number => (each.of === 'subject type' ? each.member.allowed.length : 0)
   if (differences.reduce((sum, each) => sum + repeated(each), 0) > MOST_DIFF_SUBJECT_TYPES) {
     throw new CloveError('resource_exhausted', `the diff would list more than ${MOST_DIFF_SUBJECT_TYPES} subject types`)
   }
   return { diffs: differences.map(toDiff) }
-}
+})
 
-const diffSchema = onSchema(async (schema, { comparisonSchema }: Decoded<v1.DiffSchemaRequest>) =>
-  describeDiff(schema, await compile(comparisonSchema)),
-)
+/** The two methods that follow dependencies are alone in calling an unknown definition a type error, as in SpiceDB. */
+function requireDefined(schema: Schema, name: string): void {
+  if (schema.definitions.has(name)) return
+  throw new CloveError('schema_type', describeUnknownDefinition(schema, name), { definition_name: name })
+}
 
 const computablePermissions = onSchema(function* (schema, request: Decoded<v1.ComputablePermissionsRequest>) {
   const { definitionName, relationName, optionalDefinitionNameFilter: prefix } = request
+  requireDefined(schema, definitionName)
   const users = yield* membersUsing(schema, definitionName, relationName)
   return { permissions: users.filter(({ definition }) => definition.name.startsWith(prefix)).map(toReference) }
 })
 
 const dependentRelations = onSchema(function* (schema, request: Decoded<v1.DependentRelationsRequest>) {
   const { definitionName, permissionName } = request
+  requireDefined(schema, definitionName)
   const root = requireMemberRef(schema, definitionName, permissionName)
   if (root.member.kind !== 'permission') {
     throw new CloveError('not_a_permission', `${quote(permissionName)} is a relation, not a permission`, {
       definition_name: definitionName,
       relation_or_permission_name: permissionName,
+      relationName: permissionName,
     })
   }
   return { relations: (yield* membersUsedBy(schema, root)).map(toReference) }

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto'
 import type { v1 } from '@authzed/authzed-node'
 import type { At, Engine } from '../engine/engine.js'
 import { textOf } from '../engine/plans.js'
@@ -19,6 +20,14 @@ type Trace = Encodable<NonNullable<DebugInformation['check']>>
 export interface TracedAnswer {
   readonly answer: Answer
   readonly debugTrace?: Encodable<DebugInformation>
+}
+
+/** What all the traces of one call share. */
+interface Tracing {
+  readonly schema: Schema
+  /** Counts repeated text, and throws if there is too much. */
+  spend(characters: number): void
+  nextId(): string
 }
 
 const [RELATION, PERMISSION] = [1, 2]
@@ -48,15 +57,25 @@ export async function tracedAnswers(
     if (repeated <= MOST_REPEATED_CHARACTERS) return
     throw new CloveError('resource_exhausted', 'the traces are too large to send; trace fewer questions at once')
   }
+  const tracing = { schema, spend, nextId: operationIds() }
   const value = traces.map((root, index) => {
     if (root instanceof CloveError) return root
     if (root.outcome instanceof CloveError) return withTrace(root.outcome, root, questions[index])
     spend(schemaUsed.length)
-    const trace = toTrace(root, questions[index], schema, spend)
-    const check = wrapped ? { ...trace, wasCachedResult: undefined, subProblems: { traces: [trace] } } : trace
+    const trace = toTrace(root, questions[index], tracing)
+    const check = wrapped
+      ? { ...trace, traceOperationId: tracing.nextId(), wasCachedResult: undefined, subProblems: { traces: [trace] } }
+      : trace
     return { answer: root.outcome, debugTrace: { check, schemaUsed } }
   })
   return { value, token }
+}
+
+/** Unique ids, kept short because a trace may have 100,000 nodes. */
+function operationIds(): () => string {
+  const prefix = randomBytes(6).toString('base64url')
+  let count = 0
+  return () => prefix + (count++).toString(36)
 }
 
 function resultOf({ outcome, caveats }: TraceStep): number {
@@ -65,7 +84,8 @@ function resultOf({ outcome, caveats }: TraceStep): number {
   return caveats.length > 0 ? CHECK_PERMISSIONSHIP.conditional : CHECK_PERMISSIONSHIP[outcome.kind]
 }
 
-function toTrace(step: TraceStep, question: CheckQuestion, schema: Schema, spend: (characters: number) => void): Trace {
+function toTrace(step: TraceStep, question: CheckQuestion, tracing: Tracing): Trace {
+  const { schema, spend, nextId } = tracing
   const { outcome, caveats, children } = step
   const trace = {
     resource: toObject(step.resource),
@@ -73,9 +93,10 @@ function toTrace(step: TraceStep, question: CheckQuestion, schema: Schema, spend
     permissionType: step.isPermission ? PERMISSION : RELATION,
     subject: toSubject(question.subject),
     result: resultOf(step),
+    traceOperationId: nextId(),
     source: step.gate && formatGate(step.gate),
     ...(children.length > 0
-      ? { subProblems: { traces: children.map((child) => toTrace(child, question, schema, spend)) } }
+      ? { subProblems: { traces: children.map((child) => toTrace(child, question, tracing)) } }
       : { wasCachedResult: step.repeat }),
   }
   if (outcome instanceof CloveError || trace.result !== CHECK_PERMISSIONSHIP.conditional) return trace

@@ -23,7 +23,7 @@ export function setCounter(name: string, filter: Filter | undefined): Write<void
       if (!filter) throw unknownCounter(name)
       throw new CloveError('counter_exists', `a counter named ${quote(name)} is already registered`, {
         counter_name: name,
-        ...filterDetails(filter, 'new_filter_'),
+        ...filterDetails(filter, 'new_filter_', ''),
       })
     },
   }

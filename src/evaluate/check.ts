@@ -8,10 +8,11 @@ import type { Answer, CheckQuestion, PermissionsQuestion, Scope } from './questi
 import { Solver } from './solver.js'
 import { SoughtSubject } from './sought-subject.js'
 
-export function refuseWildcard(subject: Subject): void {
+/** `field` is SpiceDB's name for the subject's id, which differs from call to call. */
+export function refuseWildcard(subject: Subject, field: string): void {
   if (subject.id !== WILDCARD) return
   const message = 'the subject of a question cannot be a wildcard; ask about one subject, or look up subjects'
-  throw new CloveError('wildcard_not_allowed', message, { field: 'subject_id' })
+  throw new CloveError('wildcard_not_allowed', message, { field })
 }
 
 export function* orFailure<T>(work: Work<T>): Work<T | CloveError> {
@@ -24,7 +25,7 @@ export function* orFailure<T>(work: Work<T>): Work<T | CloveError> {
 }
 
 export function solverFor(scope: Scope, { subject, context }: PermissionsQuestion): Solver {
-  refuseWildcard(subject)
+  refuseWildcard(subject, 'subject.object_id')
   return new Solver(scope, new Conditions(scope, context), new SoughtSubject(scope, subject))
 }
 

@@ -27,7 +27,7 @@ export function* lookupResources(scope: Scope, question: ResourcesQuestion): Wor
     return { node, walk: candidatesOf(scope, conditions, sought, node), solver: new Solver(scope, conditions, sought) }
   }
   const target = scope.plan.node(type, question.permission)
-  refuseWildcard(question.subject)
+  refuseWildcard(question.subject, 'subject_id')
   const requirements = [requirement(target, question.subject)]
   if (within)
     requirements.push(requirement(yield* containmentIn(scope.plan, type, within), { ...within.object, relation: '' }))

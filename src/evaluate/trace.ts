@@ -69,7 +69,7 @@ function tooLarge(limit: string): CloveError {
 /** Follows the schema as it was written, down every branch, whether or not the answer needed it. */
 function* trace(scope: Scope, question: CheckQuestion, tally: { steps: number }): Work<TraceStep> {
   const node = scope.plan.node(question.resource.type, question.permission)
-  refuseWildcard(question.subject)
+  refuseWildcard(question.subject, 'subject.object_id')
   const subject = new SoughtSubject(scope, question.subject)
   const conditions = new Conditions(scope, question.context)
   const solver = new Solver(scope, conditions, subject)

@@ -24,8 +24,8 @@ export function matches(filter: Filter, key: RelationshipKey): boolean {
   )
 }
 
-/** The fields that a filter sets, under the names that error details use. */
-export function filterDetails(filter: Filter, prefix = ''): Record<string, string> {
+/** The fields that a filter sets, under the names that error details use. With `unset`, the others have that value. */
+export function filterDetails(filter: Filter, prefix = '', unset?: string): Record<string, string> {
   const fields = {
     resource_type: filter.resourceType,
     resource_id: filter.resourceId,
@@ -36,7 +36,7 @@ export function filterDetails(filter: Filter, prefix = ''): Record<string, strin
     subject_relation: filter.subjectRelation,
   }
   return Object.fromEntries(
-    Object.entries(fields).flatMap(([name, value]) => (value === undefined ? [] : [[prefix + name, value]])),
+    Object.entries(fields).flatMap(([name, value = unset]) => (value === undefined ? [] : [[prefix + name, value]])),
   )
 }
 

@@ -28,6 +28,19 @@ export function* compiling(sources: readonly Source[], readImport?: ImportReader
 }
 
 export function* compilingItems(items: SchemaFile['items']): Work<Schema> {
+  const schema = yield* assembling(items)
+  yield* checkReferences(schema)
+  yield* checkWildcards(schema)
+  yield* checkAnnotations(schema)
+  return schema
+}
+
+/** A schema whose names may refer to nothing. It can be compared with another, but never stored or evaluated. */
+export function* compilingUnchecked(text: string): Work<Schema> {
+  return yield* assembling(yield* gatherItems([{ name: 'schema', text }]))
+}
+
+function* assembling(items: SchemaFile['items']): Work<Schema> {
   checkNamesAreDistinct(items)
   const partials = new Partials(
     new Map(items.flatMap((item) => (item.kind === 'partial' ? [[item.name.text, item] as const] : []))),
@@ -47,11 +60,7 @@ export function* compilingItems(items: SchemaFile['items']): Work<Schema> {
       }
     }
   }
-  const schema = { definitions, caveats }
-  yield* checkReferences(schema)
-  yield* checkWildcards(schema)
-  yield* checkAnnotations(schema)
-  return schema
+  return { definitions, caveats }
 }
 
 function checkNamesAreDistinct(items: SchemaFile['items']): void {
