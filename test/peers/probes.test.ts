@@ -135,6 +135,24 @@ test("grpcurl shows a failure's code and details", async () => {
   ])
 })
 
+test('grpcurl shows which fields are malformed', async () => {
+  const violations = await onBoth(await startBoth(), async (server) => {
+    const { details } = await failureOf(server, 'PermissionsService/ExpandPermissionTree', { permission: 'View' })
+    return details.violations.map(({ message, ...rest }) => rest)
+  })
+  expect(violations.map(({ ruleId }) => ruleId)).toEqual(['required', 'string.pattern'])
+})
+
+test("Clove's health service knows two more services, and its reflection has no options", async () => {
+  const servers = await startBoth({ empty: true })
+  const printed = (...args) => Promise.all(servers.map(async (server) => (await grpcurl(server, ...args)).stdout))
+  const [spicedb, clove] = (await printed('grpc.health.v1.Health/List')).map((text) => JSON.parse(text).statuses)
+  const serving = { status: 'SERVING' }
+  expect(clove).toEqual({ ...spicedb, [`${API}.ExperimentalService`]: serving, 'clove.v1.CloveService': serving })
+  const described = await printed('describe', `${API}.ObjectReference`)
+  expect(described.map((text) => text.includes('buf.validate.field'))).toEqual([true, false])
+})
+
 /** Each method, field and enum value of the API that a server describes, as a line. */
 async function describedBy(server) {
   const path = join(tempFolder(), 'protoset')

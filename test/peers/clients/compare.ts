@@ -59,9 +59,13 @@ function* compareStep(step, spicedb, clove, met) {
   if (step.gives !== undefined && outcome(clove) !== step.gives)
     yield `Clove gives ${brief(outcome(clove))}, but the right outcome is ${brief(step.gives)}`
 
-  const adaptations = DIFFERENCES.filter(({ methods }) => methods?.includes(step.method))
-  const adapted = adaptations.reduce((result, { adapt }) => adapt(result), spicedb)
-  for (const entry of adaptations) met.add(entry)
+  const adapted = structuredClone(spicedb)
+  for (const entry of DIFFERENCES) {
+    if (!entry.adapt || !(entry.methods?.includes(step.method) ?? entry.steps.test(step.name))) continue
+    const before = structuredClone(adapted)
+    entry.adapt(adapted)
+    if (!isDeepStrictEqual(adapted, before)) met.add(entry)
+  }
 
   const outcomes = { path: 'outcome', spicedb: outcome(adapted), clove: outcome(clove) }
   const declared = DIFFERENCES.find((entry) => entry.step === step.name)

@@ -98,6 +98,7 @@ const CHECKS = [
   checks('doc:plan#view@user:ana#...'),
   step('check the longest id', check(`doc:${'x'.repeat(1024)}#view@user:ana`), 'no'),
   step('check too long an id', check(`doc:${'x'.repeat(1025)}#view@user:ana`), 'INVALID_ARGUMENT'),
+  step('check several faults', check(`Doc:${'x '.repeat(600)}#view@user:a b`), 'INVALID_ARGUMENT'),
   step('check nothing', ask('CheckPermission'), 'INVALID_ARGUMENT'),
   step('check too large a context', check('doc:plan#view@user:ana', BIG_CONTEXT), 'INVALID_ARGUMENT'),
 ]

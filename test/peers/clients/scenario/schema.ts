@@ -49,6 +49,18 @@ function reflection(prefix) {
     reflect('by relation', only({ ...doc, optionalRelationNameFilter: 'view' }), 'doc'),
     reflect('by permission', only({ ...doc, optionalPermissionNameFilter: 'view_a' }), 'doc'),
     reflect('by two filters', only(doc, { optionalCaveatNameFilter: 'typed' }), 'doc typed'),
+    reflect(
+      'by a relation and by a permission',
+      only({ ...doc, optionalRelationNameFilter: 'own' }, { ...doc, optionalPermissionNameFilter: 'ed' }),
+      'doc',
+    ),
+    reflect(
+      'by a relation and by another definition',
+      only(
+        { optionalDefinitionNameFilter: 'group' },
+        { optionalDefinitionNameFilter: 'item', optionalRelationNameFilter: 'keep' },
+      ),
+    ),
     reflect('with no match', only({ optionalDefinitionNameFilter: 'zzz' }), 'OK'),
     reflect('by an empty filter', only({})),
     reflect('by definition and caveat', only({ ...doc, optionalCaveatNameFilter: 'min' })),
@@ -63,6 +75,11 @@ function reflection(prefix) {
     diff('of nothing', { comparisonSchema: '' }),
     diff('of bad syntax', { comparisonSchema: 'definition {' }),
     diff('of an unknown type', { comparisonSchema: edited('relation owner: user', 'relation owner: nobody') }),
+    diff(
+      'of an unknown relation',
+      { comparisonSchema: edited('edit = owner', 'edit = nope') },
+      'permissionExprChanged',
+    ),
     computable('of a relation', { definitionName: 'doc', relationName: 'owner' }, 'doc#approve doc#edit doc#view'),
     computable('across types', { definitionName: 'group', relationName: 'member' }),
     computable('of a permission', { definitionName: 'folder', relationName: 'view' }),
@@ -127,6 +144,18 @@ export const SCHEMA_STEPS = [
   step(
     'diff a one-line body',
     ask('ExperimentalDiffSchema', { comparisonSchema: 'definition user { relation boss: user }' }),
+  ),
+  ...Object.entries({
+    'two semicolons': 'definition user {};;',
+    'a byte-order mark': '\ufeffdefinition user {}',
+    'a keyword as a parameter': 'caveat named(relation int) {\n  relation > 1\n}',
+  }).map(([name, comparisonSchema]) => step(`diff ${name}`, ask('ExperimentalDiffSchema', { comparisonSchema }))),
+  step(
+    'a prefixed name in an annotation',
+    writeSchema(
+      `use typechecking\n${docWith('relation owner: org/user', 'permission edit: org/user = owner')}\ndefinition org/user {}`,
+    ),
+    'OK',
   ),
   step(
     'annotated schema',

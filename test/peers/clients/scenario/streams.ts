@@ -148,6 +148,8 @@ const WATCHES = [
     watch('start', { optionalObjectTypes: ['item'], ...only('item') }),
     'INVALID_ARGUMENT',
   ),
+  step('watch after an empty token', call('Watch', { optionalStartCursor: {} }), 'INVALID_ARGUMENT'),
+  step('watch a malformed type', watch('start', { optionalObjectTypes: ['item', 'Doc'] }), 'INVALID_ARGUMENT'),
   step('watch an unknown type', watch('start', { optionalObjectTypes: ['nope', 'item'] }), undefined, TO_LAST),
   step('watch an unknown type by filter', watch('start', only('nope', 'item')), UNKNOWN_DEFINITION, TO_LAST),
   step('watch a permission', watch('start', only('doc#view', 'item')), undefined, TO_LAST),

@@ -114,6 +114,9 @@ const WRITES = [
     'INVALID_ARGUMENT UPDATES_ON_SAME_RELATIONSHIP',
   ),
   step('write with no operation', write([{ relationship: touch(NEVER).relationship }]), 'INVALID_ARGUMENT'),
+  step('write with an unknown operation', write([{ ...touch(NEVER), operation: 9 }]), 'INVALID_ARGUMENT', {
+    only: 'Go',
+  }),
   step('write with no relationship', write([{ operation: 'OPERATION_TOUCH' }]), 'INVALID_ARGUMENT'),
   step(
     'write too many',
