@@ -112,7 +112,7 @@ describe.each(['', 'Experimental'])('the methods with the prefix "%s"', (prefix)
     expect(await fed('page', 'parent')).toEqual(['page#view'])
     expect(await fed('user', '', 'f')).toEqual(['folder#read', 'folder#reader'])
     expect(await fed('page', 'view')).toEqual([])
-    expect((await failure(fed('pages', 'view'))).reason).toBe('ERROR_REASON_SCHEMA_TYPE_ERROR')
+    expect((await failure(fed('pages', 'view'))).reason).toBe('ERROR_REASON_UNKNOWN_DEFINITION')
 
     const used = (permissionName) => call('DependentRelations', { definitionName: 'page', permissionName })
     const { relations } = await used('view')

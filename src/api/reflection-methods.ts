@@ -7,7 +7,7 @@ import { compilingUnchecked } from '../schema/compile.js'
 import { type Difference, diffSchemas } from '../schema/diff.js'
 import { sortedValues } from '../schema/format.js'
 import { membersUsedBy, membersUsing, requireMemberRef } from '../schema/reachability.js'
-import { type Definition, describeUnknownDefinition, type Schema } from '../schema/schema.js'
+import type { Definition, Schema } from '../schema/schema.js'
 import type { Member } from '../schema/syntax.js'
 import type { Decoded, Encodable } from './codec.js'
 import { fromConsistency } from './from-wire.js'
@@ -89,22 +89,14 @@ const diffSchema = onSchema(function* (
   return { diffs: differences.map(toDiff) }
 })
 
-/** The two methods that follow dependencies are alone in calling an unknown definition a type error, as in SpiceDB. */
-function requireDefined(schema: Schema, name: string): void {
-  if (schema.definitions.has(name)) return
-  throw new CloveError('schema_type', describeUnknownDefinition(schema, name), { definition_name: name })
-}
-
 const computablePermissions = onSchema(function* (schema, request: Decoded<v1.ComputablePermissionsRequest>) {
   const { definitionName, relationName, optionalDefinitionNameFilter: prefix } = request
-  requireDefined(schema, definitionName)
   const users = yield* membersUsing(schema, definitionName, relationName)
   return { permissions: users.filter(({ definition }) => definition.name.startsWith(prefix)).map(toReference) }
 })
 
 const dependentRelations = onSchema(function* (schema, request: Decoded<v1.DependentRelationsRequest>) {
   const { definitionName, permissionName } = request
-  requireDefined(schema, definitionName)
   const root = requireMemberRef(schema, definitionName, permissionName)
   if (root.member.kind !== 'permission') {
     throw new CloveError('not_a_permission', `${quote(permissionName)} is a relation, not a permission`, {

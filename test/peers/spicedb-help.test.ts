@@ -38,7 +38,8 @@ test.each(present.filter((command) => !command.includes('serve')))('%s succeeds'
   expect(code, stderr).toBe(0)
 })
 
-test.each(ABSENT)('%s is refused by name', async (command) => {
-  const { code, stderr } = await run(lineOf(command))
+// The real server adds `completion` only as it runs, so that one is not in its list.
+test.each([...ABSENT, 'spicedb completion'])('%s is refused by name', async (command) => {
+  const { code, stderr } = await run(command.split(' ').slice(1))
   expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringContaining(command.split(' ')[1]) })
 })

@@ -52,6 +52,10 @@ export const setMetadata =
     info.metadata = { ...info.metadata, ...keys }
   }
 
+export function callTypeUnknown({ status }) {
+  status.details[0].reason = status.details[0].reason.replace('SCHEMA_TYPE_ERROR', 'UNKNOWN_DEFINITION')
+}
+
 /** Sets the place of a schema error, with lines and columns from 0. */
 export const setPlace = (line, first, last, text) =>
   setMetadata({

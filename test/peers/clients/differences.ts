@@ -6,6 +6,7 @@
 //   adapt   It turns SpiceDB's result, for one of `methods` or `steps`, into exactly what Clove must give.
 // An entry that the Go client never meets fails the test. `client` names another client that must meet it.
 import {
+  callTypeUnknown,
   dropExpressionChange,
   dropWildcardRelation,
   keepOnlyRealExclusions,
@@ -294,6 +295,11 @@ const HEADERS = [
 ]
 
 const SCHEMAS = [
+  {
+    row: 'ComputablePermissions and DependentRelations call an unknown type SCHEMA_TYPE_ERROR',
+    steps: /^(Experimental)?(ComputablePermissions|DependentRelations) of an unknown type$/,
+    adapt: callTypeUnknown,
+  },
   {
     row: 'One-line bodies, a line break before an operator, and escapes in CEL strings are refused',
     step: 'diff a one-line body',
