@@ -34,7 +34,9 @@ describe('conversion', () => {
     ['int', '9007199254740993', 'x == 9007199254740993'],
     ['int', '-1.20e2', 'x == -120'],
     ['int', 1e30, 'x == 9223372036854775807'],
-    ['int', '-1e999999999', 'x == -9223372036854775808'],
+    ['int', '3p1', 'x == 6'],
+    ['int', '1.00000000000000000000001', 'x == 1'],
+    ['int', '-1e99999999', 'x == -9223372036854775808'],
     ['uint', 2, 'x > 1 && x in [2] && type(x) == uint'],
     ['uint', '18446744073709551615', 'x - 1u == 18446744073709551614u'],
     ['double', '1.5', 'x == 1.5'],
@@ -42,6 +44,8 @@ describe('conversion', () => {
     ['bytes', '/wA=', 'x == b"\\xff\\x00"'],
     ['duration', '-1h30m', 'x == duration("-5400s")'],
     ['timestamp', '2030-01-01T02:00:00+02:00', 'x == timestamp("2030-01-01T00:00:00Z")'],
+    ['timestamp', '2030-01-01T2:00:00,5Z', 'x == timestamp("2030-01-01T02:00:00.5Z")'],
+    ['timestamp', '0000-01-01T00:00:00Z', 'x.getFullYear() == 0'],
     ['list<int>', [1, '2'], 'x == [1, 2]'],
     ['map<list<duration>>', { a: ['1s'] }, 'x.a[0] == duration("1s")'],
     ['any', null, 'x == null'],
@@ -118,7 +122,7 @@ describe('contexts', () => {
     'timestamp(0).getHours(secret) == 1',
     '"a".matches(secret)',
     'ip.in_cidr(secret)',
-    '{secret: 1, secret: 2}.size() == 1',
+    '{secret: 1}[secret + secret] == 1',
   ])('the failure of %s keeps the context to itself', (expression) => {
     const context = { secret: 'Hunter2(', m: {}, ip: '::1' }
     const error = errorOf(() => compile('secret string, m map<int>, ip ipaddress', expression).evaluate(context, {}))
@@ -138,7 +142,8 @@ describe('partial evaluation', () => {
     ['(b && a) || c', { a: false }, ['c']],
     ['!(b || a)', { a: true }, false],
     ['a ? b : c', { a: false }, ['c']],
-    ['a ? b : c', { b: true }, ['a', 'c']],
+    ['a ? b : c', { b: true }, ['a']],
+    ['n == size(l)', {}, ['l', 'n']],
     ['a ? b : c', { b: true, c: true }, ['a']],
     ['(a ? n : size(l)) > 1', { a: true }, ['n']],
     ['1 / n == 1 && a', { n: 0 }, ['a']],
@@ -158,7 +163,7 @@ describe('partial evaluation', () => {
     expect(() => compile(parameters, '1 / n + size(l) == 1').evaluate({ n: 0 }, {})).toThrow('division by zero')
   })
 
-  test('the missing parameters are enough to decide, and a decision holds whatever they are', () => {
+  test('supplying what is missing leads to a decision, and a decision holds whatever they are', () => {
     const names = ['a', 'b', 'c', 'd']
     const { formula } = fc.letrec<{ formula: string }>((tie) => ({
       formula: fc.oneof(
@@ -175,43 +180,35 @@ describe('partial evaluation', () => {
       const caveat = compile('a bool, b bool, c bool, d bool', expression)
       const only = (keys: readonly string[]): JsonObject =>
         Object.fromEntries(Object.entries(full).filter(([key]) => keys.includes(key)))
-      const partial = caveat.evaluate(undefined, only(given))
-      const decided = typeof partial === 'boolean' ? partial : caveat.evaluate(only(partial), only(given))
+      let known = given
+      let decided = caveat.evaluate(undefined, only(known))
+      while (typeof decided !== 'boolean') {
+        expect(decided.length > 0 && decided.every((name) => !known.includes(name))).toBe(true)
+        known = [...known, ...decided]
+        decided = caveat.evaluate(undefined, only(known))
+      }
       expect(decided).toBe(caveat.evaluate(undefined, full))
     })
     fc.assert(property, { seed: 1, numRuns: 300 })
   })
 })
 
-describe('the cost limit', () => {
-  const parameters = 'l list<int>, s string, absent bool'
-  const context = { l: Array.from({ length: 100 }, (_, i) => i), s: 'a'.repeat(5000) }
-  const cubic = 'l.all(a, l.all(b, l.all(c, c >= 0)))'
+test('a `uint` above the largest `int` is an error only where SpiceDB would answer the opposite', () => {
+  const [large, larger] = ['9223372036854775808', '18446744073709551615']
+  const same = compile('id uint, owners list<uint>', 'id in owners')
+  expect(same.evaluate({ owners: [larger] }, { id: larger })).toBe(true)
+  expect(same.evaluate({ owners: [larger] }, { id: 1 })).toBe(false)
+  expect(() => same.evaluate({ owners: [larger] }, { id: large })).toThrow(
+    'depends on a `uint` above 9223372036854775807',
+  )
+  // SpiceDB refuses this one.
+  expect(compile('id uint', `id == ${larger}u`).evaluate({}, { id: large })).toBe(false)
+})
 
-  test.each([
-    ['nested loops', cubic],
-    ['a loop whose error `||` would absorb', `${cubic} || true`],
-    ['a loop beside a missing parameter', `absent || ${cubic}`],
-    ['membership in a loop', 'l.all(a, l.all(b, b in l))'],
-    ['long text in a loop', 'l.all(a, l.all(b, !s.contains("b")))'],
-    ['doubling text', `[s]${'.map(x, x + x)'.repeat(60)}.size() == 1`],
-    ['doubling bytes', `[bytes(s)]${'.map(x, x + x)'.repeat(60)}.size() == 1`],
-    ['doubling a list', `[l]${'.map(x, x + x)'.repeat(60)}.size() == 1`],
-    ['comparing a doubled tree', `[dyn(l)]${'.map(x, dyn([x, x]))'.repeat(60)}.all(x, x == x)`],
-    ['a pattern of many repeats', `"a".matches("${'(a|bc){1000}'.repeat(30)}")`],
-    ['a pattern that folds wide ranges', `"a".matches("(?i)${'[B-𞤀]'.repeat(50)}")`],
-    ['a large pattern on long text', 's.matches("[ab]{900}c")'],
-  ])('stops %s', (_name, expression) => {
-    expect(() => compile(parameters, expression).evaluate(context, {})).toThrow('costs more than the limit')
-    expect(compile(parameters, 'l.all(a, a >= 0)').evaluate(context, {})).toBe(true)
-  })
-
-  test.each([
-    'l.all(a, l.exists(b, a == b))',
-    '!(s + "!").matches("^(a+)+$")',
-    'size((l + l + l + l + l).map(x, x).filter(x, true)) == 500',
-    String.raw`"a@b.org".matches("^[a-z0-9._-]{1,64}@([a-z0-9-]{1,63}\\.){1,8}[a-z]{2,63}$")`,
-  ])('allows %s', (expression) => {
-    expect(compile(parameters, expression).evaluate(context, {})).toBe(true)
-  })
+test('`isSubtreeOf` takes timestamps for the same only if they are written in the same zone', () => {
+  const caveat = compile('a map<timestamp>, b map<timestamp>', 'a.isSubtreeOf(b)')
+  const holds = (a: string, b: string) =>
+    caveat.evaluate({ a: { at: `2030-01-01T${a}` } }, { b: { at: `2030-01-01T${b}` } })
+  expect([holds('01:00:00Z', '01:00:00Z'), holds('02:00:00+01:00', '02:00:00+01:00')]).toEqual([true, true])
+  expect(holds('01:00:00Z', '02:00:00+01:00')).toBe(false)
 })

@@ -1,14 +1,16 @@
-import { isCelError } from '@bufbuild/cel'
 import { CloveError, quote } from '../model/errors.js'
 import type { JsonObject } from '../model/json.js'
 import { suggestion } from '../model/nearest.js'
+import { clampUints, DEPENDS_ON_LARGE_UINT, holdsLargeUint } from './evaluator/large-uints.js'
+import { metered } from './evaluator/meter.js'
+import type { Frame } from './evaluator/nodes.js'
+import { Program } from './evaluator/program.js'
+import { type NoValue, Unknown, type Value } from './evaluator/values.js'
 import { allNames, type Expression } from './expression.js'
+import { MAX_STEPS } from './limits.js'
 import { Parameter, parameterError } from './parameter.js'
-import type { ParameterType } from './parameter-type.js'
-import { NOT_BOOL, PartialEvaluation, Undecided } from './partial.js'
-import { isOverspent, resetMeter, TOO_COSTLY } from './runtime/cost.js'
-import { describeFailure } from './runtime/failure.js'
-import { type Bindings, Programs } from './runtime/programs.js'
+import { hasUint, type ParameterType } from './parameter-type.js'
+import { suitsSpiceDB } from './syntax/check.js'
 import { parseExpression, requireLength } from './syntax/parse.js'
 import { printExpression } from './syntax/print.js'
 
@@ -20,7 +22,7 @@ export interface Caveat {
   readonly usedParameters: ReadonlySet<string>
   /**
    * `stored` overrides `request` per top-level key, and must not change once it has been passed. An array means
-   * undecided, and holds the sorted missing parameters that still matter.
+   * undecided, and holds the sorted missing parameters that the evaluation reached.
    * Throws `caveat_parameter` for an ill-typed value, and `caveat_evaluation` for a failure or the cost limit.
    */
   evaluate(stored: JsonObject | undefined, request: JsonObject | undefined): boolean | readonly string[]
@@ -44,7 +46,9 @@ class CompiledCaveat implements Caveat {
   readonly expression: string
   readonly usedParameters: ReadonlySet<string>
   private readonly readers: ReadonlyMap<string, Parameter>
-  private readonly programs: Programs
+  /** The positions of the parameters whose `uint` values SpiceDB would clamp. */
+  private readonly uintSlots: readonly number[]
+  private program: Program | undefined
 
   constructor(
     readonly name: string,
@@ -54,28 +58,29 @@ class CompiledCaveat implements Caveat {
     this.expression = printExpression(tree)
     this.usedParameters = new Set(allNames(tree).filter((used) => parameters.has(used)))
     this.readers = new Map([...parameters].map(([key, type]) => [key, new Parameter(name, key, type)]))
-    this.programs = new Programs((key) => parameters.has(key))
+    const uintSlots = [...parameters.values()].flatMap((type, slot) => (hasUint(type) ? [slot] : []))
+    this.uintSlots = uintSlots.length > 0 && suitsSpiceDB(tree, parameters) ? uintSlots : []
   }
 
   evaluate(stored: JsonObject | undefined, request: JsonObject | undefined): boolean | readonly string[] {
-    const bindings: Bindings = {}
-    let missing: Set<string> | undefined
-    for (const parameter of this.readers.values()) {
-      const value = parameter.valueIn(stored, request)
-      if (value !== undefined) bindings[parameter.slot] = value
-      else missing = (missing ?? new Set<string>()).add(parameter.name)
-    }
-    resetMeter()
-    const result = missing
-      ? new PartialEvaluation(this.programs, bindings, missing).decide(this.tree)
-      : this.programs.run(this.tree, bindings)
-    const outcome = isOverspent() ? TOO_COSTLY : result
+    const frame: Frame = []
+    for (const parameter of this.readers.values()) frame.push(parameter.valueIn(stored, request))
+    const outcome = metered(MAX_STEPS, () => this.decide(frame))
     if (typeof outcome === 'boolean') return outcome
-    if (outcome instanceof Undecided) return [...new Set(outcome.missing)].sort()
-    const cause = describeFailure(isCelError(outcome) ? outcome : NOT_BOOL)
-    throw new CloveError('caveat_evaluation', `cannot evaluate caveat ${quote(this.name)}: ${cause}`, {
+    if (outcome instanceof Unknown) return [...outcome.missing].sort()
+    throw new CloveError('caveat_evaluation', `cannot evaluate caveat ${quote(this.name)}: ${outcome.cause}`, {
       caveat_name: this.name,
     })
+  }
+
+  private decide(frame: Frame): boolean | NoValue {
+    this.program ??= new Program(this.tree, [...this.readers.keys()])
+    const outcome = this.program.run(frame)
+    if (typeof outcome !== 'boolean' || !this.uintSlots.some((slot) => holdsLargeUint(frame[slot]))) return outcome
+    const clamped = frame
+      .slice(0, this.readers.size)
+      .map((value) => (holdsLargeUint(value) ? clampUints(value as Value) : value))
+    return this.program.run(clamped) === !outcome ? DEPENDS_ON_LARGE_UINT : outcome
   }
 
   validateContext(context: JsonObject): void {

@@ -31,7 +31,7 @@ export interface Entry extends Element {
   readonly key: Expression
 }
 
-/** A CEL expression that has passed the type checker. */
+/** The syntax tree of a CEL expression. */
 export type Expression =
   | Literal
   | Macro
@@ -82,22 +82,12 @@ export function childrenOf(expression: Expression): readonly Expression[] {
   }
 }
 
-export function countNodes(expression: Expression): number {
-  return childrenOf(expression).reduce((sum, child) => sum + countNodes(child), 1)
-}
-
-/** The names that an expression reads from outside itself. */
-function freeNames(expression: Expression): string[] {
-  if (expression.kind === 'name') return [expression.name]
-  if (expression.kind !== 'macro') return childrenOf(expression).flatMap(freeNames)
-  return [...freeNames(expression.target), ...freeNamesOfBody(expression)]
-}
-
-export function freeNamesOfBody({ args, variable }: Macro): string[] {
-  return args.flatMap(freeNames).filter((name) => name !== variable)
+/** A name may start with a dot, as `.x` does, to pass over the variables of macros. This gives it without the dot. */
+export function unrooted(name: string): string {
+  return name.startsWith('.') ? name.slice(1) : name
 }
 
 /** Every name in an expression, those that a macro binds included. */
 export function allNames(expression: Expression): string[] {
-  return expression.kind === 'name' ? [expression.name] : childrenOf(expression).flatMap(allNames)
+  return expression.kind === 'name' ? [unrooted(expression.name)] : childrenOf(expression).flatMap(allNames)
 }

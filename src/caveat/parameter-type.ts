@@ -19,3 +19,7 @@ export type ParameterType =
 export function formatParameterType(type: ParameterType): string {
   return 'of' in type ? `${type.name}<${formatParameterType(type.of)}>` : type.name
 }
+
+export function hasUint(type: ParameterType): boolean {
+  return 'of' in type ? hasUint(type.of) : type.name === 'uint'
+}

@@ -1,9 +1,8 @@
-import type { CelValue } from '@bufbuild/cel'
 import { CloveError, quote } from '../model/errors.js'
 import type { Json, JsonObject } from '../model/json.js'
-import { convert } from './convert.js'
+import { convert } from './evaluator/from-json.js'
+import { Unknown, type Value } from './evaluator/values.js'
 import { formatParameterType, type ParameterType } from './parameter-type.js'
-import { slotOf } from './runtime/lower.js'
 
 const EXAMPLES: Readonly<Partial<Record<ParameterType['name'], string>>> = {
   int: 'a whole number',
@@ -20,25 +19,25 @@ export function parameterError(caveat: string, parameter: string, message: strin
 
 /** Finds one parameter's value in the contexts, and spares the conversions that a lookup would repeat. */
 export class Parameter {
-  readonly slot: string
-  private readonly storedValues = new WeakMap<JsonObject, CelValue>()
-  private lastScalar: { readonly json: Json; readonly value: CelValue } | undefined
+  private readonly missing: Unknown
+  private readonly storedValues = new WeakMap<JsonObject, Value>()
+  private lastScalar: { readonly json: Json; readonly value: Value } | undefined
 
   constructor(
     private readonly caveat: string,
     readonly name: string,
     private readonly type: ParameterType,
   ) {
-    this.slot = slotOf(name)
+    this.missing = new Unknown(new Set([name]))
   }
 
-  /** Undefined when neither context has it. */
-  valueIn(stored: JsonObject | undefined, request: JsonObject | undefined): CelValue | undefined {
+  /** `Unknown` when neither context has it. */
+  valueIn(stored: JsonObject | undefined, request: JsonObject | undefined): Value | Unknown {
     if (stored && Object.hasOwn(stored, this.name)) return this.fromStored(stored)
-    return request && Object.hasOwn(request, this.name) ? this.fromRequest(request[this.name]) : undefined
+    return request && Object.hasOwn(request, this.name) ? this.fromRequest(request[this.name]) : this.missing
   }
 
-  convert(json: Json): CelValue {
+  convert(json: Json): Value {
     const value = convert(this.type, json)
     if (value !== undefined) return value
     const example = EXAMPLES[this.type.name]
@@ -47,7 +46,7 @@ export class Parameter {
     throw parameterError(this.caveat, this.name, message)
   }
 
-  private fromStored(stored: JsonObject): CelValue {
+  private fromStored(stored: JsonObject): Value {
     const json = stored[this.name]
     // These convert faster than they are looked up.
     if (typeof json !== 'object' && (typeof json !== 'string' || this.type.name === 'string')) return this.convert(json)
@@ -60,7 +59,7 @@ export class Parameter {
   }
 
   /** A caller may change its object between requests, so only what cannot change is remembered. */
-  private fromRequest(json: Json): CelValue {
+  private fromRequest(json: Json): Value {
     if (typeof json !== 'string' || this.type.name === 'string') return this.convert(json)
     if (this.lastScalar?.json !== json) this.lastScalar = { json, value: this.convert(json) }
     return this.lastScalar.value

@@ -44,6 +44,7 @@ describe('reprinting', () => {
     [String.raw`x in [b'aé\xff', br'\n']`, String.raw`x in [b"\141\303\251\377", b"\134\156"]`],
     ['name == """a\r\n"b" """', String.raw`name == "a\n\"b\" "`],
     ['[?m.?a,1]==[] && {?x?"a":"b":m[?"a"]}=={}', '[?m.?a, 1] == [] && {?x ? "a" : "b": m[?"a"]} == {}'],
+    ['.google.protobuf.Duration{seconds:.count,}==at-at', 'google.protobuf.Duration{seconds: .count} == at - at'],
     ['m.all(k,has(m.if))', 'm.all(k, has(m.if))'],
     [`name == "${'a'.repeat(65)}" || true`, `name == "${'a'.repeat(65)}" || true`],
     [`name == "${'a'.repeat(66)}" || true`, `name == "${'a'.repeat(66)}" ||\ntrue`],
@@ -86,6 +87,19 @@ describe('reprinting', () => {
   })
 })
 
+// SpiceDB refuses these, but datastores may hold them.
+test.each([
+  'm.?a.orValue(1) == 1 && optional.of(true).orValue(x) /* why */',
+  '([true] + [x])[0]',
+  'x.contains(1)',
+  '[at, null][0] == "a"',
+  '[].all(e, (true ? e : 1) == "a")',
+  'duration(1) == at - at',
+  'type(x).name == "a"',
+])('%s compiles', (text) => {
+  expect(reprint(reprint(text))).toBe(reprint(text))
+})
+
 describe('refusals', () => {
   test.each([
     ['/* é */ cuont > 1', 'cuont', 'unknown parameter `cuont`; did you mean `count`?'],
@@ -99,10 +113,14 @@ describe('refusals', () => {
     ['count.all(e, true)', 'count', '`all` needs a list or a map, not `int`'],
     ['m.all(k, k)', 'k', 'the condition of `all` must be `bool`, not `string`'],
     ['has(m)', 'has(m)', '`has` takes a field, as in `has(m.key)`'],
-    ['[?count] == []', '?count]', '`?` must be followed by one optional value'],
+    ['[?count] == []', 'count', '`?` must be followed by one optional value'],
     ['count + 1', 'count + 1', 'the expression must be `bool`, not `int`'],
     ['x.a', 'x.a', 'the expression must be `bool`, not `dyn`'],
-    ['[][0] < 1', '[][0] < 1', 'the type of an operand cannot be inferred; wrap it in `dyn()`'],
+    [
+      'google.protobuf.Duration{hours: 1} == at',
+      'hours',
+      'the fields of `google.protobuf.Duration` are `seconds` and `nanos`',
+    ],
     ['count = 1', '=', 'unexpected character `=`; did you mean `==`?'],
     ['count > 1 name', 'name', 'unexpected `name`'],
     ['count > 9223372036854775808', '9223372036854775808', 'this number does not fit in an `int`'],
@@ -116,11 +134,10 @@ describe('refusals', () => {
   })
 
   test.each([
-    ['brackets', `${'('.repeat(20_000)}true${')'.repeat(20_000)}`, 'nested more than 100 deep'],
-    ['a sum', `0${' + 1'.repeat(20_000)} > 0`, 'nested more than 100 deep'],
-    ['fields', `x${'.a'.repeat(20_000)} == 1`, 'nested more than 100 deep'],
+    ['brackets', `${'('.repeat(20_000)}true${')'.repeat(20_000)}`, 'nested more than 250 deep'],
+    ['a sum', `0${' + 1'.repeat(20_000)} > 0`, 'nested more than 250 deep'],
+    ['fields', `x${'.a'.repeat(20_000)} == 1`, 'nested more than 250 deep'],
     ['prefixes', `${'!-'.repeat(20_000)}x`, 'unexpected `-`'],
-    ['alternatives', `true${' || true'.repeat(1001)}`, 'more than 1000'],
     ['a doubling type', `[1]${'.map(e, {e: e})'.repeat(50)} == []`, 'nested too deep'],
     ['text', `name == "${'a'.repeat(100_000)}"`, 'longer than 100000'],
     ['text once reprinted', `x == b"${'a'.repeat(30_000)}"`, 'longer than 100000'],
@@ -129,8 +146,11 @@ describe('refusals', () => {
   })
 
   test.each([
-    ['nesting', `${'-('.repeat(99)}count${')'.repeat(99)} == -1`],
-    ['alternatives', `${'false || '.repeat(1000)}count == 1`],
+    ['nesting', `${'-('.repeat(249)}count${')'.repeat(249)} == -1`],
+    ['choices', `${'count == 0 ? false : '.repeat(249)}true`],
+    ['lists', `size(${'['.repeat(248)}count${']'.repeat(248)}) == 1`],
+    ['macros', `${'[1].all(e, '.repeat(249)}e == count${')'.repeat(249)}`],
+    ['alternatives', `${'false || '.repeat(10_000)}count == 1`],
   ])('%s at the limit runs and parses back', (_name, text) => {
     const caveat = compileCaveat('rule', PARAMETERS, text)
     expect(caveat.evaluate({ count: 1 }, {})).toBe(true)

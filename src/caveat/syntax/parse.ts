@@ -1,68 +1,85 @@
-import { TypeError as CheckError, ParseError } from '@marcbachmann/cel-js'
+import { type ASTNode, Environment, ParseError } from '@marcbachmann/cel-js'
 import { quote } from '../../model/errors.js'
-import { suggestion } from '../../model/nearest.js'
 import type { Expression } from '../expression.js'
 import { ExpressionError } from '../expression-error.js'
-import { MOST_CHARACTERS } from '../limits.js'
-import { formatParameterType, type ParameterType } from '../parameter-type.js'
-import { declare, type UintReading } from './declarations.js'
-import { readTree, refusal, TOO_DEEP } from './read-tree.js'
-import { OPTIONAL_ELEMENT, Respelling, undisguise } from './respell.js'
-import { requireStrictTypes } from './strict-types.js'
+import { MOST_CHARACTERS, MOST_NESTING } from '../limits.js'
+import { hasUint, type ParameterType } from '../parameter-type.js'
+import { checkTypes, type Reading, SPICEDB_READING, TypeFault } from './check.js'
+import { readTree, TOO_DEEP } from './read-tree.js'
+import { Respelling } from './respell.js'
 
 type Parameters = ReadonlyMap<string, ParameterType>
 
-const UNINFERRED = 'the type of an operand cannot be inferred; wrap it in `dyn()`'
 const MOST_MESSAGE_CHARACTERS = 300
+const READINGS: readonly Reading[] = [
+  SPICEDB_READING,
+  { uintAs: 'int', lenient: true },
+  { uintAs: 'uint', lenient: false },
+  { uintAs: 'uint', lenient: true },
+]
 
 export function requireLength(text: string, source: string): void {
   if (text.length <= MOST_CHARACTERS) return
   throw new ExpressionError(`the expression is longer than ${MOST_CHARACTERS} characters`, 0, source.length)
 }
 
-/** Parses and type-checks the text of a caveat. Throws `ExpressionError`. */
-export function parseExpression(source: string, parameters: Parameters): Expression {
-  requireLength(source, source)
-  // SpiceDB checks a `uint` parameter as an `int`. What fails that way gets a try as declared.
-  const asInt = attempt(source, parameters, 'int')
-  if (!(asInt instanceof ExpressionError)) return asInt
-  if (![...parameters.values()].some((type) => formatParameterType(type).includes('uint'))) throw asInt
-  const asUint = attempt(source, parameters, 'uint')
-  if (!(asUint instanceof ExpressionError)) return asUint
-  throw asUint.start > asInt.start ? asUint : asInt
+interface Parsed {
+  readonly expression: Expression
+  errorAt(culprit: Expression, message: string): ExpressionError
 }
 
-function attempt(source: string, parameters: Parameters, uintAs: UintReading): Expression | ExpressionError {
+let parser: Environment | undefined
+
+/** Parses CEL without checking its types. Throws `ExpressionError`. */
+export function parseUnchecked(source: string): Parsed {
+  requireLength(source, source)
+  parser ??= new Environment({
+    enableOptionalTypes: true,
+    // The parser counts brackets, and reprinting may spend several on a level of the tree.
+    limits: { maxDepth: 2 * MOST_NESTING + 10, maxListElements: MOST_CHARACTERS, maxMapEntries: MOST_CHARACTERS },
+  })
   const respelling = new Respelling(source)
-  try {
-    const parsed = declare(parameters, uintAs).parse(respelling.text)
-    const expression = readTree(parsed.ast)
-    const { type, error } = parsed.check()
-    // The checker gives up when an operand comes from an empty literal, as in `[][0] < 1`.
-    if (error?.message.startsWith('Operator overload')) throw refusal(UNINFERRED, parsed.ast)
-    if (error) throw error
-    requireStrictTypes(parsed.ast)
-    if (type !== 'bool') throw refusal(`the expression must be \`bool\`, not ${quote(type ?? '')}`, parsed.ast)
-    return expression
-  } catch (error) {
-    if (!(error instanceof ParseError || error instanceof CheckError)) throw error
-    const range = error.node && respelling.locate(error.node.start, error.node.end)
+  const origins = new Map<Expression, ASTNode>()
+  const located = (
+    node: { start: number; end: number } | undefined,
+    describe: (culprit: string) => string,
+  ): ExpressionError => {
+    const range = node && respelling.locate(node.start, node.end)
     const end = source.trimEnd().length
     if (!range) return new ExpressionError('the expression is incomplete', end, end)
-    return new ExpressionError(
-      describe(error, source.slice(range.start, range.end), parameters),
-      range.start,
-      range.end,
-    )
+    return new ExpressionError(describe(source.slice(range.start, range.end)), range.start, range.end)
+  }
+  try {
+    const expression = readTree(parser.parse(respelling.text).ast, origins)
+    return { expression, errorAt: (culprit, message) => located(origins.get(culprit), () => message) }
+  } catch (error) {
+    if (!(error instanceof ParseError)) throw error
+    throw located(error.node, (culprit) => describeSyntaxError(error, culprit))
   }
 }
 
-function describe({ code, summary }: ParseError | CheckError, culprit: string, parameters: Parameters): string {
+/** Parses and type-checks the text of a caveat. Throws `ExpressionError`. */
+export function parseExpression(source: string, parameters: Parameters): Expression {
+  const { expression, errorAt } = parseUnchecked(source)
+  const takesUint = [...parameters.values()].some(hasUint)
+  let furthest: ExpressionError | undefined
+  for (const reading of READINGS.filter(({ uintAs }) => takesUint || uintAs === 'int')) {
+    try {
+      checkTypes(expression, parameters, reading)
+      return expression
+    } catch (fault) {
+      if (!(fault instanceof TypeFault)) throw fault
+      const error = errorAt(fault.culprit, fault.message)
+      if (!furthest || (!reading.lenient && error.start > furthest.start)) furthest = error
+    }
+  }
+  throw furthest
+}
+
+function describeSyntaxError({ code, summary }: ParseError, culprit: string): string {
   switch (code) {
     case 'refused':
       return summary
-    case 'unknown_variable':
-      return `unknown parameter ${quote(culprit)}${suggestion(culprit, parameters.keys())}`
     case 'expected_token':
     case 'unexpected_token':
     case 'unexpected_character':
@@ -70,9 +87,7 @@ function describe({ code, summary }: ParseError | CheckError, culprit: string, p
     case 'limit_exceeded':
       return summary.includes('maxDepth') ? TOO_DEEP : 'the expression has too many parts'
     default:
-      if (summary.includes(`'${OPTIONAL_ELEMENT}(`)) return '`?` must be followed by one optional value'
       return (summary[0].toLowerCase() + summary.slice(1, MOST_MESSAGE_CHARACTERS))
-        .replace(/\b[nq]_\w+/, undisguise)
         .replaceAll("'", '`')
         .replace(/[\p{C}\p{Zl}\p{Zp}]/gu, ' ')
   }

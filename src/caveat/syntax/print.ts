@@ -1,7 +1,8 @@
 import { unreachable } from '../../model/errors.js'
 import { utf8Length } from '../../model/json-size.js'
-import type { BinaryOperator, Expression, Literal } from '../expression.js'
-import { formatDouble } from '../format-double.js'
+import type { BinaryOperator, Entry, Expression, Literal } from '../expression.js'
+import { MESSAGES } from '../messages.js'
+import { formatDouble } from '../numbers.js'
 
 const CHOICE = 0
 const PREFIX = 6
@@ -59,10 +60,8 @@ function print(expression: Expression): string {
       return expression.name
     case 'list':
       return `[${expression.elements.map((element) => mark(element) + print(element.value)).join(', ')}]`
-    case 'map': {
-      const entries = expression.entries.map((entry) => `${mark(entry)}${print(entry.key)}: ${print(entry.value)}`)
-      return `{${entries.join(', ')}}`
-    }
+    case 'map':
+      return printEntries(expression.entries, print)
     case 'field':
       return `${printTarget(expression.target)}.${mark(expression)}${expression.field}`
     case 'index':
@@ -71,11 +70,12 @@ function print(expression: Expression): string {
       return `has(${printTarget(expression.target)}.${expression.field})`
     case 'call': {
       const { target, name, args } = expression
+      if (MESSAGES.has(name) && args[0].kind === 'map') return name + printEntries(args[0].entries, printFieldName)
       return `${target ? `${printTarget(target)}.` : ''}${name}(${args.map(print).join(', ')})`
     }
     case 'macro': {
       const { target, name, variable, args } = expression
-      return `${bracket(target, bindingOf(target) < POSTFIX)}.${name}(${variable}, ${args.map(print).join(', ')})`
+      return `${printTarget(target)}.${name}(${variable}, ${args.map(print).join(', ')})`
     }
     case 'unary': {
       const { operator, operand } = expression
@@ -98,6 +98,14 @@ function print(expression: Expression): string {
     default:
       return unreachable(expression)
   }
+}
+
+function printEntries(entries: readonly Entry[], printKey: (key: Expression) => string): string {
+  return `{${entries.map((entry) => `${mark(entry)}${printKey(entry.key)}: ${print(entry.value)}`).join(', ')}}`
+}
+
+function printFieldName(key: Expression): string {
+  return print(key).replaceAll('"', '')
 }
 
 function bindingOf(expression: Expression): number {
@@ -128,7 +136,7 @@ function isOptMap(expression: Expression): boolean {
 }
 
 function printTarget(target: Expression): string {
-  return bracket(target, bindingOf(target) < POSTFIX || isOptMap(target))
+  return bracket(target, bindingOf(target) < POSTFIX)
 }
 
 function bracket(expression: Expression, needed: boolean): string {

@@ -3,24 +3,33 @@ import { quote } from '../../model/errors.js'
 import { suggestion } from '../../model/nearest.js'
 import { type Element, type Expression, type Literal, MACROS } from '../expression.js'
 import { MOST_NESTING } from '../limits.js'
-import { FUNCTION_NAMES } from './declarations.js'
 import { OPTIONAL_ELEMENT, undisguise } from './respell.js'
+import { FUNCTION_NAMES } from './signatures.js'
 
 export const TOO_DEEP = `the expression is nested more than ${MOST_NESTING} deep`
 
-export function refusal(message: string, node: ASTNode): ParseError {
+function refusal(message: string, node: ASTNode): ParseError {
   return new ParseError({ code: 'refused', message, node })
 }
 
-/** Turns cel-js's tree into ours. It bounds the depth, so it goes before any pass that recurses. */
-export function readTree(node: ASTNode, depth = 1): Expression {
+/**
+ * Turns cel-js's tree into ours, and notes in `origins` where each part came from. It bounds the depth, so it goes
+ * before any pass that recurses.
+ */
+export function readTree(node: ASTNode, origins: Map<Expression, ASTNode>, depth = 1): Expression {
+  const expression = readNode(node, origins, depth)
+  origins.set(expression, node)
+  return expression
+}
+
+function readNode(node: ASTNode, origins: Map<Expression, ASTNode>, depth: number): Expression {
   if (node.op === 'value') return readLiteral(node, 1)
   if (node.op === '-_' && node.args.op === 'value' && ['bigint', 'number'].includes(typeof node.args.args)) {
     return readLiteral(node.args, -1)
   }
   if (node.op === 'id') return { kind: 'name', name: undisguise(node.args) }
   if (depth > MOST_NESTING) throw refusal(TOO_DEEP, node)
-  const read = (child: ASTNode): Expression => readTree(child, depth + 1)
+  const read = (child: ASTNode): Expression => readTree(child, origins, depth + 1)
   const readElement = (child: ASTNode): Element =>
     child.op === 'call' && child.args[0] === OPTIONAL_ELEMENT && child.args[1].length === 1
       ? { value: read(child.args[1][0]), optional: true }
@@ -58,9 +67,13 @@ export function readTree(node: ASTNode, depth = 1): Expression {
   }
 }
 
-function chainOf(node: ASTNode, operator: '&&' | '||', operands: ASTNode[] = []): ASTNode[] {
-  if (node.op === operator) for (const side of node.args) chainOf(side, operator, operands)
-  else operands.push(node)
+function chainOf(chain: ASTNode, operator: '&&' | '||'): ASTNode[] {
+  const operands: ASTNode[] = []
+  for (const pending = [chain]; pending.length > 0; ) {
+    const node = pending.pop() as ASTNode
+    if (node.op === operator) pending.push(node.args[1], node.args[0])
+    else operands.push(node)
+  }
   return operands
 }
 
@@ -71,11 +84,14 @@ function readCall(node: ASTNode, spelling: string, target: Expression | undefine
     throw refusal(`unknown function ${quote(name)}${suggestion(name, FUNCTION_NAMES)}`, node)
   const [first, ...rest] = args
   if (name === 'has' && !target) {
-    if (first?.kind !== 'field' || first.optional) throw refusal('`has` takes a field, as in `has(m.key)`', node)
+    if (first?.kind !== 'field' || first.optional || rest.length > 0)
+      throw refusal('`has` takes a field, as in `has(m.key)`', node)
     return { kind: 'has', target: first.target, field: first.field }
   }
   const macro = MACROS.find((candidate) => candidate === name)
-  if (macro && target && first?.kind === 'name') {
+  if (macro && target) {
+    if (first?.kind !== 'name' || first.name.startsWith('.'))
+      throw refusal(`the first argument of \`${name}\` must be a name`, node)
     return { kind: 'macro', name: macro, target, variable: first.name, args: rest }
   }
   return { kind: 'call', name, target, args }

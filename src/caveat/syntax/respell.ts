@@ -1,29 +1,32 @@
 import { quote } from '../../model/errors.js'
 import { ExpressionError } from '../expression-error.js'
-import { MOST_LOGICAL_OPERATORS } from '../limits.js'
+import { MESSAGES } from '../messages.js'
 import { type Token, tokenize } from './tokens.js'
 
 /** Stands for the `?` before an element of a list or an entry of a map. */
 export const OPTIONAL_ELEMENT = 'present'
 
+const TIME_TYPES = ['google.protobuf.Timestamp', 'google.protobuf.Duration']
+/** Names with dots, and the token that must follow each. Any other such name selects fields. */
 const QUALIFIED_NAMES = [
-  'optional.of',
-  'optional.ofNonZeroValue',
-  'optional.none',
-  'google.protobuf.Timestamp',
-  'google.protobuf.Duration',
-].map((name) => name.split(/(\.)/))
+  ...['optional.of', 'optional.ofNonZeroValue', 'optional.none'].map((name) => ({ name, next: '(' })),
+  ...[...MESSAGES.keys()].map((name) => ({ name, next: '{' })),
+  ...TIME_TYPES.map((name) => ({ name, next: undefined })),
+].map(({ name, next }) => ({ parts: name.split(/(\.)/), next }))
+const CONSTANTS = ['true', 'false', 'null']
 const RESERVED_WORDS = new Set(
   'as break const continue else for function if import let loop package namespace return var void while'.split(' '),
 )
 const RELATIONS = new Set(['==', '!=', '<', '<=', '>', '>=', 'in'])
 
 /** A prefix keeps every name clear of those that cel-js reserves or defines, its extensions among them. */
-export function disguise(name: string): string {
+function disguise(name: string): string {
+  if (name.startsWith('.')) return `r_${name.slice(1)}`
   return name.includes('.') ? `q_${name.replaceAll('.', '_')}` : `n_${name}`
 }
 
 export function undisguise(name: string): string {
+  if (name.startsWith('r_')) return `.${name.slice(2)}`
   return name.startsWith('q_') ? name.slice(2).replaceAll('_', '.') : name.slice(2)
 }
 
@@ -35,7 +38,7 @@ interface Piece {
 
 /** What is open between one pair of brackets. */
 interface Group {
-  readonly kind: 'list' | 'map' | 'other'
+  readonly kind: 'list' | 'map' | 'message' | 'other'
   /** The first piece of the comparison being read. */
   comparisonStart: number
   compared: boolean
@@ -44,8 +47,8 @@ interface Group {
 }
 
 /**
- * CEL in a spelling that cel-js reads as the standard does. That library lacks `.5`, `[?x]` and `{?k: v}`, misreads
- * raw and bytes literals, and binds `<` tighter than `==`.
+ * CEL in a spelling that cel-js reads as the standard does. That library lacks `.5`, `.name`, `[?x]`, `{?k: v}`
+ * and message literals, misreads raw and bytes literals, and binds `<` tighter than `==`.
  */
 export class Respelling {
   readonly text: string
@@ -53,7 +56,6 @@ export class Respelling {
   private readonly pieces: Piece[] = []
   private readonly groups: Group[] = []
   private afterOperand = false
-  private logicalOperators = 0
 
   constructor(source: string) {
     this.tokens = tokenize(source)
@@ -86,19 +88,36 @@ export class Respelling {
   private readWord(at: number): number {
     const token = this.tokens[at]
     const { text } = token
-    if (['true', 'false', 'null'].includes(text)) return this.emit(token)
+    if (CONSTANTS.includes(text)) return this.emit(token)
     if (this.textAt(at - 1) === '.' || (this.textAt(at - 1) === '?' && this.textAt(at - 2) === '.')) {
       return this.emit(token, this.textAt(at + 1) === '(' ? disguise(text) : text)
     }
+    const group = this.groups[this.groups.length - 1]
+    const isField = group.kind === 'message' && group.openChoices === 0 && this.textAt(at + 1) === ':'
+    return isField ? this.emit(token, `"${text}"`) : this.readName(at, false)
+  }
+
+  /** A rooted name follows a dot, which makes a difference only to a variable. */
+  private readName(at: number, rooted: boolean): number {
+    const token = this.tokens[at]
+    const { text } = token
     if (RESERVED_WORDS.has(text)) throw new ExpressionError(`${quote(text)} is a reserved word`, token.start, token.end)
     const qualified = QUALIFIED_NAMES.find(
-      (parts) =>
-        parts.every((part, i) => this.textAt(at + i) === part) &&
-        (text !== 'optional' || this.textAt(at + parts.length) === '('),
+      ({ parts, next }) =>
+        parts.every((part, i) => this.textAt(at + i) === part) && (!next || this.textAt(at + parts.length) === next),
     )
-    const parts = qualified ?? [text]
-    this.emit({ ...token, end: this.tokens[at + parts.length - 1].end }, disguise(parts.join('')))
-    return parts.length
+    const parts = qualified?.parts ?? [text]
+    const after: Token | undefined = this.tokens[at + parts.length]
+    const name = (rooted && !qualified && after?.text !== '(' ? '.' : '') + parts.join('')
+    this.emit({ ...token, end: this.tokens[at + parts.length - 1].end }, disguise(name))
+    if (!MESSAGES.has(name)) return parts.length
+    if (after?.text === '(')
+      throw new ExpressionError(`${quote(name)} takes its fields in braces`, after.start, after.end)
+    if (after?.text !== '{') return parts.length
+    this.emit(after, '({')
+    this.open('message')
+    this.afterOperand = false
+    return parts.length + 1
   }
 
   private readSymbol(at: number): number {
@@ -109,6 +128,18 @@ export class Respelling {
     this.afterOperand = ')]}'.includes(text)
     if ((text === '!' || text === '-') && !afterOperand) return this.readPrefixRun(at)
     if (text === '?' && !afterOperand) return this.readOptionalMark(at, group)
+    if (
+      text === '.' &&
+      !afterOperand &&
+      this.tokens[at + 1]?.kind === 'word' &&
+      !CONSTANTS.includes(this.tokens[at + 1].text)
+    ) {
+      this.afterOperand = true
+      return 1 + this.readName(at + 1, true)
+    }
+    // An empty literal may have a trailing comma too.
+    if (text === ',' && group.kind !== 'other' && ['[]', '{}'].includes(`${this.textAt(at - 1)}${this.textAt(at + 1)}`))
+      return 1
     if (RELATIONS.has(text)) {
       if (group.compared) {
         this.pieces[group.comparisonStart].text = `(${this.pieces[group.comparisonStart].text}`
@@ -121,11 +152,10 @@ export class Respelling {
       this.emit(token, ')')
       group.optional = 'no'
     }
-    this.emit(token)
+    this.emit(token, text === '}' && group.kind === 'message' ? '})' : text)
     if (text === '?') group.openChoices++
     else if (text === ':' && group.openChoices > 0) group.openChoices--
     else if (text === ':' && group.optional === 'key') this.openOptional(token, group)
-    else if (text === '&&' || text === '||') this.countLogical(token)
     else if ('([{'.includes(text)) this.open(text === '{' ? 'map' : text === '[' && !afterOperand ? 'list' : 'other')
     else if (')]}'.includes(text) && this.groups.length > 1) this.groups.pop()
     if (['?', ':', ',', '&&', '||'].includes(text)) this.startComparison(group)
@@ -158,11 +188,6 @@ export class Respelling {
   private openOptional(token: Token, group: Group): void {
     this.emit(token, `${OPTIONAL_ELEMENT}(`)
     group.optional = 'value'
-  }
-
-  private countLogical({ start, end }: Token): void {
-    if (++this.logicalOperators <= MOST_LOGICAL_OPERATORS) return
-    throw new ExpressionError(`the expression has more than ${MOST_LOGICAL_OPERATORS} of \`&&\` and \`||\``, start, end)
   }
 
   private open(kind: Group['kind']): void {

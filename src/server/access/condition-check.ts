@@ -1,10 +1,10 @@
 import type { DescEnum, DescMessage, Registry } from '@bufbuild/protobuf'
-import { RE2JS } from '@bufbuild/re2'
+import { isPattern } from '../../caveat/evaluator/patterns.js'
 import type { Expression, Macro } from '../../caveat/expression.js'
 import { ExpressionError } from '../../caveat/expression-error.js'
+import { parseUnchecked } from '../../caveat/syntax/parse.js'
 import { quote, unreachable } from '../../model/errors.js'
 import { suggestion } from '../../model/nearest.js'
-import { HAS_FIELD, READ_FIELD, SETTLE } from './condition-program.js'
 import {
   BOOL,
   DYN,
@@ -56,17 +56,28 @@ function messageField(desc: DescMessage, name: string): Type {
   return refuse(`${quote(desc.name)} has no field ${quote(name)}${suggestion(name, names)}`)
 }
 
-function fieldCall(name: string, target: Expression, field: string): Expression {
-  return { kind: 'call', name, args: [target, { kind: 'literal', type: 'string', value: field }] }
+const ZEROS: Readonly<Record<string, string>> = {
+  bool: 'false',
+  bytes: 'b""',
+  double: '0.0',
+  int: '0',
+  string: '""',
+  uint: '0u',
+  'google.protobuf.Duration': 'duration("0")',
+  'google.protobuf.Timestamp': 'timestamp(0)',
+}
+
+/** What a field reads as when it is not set. */
+function defaultOf(type: Type): Expression {
+  if (type.kind === 'scalar' || type.kind === 'enum') {
+    return parseUnchecked(ZEROS[type.kind === 'enum' ? 'int' : type.name]).expression
+  }
+  return type.kind === 'list' ? { kind: 'list', elements: [] } : { kind: 'map', entries: [] }
 }
 
 function requirePattern(pattern: Expression | undefined): void {
   if (pattern?.kind !== 'literal' || pattern.type !== 'string') return
-  try {
-    RE2JS.compile(pattern.value)
-  } catch {
-    refuse(`${quote(pattern.value)} is not a valid RE2 expression`)
-  }
+  if (!isPattern(pattern.value)) refuse(`${quote(pattern.value)} is not a valid RE2 expression`)
 }
 
 function joinAll(types: readonly Type[], empty: Type): Type {
@@ -81,7 +92,7 @@ function requireComparable(a: Type, b: Type): void {
   if (!join(a, b)) refuse(`cannot compare ${show(a)} with ${show(b)}`)
 }
 
-/** Types an expression, and rewrites enum values as numbers and the fields of messages as calls. */
+/** Types an expression, and rewrites enum values as numbers and gives each field of a message its default. */
 class Checker {
   constructor(
     private readonly registry: Registry,
@@ -112,7 +123,7 @@ class Checker {
         return this.macro(expression)
       case 'unary': {
         const { type, expression: operand } = this.check(expression.operand)
-        const result = resultOf(`${expression.operator}_`, undefined, [type])
+        const result = resultOf(expression.operator, undefined, [type])
         if (!result) refuse(`${quote(expression.operator)} does not apply to ${show(type)}`)
         return { type: result, expression: { ...expression, operand } }
       }
@@ -208,16 +219,14 @@ class Checker {
     const target = this.check(expression.target)
     const type = this.typeAt(target.type, expression.field)
     if (target.type.kind !== 'message') return { type, expression: { ...expression, target: target.expression } }
-    const read = fieldCall(READ_FIELD, target.expression, expression.field)
-    const isData = (type.kind === 'list' || type.kind === 'map') && !holds(type, 'message')
-    return { type, expression: isData ? { kind: 'call', name: SETTLE, args: [read] } : read }
+    const read = { ...expression, target: target.expression, optional: true }
+    return { type, expression: { kind: 'call', name: 'orValue', target: read, args: [defaultOf(type)] } }
   }
 
   private has(expression: Node<'has'>): Typed {
     const { type, expression: target } = this.check(expression.target)
     this.typeAt(type, expression.field)
-    const test = type.kind === 'message' ? fieldCall(HAS_FIELD, target, expression.field) : { ...expression, target }
-    return { type: BOOL, expression: test }
+    return { type: BOOL, expression: { ...expression, target } }
   }
 
   private index(expression: Node<'index'>): Typed {
@@ -270,7 +279,7 @@ class Checker {
     const [left, right] = operator === 'in' ? this.membership(expression) : this.pair(expression.left, expression.right)
     if (operator === '==' || operator === '!=') requireComparable(left.type, right.type)
     const isTest = operator === '==' || operator === '!=' || operator === 'in'
-    const type = isTest ? BOOL : resultOf(`_${operator}_`, undefined, [left.type, right.type])
+    const type = isTest ? BOOL : resultOf(operator, undefined, [left.type, right.type])
     if (!type) refuse(`${quote(operator)} does not apply to ${show(left.type)} and ${show(right.type)}`)
     return { type, expression: { ...expression, left: left.expression, right: right.expression } }
   }

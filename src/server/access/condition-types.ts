@@ -1,6 +1,7 @@
-import { type CelFunc, type CelType, celEnv } from '@bufbuild/cel'
 import { type DescEnum, type DescField, type DescMessage, ScalarType } from '@bufbuild/protobuf'
-import { PATTERN_FUNCTIONS } from '../../caveat/runtime/patterns.js'
+import { ORDERINGS } from '../../caveat/evaluator/operators.js'
+import { signaturesOf } from '../../caveat/syntax/signatures.js'
+import type { Type as DeclaredType } from '../../caveat/syntax/types.js'
 import { quote, unreachable } from '../../model/errors.js'
 
 /** The static type of a part of a condition. Unlike in CEL, an enum is not an int, so that no mix-up goes unseen. */
@@ -24,7 +25,6 @@ const WELL_KNOWN: Readonly<Record<string, Type | undefined>> = {
   'google.protobuf.Timestamp': scalar('google.protobuf.Timestamp'),
   'google.protobuf.Duration': scalar('google.protobuf.Duration'),
 }
-const STANDARD_FUNCTIONS: readonly CelFunc[] = [...celEnv({ funcs: [...PATTERN_FUNCTIONS] }).funcs]
 
 export function nameOf(type: Type): string {
   switch (type.kind) {
@@ -46,12 +46,15 @@ export function nameOf(type: Type): string {
 
 export const show = (type: Type): string => quote(nameOf(type))
 
-function typeOfScalar(type: ScalarType): Type {
+/** The name in CEL of a protobuf scalar type. */
+export function celScalarOf(type: ScalarType): string {
   const name = ScalarType[type]
-  if (/^(UINT|FIXED)/.test(name)) return scalar('uint')
-  if (/INT|FIXED/.test(name)) return INT
-  return scalar(type === ScalarType.FLOAT ? 'double' : name.toLowerCase())
+  if (/^(UINT|FIXED)/.test(name)) return 'uint'
+  if (/INT|FIXED/.test(name)) return 'int'
+  return type === ScalarType.FLOAT ? 'double' : name.toLowerCase()
 }
+
+const typeOfScalar = (type: ScalarType): Type => scalar(celScalarOf(type))
 
 function typeOfValue(field: DescField): Type {
   if (field.message) return WELL_KNOWN[field.message.typeName] ?? { kind: 'message', desc: field.message }
@@ -90,25 +93,30 @@ export function join(a: Type, b: Type): Type | undefined {
   return key && of && { kind: 'map', key, of }
 }
 
-function accepts(parameter: CelType | undefined, type: Type | undefined): boolean {
-  if (!parameter || !type) return !parameter && !type
+/** A signature has short names for the types of times. */
+const fullName = ({ name }: DeclaredType): string =>
+  name === 'timestamp' ? 'google.protobuf.Timestamp' : name === 'duration' ? 'google.protobuf.Duration' : name
+
+function accepts(parameter: DeclaredType, type: Type): boolean {
   if (parameter.name === 'dyn') return isPlain(type)
-  return type.kind === 'dyn' || parameter.name === (type.kind === 'scalar' ? type.name : type.kind)
+  return type.kind === 'dyn' || fullName(parameter) === (type.kind === 'scalar' ? type.name : type.kind)
 }
 
-export const isStandardFunction = (name: string): boolean => STANDARD_FUNCTIONS.some((func) => func.name === name)
+/** Whether a function of caveats is also one of standard CEL. */
+export function isStandardFunction(name: string): boolean {
+  if (/^(optional\..*|hasValue|value|or|orValue|in_cidr|isSubtreeOf)$/.test(name)) return false
+  return [name, `.${name}`].some((each) => [1, 2].some((arity) => signaturesOf(each, arity).length > 0))
+}
 
 /** What a standard function or operator gives for these operands. Undefined if it does not take them. */
 export function resultOf(name: string, target: Type | undefined, args: readonly Type[]): Type | undefined {
-  if (name === '_+_' && args.some(({ kind }) => kind === 'list')) return join(args[0], args[1])
+  if (name === '+' && args.some(({ kind }) => kind === 'list')) return join(args[0], args[1])
   if (name === 'int' && !target && args.length === 1 && args[0].kind === 'enum') return INT
-  const results = STANDARD_FUNCTIONS.filter(
-    (func: CelFunc) =>
-      func.name === name &&
-      accepts(func.target, target) &&
-      func.arguments.length === args.length &&
-      args.every((arg: Type, at: number) => accepts(func.arguments[at], arg)),
-  ).map(({ result }) => result.name)
+  if (ORDERINGS.some((each) => each === name) && args.every((arg) => NUMBERS.includes(nameOf(arg)))) return BOOL
+  const operands = target ? [target, ...args] : args
+  const results = signaturesOf(target ? `.${name}` : name, operands.length)
+    .filter((signature) => signature.operands.every((parameter, at) => accepts(parameter, operands[at])))
+    .map(({ result }) => fullName(result))
   if (results.length === 0) return undefined
   return new Set(results).size > 1 || results[0] === 'dyn' ? DYN : scalar(results[0])
 }

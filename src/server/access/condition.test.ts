@@ -47,6 +47,12 @@ test.each([
   ['CheckPermissionRequest.context.a.b[0] == 1', check({ a: { b: [1] } }), check({ a: { b: [2] } })],
   ['CheckPermissionRequest.context.a != "x"', check({ a: 'y' }), check()],
   ['CheckPermissionRequest.context.all(key, key in ["ip"])', check({ ip: 1 }), check({ ip: 1, admin: true })],
+  ['!(double(CheckPermissionRequest.context.a) > 5)', check({ a: '1' }), check({ a: 'NaN' })],
+  [
+    each('u.relationship.optional_expires_at == timestamp(0)'),
+    write('TOUCH'),
+    write('TOUCH', 'doc:a#viewer@user:ana[expiration:2030-01-01T00:00:00Z]'),
+  ],
   ['!WriteSchemaRequest.schema.contains("secret")', { schema: 'a' }, { schema: 'a secret' }],
   ['ReadRelationshipsRequest.optional_limit in [1, 2]', { optionalLimit: 2 }, {}],
   ['ReadRelationshipsRequest.optional_limit != 0', { optionalLimit: 2 }, {}],
@@ -89,9 +95,10 @@ test.each([
   ['u.relationship.optional_expires_at != null', 'cannot compare'],
   ['u.relationship.relation.startswith("a")', 'did you mean `startsWith`?'],
   ['u.relationship.relation.matches("(?=a)")', 'not a valid RE2 expression'],
+  ['optional.of(1).hasValue()', 'a condition cannot call `hasValue`'],
   ['u.relationship.relation', '`all` needs a `bool`, not `string`'],
   ['u.operation = 1', 'did you mean `==`?'],
-  ['u.operation 1', 'cannot read'],
+  ['u.operation 1', 'unexpected `1`'],
 ])('%s is refused at load', (source, message) => {
   expect(() => allows(each(source), {})).toThrow(message)
 })
@@ -110,18 +117,19 @@ test('work past the limit denies, even where `||` would absorb an error', () => 
   expect(allows('size(WriteRelationshipsRequest.updates) > 0', many(MOST_PARTS + 1))).toBe(false)
 })
 
-test('a struct is paid for each time that a loop reads it', () => {
-  const source = each('size(WriteRelationshipsRequest.optional_transaction_metadata) > 0')
+test('a struct is paid for each time that a loop goes through it', () => {
+  const source = each('WriteRelationshipsRequest.optional_transaction_metadata.list.all(n, n >= int(u.operation))')
   const request = (count) => ({
     updates: times(1000, () => ({})),
-    optionalTransactionMetadata: struct({ list: times(count, () => 1) }),
+    optionalTransactionMetadata: struct({ list: times(count, (index) => index) }),
   })
   expect([allows(source, request(2)), allows(source, request(10_000))]).toEqual([true, false])
 })
 
 test('the largest bulk check can be judged', () => {
-  const source = `CheckBulkPermissionsRequest.items.all(i,
-    i.resource.object_type == "doc" && i.permission in ["view", "edit"] && i.subject.object.object_type == "user")`
+  const tests =
+    'i.resource.object_type == "doc" && i.permission in ["view", "edit"] && i.subject.object.object_type == "user"'
+  const source = `CheckBulkPermissionsRequest.items.all(i, ${times(8, () => tests).join(' && ')})`
   expect(allows(source, { items: times(10_000, () => check()) })).toBe(true)
 })
 

@@ -1,49 +1,41 @@
-import { type DescMessage, fromBinary, type Message } from '@bufbuild/protobuf'
-import { ParseError } from '@marcbachmann/cel-js'
+import { type DescMessage, fromBinary } from '@bufbuild/protobuf'
+import { reflect } from '@bufbuild/protobuf/reflect'
 import { apiRegistry } from '../../api/descriptors.js'
 import type { Guarded } from '../../api/method.js'
-import type { Expression } from '../../caveat/expression.js'
-import { ExpressionError } from '../../caveat/expression-error.js'
-import { declare } from '../../caveat/syntax/declarations.js'
-import { requireLength } from '../../caveat/syntax/parse.js'
-import { readTree } from '../../caveat/syntax/read-tree.js'
-import { Respelling } from '../../caveat/syntax/respell.js'
-import { assert, quote } from '../../model/errors.js'
+import { metered } from '../../caveat/evaluator/meter.js'
+import { STRICT_OPERATORS } from '../../caveat/evaluator/operators.js'
+import { Program } from '../../caveat/evaluator/program.js'
+import type { Value } from '../../caveat/evaluator/values.js'
+import { MAX_RULE_STEPS } from '../../caveat/limits.js'
+import { parseUnchecked } from '../../caveat/syntax/parse.js'
+import { assert } from '../../model/errors.js'
 import { checkCondition } from './condition-check.js'
-import { planCondition } from './condition-program.js'
+import { valueOfMessage } from './condition-values.js'
 
 /** Messages and list items in one request. A bulk check of 10,000 items has 50,000. */
 export const MOST_PARTS = 100_000
 
-function parse(source: string): Expression {
-  requireLength(source, source)
-  const respelling = new Respelling(source)
-  try {
-    return readTree(declare(new Map(), 'uint').parse(respelling.text).ast)
-  } catch (error) {
-    if (!(error instanceof ParseError)) throw error
-    if (error.code === 'refused' || error.code === 'limit_exceeded') throw new ExpressionError(error.summary, 0, 0)
-    const range = error.node && respelling.locate(error.node.start, error.node.end)
-    if (!range) throw new ExpressionError('the expression is incomplete', source.length, source.length)
-    throw new ExpressionError(`cannot read ${quote(source.slice(range.start))}`, range.start, range.end)
-  }
-}
-
 /** A CEL expression over the request of one method. */
 export class Condition {
   readonly request: DescMessage
-  readonly holdsFor: (request: Message) => boolean
+  private readonly program: Program
 
   /** Throws `ExpressionError`. */
   constructor(source: string, requestType: string) {
     const request = apiRegistry().getMessage(requestType)
     assert(request, `${requestType} has a descriptor`)
     this.request = request
-    this.holdsFor = planCondition(checkCondition(parse(source), request, apiRegistry()), request.name)
+    const checked = checkCondition(parseUnchecked(source).expression, request, apiRegistry())
+    this.program = new Program(checked, [request.name], STRICT_OPERATORS)
+  }
+
+  /** True only where CEL gives true within the limit of steps. */
+  holdsFor(request: Value): boolean {
+    return metered(MAX_RULE_STEPS, () => this.program.run([request])) === true
   }
 }
 
-/** CEL's protobuf library drops a leading byte-order mark, as it does the key `__proto__`. A handler keeps both. */
+/** The protobuf library drops a leading byte-order mark, as it does the key `__proto__`. A handler keeps both. */
 const isMisread = (text: string): boolean => text.charCodeAt(0) === 0xfeff
 
 /** Whether CEL would see the request as the handler does, and can be given it in bounded time. */
@@ -69,7 +61,8 @@ export function meetsAny(conditions: readonly Condition[], method: Guarded, requ
   try {
     if (!canBeJudged(request)) return false
     // Not the caller's bytes: two parsers might read those differently.
-    const message = fromBinary(conditions[0].request, method.request.encode(request))
+    const desc = conditions[0].request
+    const message = valueOfMessage(reflect(desc, fromBinary(desc, method.request.encode(request)), false))
     return conditions.some((condition: Condition) => condition.holdsFor(message))
   } catch {
     return false

@@ -6,7 +6,7 @@ import { tokenize } from '../../../caveat/syntax/tokens.js'
 import { type CloveError, messageOf, quote } from '../../../model/errors.js'
 import { suggestion } from '../../../model/nearest.js'
 import type { Field } from '../../../validate/yaml-field.js'
-import { type CelNode, celMapOf, celProgram } from '../../cel.js'
+import { type CelNode, celMapOf, celProgram } from '../../cel/environment.js'
 import type { Row } from '../sources/source.js'
 import { ENVIRONMENT, textOfBytes } from './functions.js'
 

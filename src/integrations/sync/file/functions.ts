@@ -1,5 +1,5 @@
 import { type CelEnv, CelScalar, celFunc, celList, listType } from '@bufbuild/cel'
-import { celEnvWith } from '../../cel.js'
+import { celEnvWith } from '../../cel/environment.js'
 import { phpArrayKeys, phpArrayOf } from './php.js'
 
 const { STRING, BYTES, DYN } = CelScalar

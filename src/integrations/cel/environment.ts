@@ -1,4 +1,4 @@
-// CEL for rule and sync files, with the corrections that caveats have.
+// CEL for rule and sync files. They run on the CEL library, for its string extensions.
 import {
   type CelEnv,
   type CelFunc,
@@ -6,28 +6,28 @@ import {
   type CelMap,
   type CelResult,
   celEnv,
+  celError,
   celMap,
   type parse,
   plan,
 } from '@bufbuild/cel'
 import { strings } from '@bufbuild/cel/ext'
-import { resetMeter } from '../caveat/runtime/cost.js'
-import { PATTERN_FUNCTIONS } from '../caveat/runtime/patterns.js'
-import { SCALAR_FUNCTIONS } from '../caveat/runtime/scalars.js'
-import { TIME_FUNCTIONS } from '../caveat/runtime/times.js'
+import { Halt, metered } from '../../caveat/evaluator/meter.js'
+import { MAX_RULE_STEPS } from '../../caveat/limits.js'
+import { OVERRIDES } from './overrides.js'
 
 export type CelNode = ReturnType<typeof parse>['expr']
 export type CelProgram = (bindings: object) => CelResult
 
 export function celEnvWith(...own: readonly CelFunc[]): CelEnv {
-  return celEnv({ funcs: [...strings, ...SCALAR_FUNCTIONS, ...TIME_FUNCTIONS, ...PATTERN_FUNCTIONS, ...own] })
+  return celEnv({ funcs: [...strings, ...OVERRIDES, ...own] })
 }
 
 export function celProgram(environment: CelEnv, node: CelNode): CelProgram {
   const run = plan(environment, node) as CelProgram
   return (bindings) => {
-    resetMeter()
-    return run(bindings)
+    const result = metered(MAX_RULE_STEPS, () => run(bindings))
+    return result instanceof Halt ? celError(result.cause) : result
   }
 }
 

@@ -52,6 +52,13 @@ test.each([
   'wait.getMinutes() == -90 && wait.getMilliseconds() == -5401500 && int(wait) == -5401500000000',
   'string(wait) == "-5401.5s" && string(duration("1ns")) == "0.000000001s"',
   'type(at) == google.protobuf.Timestamp && type(ip) != list && ip == ip',
+  '!(0.0 / 0.0 < 1.0) && !(0.0 / 0.0 >= 1.0)',
+  '{1: 2, 1: 3} == {1: 3} && {1: 2, 1u: 3}[1u] == 3 && {1.5: 2}[1.5] == 2 && !(dyn(1) in {1.0: 2})',
+  '(false ? at : null) == null && ([1] + [dyn("a")])[1] == "a" && [,] == []',
+  'google.protobuf.Duration{seconds: 60, ?nanos: optional.none()} == duration("1m")',
+  'google.protobuf.Timestamp{seconds: 2} == timestamp(2) && google.protobuf.Int32Value{value: 1} == 1',
+  '[1].all(at, .at > timestamp(at))',
+  'double("0x1.8p1") == 3.0 && double("1_000") == 1000.0 && bool("T") && at.getHours("+001:00") == 3',
 ])('%s holds', (expression) => {
   expect(evaluate(expression)).toBe(true)
   expect(evaluate(`!(${expression})`)).toBe(false)
@@ -61,7 +68,8 @@ test.each([
   ['1 % 0 == 1', 'division by zero'],
   ['9223372036854775807 + 1 > 0', 'integer overflow'],
   ['-9223372036854775808 % -1 == 0', 'integer overflow'],
-  ['!(0.0 / 0.0 < 1.0)', 'NaN cannot be ordered'],
+  ['[ip] != [dyn(1)]', 'an ipaddress in a list or a map is compared with a value of another type'],
+  ['{[1]: 1}.size() == 1', 'a map key has the wrong type'],
   ['int("") == 0', 'cannot convert a string to int'],
   ['int("0x10") == 16', 'cannot convert a string to int'],
   ['double("one") != 1.0', 'cannot convert a string to double'],
@@ -74,15 +82,14 @@ test.each([
   ['doc.tags[2] != "a"', 'list index out of range'],
   ['doc.tags[dyn(true)] == "b"', 'a list index is not a whole number'],
   ['doc.owner.id + 1 == 2', '`+` does not apply to (double, int)'],
-  ['doc.title && true', 'a value has the wrong type'],
+  ['doc.title && true', 'a condition is not a bool'],
   ['doc.title.all(x, true)', 'a macro needs a list or a map'],
   ['doc.?nothing.value() == 1', 'an optional has no value'],
   ['doc.tags.hasValue()', 'a value is not an optional'],
-  ['size(dyn(ip)) > 0', 'a value is not a list'],
+  ['size(dyn(ip)) > 0', '`size` does not apply to (ipaddress)'],
   ['"a".matches("(?=a)")', 'the pattern of `matches` is not a valid RE2 expression'],
   ['ip.in_cidr("192.0.2.1")', 'the argument of `in_cidr` is not a CIDR range'],
   ['ip.in_cidr("192.0.2.0/33")', 'the argument of `in_cidr` is not a CIDR range'],
-  ['ip.in_cidr("::ffff:192.0.2.0/120")', 'write an IPv4-mapped range of `in_cidr` as IPv4'],
 ])('%s fails: %s', (expression, cause) => {
   expect(() => evaluate(expression)).toThrow(`cannot evaluate caveat \`rule\`: ${cause}`)
 })
@@ -94,6 +101,7 @@ test.each([
   ['192.0.2.1', '0.0.0.0/0', true],
   ['192.0.2.1', '::/0', false],
   ['::ffff:192.0.2.1', '192.0.2.0/24', true],
+  ['::ffff:192.0.2.1', '::ffff:192.0.2.0/120', false],
   ['::192.0.2.1', '192.0.2.0/24', false],
   ['2001:DB8::1', '2001:db8::/32', true],
   ['2001:db9::1', '2001:db8::/32', false],

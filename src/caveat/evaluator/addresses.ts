@@ -1,9 +1,7 @@
-import { type CelFunc, type CelValue, celMethod } from '@bufbuild/cel'
 import ipaddr from 'ipaddr.js'
-import { boundedCache } from './bounded-cache.js'
-import { spend } from './cost.js'
-import { failure } from './failure.js'
-import { addressValue, BOOL, customTypeOf, IP_ADDRESS, LIST, STRING } from './values.js'
+import { boundedCache } from '../bounded-cache.js'
+import { oncePerEvaluation, spend } from './meter.js'
+import { Address, Failure, noOverload, type Value } from './values.js'
 
 const OCTET = '(?:25[0-5]|2[0-4]\\d|1\\d\\d|[1-9]?\\d)'
 const DOTTED = `(?:${OCTET}\\.){3}${OCTET}`
@@ -11,7 +9,8 @@ const IPV4 = new RegExp(`^${DOTTED}$`)
 const IPV6 = /^(?:[\da-f]{0,4}:){2,8}[\da-f]{0,4}$/i
 const DOTTED_TAIL = new RegExp(`(?<=:)${DOTTED}$`)
 const MOST_CHARACTERS = 45
-const NETWORK_COST = 40
+const NETWORK_STEPS = 1000
+const NOT_CIDR = new Failure('the argument of `in_cidr` is not a CIDR range')
 
 /** ipaddr.js also reads octal, hex and short forms, which other software would take for other addresses. */
 function parseBytes(text: string): number[] | undefined {
@@ -32,14 +31,12 @@ function isMappedIpv4(bytes: number[]): boolean {
   return bytes.length === 16 && new ipaddr.IPv6(bytes).isIPv4MappedAddress()
 }
 
-export function parseAddress(text: string): CelValue | undefined {
+export function parseAddress(text: string): Address | undefined {
   const zoneStart = text.indexOf('%')
   const zone = zoneStart < 0 ? '' : text.slice(zoneStart + 1)
   const bytes = parseBytes(zoneStart < 0 ? text : text.slice(0, zoneStart))
   if (!bytes || (zoneStart >= 0 && (zone === '' || bytes.length === 4))) return undefined
-  return isMappedIpv4(bytes)
-    ? addressValue(Uint8Array.from(bytes.slice(12)), '')
-    : addressValue(Uint8Array.from(bytes), zone)
+  return isMappedIpv4(bytes) ? new Address(bytes.slice(12), '') : new Address(bytes, zone)
 }
 
 interface Network {
@@ -47,16 +44,18 @@ interface Network {
   readonly bits: number
 }
 
-const parseNetwork = boundedCache(4096, (text: string): Network => {
+const parseNetwork = boundedCache(4096, (text: string): Network | null => {
   const parts = /^([^/]*)\/(0|[1-9]\d{0,2})$/.exec(text)
   const bytes = parts && parseBytes(parts[1])
-  if (!bytes || Number(parts[2]) > bytes.length * 8) throw failure('the argument of `in_cidr` is not a CIDR range')
-  // No address could match, as a mapped one counts as IPv4.
-  if (isMappedIpv4(bytes) && Number(parts[2]) >= 96) throw failure('write an IPv4-mapped range of `in_cidr` as IPv4')
-  return { bytes, bits: Number(parts[2]) }
+  return bytes && Number(parts[2]) <= bytes.length * 8 ? { bytes, bits: Number(parts[2]) } : null
 })
 
-function contains({ bytes, bits }: Network, address: Uint8Array): boolean {
+const networkOf = oncePerEvaluation((text: string): Network | null => {
+  spend(NETWORK_STEPS)
+  return text.length > MOST_CHARACTERS + '/128'.length ? null : parseNetwork(text)
+})
+
+function contains({ bytes, bits }: Network, address: readonly number[]): boolean {
   if (address.length !== bytes.length) return false
   for (let at = 0; at * 8 < bits; at++) {
     if ((address[at] ^ bytes[at]) >> Math.max(0, at * 8 + 8 - bits) !== 0) return false
@@ -64,12 +63,10 @@ function contains({ bytes, bits }: Network, address: Uint8Array): boolean {
   return true
 }
 
-export const ADDRESS_FUNCTIONS: readonly CelFunc[] = [
-  celMethod('in_cidr', LIST, [STRING], BOOL, function (range: string): boolean {
-    if (customTypeOf(this) !== IP_ADDRESS) throw failure('`in_cidr` needs an ipaddress')
-    spend(NETWORK_COST)
-    const network = parseNetwork(range)
-    // An address with a zone is in no range.
-    return this.get(2) === '' && contains(network, this.get(1) as Uint8Array)
-  }),
-]
+/** An address with a zone is in no range. An IPv4-mapped range holds no address, as a mapped one counts as IPv4. */
+export function inCidr(address: Value, range: Value): boolean | Failure {
+  if (!(address instanceof Address) || typeof range !== 'string') return noOverload('in_cidr', address, range)
+  spend(4)
+  const network = networkOf(range)
+  return network ? address.zone === '' && contains(network, address.bytes) : NOT_CIDR
+}

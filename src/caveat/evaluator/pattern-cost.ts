@@ -1,5 +1,3 @@
-import { MOST_COST } from '../limits.js'
-
 const COST_PER_CHARACTER = 30
 const COST_PER_INSTRUCTION = 20
 const COST_PER_UNICODE_CLASS = 5000
@@ -47,10 +45,13 @@ function foldingCost(pattern: string): number {
   return cost
 }
 
-/** What compiling an RE2 pattern costs. It is judged from the text, as the work cannot be stopped once begun. */
-export function compileCost(pattern: string): number {
+/**
+ * What compiling an RE2 pattern costs. It is judged from the text, as the work cannot be stopped once begun.
+ * A cost above `limit` may be an underestimate.
+ */
+export function compileCost(pattern: string, limit: number): number {
   const reading = pattern.length * COST_PER_CHARACTER
-  if (reading > MOST_COST) return reading
+  if (reading > limit) return reading
   const unicodeClasses = pattern.match(/\\p/gi)?.length ?? 0
   return (
     reading +

@@ -1,0 +1,30 @@
+type FieldType = 'bool' | 'bytes' | 'double' | 'float' | 'int32' | 'int64' | 'string' | 'uint32' | 'uint64'
+
+export interface MessageType {
+  /** What a literal of it gives. A wrapper gives its one field. */
+  readonly result: 'duration' | 'timestamp' | 'wrapper'
+  readonly fields: ReadonlyMap<string, FieldType>
+}
+
+const TIME_FIELDS: MessageType['fields'] = new Map([
+  ['seconds', 'int64'],
+  ['nanos', 'int32'],
+])
+const WRAPPERS = ['Bool', 'Bytes', 'Double', 'Float', 'Int32', 'Int64', 'String', 'UInt32', 'UInt64']
+
+/**
+ * The protobuf messages that a caveat can write, as in `google.protobuf.Duration{seconds: 1}`. In the syntax tree such
+ * a literal is a call of the message's name, with a map literal of its fields.
+ */
+export const MESSAGES: ReadonlyMap<string, MessageType> = new Map<string, MessageType>([
+  ['google.protobuf.Duration', { result: 'duration', fields: TIME_FIELDS }],
+  ['google.protobuf.Timestamp', { result: 'timestamp', fields: TIME_FIELDS }],
+  ...WRAPPERS.map((name): [string, MessageType] => [
+    `google.protobuf.${name}Value`,
+    { result: 'wrapper', fields: new Map([['value', name.toLowerCase() as FieldType]]) },
+  ]),
+])
+
+export function celTypeOfField(type: FieldType): string {
+  return type === 'float' ? 'double' : type.replace(/\d+/, '')
+}
