@@ -7,6 +7,21 @@ const DAY_MS = 86_400_000
 /** ICU knows more, such as `IST` and `PST`, which mean different zones to different people. */
 const THREE_LETTER_ZONES = new Set('CET EET EST GMT HST MET MST PRC ROC ROK UCT WET'.split(' '))
 
+/** The words in IANA's names of zones that are not written with one capital and then small letters. */
+const IRREGULAR_WORDS = new Map(
+  `ACT au BajaNorte BajaSur CDT CET CHAT ComodRivadavia CST DeNoronha DumontDUrville EasterIsland EDT EET es EST GB GMT HST
+  IN LHI McMurdo MDT MET MST NSW NZ of PDT PRC PST ROC ROK SU UCT US UTC WET`
+    .split(/\s+/)
+    .map((word) => [word.toLowerCase(), word]),
+)
+
+/** ICU ignores case, and keeps names that IANA has dropped. */
+function isSpelledAsInIana(zone: string): boolean {
+  if (/^System|Pacific-New|East-Sask/.test(zone) || (zone.length === 3 && !THREE_LETTER_ZONES.has(zone))) return false
+  const respell = (word: string): string => IRREGULAR_WORDS.get(word) ?? word[0].toUpperCase() + word.slice(1)
+  return /^[A-Z]/.test(zone) && zone === zone.toLowerCase().replace(/[a-z]+/g, respell)
+}
+
 /** Gives the seconds by which a zone is ahead of UTC at a time. */
 export type Zone = (epochMs: number) => number
 
@@ -23,7 +38,7 @@ export function fixedOffset(zone: string): number | undefined {
 
 /** A zone of the IANA database, or null. */
 export const namedZone = boundedCache(128, (timeZone: string): Zone | null => {
-  if (!/^[A-Z]/.test(timeZone) || (timeZone.length === 3 && !THREE_LETTER_ZONES.has(timeZone))) return null
+  if (!isSpelledAsInIana(timeZone)) return null
   try {
     const { format } = new Intl.DateTimeFormat('en-US', { timeZone, timeZoneName: 'longOffset' })
     return (epochMs: number): number => toSeconds(/([+-])(\d\d):(\d\d)(?::(\d\d))?$/.exec(format(epochMs)) ?? [])

@@ -143,6 +143,7 @@ describe('partial evaluation', () => {
     ['!(b || a)', { a: true }, false],
     ['a ? b : c', { a: false }, ['c']],
     ['a ? b : c', { b: true }, ['a']],
+    ['l[n] == 1', {}, ['l']],
     ['n == size(l)', {}, ['l', 'n']],
     ['a ? b : c', { b: true, c: true }, ['a']],
     ['(a ? n : size(l)) > 1', { a: true }, ['n']],
@@ -193,7 +194,7 @@ describe('partial evaluation', () => {
   })
 })
 
-test('a `uint` above the largest `int` is an error only where SpiceDB would answer the opposite', () => {
+test('a `uint` above the largest `int` is an error only where SpiceDB would answer otherwise', () => {
   const [large, larger] = ['9223372036854775808', '18446744073709551615']
   const same = compile('id uint, owners list<uint>', 'id in owners')
   expect(same.evaluate({ owners: [larger] }, { id: larger })).toBe(true)
@@ -203,6 +204,32 @@ test('a `uint` above the largest `int` is an error only where SpiceDB would answ
   )
   // SpiceDB refuses this one.
   expect(compile('id uint', `id == ${larger}u`).evaluate({}, { id: large })).toBe(false)
+})
+
+test('a `uint` parameter is converted only through `dyn()`, unless SpiceDB refuses the caveat', () => {
+  const evaluate = (expression: string) => compile('id uint', expression).evaluate({}, { id: 7 })
+  expect(() => evaluate('string(id) == "7"')).toThrow('wrap it in `dyn()`')
+  expect([evaluate('string(dyn(id)) == "7"'), evaluate('string(id + 1u) == "8"')]).toEqual([true, true])
+})
+
+test.each([
+  [{ a: { b: 1 } }, true],
+  [{}, true],
+  [{ none: null }, true],
+  [{ a: { b: 2 } }, false],
+  [{ a: 1 }, false],
+  [{ text: {} }, false],
+  [{ text: ['x'] }, false],
+  [{ absent: null }, false],
+])('`isSubtreeOf` of %j is %s', (part, expected) => {
+  const whole = { a: { b: 1, c: 2 }, none: null, text: 'x' }
+  expect(compile('part map<any>, whole map<any>', 'part.isSubtreeOf(whole)').evaluate({ whole }, { part })).toBe(
+    expected,
+  )
+})
+
+test('`isSubtreeOf` takes an int for other than a double', () => {
+  expect(compile('a map<int>, b map<any>', 'a.isSubtreeOf(b)').evaluate({ a: { k: 1 } }, { b: { k: 1 } })).toBe(false)
 })
 
 test('`isSubtreeOf` takes timestamps for the same only if they are written in the same zone', () => {

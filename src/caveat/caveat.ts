@@ -1,16 +1,14 @@
 import { CloveError, quote } from '../model/errors.js'
 import type { JsonObject } from '../model/json.js'
 import { suggestion } from '../model/nearest.js'
-import { clampUints, DEPENDS_ON_LARGE_UINT, holdsLargeUint } from './evaluator/large-uints.js'
 import { metered } from './evaluator/meter.js'
 import type { Frame } from './evaluator/nodes.js'
-import { Program } from './evaluator/program.js'
-import { type NoValue, Unknown, type Value } from './evaluator/values.js'
+import { type Plan, planCaveat } from './evaluator/plan.js'
+import { Unknown } from './evaluator/values.js'
 import { allNames, type Expression } from './expression.js'
 import { MAX_STEPS } from './limits.js'
 import { Parameter, parameterError } from './parameter.js'
-import { hasUint, type ParameterType } from './parameter-type.js'
-import { suitsSpiceDB } from './syntax/check.js'
+import type { ParameterType } from './parameter-type.js'
 import { parseExpression, requireLength } from './syntax/parse.js'
 import { printExpression } from './syntax/print.js'
 
@@ -46,9 +44,7 @@ class CompiledCaveat implements Caveat {
   readonly expression: string
   readonly usedParameters: ReadonlySet<string>
   private readonly readers: ReadonlyMap<string, Parameter>
-  /** The positions of the parameters whose `uint` values SpiceDB would clamp. */
-  private readonly uintSlots: readonly number[]
-  private program: Program | undefined
+  private plan: Plan | undefined
 
   constructor(
     readonly name: string,
@@ -58,29 +54,19 @@ class CompiledCaveat implements Caveat {
     this.expression = printExpression(tree)
     this.usedParameters = new Set(allNames(tree).filter((used) => parameters.has(used)))
     this.readers = new Map([...parameters].map(([key, type]) => [key, new Parameter(name, key, type)]))
-    const uintSlots = [...parameters.values()].flatMap((type, slot) => (hasUint(type) ? [slot] : []))
-    this.uintSlots = uintSlots.length > 0 && suitsSpiceDB(tree, parameters) ? uintSlots : []
   }
 
   evaluate(stored: JsonObject | undefined, request: JsonObject | undefined): boolean | readonly string[] {
     const frame: Frame = []
     for (const parameter of this.readers.values()) frame.push(parameter.valueIn(stored, request))
-    const outcome = metered(MAX_STEPS, () => this.decide(frame))
+    this.plan ??= planCaveat(this.tree, this.parameters)
+    const { plan } = this
+    const outcome = metered(MAX_STEPS, () => plan(frame))
     if (typeof outcome === 'boolean') return outcome
     if (outcome instanceof Unknown) return [...outcome.missing].sort()
     throw new CloveError('caveat_evaluation', `cannot evaluate caveat ${quote(this.name)}: ${outcome.cause}`, {
       caveat_name: this.name,
     })
-  }
-
-  private decide(frame: Frame): boolean | NoValue {
-    this.program ??= new Program(this.tree, [...this.readers.keys()])
-    const outcome = this.program.run(frame)
-    if (typeof outcome !== 'boolean' || !this.uintSlots.some((slot) => holdsLargeUint(frame[slot]))) return outcome
-    const clamped = frame
-      .slice(0, this.readers.size)
-      .map((value) => (holdsLargeUint(value) ? clampUints(value as Value) : value))
-    return this.program.run(clamped) === !outcome ? DEPENDS_ON_LARGE_UINT : outcome
   }
 
   validateContext(context: JsonObject): void {

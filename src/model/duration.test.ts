@@ -8,6 +8,7 @@ test.each([
   ['+.5ms', 500_000n],
   ['1us1µs1μs1ns', 3001n],
   ['1.9ns', 1n],
+  ['0.3333333333333333333h', 1_200_000_000_000n],
   ['9223372036854775807ns', 2n ** 63n - 1n],
   ['-9223372036854775808ns', -(2n ** 63n)],
 ])('reads %s', (text, nanos) => expect(parseDurationNanos(text)).toBe(nanos))

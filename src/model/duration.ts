@@ -10,6 +10,18 @@ const NANOS_PER_UNIT: Readonly<Record<string, bigint>> = {
 }
 const MOST_CHARACTERS = 256
 
+/** Rounds as Go does, which keeps the digits that fit 63 bits and multiplies in floating point. */
+function fractionNanos(digits: string, unit: bigint): bigint {
+  let [kept, scale] = [0n, 1]
+  for (const digit of digits) {
+    const longer = kept * 10n + BigInt(digit)
+    if (longer > 2n ** 63n) break
+    kept = longer
+    scale *= 10
+  }
+  return BigInt(Math.trunc(Number(kept) * (Number(unit) / scale)))
+}
+
 /** Reads a duration such as `1h30m` or `-1.5s` as nanoseconds that fit 64 bits; gives undefined for anything else. */
 export function parseDurationNanos(text: string): bigint | undefined {
   const unsigned = text.replace(/^[+-]/, '')
@@ -21,7 +33,7 @@ export function parseDurationNanos(text: string): bigint | undefined {
     const match = part.exec(unsigned)
     if (!match) return undefined
     const [, whole, fraction = '', unit] = match
-    nanos += (BigInt(whole + fraction) * NANOS_PER_UNIT[unit]) / 10n ** BigInt(fraction.length)
+    nanos += BigInt(whole) * NANOS_PER_UNIT[unit] + fractionNanos(fraction, NANOS_PER_UNIT[unit])
   }
   const signed = text.startsWith('-') ? -nanos : nanos
   return BigInt.asIntN(64, signed) === signed ? signed : undefined

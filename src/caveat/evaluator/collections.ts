@@ -1,12 +1,12 @@
 // Building lists and maps, and reading their parts.
 import { entryOf, isKey, uintKey, WRONG_KEY } from './maps.js'
-import { spend } from './meter.js'
+import { Halt, spend } from './meter.js'
 import {
   Failure,
   isList,
   isMap,
   type ListValue,
-  type MapKey,
+  MapLiteral,
   NONE,
   Optional,
   type Outcome,
@@ -16,6 +16,7 @@ import {
 
 export const NOT_OPTIONAL: Failure = new Failure('a value is not an optional')
 const NOT_WHOLE = new Failure('a list index is not a whole number')
+const BYTES_KEY = new Halt('a map key cannot be bytes')
 const OUT_OF_RANGE = new Failure('list index out of range')
 
 /** The cost of one more element in a list, which is mostly its memory. */
@@ -36,9 +37,10 @@ export function buildList(values: ListValue, optional: readonly boolean[]): Outc
 /** `parts` holds each key and then its value. The last entry for a key wins, even if it is an empty optional. */
 export function buildMap(parts: ListValue, optional: readonly boolean[]): Outcome {
   spend(80 + 10 * parts.length)
-  const map = new Map<MapKey, Value>()
+  const map = new MapLiteral()
   for (const [at, isOptional] of optional.entries()) {
     const [written, value] = [parts[2 * at], parts[2 * at + 1]]
+    if (written instanceof Uint8Array) throw BYTES_KEY
     if (!isKey(written)) return WRONG_KEY
     if (typeof written === 'string') spend(written.length >> 2)
     const key = (written instanceof Uint && uintKey(map, written.value)) || written

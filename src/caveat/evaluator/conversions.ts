@@ -21,6 +21,7 @@ import {
 type Conversion = (value: Value) => Outcome
 
 const NOT_UTF8 = new Failure('cannot convert bytes that are not UTF-8 to string')
+const UINT_AS_INT = new Failure('to convert a `uint` parameter, wrap it in `dyn()`, as in `string(dyn(id))`')
 const BOOLS: ReadonlyMap<string, boolean> = new Map([
   ...['1', 't', 'T', 'true', 'True', 'TRUE'].map((text) => [text, true] as const),
   ...['0', 'f', 'F', 'false', 'False', 'FALSE'].map((text) => [text, false] as const),
@@ -119,6 +120,11 @@ function typeOf(value: Value): Outcome {
   spend(8)
   return new TypeValue(typeName(value))
 }
+
+export const INT_CONVERSIONS: readonly string[] = ['double', 'int', 'string', 'uint']
+
+/** SpiceDB declares a `uint` parameter as an `int`, picks the conversion for an `int`, and then fails on the value. */
+export const refuseUint = (value: Value): Outcome => (value instanceof Uint ? UINT_AS_INT : value)
 
 export const CONVERSIONS: ReadonlyMap<string, Conversion> = new Map([
   conversion(

@@ -40,8 +40,9 @@ test.each([
   'optional.of(1).optMap(x, x + 1).value() == 2 && !optional.ofNonZeroValue("").hasValue()',
   '[?doc.?nothing, ?doc.?title, 1] == ["x", 1] && {?"a": doc.?nothing, "b": 1} == {"b": 1}',
   'doc.empty != optional.none() && type(optional.none()) == optional_type',
-  '{"owner": {"id": 1.0}}.isSubtreeOf(doc) && doc.isSubtreeOf(doc) && {}.isSubtreeOf(doc)',
-  '!{"owner": {"id": 1}}.isSubtreeOf(doc) && !{"nothing": null}.isSubtreeOf(doc) && !{"title": {}}.isSubtreeOf(doc)',
+  'doc.owner.isSubtreeOf(doc.owner) && !doc.owner.isSubtreeOf(doc)',
+  '[dyn(int)].exists(t, t == int) && [[int]].exists(types, int in types)',
+  'ip != dyn(1) && !(ip in [dyn(1)])',
   'at > timestamp("2024-03-10T02:30:45.123456788Z") && timestamp(2) == timestamp("1970-01-01T00:00:02Z")',
   'wait + at < at && at - wait > at && at - at == duration("0") && at != null',
   'at.getHours() == 2 && at.getMilliseconds() == 123 && at.getDayOfYear() == 69 && at.getDayOfWeek() == 0',
@@ -64,11 +65,25 @@ test.each([
   expect(evaluate(`!(${expression})`)).toBe(false)
 })
 
+test('every zone that the runtime lists is known', () => {
+  const zones = Intl.supportedValuesOf('timeZone')
+  expect(evaluate(`${JSON.stringify(zones)}.all(zone, at.getHours(zone) >= 0)`)).toBe(true)
+})
+
 test.each([
   ['1 % 0 == 1', 'division by zero'],
   ['9223372036854775807 + 1 > 0', 'integer overflow'],
   ['-9223372036854775808 % -1 == 0', 'integer overflow'],
-  ['[ip] != [dyn(1)]', 'an ipaddress in a list or a map is compared with a value of another type'],
+  ['[ip] != [dyn(1)]', 'an ipaddress is compared with a value of another type'],
+  ['!(ip == dyn(1))', 'an ipaddress is compared with a value of another type'],
+  ['{b"a": 1}.size() == 1 || true', 'a map key cannot be bytes'],
+  ['{}.isSubtreeOf(doc) || true', '`isSubtreeOf` takes maps from a context, not map literals'],
+  ['doc.isSubtreeOf(doc) || true', '`isSubtreeOf` cannot compare two lists'],
+  ['true ? has(doc.?owner.id) : false', '`has` of an optional cannot be a branch'],
+  ['has([doc.?owner][0].id)', 'an optional in a list or a map needs `value()`'],
+  ['true || [int].exists(t, t == int)', 'a macro cannot bind a type'],
+  ['at.getHours("America/new_york") == 21', 'unknown time zone'],
+  ['at.getHours("US/EASTERN") == 21', 'unknown time zone'],
   ['{[1]: 1}.size() == 1', 'a map key has the wrong type'],
   ['int("") == 0', 'cannot convert a string to int'],
   ['int("0x10") == 16', 'cannot convert a string to int'],

@@ -5,10 +5,10 @@ import { MAX_INT, MIN_INT, saturate } from '../numbers.js'
 import { inCidr } from './addresses.js'
 import { NOT_OPTIONAL } from './collections.js'
 import { CONVERSIONS } from './conversions.js'
-import { isSubtreeOf } from './equality.js'
 import { spend } from './meter.js'
 import { type Binary, OVERFLOW } from './operators.js'
 import { matches } from './patterns.js'
+import { isSubtreeOf } from './subtree.js'
 import { timeField, toTimestamp, YEAR_ONE_NANOS } from './times.js'
 import {
   Duration,

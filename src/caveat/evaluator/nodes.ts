@@ -1,4 +1,4 @@
-// The closures that an expression is compiled to, but for macros. Each charges a step and decides what is evaluated.
+// The closures that an expression is compiled to, but for macros and selections. Each charges a step and decides what is evaluated.
 import { ELEMENT_STEPS, NOT_OPTIONAL } from './collections.js'
 import type { Unary } from './functions.js'
 import { spend } from './meter.js'
@@ -7,7 +7,6 @@ import {
   Failure,
   isNoValue,
   type ListValue,
-  NONE,
   type NoValue,
   noValueOf,
   Optional,
@@ -42,17 +41,6 @@ export function binary(apply: Binary, left: Node, right: Node): Node {
     const a = left(frame)
     const b = right(frame)
     return isNoValue(a) || isNoValue(b) ? noValueOf(a, b) : apply(a, b)
-  }
-}
-
-/** The key is evaluated only if there is a container to look in. */
-export function index(apply: Binary, target: Node, key: Node): Node {
-  return (frame: Frame): Outcome => {
-    spend(2)
-    const container = target(frame)
-    if (container === NONE || isNoValue(container)) return container
-    const value = key(frame)
-    return isNoValue(value) ? value : apply(container, value)
   }
 }
 

@@ -2,7 +2,7 @@
 import type { BinaryOperator } from '../expression.js'
 import { MAX_INT, MAX_UINT, MIN_INT } from '../numbers.js'
 import { ELEMENT_STEPS } from './collections.js'
-import { equal } from './equality.js'
+import { equal, equalOrFailure } from './equality.js'
 import { isIn } from './membership.js'
 import { spend } from './meter.js'
 import { compareText } from './text.js'
@@ -70,7 +70,10 @@ function addOthers(left: Value, right: Value): Outcome | undefined {
 }
 
 function subtractTimes(left: Value, right: Value): Outcome | undefined {
-  if (left instanceof Timestamp && right instanceof Duration) return toTimestamp(left.nanos - right.nanos, left.offset)
+  if (left instanceof Timestamp && right instanceof Duration) {
+    // SpiceDB negates the duration first.
+    return right.nanos === MIN_INT ? OVERFLOW : toTimestamp(left.nanos - right.nanos, left.offset)
+  }
   if (left instanceof Timestamp && right instanceof Timestamp) return toDuration(left.nanos - right.nanos)
   return left instanceof Duration && right instanceof Duration ? toDuration(left.nanos - right.nanos) : undefined
 }
@@ -107,7 +110,8 @@ function compare(left: Value, right: Value): number | undefined {
   if (a instanceof Timestamp && b instanceof Timestamp) return compareIntegers(a.nanos, b.nanos)
   if (a instanceof Duration && b instanceof Duration) return compareIntegers(a.nanos, b.nanos)
   if (a instanceof Uint8Array && b instanceof Uint8Array) return compareBytes(a, b)
-  return Number.isNaN(a) || Number.isNaN(b) ? Number.NaN : undefined
+  const hasOrder = typeof a !== 'object' || a instanceof Timestamp || a instanceof Duration || a instanceof Uint8Array
+  return hasOrder && (Number.isNaN(a) || Number.isNaN(b)) ? Number.NaN : undefined
 }
 
 function ordering(name: string, ifLess: boolean, ifEqual: boolean, ifGreater: boolean): Binary {
@@ -124,7 +128,7 @@ function differ(left: Value, right: Value): Outcome {
 }
 
 export const BINARY_OPERATORS: Operators = {
-  '==': equal,
+  '==': equalOrFailure,
   '!=': differ,
   '<': ordering('<', true, false, false),
   '<=': ordering('<=', true, true, false),

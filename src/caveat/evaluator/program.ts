@@ -1,6 +1,8 @@
-import { assert, quote, unreachable } from '../../model/errors.js'
+import { assert, unreachable } from '../../model/errors.js'
 import { childrenOf, type Expression, type Macro, unrooted } from '../expression.js'
-import { buildList, buildMap, has, select, selectOptional } from './collections.js'
+import type { StaticTypes } from '../syntax/check.js'
+import { buildList, buildMap } from './collections.js'
+import { INT_CONVERSIONS, refuseUint } from './conversions.js'
 import { BINARY_FUNCTIONS, UNARY_FUNCTIONS } from './functions.js'
 import { type Loop, macro, remembered, rememberedByIndex } from './macros.js'
 import {
@@ -10,7 +12,6 @@ import {
   collection,
   constant,
   type Frame,
-  index,
   logical,
   type Node,
   unary,
@@ -18,7 +19,14 @@ import {
   variable,
 } from './nodes.js'
 import { BINARY_OPERATORS, negate, not, type Operators } from './operators.js'
-import { Failure, NONE, type NoValue, TypeValue, Uint } from './values.js'
+import { joinedParts, rootOf, type Selection, selection } from './selections.js'
+import { NONE, type NoValue, TypeValue, Uint } from './values.js'
+
+interface ProgramOptions {
+  readonly operators?: Operators
+  /** Those that SpiceDB infers, if the program must fail where SpiceDB does. */
+  readonly types?: StaticTypes
+}
 
 interface EnclosingLoop extends Loop {
   readonly variable: string
@@ -44,12 +52,13 @@ export class Program {
   private readonly root: Node
   private readonly parameterSlots: ReadonlyMap<string, number>
   private readonly freeNames = new WeakMap<Expression, ReadonlySet<string>>()
+  private readonly joined = new Set<Expression>()
   private slots: number
 
   constructor(
     expression: Expression,
     parameters: readonly string[],
-    private readonly operators: Operators = BINARY_OPERATORS,
+    private readonly options: ProgramOptions,
   ) {
     this.parameterSlots = new Map(parameters.map((name, slot) => [name, slot]))
     this.slots = parameters.length
@@ -99,6 +108,7 @@ export class Program {
 
   private build(expression: Expression, scope: Scope): Node {
     if (expression.kind === 'macro') return this.buildMacro(expression, scope)
+    if (this.options.types) for (const part of joinedParts(expression)) this.joined.add(part)
     const children = childrenOf(expression).map((child) => this.compile(child, scope))
     const [first, second, third] = children
     switch (expression.kind) {
@@ -115,19 +125,19 @@ export class Program {
         return collection((parts) => buildMap(parts, optional), children)
       }
       case 'field':
-        return buildSelection(expression.optional, first, constant(expression.field), expression.field)
-      case 'index': {
-        const { key, optional } = expression
-        return buildSelection(optional, first, second, key.kind === 'literal' ? key.value : undefined)
-      }
       case 'has':
-        return binary(has, first, constant(expression.field))
-      case 'call':
-        return buildCall(expression.name, children)
+        return this.buildSelection(expression, first, constant(expression.field), scope)
+      case 'index':
+        return this.buildSelection(expression, first, second, scope)
+      case 'call': {
+        const { name, args } = expression
+        const convertsInt = INT_CONVERSIONS.includes(name) && this.options.types?.get(args[0])?.name === 'int'
+        return buildCall(name, convertsInt ? [unary(refuseUint, first)] : children)
+      }
       case 'unary':
         return unary(expression.operator === '!' ? not : negate, first)
       case 'binary':
-        return binary(this.operators[expression.operator], first, second)
+        return binary((this.options.operators ?? BINARY_OPERATORS)[expression.operator], first, second)
       case 'logical':
         return logical(expression.operator === '||', children)
       case 'choice':
@@ -143,6 +153,12 @@ export class Program {
     return slot === undefined ? constant(new TypeValue(unrooted(name))) : variable(slot)
   }
 
+  private buildSelection(expression: Selection, target: Node, key: Node, scope: Scope): Node {
+    const root = rootOf(expression)
+    const variable = root.kind === 'name' ? this.buildName(root.name, scope) : undefined
+    return selection(expression, target, key, variable, this.joined.has(expression))
+  }
+
   private buildMacro({ name, target, variable, args }: Macro, scope: Scope): Node {
     const repeats = scope.level > 0 && this.levelsRead(target, scope).length === 0
     const loop = { variable, repeats, elementSlot: this.slots++, indexSlot: this.slots++, dependentSlots: [] }
@@ -150,13 +166,6 @@ export class Program {
     const body = args.map((arg) => this.compile(arg, inner))
     return macro(name, loop, this.compile(target, scope), body)
   }
-}
-
-/** An error names only a key that the expression spells out, since any other may be a secret. */
-function buildSelection(optional: boolean, target: Node, key: Node, literalKey: unknown): Node {
-  if (optional) return index(selectOptional, target, key)
-  const absent = new Failure(typeof literalKey === 'string' ? `no such key ${quote(literalKey)}` : 'no such key')
-  return index((container, value) => select(container, value, absent), target, key)
 }
 
 function buildCall(name: string, [first, second]: readonly Node[]): Node {

@@ -12,6 +12,7 @@ const TIMESTAMP_RANGE = new Failure('timestamp out of range')
 const DURATION_RANGE = new Failure('duration out of range')
 const UNKNOWN_ZONE = new Failure('unknown time zone')
 
+const MAX_ZONE_CHARACTERS = 64
 const ZONE_LOAD_STEPS = 30_000
 const ZONE_LOOKUP_STEPS = 400
 
@@ -67,7 +68,7 @@ const zoneOf = oncePerEvaluation((name: string): number | Zone | null => {
   if (offset !== undefined) return offset
   if (name === 'Local') return (epochMs: number): number => Math.round(-60 * new Date(epochMs).getTimezoneOffset())
   spend(ZONE_LOAD_STEPS)
-  return namedZone(name)
+  return name.length > MAX_ZONE_CHARACTERS ? null : namedZone(name)
 })
 
 /** A method such as `getHours`, of a timestamp or a duration. */

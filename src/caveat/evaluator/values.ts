@@ -39,6 +39,9 @@ export class TypeValue {
   constructor(readonly name: string) {}
 }
 
+/** A map that an expression spells out, as opposed to one from a context. */
+export class MapLiteral extends Map<MapKey, Value> {}
+
 export type MapKey = null | boolean | bigint | number | string | Uint
 export type ListValue = readonly Value[]
 export type MapValue = ReadonlyMap<MapKey, Value>

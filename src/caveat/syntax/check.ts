@@ -29,6 +29,8 @@ export class TypeFault extends Error {
   }
 }
 
+export type StaticTypes = ReadonlyMap<Expression, Type>
+
 type Scope = ReadonlyMap<string, Type>
 type Bindings = Map<string, Type>
 type Node<Kind extends Expression['kind']> = Extract<Expression, { kind: Kind }>
@@ -50,6 +52,8 @@ function substitute(type: Type, bindings: Bindings): Type {
 }
 
 class Checker {
+  readonly types = new Map<Expression, Type>()
+
   constructor(
     private readonly parameters: ReadonlyMap<string, ParameterType>,
     private readonly reading: Reading,
@@ -57,6 +61,12 @@ class Checker {
 
   /** `scope` has the variables of the enclosing macros. */
   check(expression: Expression, scope: Scope): Type {
+    const type = this.infer(expression, scope)
+    this.types.set(expression, type)
+    return type
+  }
+
+  private infer(expression: Expression, scope: Scope): Type {
     switch (expression.kind) {
       case 'literal':
         return typeNamed(expression.type)
@@ -248,22 +258,27 @@ class Checker {
   }
 }
 
-/** Throws `TypeFault` unless the expression is well typed and exactly `bool`. */
+/** Gives the type of each part. Throws `TypeFault` unless the expression is well typed and exactly `bool`. */
 export function checkTypes(
   expression: Expression,
   parameters: ReadonlyMap<string, ParameterType>,
   reading: Reading,
-): void {
-  const type = new Checker(parameters, reading).check(expression, new Map())
+): StaticTypes {
+  const checker = new Checker(parameters, reading)
+  const type = checker.check(expression, new Map())
   if (type.name !== 'bool') refuse(`the expression must be \`bool\`, not \`${show(type)}\``, expression)
+  return checker.types
 }
 
-export function suitsSpiceDB(expression: Expression, parameters: ReadonlyMap<string, ParameterType>): boolean {
+/** The types that SpiceDB infers, or undefined if it would refuse the expression. */
+export function typesInSpiceDB(
+  expression: Expression,
+  parameters: ReadonlyMap<string, ParameterType>,
+): StaticTypes | undefined {
   try {
-    checkTypes(expression, parameters, SPICEDB_READING)
-    return true
+    return checkTypes(expression, parameters, SPICEDB_READING)
   } catch (fault) {
-    if (fault instanceof TypeFault) return false
+    if (fault instanceof TypeFault) return undefined
     throw fault
   }
 }

@@ -146,10 +146,10 @@ describe('refusals', () => {
   })
 
   test.each([
-    ['nesting', `${'-('.repeat(249)}count${')'.repeat(249)} == -1`],
-    ['choices', `${'count == 0 ? false : '.repeat(249)}true`],
-    ['lists', `size(${'['.repeat(248)}count${']'.repeat(248)}) == 1`],
-    ['macros', `${'[1].all(e, '.repeat(249)}e == count${')'.repeat(249)}`],
+    ['nesting', `${'-('.repeat(248)}count${')'.repeat(248)} == 1`],
+    ['choices', `${'count == 0 ? false : '.repeat(248)}true`],
+    ['lists', `size(${'['.repeat(247)}count${']'.repeat(247)}) == 1`],
+    ['macros', `${'[1].all(e, '.repeat(124)}e == count${')'.repeat(124)}`],
     ['alternatives', `${'false || '.repeat(10_000)}count == 1`],
   ])('%s at the limit runs and parses back', (_name, text) => {
     const caveat = compileCaveat('rule', PARAMETERS, text)

@@ -128,11 +128,7 @@ function bindingOf(expression: Expression): number {
 function isCompound(expression: Expression): boolean {
   if (expression.kind === 'call') return expression.args.length >= 2
   if (expression.kind === 'field') return expression.optional
-  return expression.kind === 'index' || isOptMap(expression) || bindingOf(expression) < PREFIX
-}
-
-function isOptMap(expression: Expression): boolean {
-  return expression.kind === 'macro' && expression.name === 'optMap'
+  return expression.kind === 'index' || bindingOf(expression) < PREFIX
 }
 
 function printTarget(target: Expression): string {

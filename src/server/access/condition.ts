@@ -26,7 +26,7 @@ export class Condition {
     assert(request, `${requestType} has a descriptor`)
     this.request = request
     const checked = checkCondition(parseUnchecked(source).expression, request, apiRegistry())
-    this.program = new Program(checked, [request.name], STRICT_OPERATORS)
+    this.program = new Program(checked, [request.name], { operators: STRICT_OPERATORS })
   }
 
   /** True only where CEL gives true within the limit of steps. */
