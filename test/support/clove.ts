@@ -13,7 +13,8 @@ export const QUIET = ['--grpc-addr', ANY_PORT, '--metrics-enabled=false']
 
 /** Runs the built command, and kills it when the test ends. `wrapper` is a command line to run it under. */
 export function launch(args, { cwd = tempFolder(), env = {}, wrapper = [], input = undefined } = {}) {
-  const inherited = Object.entries(process.env).filter(([name]) => !/^(CLOVE|SPICEDB|ZED)_/.test(name))
+  // No test relies on the developer's extra authorities, and reading them makes Node 20 start three times slower.
+  const inherited = Object.entries(process.env).filter(([name]) => !/^(CLOVE|SPICEDB|ZED|NODE_EXTRA_CA)_/.test(name))
   // Contexts are kept under the test's folder, never the developer's own.
   const home = { XDG_CONFIG_HOME: join(cwd, 'config') }
   const [program, ...rest] = [...wrapper, process.execPath, COMMAND, ...args]
