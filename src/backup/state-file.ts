@@ -7,7 +7,7 @@ import { fileError } from '../model/decode-text.js'
 import { isJsonObject } from '../model/json.js'
 import { onDisk, PRIVATE, withFile } from './disk.js'
 
-/** The type of each field. An optional field may be left out. */
+/** The type that each field must have in the file. An optional field need not be listed, and is then not checked. */
 type Shape<State> = { readonly [Key in keyof State]: 'string' | 'number' | 'boolean' }
 
 /** Where long work has got to, as JSON. A crash leaves the state before a save or the one after it. */

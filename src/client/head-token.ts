@@ -1,11 +1,9 @@
 import { v1 } from '@authzed/authzed-node'
 import type { Caller } from '../engine/drive.js'
-import { CloveError, type ErrorCode } from '../model/errors.js'
+import { hasCode } from '../model/errors.js'
 import type { Channel } from './channel.js'
 
 const CHECKPOINT_WAIT_MS = 2000
-
-const hasCode = (error: unknown, code: ErrorCode): boolean => error instanceof CloveError && error.code === code
 
 /**
  * Returns the token of the server's newest revision, or undefined if the server gives none.
@@ -33,7 +31,7 @@ async function fromRead(channel: Channel, caller: Caller): Promise<string | unde
   return (await channel.unary('CheckBulkPermissions', request, caller)).checkedAt?.token
 }
 
-/** For a token that may only watch. Clove opens each watch with a checkpoint. */
+/** For a caller whose role allows only Watch. Clove opens each watch with a checkpoint. */
 async function fromFirstCheckpoint(channel: Channel, { signal }: Caller): Promise<string | undefined> {
   try {
     const request = { optionalUpdateKinds: [v1.WatchKind.INCLUDE_CHECKPOINTS] }

@@ -27,7 +27,7 @@ import type {
   ResourcesQuestion,
   SubjectsQuestion,
 } from '../evaluate/question.js'
-import { CloveError } from '../model/errors.js'
+import { CloveError, hasCode } from '../model/errors.js'
 import type { Filter } from '../model/filter.js'
 import type { Relationship } from '../model/relationship.js'
 import type { Backend } from './backend.js'
@@ -285,8 +285,7 @@ export class RemoteBackend implements Backend {
         foundSubject,
       )
     } catch (cause) {
-      const cannotPage =
-        rpc === 'LookupSubjects' && paging.limit && cause instanceof CloveError && cause.code === 'unimplemented'
+      const cannotPage = rpc === 'LookupSubjects' && paging.limit && hasCode(cause, 'unimplemented')
       if (!cannotPage) throw cause
       const message = 'this server cannot page subjects: leave out `limit`, which needs a Clove server'
       throw new CloveError('unimplemented', message, {}, { cause })

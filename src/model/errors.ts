@@ -85,3 +85,7 @@ export function quote(text: string): string {
   })
   return `\`${escaped}\``
 }
+
+export function hasCode(error: unknown, ...codes: ErrorCode[]): error is CloveError {
+  return error instanceof CloveError && codes.includes(error.code)
+}

@@ -55,7 +55,10 @@ function selectInUnknown(container: Unknown, key: Outcome, root: Outcome): Outco
   return key !== null && isKey(key) ? container : WRONG_KEY
 }
 
-/** `root` is the variable that the chain starts from, if it does. `joined` tells if it is among some `joinedParts`. */
+/**
+ * `root` is the variable that the chain of selections starts from, if there is one. `joined` is true if SpiceDB runs this
+ * selection as part of an enclosing chain; see `joinedParts`.
+ */
 export function selection(
   expression: Selection,
   target: Node,

@@ -24,7 +24,7 @@ function inSameZone({ offset }: Timestamp, other: Timestamp): boolean {
   return offset === undefined || (offset % 3600 === 0 && offset >= -12 * 3600 && offset <= 14 * 3600)
 }
 
-/** Unlike to `==`, the int 1 is not the double 1. */
+/** Stricter than `==`: here the int 1 does not equal the double 1. */
 function isPartOf(part: Value, whole: Value): boolean {
   if (typeof part !== 'object') return typeof part === typeof whole && equal(part, whole) === true
   spend(6)

@@ -5,13 +5,13 @@ import type { Prefixes } from '../../backup/prefixes.js'
 import { StateFile } from '../../backup/state-file.js'
 import { BackupWriter, type Extent, emptyExtent } from '../../backup/writer.js'
 import { fileError } from '../../model/decode-text.js'
-import { CloveError, quote } from '../../model/errors.js'
+import { CloveError, hasCode, quote } from '../../model/errors.js'
 import { connectionOf, currentContextName } from '../connection.js'
 import { outliveReader } from '../output.js'
 import type { Invocation } from '../tool.js'
 import type { CREATE_FLAGS } from './flags.js'
 import { prefixesOf, withProgress } from './input.js'
-import { type Head, hasCode, Remote } from './remote.js'
+import { type Head, Remote } from './remote.js'
 
 /** The export has been written up to `cursor`, which is exactly the extent. */
 interface Lock extends Extent {

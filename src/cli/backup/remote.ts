@@ -5,7 +5,7 @@ import type { ConnectOptions } from '../../client/connection-options.js'
 import { inBatches } from '../../client/import.js'
 import { Backoff, isTransient } from '../../client/retry.js'
 import { MOST_STREAMED_BYTES } from '../../engine/request-limits.js'
-import { CloveError, type ErrorCode, quote } from '../../model/errors.js'
+import { CloveError, hasCode, quote } from '../../model/errors.js'
 import { relationshipSize } from '../../model/json-size.js'
 import type { Relationship, Update } from '../../model/relationship.js'
 
@@ -19,10 +19,6 @@ export interface Head {
 export interface Page {
   readonly relationships: readonly Relationship[]
   readonly cursor: string
-}
-
-export function hasCode(error: unknown, ...codes: ErrorCode[]): error is CloveError {
-  return error instanceof CloveError && codes.includes(error.code)
 }
 
 /** A failure after which a write may or may not have been stored. */

@@ -1,13 +1,13 @@
 import type { Prefixes } from '../../backup/prefixes.js'
 import type { Backup } from '../../backup/reader.js'
 import { type Imported, importOverConflicts, inBatches } from '../../client/import.js'
-import { CloveError } from '../../model/errors.js'
+import { CloveError, hasCode } from '../../model/errors.js'
 import type { Relationship } from '../../model/relationship.js'
 import { connectionOf } from '../connection.js'
 import type { Invocation } from '../tool.js'
 import type { RESTORE_FLAGS } from './flags.js'
 import { prefixesOf, readThrough, withBackup, withProgress } from './input.js'
-import { hasCode, isInDoubt, Remote } from './remote.js'
+import { isInDoubt, Remote } from './remote.js'
 
 export interface Loading {
   readonly onConflict: 'fail' | 'skip' | 'touch'

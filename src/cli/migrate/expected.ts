@@ -2,7 +2,7 @@ import type { Update } from '../../model/relationship.js'
 import type { Remote } from '../backup/remote.js'
 import { changesAfter } from './landmark.js'
 import { schemaAt } from './schemas.js'
-import type { SeenChanges } from './seen-changes.js'
+import { digestOf, type SeenChanges } from './seen-changes.js'
 import type { Side } from './verify.js'
 
 /**
@@ -20,7 +20,7 @@ export async function expectedAt(source: Remote, revision: string, seen: SeenCha
   try {
     for await (const events of changesAfter(source, revision, watching.signal)) {
       for (const event of events) {
-        if (event.kind === 'checkpoint' || !seen.has(event)) continue
+        if (event.kind === 'checkpoint' || !seen.has(digestOf(event))) continue
         if (event.kind === 'updates') for (const update of event.updates) laterUpdates.push(update)
         else schemaRevision = event.token
       }

@@ -54,7 +54,8 @@ export async function follow(source: Remote, replay: Replay, journal: Journal, o
         goal?.landmark.close()
         goal = await goalNow(source, journal.state.revision, finishing())
         if (goal?.final) {
-          // With a watch that begins after the head was read, no checkpoint is one that was under way before.
+          // The old watch may still deliver a checkpoint from before the head was read, which would end the migration
+          // too early. Every checkpoint of a new watch is produced after that read.
           changes.close()
           changes = new Changes(source, replay.through)
           atCheckpoint = false

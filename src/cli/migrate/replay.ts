@@ -3,7 +3,7 @@ import type { Update } from '../../model/relationship.js'
 import { formatKey } from '../../model/relationship-text.js'
 import type { Remote } from '../backup/remote.js'
 import { schemaAt } from './schemas.js'
-import { SeenChanges } from './seen-changes.js'
+import { digestOf, SeenChanges } from './seen-changes.js'
 import type { Journal } from './state.js'
 
 /**
@@ -15,7 +15,7 @@ import type { Journal } from './state.js'
  */
 export class Replay {
   readonly seen: SeenChanges
-  /** The token of the last event that was taken. */
+  /** The token of the last event that was not a repeat. A new watch continues from here. */
   through: string
   private gathered: Update[] = []
 
@@ -28,13 +28,14 @@ export class Replay {
     this.seen = new SeenChanges(journal.state.seen)
   }
 
-  /** Gives whether any of the events was a change that had not been seen before. */
+  /** Returns true if the events held a new change, and not only checkpoints and repeats. */
   async apply(events: readonly WatchEvent[]): Promise<boolean> {
     let changed = false
     for (const event of events) {
       if (event.kind !== 'checkpoint') {
-        if (this.seen.has(event)) continue
-        await this.take(event)
+        const digest = digestOf(event)
+        if (this.seen.has(digest)) continue
+        await this.applyChange(event, digest)
         changed = true
       }
       this.through = event.token
@@ -61,15 +62,15 @@ export class Replay {
     journal.note({ revision: this.through, seen: this.seen.forSaving() })
   }
 
-  /** A change counts as seen only after the flush that precedes it, which records all that is seen as applied. */
-  private async take(change: WatchEvent): Promise<void> {
+  /** A flush saves every digest in `seen` as applied. So this change's digest is added only after earlier ones are flushed. */
+  private async applyChange(change: WatchEvent, digest: string): Promise<void> {
     if (change.kind === 'updates') {
       if (this.gathered.length + change.updates.length > this.target.writeLimit && this.coversDoubt) await this.flush()
-      this.seen.add(change)
+      this.seen.add(digest)
       for (const update of change.updates) this.gathered.push(update)
     } else {
       await this.flush()
-      this.seen.add(change)
+      this.seen.add(digest)
       await this.journal.save({ revision: change.token, seen: this.seen.forSaving(), schemaDue: true })
       await this.writeDueSchema()
     }

@@ -7,7 +7,7 @@ const MAX_REMEMBERED = 200_000
 const MAX_SAVED = 2000
 
 /**
- * The changes that a follower has met most recently, by which it knows a repeat.
+ * The digests of the most recent changes from the source, used to skip a change that arrives twice.
  *
  * On PostgreSQL, a SpiceDB token stands for one transaction and what had committed when that transaction began. So
  * when transactions overlap, its Watch sends some of them again after later ones, even within one call. Applying such a
@@ -23,12 +23,11 @@ export class SeenChanges {
     this.digests = new Set(this.inOrder)
   }
 
-  has(change: WatchEvent): boolean {
-    return this.digests.has(digestOf(change))
+  has(digest: string): boolean {
+    return this.digests.has(digest)
   }
 
-  add(change: WatchEvent): void {
-    const digest = digestOf(change)
+  add(digest: string): void {
     if (this.inOrder.length === MAX_REMEMBERED) {
       this.inOrder = this.inOrder.slice(MAX_REMEMBERED / 2)
       this.digests = new Set(this.inOrder)
@@ -42,8 +41,8 @@ export class SeenChanges {
   }
 }
 
-/** The keys count too, in case a datastore sends one revision as several messages with the same token. */
-function digestOf(change: WatchEvent): string {
+/** Identifies a change. The keys are part of it, in case a datastore sends several messages with the same token. */
+export function digestOf(change: WatchEvent): string {
   const keys = change.kind === 'updates' ? change.updates.map(({ relationship }) => formatKey(relationship)) : []
   return createHash('sha256')
     .update([change.token, ...keys.sort()].join('\n'))

@@ -1,4 +1,5 @@
-// Where the CEL library parts from the standard, as in taking `int("")` for 0, it calls the caveat evaluator instead.
+// Replaces the CEL library's functions that differ from the standard with the caveat evaluator's. For example, the
+// library takes `int("")` for 0.
 import {
   type CelFunc,
   type CelInput,
@@ -53,21 +54,21 @@ function toLibrary(outcome: Outcome): CelInput {
   return timeMessage(TIMESTAMP, outcome.nanos, sinceEpoch(outcome, NANOS_PER_SECOND), outcome.offset)
 }
 
-function borrowed(apply: ((...operands: Value[]) => Outcome) | undefined): (...operands: CelValue[]) => CelInput {
+function adapted(apply: ((...operands: Value[]) => Outcome) | undefined): (...operands: CelValue[]) => CelInput {
   assert(apply, 'the evaluator has each function that overrides one of the library')
   return (...operands) => toLibrary(apply(...operands.map(fromLibrary)))
 }
 
 function conversion(name: string, from: CelType): CelFunc {
-  return celFunc(name, [from], DYN, borrowed(UNARY_FUNCTIONS.get(name)))
+  return celFunc(name, [from], DYN, adapted(UNARY_FUNCTIONS.get(name)))
 }
 
 function operator(name: BinaryOperator, left: CelType, right: CelType): CelFunc {
-  return celFunc(`_${name}_`, [left, right], DYN, borrowed(STRICT_OPERATORS[name]))
+  return celFunc(`_${name}_`, [left, right], DYN, adapted(STRICT_OPERATORS[name]))
 }
 
 function method(name: string, target: CelType, ...args: CelType[]): CelFunc {
-  const apply = borrowed((args.length === 0 ? UNARY_FUNCTIONS : BINARY_FUNCTIONS).get(name))
+  const apply = adapted((args.length === 0 ? UNARY_FUNCTIONS : BINARY_FUNCTIONS).get(name))
   return celMethod(name, target, args, DYN, function (...values): CelInput {
     return apply(this, ...values)
   })
@@ -92,5 +93,5 @@ export const OVERRIDES: readonly CelFunc[] = [
   ...Object.keys(TIMESTAMP_FIELDS).flatMap((name) => [method(name, TIMESTAMP), method(name, TIMESTAMP, STRING)]),
   method('getMilliseconds', DURATION),
   method('matches', STRING, STRING),
-  celFunc('matches', [STRING, STRING], DYN, borrowed(BINARY_FUNCTIONS.get('matches'))),
+  celFunc('matches', [STRING, STRING], DYN, adapted(BINARY_FUNCTIONS.get('matches'))),
 ]

@@ -5,6 +5,7 @@
 //           that is left out has no value there. The outcomes must be equal. `steps` narrows the entry by name.
 //   adapt   It turns SpiceDB's result, for one of `methods` or `steps`, into exactly what Clove must give.
 // An entry that the Go client never meets fails the test. `client` names another client that must meet it.
+
 import {
   callTypeUnknown,
   dropExpressionChange,
@@ -17,9 +18,9 @@ import {
   sortDefinitions,
   sortDefinitionsInTrace,
 } from './adaptations.js'
+import { BAD_PARAMETER } from './outcome.js'
 
 const TOO_DEEP = 'FAILED_PRECONDITION MAXIMUM_DEPTH_EXCEEDED'
-const BAD_PARAMETER = 'INVALID_ARGUMENT CAVEAT_PARAMETER_TYPE_ERROR'
 const UNKNOWN = 'Some bad input gives UNKNOWN or INTERNAL'
 const PLACES = 'A type error has no position, and that of a parse error is rough'
 const FILTER_TEXT = "The key `filter` is in protobuf's text format"

@@ -50,8 +50,6 @@ export const remove = update('OPERATION_DELETE')
 export const mustMatch = (text, more?) => ({ operation: 'OPERATION_MUST_MATCH', filter: filter(text, more) })
 export const mustNotMatch = (text, more?) => ({ operation: 'OPERATION_MUST_NOT_MATCH', filter: filter(text, more) })
 
-export const times = (count, make) => Array.from({ length: count }, (_, index) => make(index))
-
 export const call = (method, request = {}) => ({ method, requests: [request] })
 
 /** A call at full consistency, unless the request says otherwise. */

@@ -1,10 +1,9 @@
 // Checks, expansions, lookups and reads of the seeded relationships.
-import { ask, check, cursorOf, expand, filter, question, read, resources, step, subjects, times } from '../requests.js'
+import { times } from '../../../support/seeded.js'
+import { BAD_PARAMETER, UNKNOWN_DEFINITION, UNKNOWN_RELATION } from '../outcome.js'
+import { ask, check, cursorOf, expand, filter, question, read, resources, step, subjects } from '../requests.js'
 
-const UNKNOWN_DEFINITION = 'FAILED_PRECONDITION UNKNOWN_DEFINITION'
-const UNKNOWN_RELATION = 'FAILED_PRECONDITION UNKNOWN_RELATION_OR_PERMISSION'
 const WILDCARD = 'INVALID_ARGUMENT WILDCARD_NOT_ALLOWED'
-const BAD_PARAMETER = 'INVALID_ARGUMENT CAVEAT_PARAMETER_TYPE_ERROR'
 const BAD_CURSOR = 'INVALID_ARGUMENT INVALID_CURSOR'
 const BAD_FILTER = 'INVALID_ARGUMENT INVALID_FILTER'
 const OVER_LIMIT = 'INVALID_ARGUMENT EXCEEDS_MAXIMUM_ALLOWABLE_LIMIT'

@@ -1,11 +1,10 @@
 // Writing, reading and reflecting the schema. These steps come first, on an empty server.
+import { UNKNOWN_DEFINITION, UNKNOWN_RELATION } from '../outcome.js'
 import { ask, call, check, step, write, writeSchema } from '../requests.js'
 import { RELATIONSHIPS, SCHEMA } from './world.js'
 
 const PARSE_ERROR = 'INVALID_ARGUMENT SCHEMA_PARSE_ERROR'
 const TYPE_ERROR = 'FAILED_PRECONDITION SCHEMA_TYPE_ERROR'
-const UNKNOWN_DEFINITION = 'FAILED_PRECONDITION UNKNOWN_DEFINITION'
-const UNKNOWN_RELATION = 'FAILED_PRECONDITION UNKNOWN_RELATION_OR_PERMISSION'
 
 const docWith = (...lines) => `definition user {}\ndefinition doc {\n${lines.map((line) => `  ${line}\n`).join('')}}`
 const refused = (name, text, gives?) => step(`schema with ${name}`, writeSchema(text), gives)

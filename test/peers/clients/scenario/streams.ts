@@ -1,4 +1,6 @@
 // Import, export and Watch, with deadlines and cancellation.
+import { times } from '../../../support/seeded.js'
+import { EXISTS, UNKNOWN_DEFINITION } from '../outcome.js'
 import {
   ask,
   call,
@@ -13,16 +15,12 @@ import {
   remove,
   resources,
   step,
-  times,
   tokenOf,
   touch,
   write,
   writeSchema,
 } from '../requests.js'
 import { FUTURE, SCHEMA } from './world.js'
-
-const EXISTS = 'ALREADY_EXISTS ATTEMPT_TO_RECREATE_RELATIONSHIP'
-const UNKNOWN_DEFINITION = 'FAILED_PRECONDITION UNKNOWN_DEFINITION'
 
 /** The calls with this deadline can never finish, so the outcome does not depend on the machine's speed. */
 const DEADLINE = { timeoutMs: 500 }

@@ -1,5 +1,6 @@
 // The schema and the relationships that the scenario asks about.
-import { caveat, times, touch } from '../requests.js'
+import { times } from '../../../support/seeded.js'
+import { caveat, touch } from '../requests.js'
 
 export const SCHEMA = `use expiration
 

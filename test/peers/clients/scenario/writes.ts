@@ -1,4 +1,6 @@
 // Writes, preconditions, deletes, counters, and reading at the revisions that they make.
+import { times } from '../../../support/seeded.js'
+import { EXISTS, UNKNOWN_DEFINITION, UNKNOWN_RELATION } from '../outcome.js'
 import {
   ask,
   call,
@@ -17,7 +19,6 @@ import {
   resources,
   step,
   subjects,
-  times,
   tokenOf,
   touch,
   write,
@@ -25,10 +26,7 @@ import {
 } from '../requests.js'
 import { FUTURE, PAST, SCHEMA } from './world.js'
 
-const UNKNOWN_DEFINITION = 'FAILED_PRECONDITION UNKNOWN_DEFINITION'
-const UNKNOWN_RELATION = 'FAILED_PRECONDITION UNKNOWN_RELATION_OR_PERMISSION'
 const BAD_SUBJECT = 'INVALID_ARGUMENT INVALID_SUBJECT_TYPE'
-const EXISTS = 'ALREADY_EXISTS ATTEMPT_TO_RECREATE_RELATIONSHIP'
 const UNMET = 'FAILED_PRECONDITION WRITE_OR_DELETE_PRECONDITION_FAILURE'
 const BIG_METADATA = { optionalTransactionMetadata: { padding: 'x'.repeat(66_000) } }
 
