@@ -40,17 +40,22 @@ export function consistencyOf(invocation: Invocation<typeof READ_FLAGS>): Encoda
   return toConsistency(chosen[0] ?? MINIMIZE_LATENCY)
 }
 
+/** About 900 steps of a trace. The stack may run out earlier, but how much earlier varies from run to run. */
+const MAX_JSON_NESTING = 2700
+const TOO_DEEP_LINE = `\n${'  '.repeat(MAX_JSON_NESTING + 1)}`
+
 /** A reply as `--json` shows it: proto3 JSON, indented, without the fields that have their default. */
 export function replyJson<Name extends RpcName>(name: Name, reply: ResponseOf<Name>): string {
   const { info, response } = methodNamed(name)
   try {
     const message = info.O.fromBinary(response.encode(reply as object))
-    return info.O.toJsonString(message, { prettySpaces: 2, typeRegistry: [ErrorInfo] }).replace(/[^\n]+/g, printable)
+    const json = info.O.toJsonString(message, { prettySpaces: 2, typeRegistry: [ErrorInfo] })
+    if (!json.includes(TOO_DEEP_LINE)) return json.replace(/[^\n]+/g, printable)
   } catch (error) {
     // The official client's writer recurses, and builds one string.
     if (!(error instanceof RangeError)) throw error
-    throw new CloveError('resource_exhausted', 'the reply is too deep or too large to show as JSON; leave out --json')
   }
+  throw new CloveError('resource_exhausted', 'the reply is too deep or too large to show as JSON; leave out --json')
 }
 
 export interface Listing<Reply> {
