@@ -7,8 +7,10 @@ import { fileError } from '../model/decode-text.js'
 import { isJsonObject } from '../model/json.js'
 import { onDisk, PRIVATE, withFile } from './disk.js'
 
-/** The type that each field must have in the file. An optional field need not be listed, and is then not checked. */
-type Shape<State> = { readonly [Key in keyof State]: 'string' | 'number' | 'boolean' }
+type FieldType = 'string' | 'number' | 'boolean' | 'optional string'
+
+/** The type that each field must have in the file. */
+type Shape<State> = { readonly [Key in keyof State]-?: FieldType }
 
 /** Where long work has got to, as JSON. A crash leaves the state before a save or the one after it. */
 export class StateFile<State extends object> {
@@ -25,7 +27,8 @@ export class StateFile<State extends object> {
   read(): State | undefined {
     if (!existsSync(this.path)) return undefined
     const saved = parsed(readText(this.path))
-    const fits = isJsonObject(saved) && Object.entries(this.shape).every(([key, type]) => typeof saved[key] === type)
+    const fits =
+      isJsonObject(saved) && Object.entries<FieldType>(this.shape).every(([key, type]) => hasType(saved[key], type))
     if (!fits || saved.command !== this.command)
       throw fileError(this.path, `this is damaged or was not written by \`${this.command}\`, so it cannot be resumed`)
     const { command: _, host, pid, ...state } = saved
@@ -78,6 +81,11 @@ export class StateFile<State extends object> {
       if (process.platform !== 'win32') await withFile(dirname(this.path), 'r', (folder) => folder.sync())
     })
   }
+}
+
+function hasType(value: unknown, type: FieldType): boolean {
+  if (type === 'optional string') return value === undefined || typeof value === 'string'
+  return typeof value === type
 }
 
 function parsed(text: string): unknown {

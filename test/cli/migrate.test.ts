@@ -236,6 +236,10 @@ describe('refusals', () => {
       writeFileSync(statePath, JSON.stringify({ ...saved, [end]: other.endpoint }))
       await expect(go({ [role]: other.remote })).rejects.toThrow('no longer serves the datastore')
     }
+    writeFileSync(statePath, JSON.stringify({ ...saved, seen: 7 }))
+    await expect(go()).rejects.toThrow('damaged')
+    writeFileSync(statePath, JSON.stringify({ ...saved, seen: undefined }))
+    await go()
     writeFileSync(statePath, '{"from": 1')
     await expect(go()).rejects.toThrow('damaged')
     expect(await other.remote.headIfAny()).toBeUndefined()

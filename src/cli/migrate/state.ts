@@ -31,6 +31,7 @@ const SHAPE = {
   schemaDue: 'boolean',
   copied: 'number',
   changes: 'number',
+  seen: 'optional string',
 } as const
 
 export const stateFileAt = (path: string): StateFile<State> => new StateFile<State>(path, 'clove migrate', SHAPE)
