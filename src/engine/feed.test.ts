@@ -41,7 +41,7 @@ async function behindAnImport(settings = {}) {
     const enough = control.polls + 3
     while (control.polls < enough) await new Promise((resolve) => setImmediate(resolve, control.poll()))
   }
-  return { writer, reader, control, revoked, passTheBound }
+  return { store, writer, reader, control, revoked, passTheBound }
 }
 
 function gate() {
@@ -104,6 +104,45 @@ test('it refuses a token that is not in the history', async () => {
     const consistency = { mode: 'at_least_as_fresh', token: tokens.of(lost) }
     await expect(reader.check(ann, { consistency })).rejects.toMatchObject({ code: 'revision_out_of_range' })
   }
+})
+
+test('it is at least as fresh as a token whose revision has been collected', async () => {
+  const { store, writer, reader, revoked, passTheBound } = await behindAnImport()
+  await passTheBound()
+  await writer.write(touch(bob))
+  const head = await store.head()
+  await store.collect(writer.clock.nowMs + 1000, head.revision)
+  expect(await store.commit(head.revision - 1)).toBeUndefined()
+  expect(await reader.check(ann, { consistency: { mode: 'at_least_as_fresh', token: revoked } })).toBe('no')
+  await expect(reader.check(ann, { consistency: { mode: 'at_exact_snapshot', token: revoked } })).rejects.toThrow(
+    'older than the garbage collection window',
+  )
+})
+
+test('it refuses a token that a failover lost, although its graph still has that revision', async () => {
+  const [primary, promoted] = [plainStore(await openMemoryStore()), plainStore(await openMemoryStore())]
+  const survivor = await testEngine(SCHEMA, [ann], { store: promoted })
+  await survivor.write(touch(bob))
+  await survivor.write(remove(bob))
+  const store = { ...primary, listen() {} }
+  const node = await testEngine(SCHEMA, [ann], { store, onError() {}, onWarning() {} })
+  const revoked = await node.write(remove(ann))
+
+  // The node finds a later head, but has not yet learnt from the log that the history is another one.
+  const slowLog = gate()
+  const { head, commit, marks, load, schemaAt, read, readEach } = promoted
+  Object.assign(store, { head, commit, marks, load, schemaAt, read, readEach })
+  store.log = async function* (after, through) {
+    await slowLog.promise
+    yield* promoted.log(after, through)
+  }
+  expect(await node.check(ann, { consistency: { mode: 'fully_consistent' } })).toBe('yes')
+  for (const mode of ['at_least_as_fresh', 'at_exact_snapshot'])
+    await expect(node.check(ann, { consistency: { mode, token: revoked } })).rejects.toThrow('not in this datastore')
+  const token = node.engine.tokens.of(await promoted.commit(2))
+  for (const mode of ['at_least_as_fresh', 'at_exact_snapshot'])
+    expect(await node.check(ann, { consistency: { mode, token } })).toBe('yes')
+  slowLog.resolve()
 })
 
 test('it stops answering if it loses the store too', async () => {

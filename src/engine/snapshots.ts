@@ -56,7 +56,8 @@ export class Snapshots {
     if (revision === head.revision) return
     const next = await this.store.commit(revision + 1)
     if (!next || next.committedAtMs < this.windowStartMs()) throw revisionCollected(revision)
-    const known = marks.of(revision) ?? (await this.store.commit(revision))?.mark
+    if (marks.of(revision) === mark) return
+    const known = (await this.store.commit(revision))?.mark
     if (known !== mark) throw known === undefined ? revisionCollected(revision) : revisionLost(revision)
   }
 
@@ -135,10 +136,20 @@ export class Snapshots {
   /** Gives the newest point, once it is sure that the history up to there includes `point`. */
   private async catchUp(point: Point | undefined): Promise<Point> {
     const head = await this.feed.sync()
-    if (!point || this.feed.mirror.covers(point)) return head
-    const isAheadOfGraph = point.revision > this.feed.mirror.head.revision && point.revision <= head.revision
-    if (isAheadOfGraph && (await this.store.commit(point.revision))?.mark === point.mark) return head
-    throw revisionLost(point.revision)
+    if (point && !(await this.leadsTo(point, head))) throw revisionLost(point.revision)
+    return head
+  }
+
+  /**
+   * Whether `point` is in the history that ends at `head`. Until the graph has reached `head`, it may hold a history
+   * that the store has lost, so only the store can tell. A collected revision has no mark to compare, and is accepted.
+   */
+  private async leadsTo(point: Point, head: Point): Promise<boolean> {
+    if (point.revision > head.revision) return false
+    const { mirror } = this.feed
+    if (mirror.covers(head)) return mirror.covers(point)
+    const commit = await this.store.commit(point.revision)
+    return commit === undefined || commit.mark === point.mark
   }
 
   private windowStartMs(): number {
