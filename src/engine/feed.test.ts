@@ -106,7 +106,7 @@ test('it refuses a token that is not in the history', async () => {
   }
 })
 
-test('it is at least as fresh as a token whose revision has been collected', async () => {
+test('it answers at_least_as_fresh for a token whose revision has been collected', async () => {
   const { store, writer, reader, revoked, passTheBound } = await behindAnImport()
   await passTheBound()
   await writer.write(touch(bob))
@@ -119,6 +119,16 @@ test('it is at least as fresh as a token whose revision has been collected', asy
   )
 })
 
+test('it refuses a lost token whose revision has been collected, if the graph still has that mark', async () => {
+  const { store, writer, reader, passTheBound } = await behindAnImport()
+  await passTheBound()
+  const first = await store.commit(1)
+  await store.collect(writer.clock.nowMs + 1000, (await store.head()).revision)
+  expect(await store.commit(1)).toBeUndefined()
+  const consistency = { mode: 'at_least_as_fresh', token: reader.engine.tokens.of({ ...first, mark: first.mark ^ 1 }) }
+  await expect(reader.check(ann, { consistency })).rejects.toThrow('not in this datastore')
+})
+
 test('it refuses a token that a failover lost, although its graph still has that revision', async () => {
   const [primary, promoted] = [plainStore(await openMemoryStore()), plainStore(await openMemoryStore())]
   const survivor = await testEngine(SCHEMA, [ann], { store: promoted })
@@ -128,7 +138,7 @@ test('it refuses a token that a failover lost, although its graph still has that
   const node = await testEngine(SCHEMA, [ann], { store, onError() {}, onWarning() {} })
   const revoked = await node.write(remove(ann))
 
-  // The node finds a later head, but has not yet learnt from the log that the history is another one.
+  // The node sees the promoted store's later head. The log, which would show that the history differs, is held back.
   const slowLog = gate()
   const { head, commit, marks, load, schemaAt, read, readEach } = promoted
   Object.assign(store, { head, commit, marks, load, schemaAt, read, readEach })

@@ -142,14 +142,15 @@ export class Snapshots {
 
   /**
    * Whether `point` is in the history that ends at `head`. Until the graph has reached `head`, it may hold a history
-   * that the store has lost, so only the store can tell. A collected revision has no mark to compare, and is accepted.
+   * that the store has lost, so the store decides. If the store has collected the revision, the point is accepted
+   * unless the marks in memory contradict it.
    */
   private async leadsTo(point: Point, head: Point): Promise<boolean> {
     if (point.revision > head.revision) return false
     const { mirror } = this.feed
     if (mirror.covers(head)) return mirror.covers(point)
     const commit = await this.store.commit(point.revision)
-    return commit === undefined || commit.mark === point.mark
+    return commit ? commit.mark === point.mark : !mirror.marks.contradicts(point)
   }
 
   private windowStartMs(): number {
