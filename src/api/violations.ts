@@ -3,7 +3,7 @@
 // This only describes a refusal. The engine decides what is refused, so a request that succeeds is never walked.
 import { FieldDescriptorProto_Type as FieldType } from '@bufbuild/protobuf/wkt'
 import type { FieldInfo, IMessageType } from '@protobuf-ts/runtime'
-import { CloveError } from '../model/errors.js'
+import { CloveError, hasCode } from '../model/errors.js'
 import { utf8Length } from '../model/json-size.js'
 import type { FieldPathElement, Violation } from './violation-messages.js'
 
@@ -52,7 +52,7 @@ export class InvalidFieldsError extends CloveError {
 
 /** Adds the request's first violations to an `invalid_argument` error. Any other error is returned as it is. */
 export function withViolations(error: unknown, type: MessageInfo, request: object): unknown {
-  if (!(error instanceof CloveError) || error.code !== 'invalid_argument') return error
+  if (!hasCode(error, 'invalid_argument')) return error
   const violations: Violation[] = []
   for (const violation of violationsIn(type, request, [])) if (violations.push(violation) === MAX_VIOLATIONS) break
   return violations.length > 0 ? new InvalidFieldsError(error, violations) : error

@@ -1,5 +1,5 @@
 import { writeFileSync } from 'node:fs'
-import { CloveError, messageOf } from '../model/errors.js'
+import { hasCode, messageOf } from '../model/errors.js'
 import type { Logger } from '../server/logger.js'
 
 const EXIT_WITHIN_MS = 500
@@ -14,7 +14,7 @@ export function reportFailedStart(error: unknown, terminationLogPath: string, lo
   setTimeout(() => process.exit(1), EXIT_WITHIN_MS).unref()
   if (!terminationLogPath) return
   const record = {
-    component: error instanceof CloveError && error.code === 'datastore_unusable' ? 'datastore' : 'unspecified',
+    component: hasCode(error, 'datastore_unusable') ? 'datastore' : 'unspecified',
     timestamp: new Date().toISOString(),
     error: messageOf(error).slice(0, MAX_MESSAGE_CHARACTERS),
     metadata: {},

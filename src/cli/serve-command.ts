@@ -2,7 +2,7 @@ import { resolve } from 'node:path'
 import { Engine } from '../engine/engine.js'
 import type { Seed } from '../engine/write-schema.js'
 import { readBootstrapFiles } from '../files/bootstrap-files.js'
-import { CloveError } from '../model/errors.js'
+import { CloveError, hasCode } from '../model/errors.js'
 import { formatAddress, isLoopback } from '../server/address.js'
 import { consoleFiles } from '../server/console-files.js'
 import type { Placement, RunningServer } from '../server/listeners.js'
@@ -94,7 +94,7 @@ async function bootstrap(engine: Engine, seed: Seed, overwrite: boolean): Promis
   try {
     await engine.bootstrap(seed, { overwrite })
   } catch (error) {
-    if (!(error instanceof CloveError && error.code === 'already_exists')) throw error
+    if (!hasCode(error, 'already_exists')) throw error
     const advice =
       'leave out --datastore-bootstrap-files to keep its data, or add --datastore-bootstrap-overwrite to erase it'
     throw new CloveError('already_exists', `cannot bootstrap: ${error.message}; ${advice}`)

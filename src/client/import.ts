@@ -1,5 +1,5 @@
 import type { Caller } from '../engine/drive.js'
-import { CloveError } from '../model/errors.js'
+import { hasCode } from '../model/errors.js'
 import { relationshipSize } from '../model/json-size.js'
 import type { Relationship, Update } from '../model/relationship.js'
 import { formatKey } from '../model/relationship-text.js'
@@ -72,7 +72,7 @@ async function createNew(backend: Writing, batch: readonly Relationship[], calle
     await writeAll(backend, 'create', batch, caller)
     return batch.length
   } catch (error) {
-    if (!(error instanceof CloveError && error.code === 'already_exists')) throw error
+    if (!hasCode(error, 'already_exists')) throw error
   }
   if (batch.length === 1) return 0
   const size = Math.ceil(batch.length / SPLIT_WAYS)

@@ -1,5 +1,5 @@
 import { type Consistency, FULLY_CONSISTENT, MINIMIZE_LATENCY } from '../engine/consistency.js'
-import { CloveError } from '../model/errors.js'
+import { hasCode } from '../model/errors.js'
 
 /**
  * Remembers how fresh a read must be to see this client's writes. Tokens cannot be compared, so after writes that
@@ -27,7 +27,7 @@ export class OwnWrites {
 
   /** The datastore no longer has the last write, as after a restore. That is reported once, and not at every question. */
   lost(consistency: Consistency | undefined, error: unknown): never {
-    const gone = error instanceof CloveError && error.code === 'revision_out_of_range'
+    const gone = hasCode(error, 'revision_out_of_range')
     if (gone && consistency === this.consistency) this.consistency = FULLY_CONSISTENT
     throw error
   }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { type Caller, throwIfAbandoned } from '../engine/drive.js'
-import { CloveError } from '../model/errors.js'
+import { CloveError, hasCode } from '../model/errors.js'
 import { isTlsMismatch } from '../model/tls-fault.js'
 
 const FIRST_DELAY_MS = 100
@@ -18,7 +18,7 @@ export function wasTurnedAway(error: unknown): boolean {
 /** A failure that may pass. A call that ends this way may still have taken effect. */
 export function isTransient(error: unknown): boolean {
   if (wasTurnedAway(error)) return true
-  return error instanceof CloveError && error.code === 'unavailable' && !isTlsMismatch(error.message)
+  return hasCode(error, 'unavailable') && !isTlsMismatch(error.message)
 }
 
 /** Waits a little longer after each failure, with jitter, so that clients do not come back all at once. */

@@ -1,4 +1,4 @@
-import { CloveError, messageOf } from '../model/errors.js'
+import { CloveError, hasCode, messageOf } from '../model/errors.js'
 import type { Point, Revision } from '../model/revision.js'
 import type { LoggedChange, Store } from '../store/store.js'
 import { Mirror } from './mirror.js'
@@ -212,7 +212,7 @@ export class Feed {
       this.stumbled = false
     } catch (error) {
       this.stumbled = true
-      if (!(error instanceof CloveError && error.code === 'revision_out_of_range')) throw error
+      if (!hasCode(error, 'revision_out_of_range')) throw error
       this.abandon(mirror, error.message)
     }
   }

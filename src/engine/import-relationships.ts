@@ -1,4 +1,4 @@
-import { CloveError } from '../model/errors.js'
+import { hasCode } from '../model/errors.js'
 import { relationshipSize } from '../model/json-size.js'
 import { isExpired, type Relationship, validateRelationship } from '../model/relationship.js'
 import { formatKey } from '../model/relationship-text.js'
@@ -47,7 +47,7 @@ export function importSpool(writer: Writer, spool: Spool, checkedAgainst: Schema
   const attempt = (warily: boolean): Promise<Point> =>
     writer.submit({ alone: true, apply: (draft) => createAll(draft, spool, checkedAgainst, warily, caller) }, caller)
   return attempt(false).catch((error) => {
-    if (error instanceof CloveError && error.code === 'already_exists') return attempt(true)
+    if (hasCode(error, 'already_exists')) return attempt(true)
     throw error
   })
 }

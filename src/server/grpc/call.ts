@@ -1,5 +1,5 @@
 import { constants, type IncomingHttpHeaders, type ServerHttp2Stream } from 'node:http2'
-import { CloveError, unreachable } from '../../model/errors.js'
+import { CloveError, hasCode, unreachable } from '../../model/errors.js'
 import { decompress, type Encoding, parseEncoding } from './compression.js'
 import { Deadline, parseTimeoutMs } from './deadline.js'
 import { encodeFrames } from './frames.js'
@@ -313,8 +313,7 @@ export class ServerCall implements GrpcCall {
 }
 
 function abortReasonFor(error: unknown): CloveError {
-  if (error instanceof CloveError && ['cancelled', 'deadline_exceeded', 'unavailable'].includes(error.code))
-    return error
+  if (hasCode(error, 'cancelled', 'deadline_exceeded', 'unavailable')) return error
   return new CloveError('cancelled', 'the server ended the call', {}, { cause: error })
 }
 

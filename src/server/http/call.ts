@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Method } from '../../api/method.js'
 import { StatusCode } from '../../api/status.js'
-import { assert, CloveError } from '../../model/errors.js'
+import { assert, CloveError, type ErrorCode, hasCode } from '../../model/errors.js'
 import { Deadline, parseTimeoutMs } from '../grpc/deadline.js'
 import type { GrpcCall, GrpcHandler, GrpcReplies, GrpcRouter, GrpcStatus } from '../grpc/handler.js'
 import type { GrpcLimits } from '../grpc/limits.js'
@@ -22,7 +22,7 @@ export interface CallSettings {
 }
 
 const ANSWERED: CloveError = new CloveError('cancelled', 'the call has already been answered')
-const ABORT_CODES: readonly string[] = ['cancelled', 'deadline_exceeded', 'unavailable']
+const ABORT_CODES: readonly ErrorCode[] = ['cancelled', 'deadline_exceeded', 'unavailable']
 
 /** One HTTP request, as the gRPC call that the router takes it for. */
 export class HttpCall implements GrpcCall {
@@ -114,7 +114,7 @@ export class HttpCall implements GrpcCall {
     this.interruption = { error }
     this.reader.abandon(error)
     this.stopWaiting?.(error)
-    const isReason = error instanceof CloveError && ABORT_CODES.includes(error.code)
+    const isReason = hasCode(error, ...ABORT_CODES)
     this.controller.abort(isReason ? error : new CloveError('cancelled', 'the server ended the call'))
   }
 

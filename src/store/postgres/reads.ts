@@ -1,4 +1,4 @@
-import { CloveError } from '../../model/errors.js'
+import { hasCode } from '../../model/errors.js'
 import type { Filter } from '../../model/filter.js'
 import type { Relationship, RelationshipKey } from '../../model/relationship.js'
 import type { Revision } from '../../model/revision.js'
@@ -33,7 +33,7 @@ export const STAY_ON_INDEXES = raw(
 export const PAGE_ROWS = 4096
 const FIRST_WINDOW_ROWS = 64
 
-const isTooLarge = (error: unknown): boolean => error instanceof CloveError && error.code === 'resource_exhausted'
+const isTooLarge = (error: unknown): boolean => hasCode(error, 'resource_exhausted')
 
 /** Reads a page, and with fewer rows if caveat contexts make it too large for one reply. */
 export function shrinking<T>(rows: number, read: (rows: number) => Promise<T>): Promise<T> {

@@ -1,4 +1,4 @@
-import { CloveError } from '../../model/errors.js'
+import { hasCode } from '../../model/errors.js'
 import type { Point } from '../../model/revision.js'
 import type { Pages, SnapshotReader, Store } from '../store.js'
 
@@ -32,7 +32,7 @@ export function withReplicas(primary: Store, readers: readonly SnapshotReader[],
 
   function failed(replica: Replica, error: unknown): void {
     replica.reached = -1
-    const lags = error instanceof CloveError && error.code === 'revision_out_of_range'
+    const lags = hasCode(error, 'revision_out_of_range')
     if (lags || replica.isDown) return
     replica.isDown = true
     probeLater(replica)

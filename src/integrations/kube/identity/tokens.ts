@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto'
 import { readText } from '../../../files/text.js'
 import { fileError } from '../../../model/decode-text.js'
-import { CloveError } from '../../../model/errors.js'
+import { hasCode } from '../../../model/errors.js'
 import { bearerTokenOf, type OidcOptions, oidcVerifier } from '../../oidc.js'
 import type { User } from '../rules/inputs.js'
 import type { Identify } from './certificates.js'
@@ -56,7 +56,7 @@ export function byOidc(options: OidcUserOptions): Identify {
     const token = bearerTokenOf(request)
     if (!token) return undefined
     const claims = await verify(token).catch((error) =>
-      error instanceof CloveError && error.code === 'unauthenticated' ? undefined : Promise.reject(error),
+      hasCode(error, 'unauthenticated') ? undefined : Promise.reject(error),
     )
     const name = claims?.[usernameClaim]
     if (!claims || typeof name !== 'string' || name === '') return undefined

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
-import { CloveError, unreachable } from '../../../model/errors.js'
+import { CloveError, hasCode, unreachable } from '../../../model/errors.js'
 import { isJsonObject } from '../../../model/json.js'
 import type { Expr } from './bloblang-parse.js'
 
@@ -58,7 +58,7 @@ function binary({ operator, left, right }: Expr & { kind: 'binary' }, scope: Sco
       const value = run(left, scope)
       if (value !== null) return value
     } catch (error) {
-      if (!(error instanceof CloveError && error.code === 'caveat_evaluation')) throw error
+      if (!hasCode(error, 'caveat_evaluation')) throw error
     }
     return run(right, scope)
   }

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import { type Clove, CloveError } from '../../../client/index.js'
-import { messageOf } from '../../../model/errors.js'
+import { type ErrorCode, hasCode, messageOf } from '../../../model/errors.js'
 import type { Logger } from '../../../server/logger.js'
 import type { Cluster } from '../cluster.js'
 import { type Reply, StatusError } from '../status.js'
@@ -13,7 +13,7 @@ import type { Plan } from './plan.js'
 
 const CALLER_WAITS_MS = 30_000
 const MOST_UNDER_WAY = 1000
-const OF_CONFLICT = ['precondition_failed', 'already_exists']
+const OF_CONFLICT: readonly ErrorCode[] = ['precondition_failed', 'already_exists']
 
 export interface Parts {
   readonly db: Clove
@@ -23,7 +23,7 @@ export interface Parts {
 }
 
 function conflictOf(error: unknown): unknown {
-  if (!(error instanceof CloveError && OF_CONFLICT.includes(error.code))) return error
+  if (!hasCode(error, ...OF_CONFLICT)) return error
   return new StatusError(409, 'the relationships of the object do not allow this, or are being changed', error.message)
 }
 
