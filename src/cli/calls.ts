@@ -42,6 +42,7 @@ export function consistencyOf(invocation: Invocation<typeof READ_FLAGS>): Encoda
 
 /** About 900 steps of a trace. The stack may run out earlier, but how much earlier varies from run to run. */
 const MAX_JSON_NESTING = 2700
+/** In indented JSON, this is how a line begins if it is nested more deeply than that. */
 const TOO_DEEP_LINE = `\n${'  '.repeat(MAX_JSON_NESTING + 1)}`
 
 /** A reply as `--json` shows it: proto3 JSON, indented, without the fields that have their default. */
