@@ -1,7 +1,17 @@
 # Anyone may make a namespace, and then has it and its pods to themselves.
+#
+# Rules judge requests, not what a pod does once it runs. Set the cluster's default Pod Security level to `baseline` or
+# `restricted`, or whoever may make a pod can take over a node with it.
 metadata: { name: create-namespace }
 match: [{ apiVersion: v1, resource: namespaces, verbs: [create] }]
+if:
+  - '!name.startsWith("kube-")'
+  # These labels would lift that level for the namespace.
+  - '!has(object.metadata.labels) || object.metadata.labels.all(key, !key.startsWith("pod-security.kubernetes.io/"))'
 update:
+  # Whatever is stored under the name is from before this namespace, and must not give it a second owner.
+  deleteByFilter:
+    - tpl: "namespace:{{name}}#$resourceRelation@$subjectType:$subjectID"
   creates:
     - tpl: "namespace:{{name}}#creator@user:{{user.name}}"
 ---
@@ -16,9 +26,9 @@ match: [{ apiVersion: v1, resource: namespaces, verbs: [delete] }]
 check:
   - tpl: "namespace:{{name}}#edit@user:{{user.name}}"
 update:
+  # These go when the namespace is gone, whoever deletes it.
   deleteByFilter:
     - tpl: "namespace:{{name}}#$resourceRelation@$subjectType:$subjectID"
-    # The cluster deletes the namespace's pods without asking the proxy.
     - tpl: "pod:$resourceID#namespace@namespace:{{name}}"
 ---
 metadata: { name: create-pod }
@@ -26,6 +36,8 @@ match: [{ apiVersion: v1, resource: pods, verbs: [create] }]
 check:
   - tpl: "namespace:{{namespace}}#edit@user:{{user.name}}"
 update:
+  deleteByFilter:
+    - tpl: "pod:{{namespacedName}}#$resourceRelation@$subjectType:$subjectID"
   touches:
     - tpl: "pod:{{namespacedName}}#namespace@namespace:{{namespace}}"
 ---

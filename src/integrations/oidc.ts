@@ -1,5 +1,5 @@
-import { get as httpGet, type IncomingMessage } from 'node:http'
-import { get as httpsGet } from 'node:https'
+import { request as httpRequest, type IncomingMessage } from 'node:http'
+import { request as httpsRequest } from 'node:https'
 import { createRemoteJWKSet, customFetch, errors, type JWTPayload, type JWTVerifyGetKey, jwtVerify } from 'jose'
 import { CloveError, messageOf } from '../model/errors.js'
 import { invalid } from '../model/options.js'
@@ -21,11 +21,14 @@ export interface OidcOptions {
 /** Gives a token's claims. Throws `unauthenticated` for a bad token, and `unavailable` while the keys cannot be had. */
 export type VerifyToken = (token: string) => Promise<JWTPayload>
 
-/** Node's `fetch` takes no certificates to trust. */
-async function download(url: string, ca: string | undefined): Promise<Response> {
-  const get = url.startsWith('https:') ? httpsGet : httpGet
+/** Gets a document, or posts a form if one is given. Node's `fetch` will not do, as it takes no certificates to trust. */
+export async function download(url: string, ca: string | undefined, form?: URLSearchParams): Promise<Response> {
+  const send = url.startsWith('https:') ? httpsRequest : httpRequest
+  const posting = form && { method: 'POST', headers: { 'content-type': 'application/x-www-form-urlencoded' } }
   const reply = await new Promise<IncomingMessage>((resolve, reject) =>
-    get(url, { ca, signal: AbortSignal.timeout(TIMEOUT_MS) }, resolve).on('error', reject),
+    send(url, { ...posting, ca, signal: AbortSignal.timeout(TIMEOUT_MS) }, resolve)
+      .on('error', reject)
+      .end(form?.toString()),
   )
   const body = await readBody(reply, MOST_DOCUMENT_BYTES)
   if (reply.statusCode !== 200) throw new Error(`${url} answered with status ${reply.statusCode}`)
@@ -33,10 +36,16 @@ async function download(url: string, ca: string | undefined): Promise<Response> 
   return new Response(body.toString())
 }
 
-async function discoverKeys({ issuer, ca }: OidcOptions): Promise<JWTVerifyGetKey> {
+/** One of the URLs in an issuer's discovery document. */
+export async function discoverUrl({ issuer, ca }: OidcOptions, key: 'jwks_uri' | 'token_endpoint'): Promise<URL> {
   const reply = await download(`${issuer.replace(/\/$/, '')}/.well-known/openid-configuration`, ca)
-  const url = new URL(((await reply.json()) as { jwks_uri: string }).jwks_uri)
-  if (url.protocol !== 'https:' && issuer.startsWith('https:')) throw new Error('its `jwks_uri` does not use HTTPS')
+  const url = new URL(((await reply.json()) as Record<string, string>)[key])
+  if (url.protocol !== 'https:' && issuer.startsWith('https:')) throw new Error(`its \`${key}\` does not use HTTPS`)
+  return url
+}
+
+async function discoverKeys({ issuer, ca }: OidcOptions): Promise<JWTVerifyGetKey> {
+  const url = await discoverUrl({ issuer, ca }, 'jwks_uri')
   return createRemoteJWKSet(url, { cacheMaxAge: REFRESH_MS, [customFetch]: (address) => download(address, ca) })
 }
 

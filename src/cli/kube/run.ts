@@ -1,15 +1,11 @@
-import { collectDefaultMetrics, Gauge, Registry } from 'prom-client'
+import { collectDefaultMetrics, Registry } from 'prom-client'
 import type { Clove } from '../../client/index.js'
 import { readBootstrapFiles } from '../../files/bootstrap-files.js'
 import { readText } from '../../files/text.js'
 import { Cluster } from '../../integrations/kube/cluster.js'
-import { Changes } from '../../integrations/kube/filter/changes.js'
-import { Front } from '../../integrations/kube/front.js'
-import { KubeProxy } from '../../integrations/kube/proxy.js'
 import { parseRules, type Rule } from '../../integrations/kube/rules/rule-file.js'
-import { DualWriter } from '../../integrations/kube/write/dual-writer.js'
-import { openJournal } from '../../integrations/kube/write/journal.js'
-import { requireMarkerSchema, withMarkerSchema } from '../../integrations/kube/write/markers.js'
+import { startProxy } from '../../integrations/kube/start.js'
+import { withMarkerSchema } from '../../integrations/kube/write/markers.js'
 import { changeSchema, readStoredSchema } from '../../integrations/stored-schema.js'
 import { invalid } from '../../model/options.js'
 import { formatRelationship } from '../../model/relationship-text.js'
@@ -55,32 +51,18 @@ async function start(invocation: KubeInvocation, rules: readonly Rule[], running
   const db = await databaseOf(invocation)
   running.onDrained(db.close)
   if (embedded) await bootstrap(db, seedPath)
-  if (rules.some((rule) => rule.update)) await requireMarkerSchema(db)
   const forgets = embedded && values.datastore === 'memory' && !given.has('workflow-database-path')
-  const journal = openJournal((!forgets && values['workflow-database-path']) || undefined)
-  running.onDrained(async () => journal.close())
-  const writer = new DualWriter({ db, cluster, journal, logger })
-  const stopping = new AbortController()
-  running.onDrained(async () => {
-    stopping.abort()
-    await writer.close()
-  })
+  const journalPath = (!forgets && values['workflow-database-path']) || undefined
 
   const registry = new Registry()
   collectDefaultMetrics({ register: registry })
-  const unfinished: Gauge = new Gauge({
-    name: 'clove_kube_dual_writes_unfinished',
-    help: 'Dual writes that have begun and not ended',
-    registers: [registry],
-    collect: () => unfinished.set(writer.pending),
-  })
   const tracingOptions = tracingOf(flags)
   const tracing =
     tracingOptions && (await (await import('../../server/tracing.js')).startTracing(tracingOptions, logger))
   if (tracing) running.onDrained(tracing.close)
-  const proxy = new KubeProxy(rules, { db, cluster, writer, changes: new Changes(db, stopping.signal, logger) })
-  const isReady = () => db.readSchema({ signal: AbortSignal.timeout(2000) })
-  const { onRequest, onUpgrade } = new Front({ proxy, identifiers, isReady, registry, tracing, logger })
+  const proxy = await startProxy({ db, cluster, rules, journalPath, identifiers, registry, tracing, logger })
+  running.onDrained(proxy.close)
+  const { onRequest, onUpgrade } = proxy.front
   const address = { host: values['bind-address'] || undefined, port: values['secure-port'] }
   await running.add('HTTPS', { address, tls }, (pair) =>
     webListener(onRequest, { tls: pair, clientAuthorities, onUpgrade, idleMs: 0 }),

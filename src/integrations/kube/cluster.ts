@@ -1,22 +1,20 @@
+// The connection to the Kubernetes API server, with the proxy's own credentials.
 import { Agent, request as httpRequest, type IncomingMessage, type OutgoingHttpHeaders } from 'node:http'
-import { request as httpsRequest, type RequestOptions, Agent as SecureAgent } from 'node:https'
-import { isIP, isIPv6 } from 'node:net'
-import { dirname } from 'node:path'
+import { type AgentOptions, request as httpsRequest, type RequestOptions, Agent as SecureAgent } from 'node:https'
+import { isIP } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { checkServerIdentity } from 'node:tls'
-import type { KubeConfig } from '@kubernetes/client-node'
-import { readText } from '../../files/text.js'
-import { fileError } from '../../model/decode-text.js'
 import { messageOf } from '../../model/errors.js'
-import { invalid } from '../../model/options.js'
 import { readBody } from '../../server/web-listener.js'
-import { loadPeer } from '../peer.js'
+import { proxyAgents } from './credentials/client-library.js'
+import { type ClusterConfig, inClusterConfig, readKubeconfig, serverOfPod } from './credentials/kubeconfig.js'
 import { headersForCaller } from './request/headers.js'
 import { type Reply, StatusError, unfilterable } from './status.js'
 
 /** A cluster gives up on a request after 60 seconds. */
-const REPLY_TIMEOUT_MS = 65_000
-const MOST_REPLY_BYTES = 256 * 1024 * 1024
+export const REPLY_TIMEOUT_MS = 65_000
+const MAX_REPLY_BYTES = 256 * 1024 * 1024
+const SOCKET_OPTIONS = { keepAlive: true, timeout: 30_000 }
 
 export interface ClusterRequest {
   readonly method: string
@@ -24,6 +22,12 @@ export interface ClusterRequest {
   readonly headers: OutgoingHttpHeaders
   readonly body?: Buffer
   readonly signal?: AbortSignal
+}
+
+/** The head of a reply. If the cluster has agreed to an upgrade, `tunnel` is the connection. */
+export interface Streamed {
+  readonly reply: IncomingMessage
+  readonly tunnel?: Duplex
 }
 
 export class Unanswered extends StatusError {
@@ -36,76 +40,94 @@ export class Unanswered extends StatusError {
   }
 }
 
-/**
- * Takes a `tls-server-name` that is an IP address out of the config, since SNI must not carry one. Gives the options
- * that verify the certificate against that address instead.
- */
-function takeIpServerName(config: KubeConfig): RequestOptions {
-  const current = config.getCurrentCluster()
-  const address = current?.tlsServerName
-  if (!address || !isIP(address)) return {}
-  config.clusters = config.clusters.map((each) => (each === current ? { ...each, tlsServerName: undefined } : each))
-  return { servername: '', checkServerIdentity: (_, certificate) => checkServerIdentity(address, certificate) }
+/** How one request signs in. */
+interface Session {
+  readonly authorization?: string
+  readonly tls: AgentOptions
+  readonly agent: Agent
 }
 
-/** The API server, reached with the proxy's own credentials. */
+/** SNI must not carry an IP address, so a `tls-server-name` that is one is verified without being sent. */
+function identityOptions(name: string | undefined): AgentOptions {
+  if (!name || !isIP(name)) return name ? { servername: name } : {}
+  return { servername: '', checkServerIdentity: (_, certificate) => checkServerIdentity(name, certificate) }
+}
+
 export class Cluster {
-  private readonly agent: Agent
-  private readonly identity: RequestOptions
+  private readonly server: URL
+  /** The last one that was made. Its agent's connections are reused for as long as the certificates stay the same. */
+  private session: Session | undefined
+  private isClosed = false
 
   private constructor(
-    private readonly config: KubeConfig,
-    private readonly server: URL,
+    private readonly config: ClusterConfig,
+    private readonly proxyAgentFor?: (tls: AgentOptions) => Promise<Agent>,
   ) {
-    this.agent = new (server.protocol === 'http:' ? Agent : SecureAgent)({ keepAlive: true, timeout: 30_000 })
-    this.identity = takeIpServerName(config)
+    this.server = new URL(config.server)
   }
 
   /** With no path, by the credentials of the pod. With `override`, a pod's own API server replaces the file's. */
   static async open(kubeconfigPath: string | undefined, override: boolean): Promise<Cluster> {
-    const { KubeConfig } = await loadPeer(
-      '@kubernetes/client-node',
-      '`clove kube-proxy`',
-      () => import('@kubernetes/client-node'),
-    )
-    const config = new KubeConfig()
-    const { KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: port } = process.env
-    if (kubeconfigPath === undefined) {
-      if (!host || !port) throw invalid('this is not a pod: KUBERNETES_SERVICE_HOST and _PORT are not set')
-      config.loadFromCluster()
-    } else {
-      const text = readText(kubeconfigPath)
-      try {
-        config.loadFromString(text)
-        config.makePathsAbsolute(dirname(kubeconfigPath))
-      } catch (error) {
-        // Further lines quote the file.
-        throw fileError(kubeconfigPath, `this is not a kubeconfig: ${messageOf(error).split('\n')[0]}`)
-      }
-    }
-    const cluster = config.getCurrentCluster()
-    if (!cluster || !config.getCurrentUser() || !/^https?:\/\//.test(cluster.server) || !URL.canParse(cluster.server))
-      throw fileError(kubeconfigPath ?? '', 'its current context needs a user, and a cluster with an http(s) `server`')
-    if (cluster.server.startsWith('http:') && !cluster.skipTLSVerify)
-      throw fileError(kubeconfigPath ?? '', 'a cluster without TLS needs `insecure-skip-tls-verify: true`')
-    const own =
-      kubeconfigPath !== undefined && override && host && port && `https://${isIPv6(host) ? `[${host}]` : host}:${port}`
-    return new Cluster(config, new URL(own || cluster.server))
+    const config = kubeconfigPath === undefined ? inClusterConfig() : await readKubeconfig(kubeconfigPath)
+    return Cluster.of({ ...config, server: (override && serverOfPod()) || config.server })
   }
 
-  /** Resolves with the head of the reply. If the cluster has agreed to an upgrade, `tunnel` is the connection. */
-  async stream(request: ClusterRequest): Promise<{ reply: IncomingMessage; tunnel?: Duplex }> {
-    const { method, url, headers, body, signal } = request
-    const options: RequestOptions = { headers: { ...headers, ...(body?.length && { 'content-length': body.length }) } }
-    // Each time, as tokens and certificates are renewed.
-    await this.config.applyToHTTPSOptions(options).catch((error) => {
+  static async of(config: ClusterConfig): Promise<Cluster> {
+    return new Cluster(config, config.proxyUrl ? await proxyAgents(config.server, config.proxyUrl) : undefined)
+  }
+
+  /** After a 401, renews the credentials, and sends the request once more if they have changed. */
+  async stream(request: ClusterRequest): Promise<Streamed> {
+    const session = await this.currentSession()
+    const streamed = await this.attempt(request, session)
+    if (streamed.reply.statusCode !== 401) return streamed
+    this.config.credentials.invalidate()
+    const renewed = await this.currentSession().catch(() => session)
+    if (renewed.authorization === session.authorization && renewed.agent === session.agent) return streamed
+    streamed.reply.on('error', () => {}).resume()
+    return this.attempt(request, renewed)
+  }
+
+  async send(request: ClusterRequest): Promise<Reply> {
+    return wholeOf((await this.stream(request)).reply)
+  }
+
+  /** Cuts the requests that are under way, and refuses new ones. */
+  close(): void {
+    this.isClosed = true
+    this.session?.agent.destroy()
+  }
+
+  private async currentSession(): Promise<Session> {
+    const { ca: authority, credentials, skipsVerification, serverName } = this.config
+    try {
+      const [{ authorization, cert, key }, ca] = [await credentials.get(), await authority?.get()]
+      const last = this.session
+      if (last && last.tls.ca === ca && last.tls.cert === cert && last.tls.key === key)
+        return { ...last, authorization }
+      const tls = { ca, cert, key, rejectUnauthorized: !skipsVerification, ...identityOptions(serverName) }
+      const Direct = this.server.protocol === 'http:' ? Agent : SecureAgent
+      const agent = this.proxyAgentFor ? await this.proxyAgentFor(tls) : new Direct({ ...SOCKET_OPTIONS, ...tls })
+      this.session = { authorization, tls, agent }
+      return this.session
+    } catch (error) {
       throw new Unanswered(`the proxy's credentials cannot be had: ${messageOf(error).split('\n')[0]}`, false)
-    })
-    if (!this.config.getCurrentCluster()?.proxyUrl) options.agent = this.agent
+    }
+  }
+
+  private attempt(request: ClusterRequest, session: Session): Promise<Streamed> {
+    const { method, url, body, signal } = request
+    if (this.isClosed) return Promise.reject(new Unanswered('the proxy has been closed', false))
+    const { authorization, agent, tls } = session
+    const headers = { ...request.headers, ...this.config.impersonation }
+    if (authorization) headers.authorization = authorization
+    if (body?.length) headers['content-length'] = body.length
     const path = this.server.pathname.replace(/\/$/, '') + url
+    // An agent that goes through a proxy takes the server's TLS options from each request.
+    const options: RequestOptions = { ...(this.proxyAgentFor && tls), method, path, headers, agent, signal }
     const send = this.server.protocol === 'http:' ? httpRequest : httpsRequest
     return new Promise((resolve, reject) => {
-      const outgoing = send(this.server, { ...options, ...this.identity, method, path, signal })
+      const outgoing = send(this.server, options)
       const timer = setTimeout(
         () => outgoing.destroy(new Error(`no answer for ${REPLY_TIMEOUT_MS} ms`)),
         REPLY_TIMEOUT_MS,
@@ -124,34 +146,22 @@ export class Cluster {
       outgoing.on('error', (error: NodeJS.ErrnoException) => {
         // The cluster may close an idle connection just as it is used again.
         if (method === 'GET' && outgoing.reusedSocket && error.code === 'ECONNRESET' && !answered)
-          return settle(this.stream(request))
+          return settle(this.attempt(request, session))
         clearTimeout(timer)
-        reject(
-          new Unanswered(
-            error.message || String(error.code),
-            error.syscall !== 'connect' && error.syscall !== 'getaddrinfo',
-          ),
-        )
+        const mayHaveArrived = error.syscall !== 'connect' && error.syscall !== 'getaddrinfo'
+        reject(new Unanswered(error.message || String(error.code), mayHaveArrived))
       })
       outgoing.end(body)
     })
-  }
-
-  async send(request: ClusterRequest): Promise<Reply> {
-    return wholeOf((await this.stream(request)).reply)
-  }
-
-  close(): void {
-    this.agent.destroy()
   }
 }
 
 export async function wholeOf(reply: IncomingMessage): Promise<Reply> {
   reply.setTimeout(REPLY_TIMEOUT_MS, () => reply.destroy(new Error('the reply stalled')))
-  const body = await readBody(reply, MOST_REPLY_BYTES).catch((error) =>
+  const body = await readBody(reply, MAX_REPLY_BYTES).catch((error) =>
     Promise.reject(new Unanswered(messageOf(error), true)),
   )
   if (body) return { status: reply.statusCode ?? 502, headers: headersForCaller(reply), body }
   reply.destroy()
-  throw unfilterable(`it is larger than ${MOST_REPLY_BYTES} bytes`)
+  throw unfilterable(`it is larger than ${MAX_REPLY_BYTES} bytes`)
 }

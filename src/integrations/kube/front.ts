@@ -1,20 +1,46 @@
 import { type IncomingMessage, ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import type { Duplex } from 'node:stream'
+import { promisify } from 'node:util'
+import { gzip } from 'node:zlib'
 import { Histogram, type Registry } from 'prom-client'
 import { CloveError } from '../../model/errors.js'
 import type { Logger } from '../../server/logger.js'
 import type { Tracing } from '../../server/tracing.js'
+import type { Dispatcher } from './dispatcher.js'
+import type { Exchange } from './exchange.js'
 import type { Identify } from './identity/certificates.js'
-import type { Exchange, KubeProxy } from './proxy.js'
+import { isImpersonating } from './request/headers.js'
 import { matchOf, type Target, targetOf } from './request/target.js'
 import type { User } from './rules/inputs.js'
-import { type Reply, refusal, StatusError } from './status.js'
+import { ClusterError, type Reply, refusal, StatusError } from './status.js'
 
 const OK: Reply = { status: 200, headers: { 'content-type': 'text/plain' }, body: Buffer.from('OK') }
+/** As a cluster does, the proxy compresses only large replies, and with the least effort. */
+const MIN_COMPRESSED_BYTES = 128 * 1024
+const compress = promisify(gzip)
+/** Kubernetes puts every user who has signed in into this group. */
+const AUTHENTICATED = 'system:authenticated'
+
+function withAuthenticatedGroup(user: User): User {
+  const isDecided =
+    user.name === 'system:anonymous' || user.groups.some((group) => /^system:(un)?authenticated$/.test(group))
+  return isDecided ? user : { ...user, groups: [...user.groups, AUTHENTICATED] }
+}
+
+async function respond(
+  request: IncomingMessage,
+  response: ServerResponse,
+  { status, headers, body }: Reply,
+): Promise<void> {
+  const compresses = body.length > MIN_COMPRESSED_BYTES && /\bgzip\b/.test(request.headers['accept-encoding'] ?? '')
+  const bytes = compresses ? await compress(body, { level: 1, chunkSize: 1024 * 1024 }) : body
+  const encoding = compresses && { 'content-encoding': 'gzip', vary: 'Accept-Encoding' }
+  response.writeHead(status, { ...headers, ...encoding, 'content-length': bytes.length }).end(bytes)
+}
 
 export interface FrontParts {
-  readonly proxy: KubeProxy
+  readonly dispatcher: Dispatcher
   /** The first that knows the caller decides. */
   readonly identifiers: readonly Identify[]
   readonly isReady: () => Promise<unknown>
@@ -64,18 +90,16 @@ export class Front {
 
   private async answer(request: IncomingMessage, response: ServerResponse, upgrading: boolean): Promise<void> {
     const [ended, startedAt] = [new AbortController(), performance.now()]
-    response.on('close', () => ended.abort())
+    response.on('close', () => response.writableFinished || ended.abort())
     const facts: Facts = { route: 'other' }
     let failure: StatusError | undefined
     try {
       const reply = await this.route({ request, response, upgrading, signal: ended.signal }, facts)
-      if (reply) response.writeHead(reply.status, reply.headers).end(reply.body)
+      if (reply) await respond(request, response, reply)
     } catch (error) {
-      failure = ended.signal.aborted ? undefined : this.statusOf(error)
-      if (failure && !response.headersSent)
-        response.writeHead(failure.code, failure.reply.headers).end(failure.reply.body)
-      else if (failure && facts.target?.verb === 'watch')
-        response.end(`${JSON.stringify({ type: 'ERROR', object: failure.status })}\n`)
+      failure = ended.signal.aborted || error instanceof ClusterError ? undefined : this.statusOf(error)
+      const reply = error instanceof ClusterError ? error.reply : failure?.reply
+      if (reply && !response.headersSent) await respond(request, response, reply)
       else response.destroy()
     }
     if (facts.route !== 'health')
@@ -83,7 +107,7 @@ export class Front {
   }
 
   private async route(exchange: Exchange, facts: Facts): Promise<Reply | undefined> {
-    const { proxy, identifiers, isReady } = this.parts
+    const { dispatcher, identifiers, isReady } = this.parts
     const { method = '', url = '' } = exchange.request
     if (/^\/(livez|readyz)(\?|$)/.test(url)) {
       facts.route = 'health'
@@ -96,14 +120,16 @@ export class Front {
     }
     for (const identify of identifiers) facts.user ??= await identify(exchange.request)
     if (!facts.user) throw refusal('the caller is not known')
+    // Kubernetes would judge the request as the other user's. To drop the header would run it with the caller's rights.
+    if (isImpersonating(exchange.request)) throw new StatusError(403, 'this proxy does not allow impersonation')
     const target = targetOf(method, url)
     if (typeof target === 'string') {
       facts.route = 'discovery'
-      return proxy.discover(exchange, target)
+      return dispatcher.discover(exchange, target)
     }
     facts.target = target
-    if (proxy.knows(target)) facts.route = matchOf(target)
-    return proxy.serve(exchange, facts.user, target)
+    if (dispatcher.knows(target)) facts.route = matchOf(target)
+    return dispatcher.serve(exchange, withAuthenticatedGroup(facts.user), target)
   }
 
   private statusOf(error: unknown): StatusError {

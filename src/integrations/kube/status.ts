@@ -1,3 +1,4 @@
+// Replies, and the errors that become them.
 import type { OutgoingHttpHeaders } from 'node:http'
 
 export interface Reply {
@@ -9,8 +10,11 @@ export interface Reply {
 const REASONS = {
   400: 'BadRequest',
   401: 'Unauthorized',
+  403: 'Forbidden',
   404: 'NotFound',
+  406: 'NotAcceptable',
   409: 'Conflict',
+  410: 'Expired',
   413: 'RequestEntityTooLarge',
   415: 'UnsupportedMediaType',
   500: 'InternalError',
@@ -18,28 +22,57 @@ const REASONS = {
   504: 'Timeout',
 }
 
+/** The object that an error is about. As in Kubernetes, `kind` is the resource, such as `pods`. */
+export interface StatusDetails {
+  readonly name: string
+  readonly group?: string
+  readonly kind: string
+}
+
+/** Kubernetes' form of an error, with its keys in the order in which a cluster writes them. */
+export interface Status {
+  readonly kind: 'Status'
+  readonly apiVersion: 'v1'
+  readonly metadata: object
+  readonly status: 'Failure'
+  readonly message: string
+  readonly reason: string
+  readonly details?: StatusDetails
+  readonly code: number
+}
+
+export const jsonReply = (status: number, value: object): Reply => ({
+  status,
+  headers: { 'content-type': 'application/json' },
+  body: Buffer.from(`${JSON.stringify(value)}\n`),
+})
+
 /** An answer of the proxy's own. `why` is for the log alone. */
 export class StatusError extends Error {
   constructor(
     readonly code: keyof typeof REASONS,
     message: string,
     readonly why = message,
-    private readonly reason: string = REASONS[code],
+    private readonly more: { readonly reason?: string; readonly details?: StatusDetails } = {},
   ) {
     super(message)
   }
 
-  get status(): object {
-    const { message, reason, code } = this
-    return { kind: 'Status', apiVersion: 'v1', metadata: {}, status: 'Failure', message, reason, code }
+  get status(): Status {
+    const { message, code } = this
+    const { reason = REASONS[code], details } = this.more
+    return { kind: 'Status', apiVersion: 'v1', metadata: {}, status: 'Failure', message, reason, details, code }
   }
 
   get reply(): Reply {
-    return {
-      status: this.code,
-      headers: { 'content-type': 'application/json' },
-      body: Buffer.from(`${JSON.stringify(this.status)}\n`),
-    }
+    return jsonReply(this.code, this.status)
+  }
+}
+
+/** An error that the cluster gave to a request of the proxy's own. The caller gets it as it is, as with a 429. */
+export class ClusterError extends Error {
+  constructor(readonly reply: Reply) {
+    super(`the cluster answered with status ${reply.status}`)
   }
 }
 
@@ -49,4 +82,9 @@ export const badRequest = (fault: string): StatusError => new StatusError(400, f
 export const unfilterable = (why: string): StatusError =>
   new StatusError(502, "the cluster's answer cannot be filtered", why)
 
+export const isRefusal = (error: unknown): boolean => error instanceof StatusError && error.code === 401
 export const isSuccess = (status: number): boolean => status >= 200 && status < 300
+
+/** The cause of a failure, for the log. */
+export const causeOf = (error: unknown): string =>
+  error instanceof StatusError ? error.why : error instanceof Error ? error.message : String(error)

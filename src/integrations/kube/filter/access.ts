@@ -1,24 +1,20 @@
-import { type Clove, CloveError, type Filter, type Question } from '../../../client/index.js'
-import type { JsonObject } from '../../../model/json.js'
-import { slicesOf } from '../../lists.js'
-import { nameOfId } from '../../plain-ids.js'
+// Decides what the rules that apply to one request let its user do and see. Every question is fully consistent.
+import { type Clove, CloveError, type Consistency, type Filter, type Question } from '../../../client/index.js'
+import { mapFewAtOnce, slicesOf } from '../../lists.js'
+import { idOfName, nameOfId } from '../../plain-ids.js'
+import type { Item } from '../formats/format.js'
+import type { Lifetimes } from '../lifetime/lifetimes.js'
+import type { Tracker } from '../lifetime/tracker.js'
 import { Composed } from '../rules/bloblang-run.js'
 import { type Inputs, keyOf, namesOf } from '../rules/inputs.js'
 import type { Prefilter, Rule } from '../rules/rule-file.js'
 import { relationshipOf, type Template } from '../rules/template.js'
 import { refusal, StatusError } from '../status.js'
 
-const CONSISTENT = { consistency: 'fully_consistent' } as const
+const NOW: Consistency = 'fully_consistent'
 const CHECKS_AT_ONCE = 1000
-
-/** An object of the cluster, as far as filters know it. */
-export interface Item {
-  readonly key: string
-  readonly metadata: JsonObject & { readonly name: string; readonly namespace?: string }
-}
-
-/** The resources that a prefilter found, by the key of the object that each stands for. */
-export type Found = ReadonlyMap<string, readonly Filter[]>
+/** For more objects than this, one lookup of all that the user may see is cheaper than a check of each. */
+const MAX_SINGLE_CHECKS = 1000
 
 export function resolveAll(templates: readonly Template[], inputs: Inputs): Filter[] {
   try {
@@ -33,70 +29,141 @@ function questionOf(fields: Filter): Question {
   return { resource, permission: relation, subject }
 }
 
-/** What the rules that apply to one request let its user see. */
 export class Access {
   private readonly prefilter: Prefilter | undefined
   private readonly postfilters: readonly Template[]
+  private readonly tracker: Tracker | undefined
+  /** The remover's count when the checks were last made. */
+  private checkedAt = -1
 
   constructor(
-    private readonly db: Clove,
-    private readonly rules: readonly Rule[],
-    private readonly inputs: Inputs,
+    private readonly parts: { readonly db: Clove; readonly lifetimes: Lifetimes },
+    readonly rules: readonly Rule[],
+    readonly inputs: Inputs,
   ) {
     const prefilters = rules.flatMap((rule) => rule.prefilters)
     if (prefilters.length > 1) throw refusal('two prefilters apply')
     this.prefilter = prefilters[0]
     this.postfilters = rules.flatMap((rule) => rule.postfilters)
+    this.tracker = parts.lifetimes.trackerOf(inputs.request)
   }
 
   get filters(): boolean {
-    return this.prefilter !== undefined || this.postfilters.length > 0
+    return this.rules.some((rule) => rule.filters)
   }
 
-  async require(kind: 'checks' | 'postchecks'): Promise<void> {
-    const checks = resolveAll(
-      this.rules.flatMap((rule) => rule[kind]),
-      this.inputs,
-    )
-    const failed = (await this.hold(checks)).indexOf(false)
+  get filtersByMetadata(): boolean {
+    return this.rules.some((rule) => rule.filtersByMetadata)
+  }
+
+  /** Whether a request for one object can be judged only once the cluster has shown that object. */
+  get needsObject(): boolean {
+    return this.filters || this.tracker !== undefined
+  }
+
+  /** Whether the filters go by name, with no record to tell today's object from an earlier one of that name. */
+  get confusesNamesakes(): boolean {
+    return !this.tracker && this.rules.some((rule) => rule.filtersByName)
+  }
+
+  /** Refuses the request unless all hold. A check on one of the `exempt` resources is left out. */
+  async require(kind: 'checks' | 'postchecks', exempt: readonly string[] = []): Promise<void> {
+    if (kind === 'checks') this.checkedAt = this.parts.lifetimes.remover.removals
+    const templates = this.rules.flatMap((rule) => rule[kind])
+    const checks = resolveAll(templates, this.inputs).filter((each) => !exempt.includes(questionOf(each).resource))
+    const failed = (await this.hold(checks, NOW)).indexOf(false)
     if (failed >= 0) throw refusal(`a check failed: ${Object.values(questionOf(checks[failed])).join(' ')}`)
   }
 
-  /** Undefined if there is no prefilter. */
-  async lookUp(): Promise<Found | undefined> {
-    if (!this.prefilter) return undefined
-    const [fields] = resolveAll([this.prefilter.lookup], this.inputs)
-    const { permission, subject } = questionOf(fields)
-    const subjectId = nameOfId(fields.subjectId ?? '')
-    const found = new Map<string, Filter[]>()
-    for await (const { id } of this.db.lookupResources(fields.resourceType ?? '', permission, subject, CONSISTENT)) {
-      const resourceId = nameOfId(id)
-      if (resourceId === undefined) continue
-      const key = this.keyFrom(this.prefilter, { resourceId, subjectId })
-      found.set(key, [...(found.get(key) ?? []), { ...fields, resourceId: id }])
-    }
-    return found
+  /**
+   * For the one object that a request is about, after its checks have passed: false if it is filtered out. The checks are
+   * made again if they may have passed on what an earlier object of the name had left behind.
+   */
+  async allowsObject(item: Item): Promise<boolean> {
+    const isRecorded = this.tracker?.isRecorded(item) ?? true
+    if (!isRecorded && !(await this.tracker?.confirm(item))) return false
+    if (!isRecorded || this.checkedAt !== this.parts.lifetimes.remover.removals) await this.require('checks')
+    return !this.filters || (await this.allows([item]))[0]
   }
 
-  /** Which items may be seen. With `confirm`, what the prefilter found is checked again, as it may be out of date. */
-  async allows(items: readonly Item[], found: Found | undefined, confirm = false): Promise<boolean[]> {
-    const checks: Filter[] = []
-    const add = (some: readonly Filter[]): number[] => some.map((each) => checks.push(each) - 1)
-    const needs = items.map((item) => {
-      const sources = found?.get(item.key)
-      const own = found && !sources ? undefined : this.checksOn(item)
-      return own && { all: add(own), any: confirm && sources ? add(sources) : undefined }
+  /**
+   * Which items pass the filters. One that has lately been deleted is judged by the relationships that it had then.
+   * `isFromPast` says that the items come from the cluster's history.
+   */
+  async allows(items: readonly Item[], isFromPast = false): Promise<boolean[]> {
+    const { lifetimes } = this.parts
+    const { tracker } = this
+    // Noted before the filters run, which until then may read the relationships of another object of the same name.
+    const unrecorded = tracker ? [...items.keys()].filter((at) => !tracker.isRecorded(items[at])) : []
+    const allowed = await this.passFilters(items, NOW)
+    const doubtful = unrecorded.filter((at) => allowed[at] && !lifetimes.remover.lastTokenOf(items[at].uid))
+    const isCurrent = await mapFewAtOnce(doubtful, async (at) => tracker?.confirm(items[at]))
+    const stillAllowed = await this.passFilters(
+      doubtful.map((at) => items[at]),
+      NOW,
+    )
+    for (const [index, at] of doubtful.entries()) allowed[at] = isCurrent[index] === true && stillAllowed[index]
+    if (isFromPast) for (const [at, item] of items.entries()) allowed[at] &&= !lifetimes.predatesItsNamespace(item)
+
+    const deleted = tracker ? [...items.keys()].filter((at) => lifetimes.remover.lastTokenOf(items[at].uid)) : []
+    await mapFewAtOnce(deleted, async (at) => {
+      const atExactSnapshot = lifetimes.remover.lastTokenOf(items[at].uid) ?? ''
+      // The database may keep less history than that.
+      allowed[at] = await this.passFilters([items[at]], { atExactSnapshot }).then(
+        ([passes]) => passes,
+        () => false,
+      )
     })
-    const held = await this.hold(checks)
-    return needs.map((need) => need?.all.every((at) => held[at]) === true && (need.any?.some((at) => held[at]) ?? true))
+    return allowed
+  }
+
+  private async passFilters(items: readonly Item[], consistency: Consistency): Promise<boolean[]> {
+    if (items.length === 0) return []
+    const found = this.prefilter && (await this.passPrefilter(this.prefilter, items, consistency))
+    if (this.postfilters.length === 0) return found ?? items.map(() => true)
+    const checks = items.map((item, at) => (found && !found[at] ? undefined : this.checksOn(item)))
+    return this.holdEach(checks, 'every', consistency)
+  }
+
+  private async passPrefilter(
+    prefilter: Prefilter,
+    items: readonly Item[],
+    consistency: Consistency,
+  ): Promise<boolean[]> {
+    const [fields] = resolveAll([prefilter.lookup], this.inputs)
+    const subjectId = nameOfId(fields.subjectId ?? '')
+    const keyFor = (resourceId: string): string => this.keyFrom(prefilter, { resourceId, subjectId })
+    const { candidatesFor } = prefilter
+    if (candidatesFor && items.length <= MAX_SINGLE_CHECKS) {
+      const checks = items.map(({ namespace, name }) =>
+        candidatesFor(namespace, name)
+          .filter((resourceId) => keyFor(resourceId) === keyOf(namespace, name))
+          .flatMap((resourceId) => checkOn(fields, resourceId)),
+      )
+      return this.holdEach(checks, 'some', consistency)
+    }
+    const { permission, subject } = questionOf(fields)
+    const keys = new Set<string>()
+    for await (const { id } of this.parts.db.lookupResources(fields.resourceType ?? '', permission, subject, {
+      consistency,
+    })) {
+      const resourceId = nameOfId(id)
+      if (resourceId !== undefined) keys.add(keyFor(resourceId))
+    }
+    return items.map(({ namespace, name }) => keys.has(keyOf(namespace, name)))
   }
 
   /** Undefined, which hides the item, if a template cannot be resolved for it. */
-  private checksOn({ metadata }: Item): Filter[] | undefined {
-    if (this.postfilters.length === 0) return []
+  private checksOn(item: Item): Filter[] | undefined {
+    const { namespace, name } = item
+    const metadata = this.filtersByMetadata ? item.metadata() : {}
     try {
-      const names = namesOf(metadata.namespace ?? '', metadata.name)
-      return resolveAll(this.postfilters, { ...this.inputs, ...names, metadata, object: { metadata } })
+      return resolveAll(this.postfilters, {
+        ...this.inputs,
+        ...namesOf(namespace, name),
+        metadata,
+        object: { metadata },
+      })
     } catch (error) {
       if (error instanceof StatusError) return undefined
       throw error
@@ -112,14 +179,40 @@ export class Access {
     return name.includes('/') ? '' : keyOf(namespace, name)
   }
 
-  private async hold(checks: readonly Filter[]): Promise<boolean[]> {
+  /** For each group of checks, whether some or all of them hold. A check that many groups have is made once. */
+  private async holdEach(
+    groups: readonly (readonly Filter[] | undefined)[],
+    howMany: 'some' | 'every',
+    consistency: Consistency,
+  ): Promise<boolean[]> {
+    const [distinct, indexes] = [[] as Filter[], new Map<string, number>()]
+    function indexOf(check: Filter): number {
+      const text = Object.values(check).join(' ')
+      if (!indexes.has(text)) indexes.set(text, distinct.push(check) - 1)
+      return indexes.get(text) ?? -1
+    }
+    const needed = groups.map((group) => group?.map(indexOf))
+    const held = await this.hold(distinct, consistency)
+    return needed.map((group) => group?.[howMany]((at) => held[at]) ?? false)
+  }
+
+  private async hold(checks: readonly Filter[], consistency: Consistency): Promise<boolean[]> {
     const held: boolean[] = []
     for (const slice of slicesOf(checks, CHECKS_AT_ONCE)) {
-      for (const each of await this.db.checkMany(slice.map(questionOf), CONSISTENT)) {
+      for (const each of await this.parts.db.checkMany(slice.map(questionOf), { consistency })) {
         if (each.result === 'error') throw each.error
         held.push(each.result === 'yes')
       }
     }
     return held
+  }
+}
+
+/** The prefilter's question about one resource. There is none for a name that is too long to be an id. */
+function checkOn(lookup: Filter, name: string): Filter[] {
+  try {
+    return [{ ...lookup, resourceId: idOfName(name) }]
+  } catch {
+    return []
   }
 }

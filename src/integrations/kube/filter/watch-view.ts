@@ -1,157 +1,245 @@
-import { isJsonObject, type JsonObject } from '../../../model/json.js'
-import { memberOf, withMembers } from '../json-text.js'
-import { metadataOf } from '../request/body.js'
+// The events of one filtered watch.
+import type { Entry, Format, Item, List, WatchCodec, WatchEvent } from '../formats/format.js'
+import { keyOf } from '../rules/inputs.js'
 import { refusal, unfilterable } from '../status.js'
-import type { Access, Found, Item } from './access.js'
-import { isTable, itemOf, Listing, parseObject } from './listing.js'
+import type { Access } from './access.js'
+import type { ViewHistory } from './view-history.js'
 
-const MOST_HELD_CHARACTERS = 256 * 1024 * 1024
-/** For more grants than this, one listing is cheaper than a request for each. */
-const MOST_SINGLE_FETCHES = 10
+const MAX_HELD_BYTES = 256 * 1024 * 1024
+/** About what it costs to remember an object's name. */
+const BYTES_PER_OBJECT = 300
+/** For more grants than this, one list is cheaper than a request for each. */
+const MAX_SINGLE_FETCHES = 10
+/** Any later event makes a bookmark needless, so it waits this long for one. */
+const BOOKMARK_DELAY_MS = 3000
+const CHANGES = ['ADDED', 'MODIFIED', 'DELETED']
 
-/** Lists the objects in the watch's scope, or one of them. */
-export type ListScope = (only?: Item) => AsyncIterable<Listing>
-
-interface Known extends Item {
-  /** The last version that the client has, if it has any. */
-  readonly shown?: string
+export interface ViewParts {
+  readonly access: Access
+  readonly format: Format
+  readonly codec: WatchCodec
+  readonly history: ViewHistory
+  /** Lists the objects in the watch's scope, or one of them. */
+  readonly listScope: (only?: Item) => AsyncIterable<List>
+  readonly send: (event: WatchEvent) => Promise<void>
+  readonly allowsBookmarks: boolean
 }
 
-interface Sighting extends Item {
-  readonly type: string
-  readonly object: string
+interface Known {
+  /** Absent for an object that the client may have, but that was gone when the watch resumed. */
+  readonly item?: Item
+  /** Whether the client has the object. */
+  readonly isShown: boolean
+  /** The last version of it that the user was allowed to see. */
+  readonly object?: Buffer
 }
 
-/** A slice would keep the whole reply that it was cut from in memory. */
-const detached = (text: string): string => Buffer.from(text).toString()
-
-/** An object, or a Table of it, that tells only which it was. */
-function outlineOf({ object, metadata: { name, namespace, resourceVersion } }: Sighting): string {
-  const [value, metadata] = [parseObject(object), { name, namespace, resourceVersion }]
-  const { kind, apiVersion, rows } = value
-  if (!isTable(value)) return JSON.stringify({ kind, apiVersion, metadata })
-  const [{ cells, object: inner }] = rows as unknown as { cells: unknown[]; object: JsonObject }[]
-  const row = {
-    cells: cells.map((cell) => (cell === name ? cell : null)),
-    object: { kind: inner.kind, apiVersion: inner.apiVersion, metadata },
-  }
-  return JSON.stringify({ ...value, rows: [row] })
-}
+const keyOfItem = ({ namespace, name }: Item): string => keyOf(namespace, name)
 
 /**
  * Makes a watch look as if only the allowed objects existed: a grant adds an object, and a revocation deletes it. Of
  * hidden objects it keeps only the metadata. Its calls must not overlap.
+ *
+ * A client resumes from the version in the last event that it got. So an event that the proxy makes up carries the
+ * version that the watch has reached, or else is followed by a bookmark that does.
  */
 export class WatchView {
   private readonly known = new Map<string, Known & { readonly size: number }>()
-  private held = 0
-  private found: Found | undefined
-  /** A cluster sends a Table's columns with the first event alone, which may be hidden. */
-  private unsentColumns: string | undefined
-  private sentAny = false
-  /** The version at which a resumed watch listed its scope. */
+  private heldBytes = 0
+  /** The version that the watch has reached. */
+  private position = 0
+  /** Whether the cluster may still be sending the objects that existed at the start, which come in no order of version. */
+  private isInitial = true
+  /** For a resumed watch, the version at which it listed its scope. Events up to there are from the past. */
   private listedAt = 0
+  /** The uids at that version, where the filters cannot tell an object from an earlier one of its name. */
+  private readonly listedUids = new Map<string, string>()
+  /** Not sent yet. It moves the client on from the old version of an object that it has just been granted. */
+  private bookmark: { readonly object: Buffer; readonly dueAt: number } | undefined
+  /** What the client may have had when it resumed. */
+  private heldAtResume = new Map<string, boolean>()
 
+  /** With `endsWithBookmark`, the client has asked to be told when the initial objects end. */
   constructor(
-    private readonly access: Access,
-    private readonly listScope: ListScope,
-    private readonly send: (line: string) => Promise<void>,
+    private readonly parts: ViewParts,
+    private readonly endsWithBookmark: boolean,
   ) {}
 
-  /** With `resumed`, the cluster will not replay what exists, and the client is taken to have listed it. */
-  async start(resumed: boolean): Promise<void> {
-    this.found = await this.access.lookUp()
-    if (!resumed) return
-    for await (const listing of this.listScope()) {
-      this.listedAt = Number(metadataOf(listing.value)?.resourceVersion)
-      const allowed = await this.access.allows(listing.entries, this.found)
-      for (const [index, entry] of listing.entries.entries())
-        this.remember(entry, allowed[index] ? listing.objectOf(entry) : undefined)
+  /**
+   * Starts a watch whose client already has a list, and sends it what it has gained or lost since. `version` is 0 for
+   * "now". If the history does not cover the version, the client is taken to have what the user may see today.
+   */
+  async resume(version: number): Promise<void> {
+    const { access, codec, history } = this.parts
+    const isCovered = history.covers(version)
+    if (isCovered) this.heldAtResume = history.heldAt(version)
+    const listed: { entry: Entry; list: List; isAllowed: boolean }[] = []
+    for await (const list of this.parts.listScope()) {
+      this.listedAt = list.version
+      const allowed = await access.allows(list.entries)
+      for (const [at, entry] of list.entries.entries()) {
+        history.note(keyOfItem(entry), allowed[at])
+        if (access.confusesNamesakes) this.listedUids.set(keyOfItem(entry), entry.uid)
+        this.remember(entry, allowed[at], allowed[at] ? codec.objectOf(entry, list) : undefined)
+        if (isCovered) listed.push({ entry, list, isAllowed: allowed[at] })
+      }
+    }
+    this.reach(version || this.listedAt, true)
+    if (!isCovered) return
+    for (const key of this.heldAtResume.keys())
+      if (!this.known.has(key)) this.known.set(key, { isShown: true, size: 0 })
+    for (const { entry, list, isAllowed } of listed) {
+      const isCertain = this.heldAtResume.get(keyOfItem(entry))
+      if (isAllowed ? isCertain : isCertain === undefined) continue
+      // If the object has changed since the version, the cluster's own event for that brings the news.
+      this.remember(entry, !isAllowed)
+      if (entry.version <= version) await this.announce(entry, codec.objectOf(entry, list), isAllowed)
     }
   }
 
   /** Passes on some of the cluster's events. False if the stream has ended. */
-  async receive(lines: readonly string[]): Promise<boolean> {
-    const steps = lines.flatMap((line) => this.stepsOf(line))
-    const sightings = steps.filter((step) => 'key' in step)
-    if (sightings.length > 0) await this.access.require('checks')
-    // Confirmed now, so that no event follows a revocation that has not been heard of yet.
-    const allowed = await this.access.allows(sightings, this.found, true)
-    let seen = 0
-    for (const step of steps) {
-      if ('key' in step) await this.show(step, allowed[seen++])
-      else await this.send(step.line)
-      if ('ends' in step && step.ends) return false
+  async receive(events: readonly WatchEvent[]): Promise<boolean> {
+    const { access, format, codec } = this.parts
+    const items = events.map(({ type, object }) => (CHANGES.includes(type) ? format.itemOf(object) : undefined))
+    const named = items.filter((item) => item !== undefined)
+    // Judged now, so that no event follows a revocation that has not been heard of yet.
+    if (named.length > 0) await access.require('checks')
+    const allowed = await access.allows(
+      named,
+      named.some(({ version }) => version <= this.listedAt),
+    )
+    let judged = 0
+    for (const [at, event] of events.entries()) {
+      const item = items[at]
+      if (item) {
+        await this.pass(event, item, allowed[judged++] && !this.isSuperseded(item))
+        this.reach(item.version, event.type !== 'ADDED')
+      } else if (event.type === 'BOOKMARK') {
+        this.reach(codec.versionOf(event.object), true)
+        await this.send(event)
+      } else if (event.type === 'ERROR') {
+        await this.send(event)
+        return false
+      } else if (!CHANGES.includes(event.type)) throw unfilterable('an event is of an unknown type')
     }
     return true
   }
 
-  /** Brings what the client has in line with the relationships. */
-  async refresh(): Promise<void> {
-    await this.access.require('checks')
-    this.found = await this.access.lookUp()
-    const all = [...this.known.values()]
-    const allowed = await this.access.allows(all, this.found)
-    for (const item of all.filter(({ shown }, index) => shown && !allowed[index]))
-      await this.show({ ...item, type: 'MODIFIED', object: '' }, false)
-    const granted = all.filter(({ shown }, index) => !shown && allowed[index])
-    const keys = new Set(granted.map(({ key }) => key))
-    for (const only of granted.length > MOST_SINGLE_FETCHES ? [undefined] : granted) {
-      for await (const listing of this.listScope(only)) {
-        const entries = listing.entries.filter(({ key }) => keys.delete(key))
-        const confirmed = await this.access.allows(entries, this.found, true)
-        for (const [index, entry] of entries.entries())
-          await this.show({ ...entry, type: 'ADDED', object: listing.objectOf(entry) }, confirmed[index])
+  /** Brings what the client has in line with the relationships. False if that has to wait for the initial objects. */
+  async refresh(): Promise<boolean> {
+    const { access, codec, history } = this.parts
+    await access.require('checks')
+    if (this.isInitial && this.endsWithBookmark) return false
+    // An object that is newer than the position has an event on its way, and is judged with that.
+    const all = [...this.known.values()].filter((known): known is typeof known & { item: Item } =>
+      Boolean(known.item && known.item.version <= this.position),
+    )
+    const allowed = await access.allows(all.map(({ item }) => item))
+    const granted = new Map<string, Item>()
+    for (const [at, { item, isShown, object }] of all.entries()) {
+      const isAllowed = allowed[at] && !this.isSuperseded(item)
+      if (isShown && isAllowed) history.note(keyOfItem(item), true)
+      else if (isAllowed) granted.set(keyOfItem(item), item)
+      else if (isShown && object) await this.announce(item, object, false)
+    }
+    for (const only of granted.size > MAX_SINGLE_FETCHES ? [undefined] : [...granted.values()]) {
+      for await (const list of this.parts.listScope(only)) {
+        const entries = list.entries.filter(
+          (entry) => entry.version <= this.position && granted.delete(keyOfItem(entry)),
+        )
+        const confirmed = await access.allows(entries)
+        for (const entry of entries.filter((_, at) => confirmed[at]))
+          await this.announce(entry, codec.objectOf(entry, list), true)
       }
     }
+    if (this.bookmark && this.bookmark.dueAt < performance.now()) await this.sendBookmark()
+    return true
   }
 
-  private stepsOf(line: string): (Sighting | { readonly line: string; readonly ends: boolean })[] {
-    const event = parseObject(line)
-    const { type, kind, object: value } = event
-    if (kind === 'Status' || type === 'ERROR') return [{ line, ends: true }]
-    if (!isJsonObject(value)) throw unfilterable('an event has no object')
-    const object = memberOf(line, 'object') ?? ''
-    if (isTable(value) && value.columnDefinitions && !this.sentAny)
-      this.unsentColumns = JSON.stringify(value.columnDefinitions)
-    if (type === 'BOOKMARK') return [{ line, ends: false }]
-    if (type !== 'ADDED' && type !== 'MODIFIED' && type !== 'DELETED')
-      throw unfilterable('an event is of an unknown type')
-    if (!isTable(value)) return [itemOf(value)].flatMap((item) => (item ? { ...item, type, object } : []))
-    const table = new Listing(object, value)
-    return table.entries.map((row) => ({ ...row, type, object: table.textWith([row]) }))
+  /** Leaves the client at the version that the watch has reached, from which it may resume. */
+  async end(): Promise<void> {
+    if (!this.endsWithBookmark) this.reach(this.position, true)
+    await this.sendBookmark()
   }
 
-  private async show(sighting: Sighting, allowed: boolean): Promise<void> {
-    const { type, object, key, metadata } = sighting
-    const { shown, metadata: current } = this.known.get(key) ?? {}
-    // Replayed from an object that is gone. Whoever has its name today has no right to what it held.
-    if (Number(metadata.resourceVersion) <= this.listedAt && metadata.uid !== current?.uid)
-      return type === 'DELETED' && allowed && !current ? this.emit(type, outlineOf(sighting)) : undefined
-    if (type === 'DELETED') this.forget(key)
-    else this.remember(sighting, allowed ? object : undefined)
-    // Without access, the client is told only what it already had.
-    if (!allowed) return shown ? this.emit('DELETED', shown) : undefined
-    return this.emit(type === 'MODIFIED' && !shown ? 'ADDED' : type, object)
+  private send(event: WatchEvent): Promise<void> {
+    this.bookmark = undefined
+    return this.parts.send(event)
   }
 
-  private emit(type: string, object: string): Promise<void> {
-    const whole = this.unsentColumns ? withMembers(object, { columnDefinitions: this.unsentColumns }) : object
-    ;[this.unsentColumns, this.sentAny] = [undefined, true]
-    return this.send(`{"type":"${type}","object":${whole}}`)
+  private async sendBookmark(): Promise<void> {
+    if (this.bookmark) await this.send({ type: 'BOOKMARK', object: this.bookmark.object })
   }
 
-  private remember({ key, metadata: whole }: Item, shown: string | undefined): void {
-    this.forget(key)
-    const { managedFields: _, ...metadata } = whole
-    const size = JSON.stringify(metadata).length + (shown?.length ?? 0)
-    this.known.set(key, { key, metadata, shown: shown && detached(shown), size })
-    this.held += size
-    if (this.held > MOST_HELD_CHARACTERS) throw refusal('the watch covers too much; narrow it by namespace or selector')
+  /** Sends an event of the cluster, or what the client may know of it. */
+  private async pass({ type, object }: WatchEvent, item: Item, isAllowed: boolean): Promise<void> {
+    const { history } = this.parts
+    const before = this.known.get(keyOfItem(item))
+    history.note(keyOfItem(item), isAllowed)
+    if (type === 'DELETED') this.forget(keyOfItem(item))
+    else this.remember(item, isAllowed, isAllowed ? object : undefined)
+    if (isAllowed) await this.send({ type: type === 'MODIFIED' && before?.isShown === false ? 'ADDED' : type, object })
+    else if (before && this.mayHave(before, item))
+      await this.send(
+        this.deletion(item, before.item?.uid === item.uid ? before.object : undefined, object, item.version),
+      )
+  }
+
+  /** A resumed watch has listed today's objects. The client cannot have one whose creation is still to be replayed. */
+  private mayHave({ isShown, item: listed }: Known, item: Item): boolean {
+    return isShown && ((listed?.uid ?? item.uid) === item.uid || this.heldAtResume.has(keyOfItem(item)))
+  }
+
+  /** Sends the event for a grant or a revocation. */
+  private async announce(item: Item, object: Buffer, isGrant: boolean): Promise<void> {
+    const { codec, history, allowsBookmarks } = this.parts
+    const lastSeen = this.known.get(keyOfItem(item))?.object
+    this.reach(this.position, true)
+    history.note(keyOfItem(item), isGrant)
+    this.remember(item, isGrant, isGrant ? object : undefined)
+    if (!isGrant) return this.send(this.deletion(item, lastSeen, object, this.position))
+    await this.send({ type: 'ADDED', object })
+    const bookmark = allowsBookmarks && item.version < this.position && codec.bookmarkLike(object, this.position)
+    if (bookmark) this.bookmark = { object: bookmark, dueAt: performance.now() + BOOKMARK_DELAY_MS }
+  }
+
+  /** Without access, the client is told only what it was allowed to see before, or else which object it was. */
+  private deletion(
+    { name, namespace, uid }: Item,
+    lastSeen: Buffer | undefined,
+    like: Buffer,
+    version: number,
+  ): WatchEvent {
+    const { codec } = this.parts
+    const outline = { name, namespace: namespace || undefined, uid, resourceVersion: String(version) }
+    return { type: 'DELETED', object: lastSeen ? codec.withVersion(lastSeen, version) : codec.outlineOf(like, outline) }
+  }
+
+  /** Whoever has an object's name today has no right to what an earlier object of that name held. */
+  private isSuperseded(item: Item): boolean {
+    return item.version <= this.listedAt && (this.listedUids.get(keyOfItem(item)) ?? item.uid) !== item.uid
+  }
+
+  private reach(version: number, endsInitial: boolean): void {
+    this.position = Math.max(this.position, version)
+    this.isInitial &&= !endsInitial
+    if (!this.isInitial && this.position > 0) this.parts.history.advance(this.position)
+  }
+
+  /** Keeps copies, as an item or a slice would keep the whole reply that it was cut from in memory. */
+  private remember(item: Item, isShown: boolean, object?: Buffer): void {
+    const { name, namespace, uid, version } = item
+    const metadata = this.parts.access.filtersByMetadata ? item.metadata() : {}
+    const size = BYTES_PER_OBJECT + JSON.stringify(metadata).length + (object?.length ?? 0)
+    this.forget(keyOfItem(item))
+    const copy = { name, namespace, uid, version, metadata: () => metadata }
+    this.known.set(keyOfItem(item), { item: copy, isShown, object: object && Buffer.from(object), size })
+    this.heldBytes += size
+    if (this.heldBytes > MAX_HELD_BYTES) throw refusal('the watch covers too much; narrow it by namespace or selector')
   }
 
   private forget(key: string): void {
-    this.held -= this.known.get(key)?.size ?? 0
+    this.heldBytes -= this.known.get(key)?.size ?? 0
     this.known.delete(key)
   }
 }

@@ -1,102 +1,193 @@
+// Streams a watch. Its checks and filters are made again before each event, and whenever relationships change.
 import { once } from 'node:events'
-import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http'
+import type { IncomingMessage } from 'node:http'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Turns } from '../../../model/turns.js'
-import { JsonSplitter } from '../../../server/http/json-splitter.js'
 import { type Cluster, wholeOf } from '../cluster.js'
-import { metadataOf } from '../request/body.js'
-import { headersForCaller } from '../request/headers.js'
-import { type Target, urlOf } from '../request/target.js'
-import { type Reply, unfilterable } from '../status.js'
-import type { Access, Item } from './access.js'
+import type { Exchange } from '../exchange.js'
+import type { Format, Item, List, WatchCodec, WatchEvent } from '../formats/format.js'
+import { formatOf, watchCodecFor } from '../formats/index.js'
+import { pagesOf } from '../objects.js'
+import { headersForCaller, headersForReading } from '../request/headers.js'
+import { isOn, selectorOf, type Target, urlOf } from '../request/target.js'
+import { type Reply, StatusError, unfilterable } from '../status.js'
+import type { Access } from './access.js'
 import type { Changes } from './changes.js'
-import { Listing } from './listing.js'
+import { askForRowObjects } from './object.js'
+import type { ResumeGuard } from './resume-guard.js'
+import type { ViewHistories } from './view-history.js'
 import { WatchView } from './watch-view.js'
 
-const MOST_EVENT_BYTES = 32 * 1024 * 1024
-const MOST_EVENT_DEPTH = 1000
-const PAGE_OBJECTS = '500'
-const LEAST_PAUSE_MS = 50
+const MIN_PAUSE_MS = 50
 
-export interface Watching {
+export interface WatchParts {
   readonly cluster: Cluster
   readonly changes: Changes
-  readonly access: Access
-  readonly target: Target
-  readonly headers: OutgoingHttpHeaders
-  /** Aborts when the caller has gone. */
-  readonly signal: AbortSignal
+  readonly histories: ViewHistories
+  readonly resumeGuard: ResumeGuard
 }
 
-async function* listScope({ cluster, target, headers: own, signal }: Watching, only?: Item): AsyncIterable<Listing> {
-  const headers = { ...own, accept: String(own.accept).replace(/as=PartialObjectMetadata\b/g, '$&List') }
+interface View {
+  /** False if the stream has ended. */
+  receive(chunk: Buffer): Promise<boolean>
+  /** False if it has to be called again. */
+  refresh(): Promise<boolean>
+}
+
+/** Lists what the watch covers, or one object of that, in the format of its events. */
+function listScope(cluster: Cluster, { request, signal }: Exchange, target: Target, only?: Item): AsyncIterable<List> {
+  const headers = headersForReading(request)
+  const accept = String(headers.accept ?? '*/*')
+    .replace(/as=PartialObjectMetadata\b/g, '$&List')
+    .replace(/; *stream=watch/g, '')
   const query = new URLSearchParams([...target.query].filter(([key]) => /Selector$|^includeObject$/.test(key)))
-  if (only) {
-    const { name, namespace } = only.metadata
-    const terms = [`metadata.name=${name.replace(/[\\,=]/g, '\\$&')}`, namespace && `metadata.namespace=${namespace}`]
-    query.set('fieldSelector', [query.get('fieldSelector'), ...terms].filter(Boolean).join())
-  }
-  query.set('limit', PAGE_OBJECTS)
-  for (;;) {
-    const listing = Listing.of(await cluster.send({ method: 'GET', url: urlOf(target.path, query), headers, signal }))
-    yield listing
-    const next = metadataOf(listing.value)?.continue
-    if (!next) return
-    query.set('continue', String(next))
-  }
+  if (only)
+    query.set(
+      'fieldSelector',
+      [query.get('fieldSelector'), selectorOf(only.name, only.namespace)].filter(Boolean).join(),
+    )
+  return pagesOf(cluster, { path: target.path, query, headers: { ...headers, accept }, signal })
 }
 
-async function follow({ changes, signal }: Watching, view: WatchView, events: IncomingMessage): Promise<void> {
-  const turns = new Turns()
-  let [stale, refreshing] = [true, false]
-  const refreshIfStale = async (): Promise<void> => {
-    if (!stale) return
-    stale = false
-    await view.refresh()
+/** The version that a client with a list resumes from, 0 for "now", or undefined if it is sent all objects first. */
+function resumedFrom(query: URLSearchParams): number | undefined {
+  const version = Number(query.get('resourceVersion')) || 0
+  const getsAll = query.has('sendInitialEvents') ? isOn(query, 'sendInitialEvents') : version === 0
+  return getsAll ? undefined : version
+}
+
+async function follow(changes: Changes, view: View, events: IncomingMessage): Promise<void> {
+  const [turns, ended] = [new Turns(), new AbortController()]
+  let [isStale, isRefreshing] = [true, false]
+  async function refresh(): Promise<void> {
+    isStale = false
+    if (!ended.signal.aborted && !(await view.refresh())) isStale = true
   }
   // Under a stream of writes, a watch spends at most a fifth of the time on them.
   async function keepFresh(): Promise<void> {
-    refreshing = true
-    while (stale && !signal.aborted) {
+    isRefreshing = true
+    while (isStale && !ended.signal.aborted) {
       const startedAt = performance.now()
-      await turns.take(refreshIfStale)
-      await sleep(Math.max(LEAST_PAUSE_MS, 4 * (performance.now() - startedAt)))
+      await turns.take(refresh)
+      await sleep(Math.max(MIN_PAUSE_MS, 4 * (performance.now() - startedAt)))
     }
-    refreshing = false
+    isRefreshing = false
   }
   function onChange(): void {
-    stale = true
-    if (!refreshing) keepFresh().catch((error) => events.destroy(error))
+    isStale = true
+    if (!isRefreshing) keepFresh().catch((error) => events.destroy(error))
   }
-  changes.listen(onChange, signal)
+  changes.listen(onChange, ended.signal)
   onChange()
-
-  const splitter = new JsonSplitter(MOST_EVENT_BYTES, MOST_EVENT_DEPTH)
-  for await (const chunk of events) {
-    const lines = [...splitter.push(chunk)].map(String)
-    if (lines.length > 0 && !(await turns.take(() => view.receive(lines)))) return
+  try {
+    for await (const chunk of events) if (!(await turns.take(() => view.receive(chunk)))) return
+  } finally {
+    ended.abort()
+    await turns.take(async () => {})
   }
 }
 
-/** Streams a filtered watch. If the cluster refuses it, gives that reply, and has sent nothing. */
-export async function serveWatch(watching: Watching, response: ServerResponse): Promise<Reply | undefined> {
-  const { cluster, access, target, headers, signal } = watching
-  async function send(line: string): Promise<void> {
-    if (!response.writableEnded && !response.write(`${line}\n`)) await once(response, 'drain', { signal })
+/** The cluster's stream of events, and the caller's. */
+class Stream {
+  readonly format: Format
+  readonly codec: WatchCodec
+
+  constructor(
+    readonly source: IncomingMessage,
+    readonly exchange: Exchange,
+    private readonly omitsRowObjects: boolean,
+  ) {
+    if (source.statusCode !== 200) throw unfilterable(`it has status ${source.statusCode}`)
+    this.format = formatOf(source.headers)
+    this.codec = watchCodecFor(this.format)
   }
-  const { reply } = await cluster.stream({ method: 'GET', url: urlOf(target.path, target.query), headers, signal })
+
+  begin(): void {
+    const { response } = this.exchange
+    if (!response.headersSent) response.writeHead(200, headersForCaller(this.source)).flushHeaders()
+  }
+
+  readonly send = async ({ type, object }: WatchEvent): Promise<void> => {
+    const { response, signal } = this.exchange
+    this.begin()
+    const event = { type, object: this.omitsRowObjects ? this.format.withoutRowObjects(object) : object }
+    if (!response.write(this.codec.encode(event))) await once(response, 'drain', { signal })
+  }
+
+  sendError({ status }: StatusError): Promise<void> {
+    return this.send({ type: 'ERROR', object: this.format.encodeStatus(status) })
+  }
+}
+
+/** Passes on every event, for as long as the checks hold. */
+function followChecked({ changes }: WatchParts, stream: Stream, access: Access): Promise<void> {
+  const refresh = (): Promise<boolean> => access.require('checks').then(() => true)
+  async function receive(chunk: Buffer): Promise<boolean> {
+    await refresh()
+    for (const event of stream.codec.decode(chunk)) await stream.send(event)
+    return true
+  }
+  stream.begin()
+  return follow(changes, { receive, refresh }, stream.source)
+}
+
+async function followFiltered(parts: WatchParts, stream: Stream, access: Access, target: Target): Promise<void> {
+  const { cluster, changes, histories, resumeGuard } = parts
+  const { format, codec, send, exchange } = stream
+  const [version, history] = [resumedFrom(target.query), histories.of(access.inputs.user, target)]
+  if (version && !history.covers(version) && !resumeGuard.allows(target, version))
+    return stream.sendError(
+      new StatusError(410, `access may have changed since resource version ${version}; list again`),
+    )
+
+  const allowsBookmarks = isOn(target.query, 'allowWatchBookmarks')
+  const view = new WatchView(
+    {
+      access,
+      format,
+      codec,
+      history,
+      send,
+      allowsBookmarks,
+      listScope: (only) => listScope(cluster, exchange, target, only),
+    },
+    allowsBookmarks && isOn(target.query, 'sendInitialEvents'),
+  )
+  if (version !== undefined) await view.resume(version)
+  stream.begin()
+  function refresh(): Promise<boolean> {
+    histories.of(access.inputs.user, target, history)
+    return view.refresh()
+  }
+  const receive = (chunk: Buffer): Promise<boolean> => view.receive(codec.decode(chunk))
+  await follow(changes, { receive, refresh }, stream.source).finally(() => view.end())
+}
+
+/** If the cluster refuses the watch, gives that reply, and has sent nothing. */
+export async function serveWatch(
+  parts: WatchParts,
+  exchange: Exchange,
+  access: Access,
+  target: Target,
+): Promise<Reply | undefined> {
+  const { request, response, signal } = exchange
+  const omitsRowObjects = access.filters && askForRowObjects(target.query)
+  const url = urlOf(target.path, target.query)
+  const { reply } = await parts.cluster.stream({ method: 'GET', url, headers: headersForReading(request), signal })
   if ((reply.statusCode ?? 0) >= 400) return wholeOf(reply)
-  if (reply.statusCode !== 200 || !reply.headers['content-type']?.startsWith('application/json'))
-    throw unfilterable('it is not a stream of JSON')
   // Heard by the loop that reads it, which may not have begun.
   reply.on('error', () => {})
-  const view = new WatchView(access, (only) => listScope(watching, only), send)
-  const initial = target.query.get('sendInitialEvents')
-  await view.start(
-    initial === null ? !['', '0'].includes(target.query.get('resourceVersion') ?? '') : initial !== 'true',
-  )
-  response.writeHead(200, headersForCaller(reply)).flushHeaders()
-  await follow(watching, view, reply)
+  let stream: Stream | undefined
+  try {
+    stream = new Stream(reply, exchange, omitsRowObjects)
+    await (access.filters ? followFiltered(parts, stream, access, target) : followChecked(parts, stream, access))
+  } catch (error) {
+    // Any other failure cuts the connection, after which a client resumes.
+    if (!(error instanceof StatusError && response.headersSent)) throw error
+    await stream?.sendError(error)
+  } finally {
+    reply.destroy()
+  }
   response.end()
   return undefined
 }

@@ -3,6 +3,7 @@ import type { IncomingMessage } from 'node:http'
 import type { DetailedPeerCertificate, TLSSocket } from 'node:tls'
 import { invalid } from '../../../model/options.js'
 import type { User } from '../rules/inputs.js'
+import { type UserHeaders, userInHeaders } from './headers.js'
 
 const MOST_CHAIN = 8
 
@@ -44,26 +45,15 @@ export function byClientCertificate(pem: string): Identify {
   }
 }
 
-export interface FrontProxyOptions {
+export interface FrontProxyOptions extends UserHeaders {
   readonly pem: string
   /** Empty allows any certificate of the authority. */
   readonly allowedNames: readonly string[]
-  readonly usernameHeaders: readonly string[]
-  readonly groupHeaders: readonly string[]
-  readonly extraPrefixes: readonly string[]
-}
-
-function extraKeyOf(text: string): string {
-  try {
-    return decodeURIComponent(text)
-  } catch {
-    return text
-  }
 }
 
 /** Believes the headers of a proxy in front, which shows its own certificate. `usersPem` is the authority of ordinary users. */
 export function byFrontProxy(options: FrontProxyOptions, usersPem = ''): Identify {
-  const { allowedNames, usernameHeaders, groupHeaders, extraPrefixes } = options
+  const { allowedNames } = options
   const authorities = certificatesIn(options.pem)
   const shared = certificatesIn(usersPem).some((users) =>
     authorities.some((own) => own.publicKey.equals(users.publicKey) || signs(own, users)),
@@ -75,16 +65,6 @@ export function byFrontProxy(options: FrontProxyOptions, usersPem = ''): Identif
   return (request) => {
     const proxy = subjectUnder(authorities, request)
     if (!proxy || (allowedNames.length > 0 && !allowedNames.includes(proxy.name))) return undefined
-    // Node reads a header's bytes as Latin-1.
-    const valuesOf = (header: string): string[] =>
-      (request.headersDistinct[header.toLowerCase()] ?? []).map((value) => Buffer.from(value, 'latin1').toString())
-    const [name] = usernameHeaders.flatMap(valuesOf).filter(Boolean)
-    const extra = Object.keys(request.headersDistinct).flatMap((header) => {
-      const prefix = extraPrefixes.find((each) => header.startsWith(each.toLowerCase()))
-      return prefix ? [[extraKeyOf(header.slice(prefix.length)), valuesOf(header)] as const] : []
-    })
-    return name
-      ? { name, uid: '', groups: groupHeaders.flatMap(valuesOf).filter(Boolean), extra: Object.fromEntries(extra) }
-      : undefined
+    return userInHeaders(request, options)
   }
 }

@@ -10,18 +10,34 @@ const VERB_OF_METHOD = new Map([
 ])
 const DISCOVERY = /^\/(api(\/[^/]+)?|apis(\/[^/]+){0,2}|version|openapi\/v2|openapi\/v3(\/.*)?)$/
 /** Parameters that decide what is authorized, and of which servers read different copies. */
-const SINGLE = ['watch', 'fieldSelector', 'includeObject', 'resourceVersion', 'sendInitialEvents']
+const SINGLE = [
+  'watch',
+  'fieldSelector',
+  'includeObject',
+  'resourceVersion',
+  'resourceVersionMatch',
+  'sendInitialEvents',
+  'limit',
+  'continue',
+]
 
-/** What a request is about. The cluster gets `path` and `query`, which are made from the same parts. */
-export interface Target {
-  readonly verb: string
+/** A kind of object in the API, such as `deployments` in `apps/v1`. */
+export interface Resource {
   readonly apiGroup: string
   readonly apiVersion: string
   readonly resource: string
-  readonly subresource: string
+}
+
+export interface ObjectRef extends Resource {
   readonly name: string
-  /** Empty for a namespace itself. */
+  /** Empty for an object that is in no namespace, as a namespace itself is. */
   readonly namespace: string
+}
+
+/** What a request is about. The cluster gets `path` and `query`, which are made from the same parts. */
+export interface Target extends ObjectRef {
+  readonly verb: string
+  readonly subresource: string
   readonly path: string
   readonly query: URLSearchParams
 }
@@ -48,12 +64,33 @@ const joined = (segments: readonly string[]): string =>
 
 export const urlOf = (path: string, query: URLSearchParams): string => (query.size > 0 ? `${path}?${query}` : path)
 
-function collectionPathOf({ apiGroup, apiVersion, namespace, resource }: Omit<Target, 'path'>): string {
+export function collectionPathOf({ apiGroup, apiVersion, resource }: Resource, namespace: string): string {
   const base = apiGroup ? ['apis', apiGroup, apiVersion] : ['api', apiVersion]
   return joined([...base, ...(namespace ? ['namespaces', namespace] : []), resource])
 }
 
-export const objectPathOf = (target: Target, name: string): string => collectionPathOf(target) + joined([name])
+export const objectPathOf = (ref: ObjectRef): string => collectionPathOf(ref, ref.namespace) + joined([ref.name])
+
+/** The object with this name, of the same resource. */
+export function refOf(
+  { apiGroup, apiVersion, resource }: Resource,
+  { namespace, name }: Omit<ObjectRef, keyof Resource>,
+): ObjectRef {
+  return { apiGroup, apiVersion, resource, namespace, name }
+}
+
+/** As in `deployments.apps`. It is the same in every version of the API. */
+export const resourceNameOf = ({ apiGroup, resource }: Resource): string =>
+  apiGroup ? `${resource}.${apiGroup}` : resource
+
+/** The field selector for the objects with a name, in one namespace or in all. */
+export function selectorOf(name: string, namespace = ''): string {
+  return `metadata.name=${name.replace(/[\\,=]/g, '\\$&')}${namespace && `,metadata.namespace=${namespace}`}`
+}
+
+/** A boolean parameter, as a cluster reads it. */
+export const isOn = (query: URLSearchParams, key: string): boolean =>
+  query.has(key) && !/^(false|0)$/i.test(query.get(key) ?? '')
 
 function nameInSelector(selector: string | null): string {
   const terms = selector?.includes('\\') ? [] : (selector?.split(',') ?? [])
@@ -61,12 +98,14 @@ function nameInSelector(selector: string | null): string {
   return /^\.{1,2}$/.test(name) ? '' : name
 }
 
+export const isDiscovery = (path: string): boolean => DISCOVERY.test(path)
+
 /** Gives a URL for discovery, which is forwarded as it is. Throws for what no rule can match. */
 export function targetOf(method: string, url: string): Target | string {
   const [, written, search] = /^([^?]*)\??(.*)$/s.exec(url) ?? []
   const [segments, query] = [segmentsOf(written), new URLSearchParams(search)]
   let verb = VERB_OF_METHOD.get(method)
-  if (verb === 'get' && DISCOVERY.test(joined(segments))) return urlOf(joined(segments), query)
+  if (verb === 'get' && isDiscovery(joined(segments))) return urlOf(joined(segments), query)
   const grouped = segments[0] === 'apis'
   const parts = segments.slice(grouped ? 3 : 2)
   if (!verb || (!grouped && segments[0] !== 'api') || parts.length === 0) throw refusal('it is not about a resource')
@@ -80,10 +119,11 @@ export function targetOf(method: string, url: string): Target | string {
   const [resource = '', inPath = '', subresource = ''] = parts
   if (namespace && resource === 'namespaces' && !grouped) throw badRequest('a namespace is in no namespace')
   if (inWatchPath && (verb !== 'get' || subresource)) throw badRequest('this cannot be watched')
-  if (inPath === '' ? !['get', 'create'].includes(verb) : verb === 'create' && !subresource)
+  if (verb === 'delete' && inPath === '') verb = 'deletecollection'
+  if (inPath === '' ? !['get', 'create', 'deletecollection'].includes(verb) : verb === 'create' && !subresource)
     throw refusal(`no rule can match a ${verb} of this path`)
 
-  const watching = inWatchPath || (!inPath && query.has('watch') && !/^(false|0)$/i.test(query.get('watch') ?? ''))
+  const watching = inWatchPath || (!inPath && isOn(query, 'watch'))
   if (verb === 'get' && (watching || !inPath)) verb = watching ? 'watch' : 'list'
   if (inWatchPath && inPath) {
     if (/[,=]/.test(inPath) || query.has('fieldSelector')) throw badRequest('watch this object with a fieldSelector')
@@ -104,10 +144,24 @@ export function targetOf(method: string, url: string): Target | string {
     query,
   }
   const ending = subresource && written.endsWith('/') ? '/' : ''
-  return { ...about, path: collectionPathOf(about) + (many ? '' : joined(parts.slice(1)) + ending) }
+  return { ...about, path: collectionPathOf(about, namespace) + (many ? '' : joined(parts.slice(1)) + ending) }
 }
 
 /** The text by which rules are found. */
-export function matchOf({ verb, apiGroup, apiVersion, resource, subresource }: Target): string {
+export function matchOf({
+  verb,
+  apiGroup,
+  apiVersion,
+  resource,
+  subresource,
+}: Resource & Pick<Target, 'verb' | 'subresource'>): string {
   return `${verb} ${apiGroup && `${apiGroup}/`}${apiVersion} ${resource}${subresource && `/${subresource}`}`
+}
+
+/** The reverse of `matchOf`. */
+export function parseMatch(match: string): Resource & Pick<Target, 'verb' | 'subresource'> {
+  const [verb, groupVersion, path] = match.split(' ')
+  const [apiVersion, apiGroup = ''] = groupVersion.split('/').reverse()
+  const [resource, subresource = ''] = path.split('/')
+  return { verb, apiGroup, apiVersion, resource, subresource }
 }

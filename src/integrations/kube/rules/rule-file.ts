@@ -8,7 +8,7 @@ import type { Inputs } from './inputs.js'
 import { compileField, compileTemplate, type Template, type Use } from './template.js'
 
 const READS = ['get', 'list', 'watch']
-const VERBS = [...READS, 'create', 'update', 'patch', 'delete']
+const VERBS = [...READS, 'create', 'update', 'patch', 'delete', 'deletecollection']
 const KEYS = [
   'lock',
   'if',
@@ -32,6 +32,8 @@ const UPDATE_USES = {
 /** An expression that reads more of a request's object than its metadata. */
 const WHOLE_OBJECT = /\bbody\b|\bobject\b(?!\s*\.\s*(metadata|kind|apiVersion)\b)/
 const ANY_OF_OBJECT = /\b(object|metadata)\b/
+const NAME = /(?<!\buser\.)\b(name|namespacedName|resourceId)\b/
+const CALLER = /\b(user|headers|object|body)\b/
 
 export type Update = Readonly<Record<keyof typeof UPDATE_USES, readonly Template[]>> & { readonly pessimistic: boolean }
 
@@ -39,13 +41,22 @@ export interface Prefilter {
   readonly lookup: Template
   readonly name: (input: object) => unknown
   readonly namespace: (input: object) => unknown
+  /** The only values of `resourceId` that can stand for an object. Absent if the expressions are not the usual ones. */
+  readonly candidatesFor?: (namespace: string, name: string) => string[]
+}
+
+export interface Condition {
+  /** Throws if it cannot be evaluated. */
+  readonly holds: (inputs: Inputs) => boolean
+  /** Whether it reads the user, the headers or the body, which are known only during a request. */
+  readonly needsCaller: boolean
 }
 
 export interface Rule {
   readonly name: string
   /** Each is `VERB APIVERSION RESOURCE[/SUBRESOURCE]`. */
   readonly matches: readonly string[]
-  readonly conditions: readonly ((inputs: Inputs) => boolean)[]
+  readonly conditions: readonly Condition[]
   readonly checks: readonly Template[]
   readonly postchecks: readonly Template[]
   readonly prefilters: readonly Prefilter[]
@@ -54,6 +65,13 @@ export interface Rule {
   /** Whether it reads the request's object at all, and whether more of it than its metadata. */
   readonly readsObject: boolean
   readonly readsWholeObject: boolean
+  /** Whether its conditions or checks read the object's name, which a create has only in its body. */
+  readonly readsName: boolean
+  /** Whether it has a prefilter or a postfilter. */
+  readonly filters: boolean
+  /** Whether its filters tell objects apart by name, and whether they read more of their metadata than that. */
+  readonly filtersByName: boolean
+  readonly filtersByMetadata: boolean
 }
 
 const templatesIn = (list: Field | undefined, use: Use): Template[] =>
@@ -74,13 +92,22 @@ function matchesOf(at: Field): string[] {
   })
 }
 
+/** Reverses the usual expressions, so that a few objects can be judged without looking up all the others. */
+function reversed(name: Field, namespace: Field | undefined): Prefilter['candidatesFor'] {
+  const [ofName, ofNamespace] = [name, namespace].map((field) => field?.text().replace(/\s|\bthis\./g, ''))
+  if (ofName === '{{resourceId}}') return (_, name) => [name]
+  if (ofName !== '{{split_name(resourceId)}}' || ofNamespace !== '{{split_namespace(resourceId)}}') return undefined
+  return (namespace, name) => (namespace ? [`${namespace}/${name}`] : [name, `/${name}`])
+}
+
 function prefilterOf(at: Field): Prefilter {
   const keys = at.lenient(['lookupMatchingResources', 'fromObjectIDNameExpr'], ['fromObjectIDNamespaceExpr'])
   const [name, namespace] = [keys.fromObjectIDNameExpr, keys.fromObjectIDNamespaceExpr].map((field) => {
     const text = field?.text() ?? ''
     return (field ?? at).placing(() => compileField(text))
   })
-  return { lookup: compileTemplate(keys.lookupMatchingResources, 'lookup'), name, namespace }
+  const candidatesFor = reversed(keys.fromObjectIDNameExpr, keys.fromObjectIDNamespaceExpr)
+  return { lookup: compileTemplate(keys.lookupMatchingResources, 'lookup'), name, namespace, candidatesFor }
 }
 
 function updateOf(at: Field | undefined, lock: Field | undefined): Update | undefined {
@@ -114,6 +141,8 @@ function ruleOf(top: Field, index: number): Rule {
   const verbs = matches.map((match) => match.split(' ')[0])
   const postfilterOf = (at: Field): Template =>
     compileTemplate(at.lenient(['checkPermissionTemplate']).checkPermissionTemplate, 'item')
+  const prefilters = keys.prefilter?.items('a prefilter').map(prefilterOf) ?? []
+  const postfilters = keys.postfilter?.items('a postfilter').map(postfilterOf) ?? []
   const rule = {
     name:
       keys.metadata
@@ -121,19 +150,30 @@ function ruleOf(top: Field, index: number): Rule {
         .find(([key]) => key === 'name')?.[1]
         .written() ?? `rule ${index + 1}`,
     matches,
-    conditions: keys.if?.items('a condition').map(compileCondition) ?? [],
+    conditions: (keys.if?.items('a condition') ?? []).map((at) => ({
+      holds: compileCondition(at),
+      needsCaller: mentions(CALLER, at),
+    })),
     checks: templatesIn(keys.check, 'check'),
     postchecks: templatesIn(keys.postcheck, 'check'),
-    prefilters: keys.prefilter?.items('a prefilter').map(prefilterOf) ?? [],
-    postfilters: keys.postfilter?.items('a postfilter').map(postfilterOf) ?? [],
+    prefilters,
+    postfilters,
+    filters: prefilters.length + postfilters.length > 0,
     update: updateOf(keys.update, keys.lock),
     readsObject: [keys.if, keys.check, keys.update].some((field) => mentions(ANY_OF_OBJECT, field)),
     readsWholeObject: [keys.if, keys.check, keys.update].some((field) => mentions(WHOLE_OBJECT, field)),
+    readsName: [keys.if, keys.check].some((field) => mentions(NAME, field)),
+    filtersByName: prefilters.length > 0 || mentions(NAME, keys.postfilter),
+    filtersByMetadata: mentions(ANY_OF_OBJECT, keys.postfilter),
   }
   if (rule.postchecks.length > 0 && verbs.some((verb) => verb !== 'get'))
     throw (keys.postcheck ?? top).error('`postcheck` is only for the verb `get`')
-  if (rule.update && verbs.some((verb) => READS.includes(verb)))
+  if (rule.update && verbs.some((verb) => READS.includes(verb) || verb === 'deletecollection'))
     throw (keys.update ?? top).error('`update` is only for the verbs create, update, patch and delete')
+  if (verbs.includes('deletecollection') && rule.filters)
+    throw (keys.prefilter ?? keys.postfilter ?? top).error(
+      '`deletecollection` cannot be filtered; guard it with `check`',
+    )
   if (rule.prefilters.length > 1) throw (keys.prefilter ?? top).error('a rule has at most one prefilter')
   return rule
 }

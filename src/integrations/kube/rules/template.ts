@@ -1,5 +1,5 @@
 import type { Filter, Relationship } from '../../../client/index.js'
-import { quote } from '../../../model/errors.js'
+import { CloveError, quote } from '../../../model/errors.js'
 import { follows, OBJECT_ID, RELATION_NAME, requireName, TYPE_NAME } from '../../../model/names.js'
 import { invalid } from '../../../model/options.js'
 import type { Field } from '../../../validate/yaml-field.js'
@@ -23,8 +23,22 @@ const SHAPING = /[:#@]|^\*$/
 /** In a `filter`, a field may be its own placeholder; in a `lookup`, the resource id is `$`. */
 export type Use = 'relationship' | 'check' | 'item' | 'filter' | 'lookup'
 
-/** Each result has every field that is not left open. Throws if an expression fails. */
-export type Template = (inputs: Inputs) => Filter[]
+/**
+ * Each result has every field that is not left open. Throws if an expression fails, unless `isPartial` says that some
+ * inputs are missing: then a field that fails is `UNRESOLVED`, and a `tupleSet` that fails is empty.
+ */
+export type Template = (inputs: Inputs, isPartial?: boolean) => Filter[]
+
+export const UNRESOLVED = '$'
+
+function resolveOr<T>(fallback: T | undefined, resolve: () => T): T {
+  try {
+    return resolve()
+  } catch (error) {
+    if (fallback === undefined || !(error instanceof CloveError)) throw error
+    return fallback
+  }
+}
 
 export function relationshipOf(fields: Filter): Relationship {
   const { resourceType, resourceId, relation = '', subjectType, subjectId, subjectRelation } = fields
@@ -131,7 +145,7 @@ export function compileTemplate(at: Field, use: Use): Template {
     if (use === 'lookup' || use === 'item') throw tupleSet.error('a prefilter or postfilter cannot use `tupleSet`')
     const text = tupleSet.text()
     const set = tupleSet.placing(() => compileSet(text))
-    return (inputs) => tupleSet.placing(() => set(inputs))
+    return (inputs, isPartial) => tupleSet.placing(() => resolveOr(isPartial ? [] : undefined, () => set(inputs)))
   }
   let fields: (readonly [text: string, at: Field])[] = []
   if (tpl) {
@@ -147,5 +161,6 @@ export function compileTemplate(at: Field, use: Use): Template {
   const slots = fields.map(([text, field], index) => field.placing(() => compileSlot(SLOTS[index], text, use)))
   if (use === 'filter' && fields.every(([text]) => text === '' || text.startsWith('$')))
     throw at.error('this filter matches everything')
-  return (inputs) => at.placing(() => [filterOf(slots.map((slot) => slot(inputs)))])
+  return (inputs, isPartial) =>
+    at.placing(() => [filterOf(slots.map((slot) => resolveOr(isPartial ? UNRESOLVED : undefined, () => slot(inputs))))])
 }

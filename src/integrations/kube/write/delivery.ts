@@ -1,128 +1,167 @@
-import { setTimeout as sleep } from 'node:timers/promises'
-import { isJsonObject, type JsonObject } from '../../../model/json.js'
-import { type Cluster, Unanswered } from '../cluster.js'
-import { parseObject } from '../filter/listing.js'
-import { metadataOf } from '../request/body.js'
-import { isSuccess, type Reply, StatusError } from '../status.js'
-import { MARK, markedBody } from './mark.js'
-import type { Plan } from './plan.js'
+// The cluster's side of a dual write: sends the request as it came, and finds out whether it took effect.
+import type { JsonObject } from '../../../model/json.js'
+import { backOff } from '../backoff.js'
+import { Unanswered } from '../cluster.js'
+import type { Item } from '../formats/format.js'
+import { formatOf } from '../formats/index.js'
+import { isDeletion } from '../lifetime/ownership.js'
+import { type Fetched, fetchObject, METADATA_LIST, type Sender, saysMissing, WHOLE_OBJECT } from '../objects.js'
+import { bodyOf } from '../request/body.js'
+import { ClusterError, isSuccess, jsonReply, type Reply, StatusError } from '../status.js'
+import { isCreatedBy, managerOf, showsBody } from './evidence.js'
+import { isCreation, type Plan, type PlannedRequest } from './plan.js'
 
-const AS_JSON = { accept: 'application/json' }
 const RETRIES = 5
-const FIRST_PAUSE_MS = 100
-const LONGEST_PAUSE_MS = 10_000
+const DELETED = jsonReply(200, { kind: 'Status', apiVersion: 'v1', metadata: {}, status: 'Success' })
 
-/** An object as it was before the write. */
+/** What the cluster had just before the write. */
 export interface Before {
   readonly uid: string
-  readonly hasAnnotations: boolean
   readonly isTerminating: boolean
+  readonly version?: number
 }
 
 export interface Outcome {
   readonly happened: boolean
   readonly reply: Reply
+  /** Of the object that a create has made. */
+  readonly uid?: string
 }
 
 /** Repeats some work until it succeeds. */
-export type Insist = <T>(work: () => Promise<T>) => Promise<T>
+export type Retry = <T>(work: () => Promise<T>) => Promise<T>
 
-export function pause(attempt: number, signal: AbortSignal, leastMs = 0): Promise<void> {
-  const ms = Math.max(leastMs, FIRST_PAUSE_MS * 2 ** attempt * (1 + Math.random() / 10))
-  return sleep(Math.min(ms, LONGEST_PAUSE_MS), undefined, { signal })
-}
+/** The cluster's own clock, by the Date of a reply. */
+const timeOf = ({ headers }: Reply): number | undefined => Date.parse(String(headers?.date)) || undefined
 
-/** The cluster's side of a dual write: sends the request, and finds out for certain whether it took effect. */
 export class Delivery {
+  private readonly name: string
+
+  /** `sentAt` is the cluster's time just before the request was last sent. */
   constructor(
-    private readonly cluster: Pick<Cluster, 'send'>,
-    private readonly id: string,
+    private readonly cluster: Sender,
     private readonly plan: Plan,
     private readonly signal: AbortSignal,
-  ) {}
+    public sentAt?: number,
+  ) {
+    this.name = decodeURIComponent(plan.objectPath.slice(plan.objectPath.lastIndexOf('/') + 1))
+  }
 
   /** Null if the object does not exist. */
   async before(): Promise<Before | null> {
-    const metadata = (await this.look(true))?.metadata
-    return metadata
-      ? {
-          uid: String(metadata.uid),
-          hasAnnotations: isJsonObject(metadata.annotations),
-          isTerminating: Boolean(metadata.deletionTimestamp),
-        }
-      : null
+    const { item, reply } = await fetchObject(this.cluster, this.plan.objectPath, this.signal)
+    this.sentAt = timeOf(reply)
+    if (item) return { uid: item.uid, version: item.version, isTerminating: Boolean(item.metadata().deletionTimestamp) }
+    if (reply.status === 404 && !saysMissing(reply, this.name)) await this.requireRealPath()
+    return null
   }
 
-  /** With `unsure`, the request may have been sent already. */
-  async deliver(before: Before | null, unsure: boolean, insist: Insist): Promise<Outcome> {
-    const { plan, signal } = this
-    const body = markedBody(plan, this.id, before?.hasAnnotations === true)
-    // Sending again is safe only where a first success would show.
-    const traceable = !plan.subresource && (plan.verb === 'delete' || body.includes(this.id))
+  /** The cluster's own refusal to create what exists. A dry run gets it, and can make nothing if the object has just gone. */
+  async refusalOfDuplicate(request: PlannedRequest): Promise<Reply> {
+    const reply = await this.send({
+      ...request,
+      url: `${request.url}${request.url.includes('?') ? '&' : '?'}dryRun=All`,
+    })
+    if (reply.status >= 400) return reply
+    return new StatusError(409, 'the object already exists', undefined, { reason: 'AlreadyExists' }).reply
+  }
+
+  /** With `mayHaveBeenSent`, a proxy that was stopped may have sent the request already. */
+  async deliver(
+    request: PlannedRequest,
+    before: Before | null,
+    mayHaveBeenSent: boolean,
+    retry: Retry,
+  ): Promise<Outcome> {
     let reply = new Unanswered('the proxy was restarted', true).reply
-    let [mayHaveHappened, final] = [unsure, false]
+    let isInDoubt = mayHaveBeenSent
     for (let attempt = 0; ; attempt++) {
-      const seen = mayHaveHappened ? await insist(() => this.evidence(before)) : undefined
-      if (seen) return seen
-      if (final || attempt > RETRIES || (mayHaveHappened && !(traceable && plan.pessimistic)))
-        return { happened: false, reply }
-      if (attempt > 0) await pause(attempt - 1, signal, 1000 * Number(reply.headers['retry-after'] ?? 0) || 0)
+      if (isInDoubt) {
+        const now = await retry(() => this.look())
+        const outcome = this.outcomeShownBy(now, request, before)
+        if (outcome || !this.canResend(now, before)) return outcome ?? { happened: false, reply }
+        this.sentAt = timeOf(now.reply)
+      }
+      if (attempt > RETRIES) return { happened: false, reply }
+      if (attempt > 0) await backOff(attempt - 1, this.signal)
       try {
-        reply = await this.cluster.send({ ...plan.request, body, signal })
-        const gone = plan.verb === 'delete' && reply.status === 404
-        if (isSuccess(reply.status) || gone) return { happened: true, reply }
-        // Even a 4xx can follow the write, as when its reply cannot be converted.
-        mayHaveHappened ||= reply.status !== 429
-        final = reply.status !== 429 && reply.status !== 504 && reply.headers['retry-after'] === undefined
+        reply = await this.send(request)
       } catch (error) {
-        signal.throwIfAborted()
+        this.signal.throwIfAborted()
         if (!(error instanceof StatusError)) throw error
         reply = error.reply
-        mayHaveHappened ||= !(error instanceof Unanswered) || error.mayHaveArrived
+        isInDoubt ||= !(error instanceof Unanswered) || error.mayHaveArrived
+        continue
       }
+      if (isSuccess(reply.status)) return this.outcomeOfSuccess(reply, request, retry)
+      // A timeout or a fault of the cluster's storage can follow the write. For a create, only a timeout is looked into,
+      // as a caller can bring about other errors at will, and might then be taken for someone else who made the object.
+      const mayFollowWrite = reply.status === 504 || (reply.status >= 500 && !isCreation(this.plan))
+      const shown =
+        (isInDoubt || mayFollowWrite) && this.outcomeShownBy(await retry(() => this.look()), request, before)
+      if (shown) return isInDoubt ? shown : { ...shown, reply }
+      return { happened: this.plan.verb === 'delete' && reply.status === 404, reply }
     }
+  }
+
+  private send(request: PlannedRequest): Promise<Reply> {
+    return this.cluster.send({ ...request, body: Buffer.from(this.plan.body.base64, 'base64'), signal: this.signal })
+  }
+
+  private look(): Promise<Fetched> {
+    return fetchObject(this.cluster, this.plan.objectPath, this.signal, WHOLE_OBJECT)
+  }
+
+  private async outcomeOfSuccess(reply: Reply, { method }: PlannedRequest, retry: Retry): Promise<Outcome> {
+    if (!isCreation(this.plan)) return { happened: true, reply }
+    // An apply that does not answer 201 has met an object which someone else had just made.
+    if (method !== 'POST' && reply.status !== 201)
+      return { happened: false, reply: new StatusError(409, 'the object was created by another request').reply }
+    const item = itemIn(reply) ?? (await retry(() => this.look())).item
+    // A webhook can change the name, and then the relationships are about some other object.
+    return { happened: item?.name === this.name, reply, uid: item?.uid }
   }
 
   /** The outcome, if the object shows that the request took effect. */
-  private async evidence(before: Before | null): Promise<Outcome | undefined> {
-    const now = await this.look()
-    const { verb, subresource } = this.plan
-    if (verb === 'delete' || subresource === 'eviction') {
-      const stands =
-        now && String(now.metadata.uid) === before?.uid && (before.isTerminating || !now.metadata.deletionTimestamp)
-      if (stands || !before) return undefined
-      const body = Buffer.from(JSON.stringify({ kind: 'Status', apiVersion: 'v1', metadata: {}, status: 'Success' }))
-      return { happened: true, reply: { status: 200, headers: { 'content-type': 'application/json' }, body } }
+  private outcomeShownBy(
+    { item, reply }: Fetched,
+    request: PlannedRequest,
+    before: Before | null,
+  ): Outcome | undefined {
+    const { plan } = this
+    if (isDeletion(plan)) {
+      const stands = item && item.uid === before?.uid && (before.isTerminating || !item.metadata().deletionTimestamp)
+      return before && !stands ? { happened: true, reply: DELETED } : undefined
     }
-    const { annotations } = now?.metadata ?? {}
-    if (!now || !isJsonObject(annotations) || annotations[MARK] !== this.id) return undefined
-    return { happened: true, reply: { ...now.reply, status: before ? 200 : 201 } }
+    if (!item || plan.subresource) return undefined
+    const stored: JsonObject = JSON.parse(reply.body.toString())
+    const { value } = bodyOf(Buffer.from(plan.body.base64, 'base64'), request.headers['content-type'], plan)
+    const isOurs = before
+      ? item.uid === before.uid && item.version !== before.version
+      : isCreatedBy(stored, managerOf(request.url, request.headers['user-agent']), this.sentAt)
+    if (!isOurs || !showsBody(stored, value, plan.verb === 'patch')) return undefined
+    return { happened: true, reply: { ...reply, status: before ? 200 : 201 }, uid: item.uid }
   }
 
-  private async look(isFirst = false): Promise<{ metadata: JsonObject; reply: Reply } | undefined> {
-    const reply = await this.cluster.send({
-      method: 'GET',
-      url: this.plan.objectPath,
-      headers: AS_JSON,
-      signal: this.signal,
-    })
-    // 405 is for kinds that are never stored.
-    if (reply.status === 405) return undefined
-    if (reply.status === 404) return isFirst ? this.requireRealPath(reply) : undefined
-    const metadata = reply.status === 200 ? metadataOf(parseObject(reply.body.toString())) : undefined
-    if (!metadata)
-      throw new StatusError(502, 'the proxy cannot read the object', `a GET of it gave status ${reply.status}`)
-    return { metadata, reply }
+  /** Only under the lock, and only if nothing has happened to the object, so that no patch is applied twice. */
+  private canResend({ item }: Fetched, before: Before | null): boolean {
+    if (!this.plan.pessimistic || this.plan.subresource || item?.uid !== before?.uid) return false
+    return this.plan.verb === 'delete' || item?.version === (before?.version ?? item?.version)
   }
 
   /** A path of the wrong scope gives 404 too, though the object may exist and have the same relationships. */
-  private async requireRealPath({ body }: Reply): Promise<undefined> {
-    const { objectPath } = this.plan
-    const cut = objectPath.lastIndexOf('/')
-    if (body.includes(`"name":${JSON.stringify(decodeURIComponent(objectPath.slice(cut + 1)))}`)) return undefined
-    const request = { method: 'GET', url: `${objectPath.slice(0, cut)}?limit=1`, headers: AS_JSON, signal: this.signal }
-    const { status } = await this.cluster.send(request)
-    if (status === 200 || status === 405) return undefined
-    throw new StatusError(status === 404 ? 404 : 502, 'the cluster has no such resource at this path')
+  private async requireRealPath(): Promise<void> {
+    const url = `${this.plan.objectPath.slice(0, this.plan.objectPath.lastIndexOf('/'))}?limit=1`
+    const reply = await this.cluster.send({ method: 'GET', url, headers: METADATA_LIST, signal: this.signal })
+    if (reply.status !== 200 && reply.status !== 405) throw new ClusterError(reply)
+  }
+}
+
+/** Undefined if the reply does not show the object, as a Table need not. */
+export function itemIn({ headers, body }: Reply): Item | undefined {
+  try {
+    return formatOf(headers).itemOf(body)
+  } catch {
+    return undefined
   }
 }

@@ -1,6 +1,28 @@
-import type { Clove, Filter, Relationship } from '../../../client/index.js'
+// The changes that a dual write makes to relationships, and the changes that undo them.
+import type { Changes, Clove, Filter, Relationship } from '../../../client/index.js'
+import { hasCode } from '../../../model/errors.js'
 import { collect, mapFewAtOnce } from '../../lists.js'
-import { type Delta, MOST_CHANGES, type Plan, tooManyChanges } from './plan.js'
+import { StatusError } from '../status.js'
+
+/** One write holds 1,000 changes, some of which are the workflow's own. */
+export const MAX_CHANGES = 990
+
+export interface Delta {
+  readonly create?: readonly Relationship[]
+  readonly touch: readonly Relationship[]
+  readonly delete: readonly Relationship[]
+}
+
+export const tooManyChanges = (): StatusError =>
+  new StatusError(413, `the request would change more than ${MAX_CHANGES} relationships`)
+
+/** False, and nothing is written, if a precondition fails. */
+export function writeIfAllowed(db: Clove, changes: Changes): Promise<boolean> {
+  return db.write(changes).then(
+    () => true,
+    (error) => (hasCode(error, 'precondition_failed') ? false : Promise.reject(error)),
+  )
+}
 
 export const textOf = ({ resource, relation, subject }: Relationship): string => `${resource}#${relation}@${subject}`
 
@@ -12,14 +34,15 @@ export function exactly({ resource, relation, subject }: Relationship): Filter {
 }
 
 export async function readNow(db: Clove, filter: Filter): Promise<Relationship[]> {
-  const found = await collect(db.read(filter, { consistency: 'fully_consistent', limit: MOST_CHANGES + 1 }))
+  const found = await collect(db.read(filter, { consistency: 'fully_consistent', limit: MAX_CHANGES + 1 }))
   return found.map(({ cursor: _, ...relationship }) => relationship)
 }
 
-/** Each relationship that a plan is about, once. What is both deleted and written is replaced. */
-export async function subjectsOfPlan(
+/** Each relationship that is to change, once. What is both deleted and written is replaced. */
+export async function changesOf(
   db: Clove,
-  { wanted, deleteFilters }: Plan,
+  wanted: Required<Delta>,
+  deleteFilters: readonly Filter[],
 ): Promise<Map<string, [keyof Delta, Relationship]>> {
   const matched = await mapFewAtOnce(deleteFilters, (filter) => readNow(db, filter))
   const changes = new Map<string, [keyof Delta, Relationship]>()
@@ -28,7 +51,7 @@ export async function subjectsOfPlan(
   const replaced = new Set(changes.keys())
   for (const each of wanted.touch) changes.set(textOf(each), ['touch', each])
   for (const each of wanted.create) changes.set(textOf(each), [replaced.has(textOf(each)) ? 'touch' : 'create', each])
-  if (changes.size > MOST_CHANGES) throw tooManyChanges()
+  if (changes.size > MAX_CHANGES) throw tooManyChanges()
   return changes
 }
 

@@ -1,37 +1,57 @@
+// Changes relationships and the cluster together.
 import { randomUUID } from 'node:crypto'
 import { type Clove, CloveError } from '../../../client/index.js'
-import { type ErrorCode, hasCode, messageOf } from '../../../model/errors.js'
+import { hasCode } from '../../../model/errors.js'
 import type { Logger } from '../../../server/logger.js'
-import type { Cluster } from '../cluster.js'
-import { type Reply, StatusError } from '../status.js'
-import { Claims } from './claims.js'
-import { Delivery, type Insist, pause } from './delivery.js'
-import { deltasOf, exactly, readNow, subjectsOfPlan, textOf } from './delta.js'
+import { backOff } from '../backoff.js'
+import { KeyedMutex } from '../keyed-mutex.js'
+import type { Lifetimes } from '../lifetime/lifetimes.js'
+import { isDeletion } from '../lifetime/ownership.js'
+import type { Sender } from '../objects.js'
+import { ClusterError, causeOf, jsonReply, type Reply, StatusError } from '../status.js'
+import { type Before, Delivery, type Retry } from './delivery.js'
+import { changesOf, deltasOf, exactly, readNow, textOf } from './delta.js'
 import type { Entry, Journal } from './journal.js'
 import { Markers } from './markers.js'
-import type { Plan } from './plan.js'
+import { isCreation, type Plan } from './plan.js'
 
 const CALLER_WAITS_MS = 30_000
-const MOST_UNDER_WAY = 1000
-const OF_CONFLICT: readonly ErrorCode[] = ['precondition_failed', 'already_exists']
+const MAX_UNFINISHED = 1000
+/** With the pauses between them, about three seconds. */
+const LOCK_RETRIES = 5
+/** The outcome of a plan that has no request to send. */
+const NOTHING_SENT = { happened: true, reply: jsonReply(200, {}), uid: undefined }
 
 export interface Parts {
   readonly db: Clove
-  readonly cluster: Pick<Cluster, 'send'>
+  readonly cluster: Sender
   readonly journal: Journal
-  readonly logger: Logger
+  readonly logger: Pick<Logger, 'info' | 'warn'>
+  readonly lifetimes?: Pick<Lifetimes, 'trackerOf'>
+}
+
+/** The object was created, replaced or deleted after the request was judged, so the request has to be judged again. */
+export class ObjectChanged extends StatusError {
+  constructor() {
+    super(409, 'the object has changed meanwhile; try again')
+  }
 }
 
 function conflictOf(error: unknown): unknown {
-  if (!hasCode(error, ...OF_CONFLICT)) return error
+  if (!hasCode(error, 'precondition_failed', 'already_exists')) return error
   return new StatusError(409, 'the relationships of the object do not allow this, or are being changed', error.message)
 }
 
-/** Changes relationships and the cluster together. Whatever fails, both changes end up made, or neither. */
+/**
+ * Writes the relationships, then sends the request, and undoes the first if the second fails. Each write is in the journal
+ * from before its first step until after its last, so that after a crash it is finished or undone at the next start.
+ */
 export class DualWriter {
-  /** By the object's path. */
-  private readonly underWay = new Map<string, Promise<unknown>>()
-  private readonly claims = new Claims()
+  private readonly unfinished = new Set<Promise<unknown>>()
+  /** Writes of one object take turns. */
+  private readonly objects = new KeyedMutex()
+  /** So do writes of one relationship, or undoing one could undo part of another. */
+  private readonly relationships = new KeyedMutex()
   private readonly stopping = new AbortController()
 
   /** Takes up what the journal holds. */
@@ -39,40 +59,42 @@ export class DualWriter {
     for (const entry of parts.journal.entries()) {
       parts.logger.info({ id: entry.id, path: entry.plan.objectPath }, 'resuming a dual write')
       const { touch = [], delete: removed = [] } = entry.prepared?.undo ?? {}
-      const claimed = this.claims.take([...touch, ...removed].map(textOf))
-      this.track(
-        entry,
-        claimed.then((free) => this.settle(entry, true).finally(free)),
-      )
+      const acquired = this.relationships.acquire([...touch, ...removed].map(textOf))
+      void this.track(entry.plan, async () => {
+        const ended = await acquired.then((release) => this.settle(entry, true).finally(release))
+        // The cluster has made this object already, so it still needs its relationships.
+        return ended ?? (entry.plan.request ? undefined : this.run(entry.plan))
+      })
     }
   }
 
   get pending(): number {
-    return this.underWay.size
+    return this.unfinished.size
   }
 
-  /** If this takes too long, the caller gets 504 and the write goes on. */
+  /** If this takes too long, the caller gets 504. A write that has begun then goes on, and one that is waiting is dropped. */
   async write(plan: Plan): Promise<Reply> {
-    if (this.underWay.has(plan.objectPath)) throw new StatusError(409, 'another change of the object is under way')
-    if (this.underWay.size >= MOST_UNDER_WAY) throw new StatusError(502, 'too many writes are unfinished')
-    const entry = { id: randomUUID(), plan }
-    const done = this.run(entry)
-    this.track(entry, done)
-    let timer: NodeJS.Timeout | undefined
+    if (this.unfinished.size >= MAX_UNFINISHED) throw new StatusError(502, 'too many writes are unfinished')
+    let [isLate, timer] = [false, undefined as NodeJS.Timeout | undefined]
     const late = new Promise<never>((_, reject) => {
-      timer = setTimeout(
-        reject,
-        CALLER_WAITS_MS,
-        new StatusError(504, 'the write has not ended yet; it will be finished or undone'),
-      )
+      timer = setTimeout(() => {
+        isLate = true
+        reject(new StatusError(504, 'the write has not ended yet; it will be finished or undone'))
+      }, CALLER_WAITS_MS)
     })
+    const done = this.track(plan, () => (isLate ? late : this.run(plan)))
     return Promise.race([done, late]).finally(() => clearTimeout(timer))
   }
 
   /** For a dry run, which must not get past a precondition that the real request would fail. */
-  async rehearse({ preconditions, wanted }: Plan): Promise<void> {
-    for (const each of [...preconditions, ...wanted.create.map((created) => ({ mustNotMatch: exactly(created) }))]) {
-      const found = await readNow(this.parts.db, 'mustMatch' in each ? each.mustMatch : each.mustNotMatch)
+  async rehearse({ preconditions, wanted, deleteFilters }: Plan): Promise<void> {
+    const { db } = this.parts
+    const changes = [...(await changesOf(db, wanted, deleteFilters)).values()]
+    const absences = changes.flatMap(([operation, each]) =>
+      operation === 'create' ? { mustNotMatch: exactly(each) } : [],
+    )
+    for (const each of [...preconditions, ...absences]) {
+      const found = await readNow(db, 'mustMatch' in each ? each.mustMatch : each.mustNotMatch)
       if (found.length > 0 !== 'mustMatch' in each)
         throw conflictOf(new CloveError('precondition_failed', 'in a dry run'))
     }
@@ -81,67 +103,95 @@ export class DualWriter {
   /** What is unfinished stays in the journal. */
   async close(): Promise<void> {
     this.stopping.abort()
-    await Promise.all(this.underWay.values())
+    await Promise.all(this.unfinished)
   }
 
-  private track({ plan }: Entry, work: Promise<unknown>): void {
-    this.underWay.set(
-      plan.objectPath,
-      work.catch(() => {}).then(() => this.underWay.delete(plan.objectPath)),
-    )
+  private track<T>({ objectPath }: Plan, work: () => Promise<T>): Promise<T> {
+    const done = this.objects.runExclusive(objectPath, work)
+    const ended: Promise<unknown> = done.catch(() => {}).then(() => this.unfinished.delete(ended))
+    this.unfinished.add(ended)
+    return done
   }
 
-  private async run({ id, plan }: Entry): Promise<Reply> {
+  private async run(plan: Plan): Promise<Reply> {
     const { db, cluster, journal } = this.parts
-    const markers = new Markers(db, id, plan)
-    let entry: Entry = { id, plan }
-    let free = (): void => {}
+    const { signal } = this.stopping
+    signal.throwIfAborted()
+    let entry: Entry = { id: randomUUID(), plan }
+    const [markers, delivery] = [new Markers(db, entry.id, plan), new Delivery(cluster, plan, signal)]
+    let release = (): void => {}
     journal.save(entry)
     try {
-      await markers.open()
-      const before = await new Delivery(cluster, id, plan, this.stopping.signal).before()
-      // Found out first, or the caller would have rights to someone else's object until the rollback.
-      if (before && plan.verb === 'create' && !plan.subresource)
-        throw new StatusError(409, 'the object already exists', undefined, 'AlreadyExists')
-      const changes = await subjectsOfPlan(db, plan)
-      free = await this.claims.take([...changes.keys()])
+      for (let attempt = 0; !(await markers.open()); attempt++) {
+        if (attempt === LOCK_RETRIES) throw new StatusError(409, 'another change of the object is under way')
+        await backOff(attempt, signal)
+      }
+      const before = await delivery.before()
+      await this.requireAsJudged(plan, before, delivery)
+      const changes = await changesOf(db, plan.wanted, plan.deleteFilters)
+      release = await this.relationships.acquire([...changes.keys()])
       const { apply, undo } = await deltasOf(db, changes.values())
-      entry = { id, plan, prepared: { undo, before } }
+      entry = { ...entry, prepared: { undo, before, sentAt: delivery.sentAt } }
       journal.save(entry)
       await markers.apply(apply)
     } catch (error) {
       // A write that failed may still have been made, and then the workflow goes on.
-      const reply = await this.settle(entry, false).finally(free)
+      const reply = await this.settle(entry, false).finally(release)
       if (reply) return reply
       throw conflictOf(error)
     }
-    return this.finish(entry, false).finally(free)
+    return this.finish(entry, false).finally(release)
+  }
+
+  /** Throws unless the object is the one that was judged. Then removes what an earlier one of its name has left. */
+  private async requireAsJudged(plan: Plan, before: Before | null, delivery: Delivery): Promise<void> {
+    const { request, owner, uid } = plan
+    // Found out first, or the caller would have rights to someone else's object until the rollback.
+    if (before && isCreation(plan) && request?.method === 'POST')
+      throw new ClusterError(await delivery.refusalOfDuplicate(request))
+    if (uid !== undefined && uid !== (before?.uid ?? '')) throw new ObjectChanged()
+    if (owner) await this.parts.lifetimes?.trackerOf(owner.ref)?.reconcile(owner.ref, uid)
   }
 
   /** Ends a workflow whose state is unknown. Undefined if it had changed nothing. */
-  private async settle(entry: Entry, mayHaveSent: boolean): Promise<Reply | undefined> {
+  private async settle(entry: Entry, mayHaveBeenSent: boolean): Promise<Reply | undefined> {
     const markers = new Markers(this.parts.db, entry.id, entry.plan)
-    if (!(await this.insisting(entry)(() => markers.abandon()))) return this.finish(entry, mayHaveSent)
+    if (!(await this.retrying(entry)(() => markers.abandon()))) return this.finish(entry, mayHaveBeenSent)
     this.parts.journal.remove(entry.id)
     return undefined
   }
 
   /** Ends a workflow whose relationships have been changed. */
-  private async finish(entry: Entry, mayHaveSent: boolean): Promise<Reply> {
-    const { id, plan, prepared: { undo, before } = { undo: { touch: [], delete: [] }, before: null } } = entry
+  private async finish(entry: Entry, mayHaveBeenSent: boolean): Promise<Reply> {
+    const { id, plan, prepared } = entry
+    const { undo = { touch: [], delete: [] }, before = null, sentAt } = prepared ?? {}
     const { db, cluster, journal } = this.parts
-    const [markers, insist] = [new Markers(db, id, plan), this.insisting(entry)]
-    const { happened, reply } = await new Delivery(cluster, id, plan, this.stopping.signal).deliver(
-      before,
-      mayHaveSent,
-      insist,
-    )
-    await insist(() => (happened ? markers.commit() : markers.rollBack(undo)))
+    const [markers, retry] = [new Markers(db, id, plan), this.retrying(entry)]
+    const { happened, reply, uid } = plan.request
+      ? await new Delivery(cluster, plan, this.stopping.signal, sentAt).deliver(
+          plan.request,
+          before,
+          mayHaveBeenSent,
+          retry,
+        )
+      : NOTHING_SENT
+    await retry(() => (happened ? markers.commit(uid) : markers.rollBack(undo)))
     journal.remove(id)
+    if (happened && isDeletion(plan)) await this.removeIfGone(plan)
     return reply
   }
 
-  private insisting({ id, plan }: Entry): Insist {
+  /** So that a caller whose object went at once finds its relationships gone too. After a failure, the informer does it. */
+  private async removeIfGone({ owner, onceGone, objectPath }: Plan): Promise<void> {
+    const { lifetimes, logger } = this.parts
+    try {
+      if (owner) await lifetimes?.trackerOf(owner.ref)?.reconcile(owner.ref, undefined, onceGone)
+    } catch (error) {
+      logger.warn({ path: objectPath, cause: causeOf(error) }, "a deleted object's relationships stay for now")
+    }
+  }
+
+  private retrying({ id, plan }: Entry): Retry {
     const { signal } = this.stopping
     return async (work) => {
       for (let attempt = 0; ; attempt++) {
@@ -149,9 +199,9 @@ export class DualWriter {
           return await work()
         } catch (error) {
           signal.throwIfAborted()
-          const cause = error instanceof StatusError ? error.why : messageOf(error)
-          this.parts.logger.warn({ id, path: plan.objectPath, cause }, 'a dual write is held up; trying again')
-          await pause(attempt, signal)
+          const fields = { id, path: plan.objectPath, cause: causeOf(error) }
+          this.parts.logger.warn(fields, 'a dual write is held up; trying again')
+          await backOff(attempt, signal)
         }
       }
     }

@@ -1,7 +1,8 @@
 import { CloveError, quote } from '../../../model/errors.js'
 import { openOwnSqlite } from '../../sqlite.js'
 import type { Before } from './delivery.js'
-import type { Delta, Plan } from './plan.js'
+import type { Delta } from './delta.js'
+import type { Plan } from './plan.js'
 
 const FORMAT = 1
 
@@ -9,7 +10,7 @@ export interface Entry {
   readonly id: string
   readonly plan: Plan
   /** Saved before the relationships are changed. */
-  readonly prepared?: { readonly undo: Delta; readonly before: Before | null }
+  readonly prepared?: { readonly undo: Delta; readonly before: Before | null; readonly sentAt?: number }
 }
 
 /** The dual writes that have begun and not ended. Each call is durable when it returns. */

@@ -1,18 +1,19 @@
 import { hash } from 'node:crypto'
-import { type Changes, type Clove, CloveError, type Relationship } from '../../../client/index.js'
+import { type Clove, CloveError, type Precondition, type Relationship } from '../../../client/index.js'
 import { compileSchema } from '../../../schema/compile.js'
 import type { Schema } from '../../../schema/schema.js'
 import { shapeKey, shapeOfAllowed } from '../../../schema/subject-shape.js'
 import { readStoredSchema } from '../../stored-schema.js'
-import { exactly } from './delta.js'
-import type { Delta, Plan } from './plan.js'
+import { objectMetadata } from '../filter/changes.js'
+import { covers } from '../lifetime/ownership.js'
+import { anyRecord, NEVER, PENDING, recordOf } from '../lifetime/records.js'
+import { type Delta, exactly, writeIfAllowed } from './delta.js'
+import { isCreation, type Plan } from './plan.js'
 
 const SCHEMA = `use expiration
 definition lock { relation workflow: workflow }
 definition workflow { relation idempotency_key: activity with expiration }
 definition activity {}`
-/** The schema demands an expiry, but a marker has to outlast any outage. It is deleted when its workflow ends. */
-const NEVER = '9000-01-01T00:00:00Z'
 
 export function withMarkerSchema(schema: Schema): Schema {
   return { ...schema, definitions: new Map([...compileSchema(SCHEMA).definitions, ...schema.definitions]) }
@@ -27,9 +28,6 @@ export async function requireMarkerSchema(db: Clove): Promise<void> {
   if (!complete) throw new CloveError('unknown_definition', `rules with \`update\` need this in the schema:\n${SCHEMA}`)
 }
 
-const failedItsPrecondition = (error: unknown): boolean =>
-  error instanceof CloveError && error.code === 'precondition_failed'
-
 /**
  * A workflow's progress, kept in the same database as the relationships and changed in the same writes: open, applied,
  * and then gone. Each write demands the state before it, so one that is repeated or arrives late does nothing.
@@ -38,6 +36,8 @@ export class Markers {
   private readonly opened: Relationship
   private readonly applied: Relationship
   private readonly locks: Relationship[]
+  /** The object's record while it is being created, which keeps its relationships from being removed. */
+  private readonly pending: Relationship[]
 
   constructor(
     private readonly db: Clove,
@@ -58,35 +58,44 @@ export class Markers {
       subject: `workflow:${id}`,
     }
     this.locks = plan.pessimistic ? [lock] : []
+    this.pending = plan.owner && isCreation(plan) ? [recordOf(plan.owner.recordId, PENDING)] : []
   }
 
-  /** Takes the lock. Throws `precondition_failed` if another workflow has it. */
-  async open(): Promise<void> {
+  /** Takes the lock. False if another workflow has it. */
+  open(): Promise<boolean> {
     const preconditions = this.locks.map(({ resource }) => ({
       mustNotMatch: { resourceType: 'lock', resourceId: resource.split(':')[1] },
     }))
-    await this.db.write({ touch: [{ ...this.opened, expiresAt: NEVER }, ...this.locks], preconditions })
+    return writeIfAllowed(this.db, { touch: [{ ...this.opened, expiresAt: NEVER }, ...this.locks], preconditions })
   }
 
   async apply(delta: Delta): Promise<void> {
+    const { owner, preconditions } = this.plan
     await this.db.write({
       create: delta.create,
-      touch: [...delta.touch, { ...this.applied, expiresAt: NEVER }],
+      touch: [...delta.touch, ...[this.applied, ...this.pending].map((each) => ({ ...each, expiresAt: NEVER }))],
       delete: [...delta.delete, this.opened],
-      preconditions: [{ mustMatch: exactly(this.opened) }, ...this.plan.preconditions],
+      preconditions: [{ mustMatch: exactly(this.opened) }, ...this.recordIsUnchanged, ...preconditions],
+      metadata: owner && isCreation(this.plan) ? objectMetadata(owner.ref) : undefined,
     })
   }
 
   /** Ends a workflow that has changed nothing, and makes sure that it never will. False if it has. */
   abandon(): Promise<boolean> {
-    return this.attempt({
+    return writeIfAllowed(this.db, {
       delete: [this.opened, ...this.locks],
       preconditions: [{ mustNotMatch: exactly(this.applied) }],
     })
   }
 
-  async commit(): Promise<void> {
-    await this.db.write({ delete: [this.applied, ...this.locks] })
+  /** `uid` is that of the object which a create has made. */
+  async commit(uid?: string): Promise<void> {
+    const { owner } = this.plan
+    await writeIfAllowed(this.db, {
+      touch: owner && uid && isCreation(this.plan) ? [{ ...recordOf(owner.recordId, uid), expiresAt: NEVER }] : [],
+      delete: [this.applied, ...this.locks, ...this.pending],
+      preconditions: [{ mustMatch: exactly(this.applied) }],
+    })
   }
 
   /** What the schema has no place for any more is left out, or the workflow could never end. */
@@ -100,17 +109,25 @@ export class Markers {
       const allowed = member?.kind === 'relation' ? member.allowed.map(shapeOfAllowed) : []
       return allowed.some((one) => (operation === 'delete' ? one.subject === subject : shapeKey(one) === shape))
     }
-    await this.attempt({
-      touch: undo.touch.filter(fits('touch')),
-      delete: [...undo.delete.filter(fits('delete')), this.applied, ...this.locks],
-      preconditions: [{ mustMatch: exactly(this.applied) }],
+    const ending = [this.applied, ...this.locks, ...this.pending]
+    const [touch, removed] = [undo.touch.filter(fits('touch')), [...undo.delete.filter(fits('delete')), ...ending]]
+    const isApplied = { mustMatch: exactly(this.applied) }
+    const objectStands = this.pending.length > 0 ? [] : this.recordIsUnchanged
+    if (await writeIfAllowed(this.db, { touch, delete: removed, preconditions: [isApplied, ...objectStands] })) return
+    // The object has gone meanwhile, so what it owned is not brought back.
+    const isOwned = (each: Relationship): boolean =>
+      this.plan.owner?.owned.some((filter) => covers(filter, exactly(each))) === true
+    await writeIfAllowed(this.db, {
+      touch: touch.filter((each) => !isOwned(each)),
+      delete: removed,
+      preconditions: [isApplied],
     })
   }
 
-  private attempt(changes: Changes): Promise<boolean> {
-    return this.db.write(changes).then(
-      () => true,
-      (error) => (failedItsPrecondition(error) ? false : Promise.reject(error)),
-    )
+  /** Demands that the object's record is as it was when the request was judged. */
+  private get recordIsUnchanged(): Precondition[] {
+    const { owner, uid } = this.plan
+    if (!owner) return []
+    return [uid ? { mustMatch: exactly(recordOf(owner.recordId, uid)) } : { mustNotMatch: anyRecord(owner.recordId) }]
   }
 }

@@ -1,0 +1,66 @@
+// Credentials expire and are rotated while the proxy runs, so each one is a value that can be fetched again.
+import { readText } from '../../../files/text.js'
+
+/** How long the content of a token or certificate file is used before the file is read again. */
+const FILE_LIFETIME_MS = 10_000
+
+/** What the proxy shows the cluster: an Authorization header, a client certificate, or both. */
+export interface Credentials {
+  readonly authorization?: string
+  readonly cert?: string
+  readonly key?: string
+}
+
+export interface Renewable<T> {
+  get(): T | Promise<T>
+  /** Makes the next `get` fetch the value again, because the cluster has refused this one. */
+  invalidate(): void
+}
+
+export interface Expiring<T> {
+  readonly value: T
+  /** In milliseconds since 1970. */
+  readonly expiresAt: number
+}
+
+export const constant = <T>(value: T): Renewable<T> => ({ get: () => value, invalidate() {} })
+
+/** Keeps a value until it expires. Callers that arrive during a fetch share it, and a failure is not kept. */
+export function cached<T>(fetch: () => Promise<Expiring<T>>, first?: Expiring<T>): Renewable<T> {
+  let current = first
+  let fetching: Promise<T> | undefined
+  return {
+    get() {
+      if (current && Date.now() < current.expiresAt) return current.value
+      fetching ??= fetch()
+        .then((fetched) => {
+          current = fetched
+          return fetched.value
+        })
+        .finally(() => (fetching = undefined))
+      return fetching
+    },
+    invalidate() {
+      current = undefined
+    },
+  }
+}
+
+/** A file's text. It is first read at once, so that a wrong path stops the proxy from starting. */
+export function fileContent(path: string): Renewable<string> {
+  const read = (): Expiring<string> => ({ value: readText(path).trim(), expiresAt: Date.now() + FILE_LIFETIME_MS })
+  return cached(async () => read(), read())
+}
+
+/** Credentials that are made from other renewable values. */
+export function combined(
+  parts: readonly Renewable<unknown>[],
+  get: () => Promise<Credentials>,
+): Renewable<Credentials> {
+  return {
+    get,
+    invalidate() {
+      for (const part of parts) part.invalidate()
+    },
+  }
+}

@@ -1,0 +1,42 @@
+// The answer about an object that is missing or filtered out. It is the same for both, so it tells nothing of which.
+import { formatOf, mediaTypeOf } from '../formats/index.js'
+import { type ObjectRef, resourceNameOf } from '../request/target.js'
+import { type Reply, refusal, StatusError } from '../status.js'
+import type { Access } from './access.js'
+import { type JudgingParts, rulesAllow } from './rules-allow.js'
+
+const GET_NAMESPACE = { verb: 'get', apiGroup: '', apiVersion: 'v1', resource: 'namespaces', subresource: '' }
+
+/** The 404 that the cluster would give for the object, in the format and with the headers of its reply `like`. */
+function notFound(ref: ObjectRef, like: Reply): Reply {
+  const details = { name: ref.name, group: ref.apiGroup || undefined, kind: ref.resource }
+  const { status } = new StatusError(404, `${resourceNameOf(ref)} ${JSON.stringify(ref.name)} not found`, '', {
+    details,
+  })
+  const headers = { ...like.headers, 'content-type': mediaTypeOf(like.headers['content-type']) }
+  return { status: 404, headers, body: formatOf(headers).encodeStatus(status, like.body) }
+}
+
+/** Whether the rules keep the user out of the object's namespace: they may neither see it, nor make such objects in it. */
+async function isOutsider(parts: JudgingParts, access: Access, ref: ObjectRef): Promise<boolean> {
+  const { user, headers, request } = access.inputs
+  const { namespace, name } = ref
+  const create = { ...request, verb: 'create', subresource: '' }
+  if (!namespace || [create, GET_NAMESPACE].some((action) => parts.rules.matching(action).length === 0)) return false
+  if (await rulesAllow(parts, { user, headers }, create, ref)) return false
+  if (await rulesAllow(parts, { user, headers }, GET_NAMESPACE, { name: namespace })) return false
+  // Whoever had the object that has just gone may be waiting for that.
+  const uid = parts.lifetimes.remover.lastUidOf(ref)
+  return (
+    !uid || !(await access.allows([{ namespace, name, uid, version: 0, metadata: () => ({ namespace, name }) }]))[0]
+  )
+}
+
+/**
+ * Gives the cluster's 404, in the format and with the headers of its reply `like`. As under Kubernetes' own roles, a user
+ * who has no part in the namespace is refused instead, whatever name they ask for.
+ */
+export async function answerAsAbsent(parts: JudgingParts, access: Access, ref: ObjectRef, like: Reply): Promise<Reply> {
+  if (access.filters && (await isOutsider(parts, access, ref))) throw refusal('the user has no part in the namespace')
+  return like.status === 404 ? like : notFound(ref, like)
+}

@@ -1,0 +1,46 @@
+// Serves the read of one object. A hidden object gets the same answer as one that does not exist.
+import type { Exchange } from '../exchange.js'
+import { formatOf } from '../formats/index.js'
+import { fetchObject } from '../objects.js'
+import { headersForReading } from '../request/headers.js'
+import { objectPathOf, type Target, urlOf } from '../request/target.js'
+import { type Reply, unfilterable } from '../status.js'
+import { answerAsAbsent } from './absence.js'
+import type { Access } from './access.js'
+import type { JudgingParts } from './rules-allow.js'
+
+/** A cluster gives these only once it has found the object, if it cannot be put in the form that was asked for. */
+const CONVERSION_ERRORS = [400, 406]
+
+/** A Table's rows cannot be judged without their objects. Says whether the caller had asked to leave them out. */
+export function askForRowObjects(query: URLSearchParams): boolean {
+  if (query.get('includeObject') !== 'None') return false
+  query.set('includeObject', 'Metadata')
+  return true
+}
+
+export async function serveObject(
+  parts: JudgingParts,
+  exchange: Exchange,
+  access: Access,
+  target: Target,
+): Promise<Reply> {
+  const { cluster } = parts
+  const { request, signal } = exchange
+  const omitsRowObjects = askForRowObjects(target.query)
+  const url = urlOf(target.path, target.query)
+  const reply = await cluster.send({ method: 'GET', url, headers: headersForReading(request), signal })
+  if (CONVERSION_ERRORS.includes(reply.status) && access.filters) {
+    const { item } = await fetchObject(cluster, objectPathOf(target), signal)
+    return item && (await access.allowsObject(item)) ? reply : answerAsAbsent(parts, access, target, reply)
+  }
+  if (reply.status === 404) return answerAsAbsent(parts, access, target, reply)
+  if (reply.status >= 400) return reply
+  const format = formatOf(reply.headers)
+  const item = reply.status === 200 ? format.itemOf(reply.body) : undefined
+  if (!item) throw unfilterable('it is not one object with a name')
+  // Judged after the cluster has answered, so that the relationships are at least as new as the object.
+  if (!(await access.allowsObject(item))) return answerAsAbsent(parts, access, target, reply)
+  await access.require('postchecks')
+  return omitsRowObjects ? { ...reply, body: format.withoutRowObjects(reply.body) } : reply
+}

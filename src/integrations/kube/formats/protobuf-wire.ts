@@ -1,0 +1,129 @@
+// Kubernetes' protobuf form, as far as every kind shares it: the envelope, and the metadata in an object's first field.
+import { BinaryReader, BinaryWriter, WireType } from '@bufbuild/protobuf/wire'
+import type { Json, JsonObject } from '../../../model/json.js'
+
+export const PROTOBUF = 'application/vnd.kubernetes.protobuf'
+const MAGIC = Buffer.from('k8s\0')
+const EMPTY = Buffer.alloc(0)
+const ENVELOPE = { type: 1, raw: 2, encoding: 3, contentType: 4 }
+export const META = { name: 1, generateName: 2, namespace: 3, uid: 5, resourceVersion: 6 }
+const META_NUMBERS = { generation: 7, deletionGracePeriodSeconds: 10 }
+const META_TIMES = { creationTimestamp: 8, deletionTimestamp: 9 }
+const META_MAPS = { labels: 11, annotations: 12 }
+const META_LISTS = { ownerReferences: 13, finalizers: 14 }
+const OWNER = { kind: 1, name: 3, uid: 4, apiVersion: 5 }
+const OWNER_FLAGS = { controller: 6, blockOwnerDeletion: 7 }
+
+/** The fields of one message, by number. As in protobuf, a later text replaces an earlier one, and messages merge. */
+export class Message {
+  private readonly fields: (readonly [number: number, value: Buffer | number])[] = []
+
+  constructor(bytes: Buffer) {
+    const reader = new BinaryReader(bytes)
+    while (reader.pos < reader.len) {
+      const [number, type] = reader.tag()
+      if (type === WireType.StartGroup) throw new Error('groups are not used')
+      if (type === WireType.LengthDelimited) this.fields.push([number, reader.bytes() as Buffer])
+      else if (type === WireType.Varint) this.fields.push([number, Number(reader.int64())])
+      else reader.skip(type)
+    }
+  }
+
+  /** Each occurrence of a field that holds bytes. */
+  all(wanted: number): Buffer[] {
+    const values: Buffer[] = []
+    for (const [number, value] of this.fields) if (number === wanted && typeof value !== 'number') values.push(value)
+    return values
+  }
+
+  text(number: number): string {
+    return this.all(number).at(-1)?.toString() ?? ''
+  }
+
+  integer(wanted: number): number | undefined {
+    return this.fields.findLast(([number, value]) => number === wanted && typeof value === 'number')?.[1] as number
+  }
+
+  bytes(number: number): Buffer {
+    const parts = this.all(number)
+    return parts.length === 1 ? parts[0] : Buffer.concat(parts)
+  }
+
+  child(number: number): Message {
+    return new Message(this.bytes(number))
+  }
+
+  /** The named text fields that are not empty. */
+  texts(numbers: Readonly<Record<string, number>>): Record<string, string> {
+    const entries = Object.entries(numbers).map(([key, number]) => [key, this.text(number)])
+    return Object.fromEntries(entries.filter(([, text]) => text !== ''))
+  }
+}
+
+/** A field that holds bytes, as its head and its parts, so that a large value is copied only when all is joined. */
+export function field(number: number, ...values: readonly (Buffer | string | readonly Buffer[])[]): Buffer[] {
+  const parts = values.flatMap((value) => (typeof value === 'string' ? Buffer.from(value) : value))
+  const length = parts.reduce((sum, part) => sum + part.length, 0)
+  const head: number[] = []
+  for (let rest of [number * 8 + WireType.LengthDelimited, length]) {
+    for (; rest > 127; rest >>>= 7) head.push((rest & 127) | 128)
+    head.push(rest)
+  }
+  return [Buffer.from(head), ...parts]
+}
+
+export const integerField = (number: number, value: number): Buffer =>
+  Buffer.from(new BinaryWriter().tag(number, WireType.Varint).int64(value).finish())
+
+export interface Envelope {
+  readonly apiVersion: string
+  readonly kind: string
+  readonly raw: Buffer
+}
+
+export function openEnvelope(body: Buffer): Envelope {
+  if (!body.subarray(0, MAGIC.length).equals(MAGIC)) throw new Error('it has no Kubernetes envelope')
+  const envelope = new Message(body.subarray(MAGIC.length))
+  if (envelope.text(ENVELOPE.encoding)) throw new Error('its envelope has an unknown encoding')
+  const type = envelope.child(ENVELOPE.type)
+  return { apiVersion: type.text(1), kind: type.text(2), raw: envelope.all(ENVELOPE.raw).at(-1) ?? EMPTY }
+}
+
+export function envelopeOf({ apiVersion, kind }: Omit<Envelope, 'raw'>, raw: readonly Buffer[]): Buffer {
+  return Buffer.concat([
+    MAGIC,
+    ...field(ENVELOPE.type, field(1, apiVersion), field(2, kind)),
+    ...field(ENVELOPE.raw, raw),
+    ...field(ENVELOPE.encoding),
+    ...field(ENVELOPE.contentType),
+  ])
+}
+
+/** An ObjectMeta as JSON would have it, except for `managedFields`. */
+export function decodeMetadata(meta: Message): JsonObject {
+  const messagesIn = (number: number): Message[] => meta.all(number).map((bytes) => new Message(bytes))
+  const decoded: Record<string, Json> = meta.texts(META)
+  for (const [key, number] of Object.entries(META_NUMBERS))
+    if (meta.integer(number)) decoded[key] = meta.integer(number) ?? 0
+  for (const [key, number] of Object.entries(META_TIMES)) {
+    const seconds = meta.child(number).integer(1)
+    if (seconds) decoded[key] = new Date(seconds * 1000).toISOString().replace('.000', '')
+  }
+  for (const [key, number] of Object.entries(META_MAPS)) {
+    const entries = messagesIn(number).map((entry) => [entry.text(1), entry.text(2)])
+    if (entries.length > 0) decoded[key] = Object.fromEntries(entries)
+  }
+  const owners = messagesIn(META_LISTS.ownerReferences).map((owner) => {
+    const flags = Object.entries(OWNER_FLAGS).filter(([, number]) => owner.integer(number) !== undefined)
+    return {
+      ...owner.texts(OWNER),
+      ...Object.fromEntries(flags.map(([key, number]) => [key, owner.integer(number) !== 0])),
+    }
+  })
+  const finalizers = meta.all(META_LISTS.finalizers).map(String)
+  return {
+    ...decoded,
+    ...(owners.length > 0 && { ownerReferences: owners }),
+    ...(finalizers.length > 0 && { finalizers }),
+  }
+}

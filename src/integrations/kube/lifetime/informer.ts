@@ -1,0 +1,143 @@
+// Follows the objects of one resource, as Kubernetes' own controllers do: a list, and then a watch from its version.
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Logger } from '../../../server/logger.js'
+import { mapFewAtOnce } from '../../lists.js'
+import { backOff } from '../backoff.js'
+import { type Cluster, Unanswered, wholeOf } from '../cluster.js'
+import type { Item, WatchEvent } from '../formats/format.js'
+import { JSON_FORMAT } from '../formats/json.js'
+import { JsonWatchCodec } from '../formats/json-watch.js'
+import { METADATA_LIST, METADATA_ONLY, pagesOf } from '../objects.js'
+import { collectionPathOf, resourceNameOf, urlOf } from '../request/target.js'
+import { ClusterError, causeOf } from '../status.js'
+import type { Identity, Tracker } from './tracker.js'
+
+const WATCH_SECONDS = 300
+/** A watch that is silent for longer than it was asked to last has lost its connection. */
+const SILENCE_MS = (WATCH_SECONDS + 30) * 1000
+const MIN_WATCH_MS = 1000
+
+export interface InformerParts {
+  readonly cluster: Cluster
+  readonly logger: Pick<Logger, 'warn'>
+  readonly signal: AbortSignal
+}
+
+/** After any failure it lists again, so that nothing which happened meanwhile is missed. */
+export class Informer {
+  readonly stopped: Promise<void>
+  /** When each object was created, in milliseconds since 1970, by name. It is kept for namespaces alone. */
+  readonly creationTimes: Map<string, number> | undefined
+  private readonly path: string
+  /** The list that is under way, or the last one. It never rejects. */
+  private listing: Promise<unknown> = Promise.resolve()
+  /** Set while it waits to try again after losing the cluster. */
+  private retryNow: (() => Promise<void>) | undefined
+
+  constructor(
+    private readonly tracker: Tracker,
+    private readonly parts: InformerParts,
+  ) {
+    this.path = collectionPathOf(tracker.resource, '')
+    this.creationTimes = resourceNameOf(tracker.resource) === 'namespaces' ? new Map() : undefined
+    this.stopped = this.run()
+  }
+
+  /** Resolves once what happened before the proxy started, or while it had lost the cluster, has been dealt with. */
+  async caughtUp(): Promise<void> {
+    await this.retryNow?.()
+    await this.listing
+  }
+
+  private async run(): Promise<void> {
+    const { logger, signal } = this.parts
+    let [failures, lastCause] = [0, '']
+    let onListing = (): void => {}
+    while (!signal.aborted) {
+      try {
+        const listing = this.list()
+        this.listing = listing.catch(() => {})
+        onListing()
+        for (let version = await listing; ; [failures, lastCause] = [0, '']) version = await this.watch(version)
+      } catch (error) {
+        if (signal.aborted) break
+        const [resource, cause] = [resourceNameOf(this.tracker.resource), causeOf(error)]
+        if (cause !== lastCause)
+          logger.warn({ resource, cause }, 'cannot follow deletions, so their relationships stay for now; trying again')
+        lastCause = cause
+        const started = new Promise<void>((resolve) => (onListing = resolve))
+        await new Promise<void>((wake) => {
+          backOff(failures++, signal).then(wake, wake)
+          if (error instanceof Unanswered) this.retryNow = () => Promise.resolve(wake()).then(() => started)
+        })
+        this.retryNow = undefined
+      }
+    }
+    onListing()
+  }
+
+  private async list(): Promise<number> {
+    const { cluster, signal } = this.parts
+    let version = 0
+    await this.tracker.sync(async () => {
+      const objects: Identity[] = []
+      const request = { path: this.path, query: new URLSearchParams(), headers: METADATA_LIST, signal }
+      this.creationTimes?.clear()
+      for await (const page of pagesOf(cluster, request)) {
+        objects.push(...page.entries.map((item) => this.note(item)))
+        version = page.version
+      }
+      return objects
+    })
+    return version
+  }
+
+  /** Gives the version from which to go on, when the cluster ends the watch. */
+  private async watch(from: number): Promise<number> {
+    const { cluster, signal } = this.parts
+    const startedAt = performance.now()
+    const query = new URLSearchParams({ watch: 'true', allowWatchBookmarks: 'true', resourceVersion: String(from) })
+    query.set('timeoutSeconds', String(WATCH_SECONDS))
+    const { reply } = await cluster.stream({
+      method: 'GET',
+      url: urlOf(this.path, query),
+      headers: METADATA_ONLY,
+      signal,
+    })
+    if (reply.statusCode !== 200) throw new ClusterError(await wholeOf(reply))
+    reply.setTimeout(SILENCE_MS, () => reply.destroy(new Error('the watch has stalled')))
+    const codec = new JsonWatchCodec()
+    let version = from
+    try {
+      for await (const chunk of reply) {
+        const events = codec.decode(chunk)
+        await this.receive(events)
+        for (const { object } of events) version = Math.max(version, codec.versionOf(object))
+      }
+    } catch (error) {
+      throw error === reply.errored ? new Unanswered(causeOf(error), true) : error
+    }
+    await sleep(Math.max(0, startedAt + MIN_WATCH_MS - performance.now()), undefined, { signal })
+    return version
+  }
+
+  private async receive(events: readonly WatchEvent[]): Promise<void> {
+    const [added, deleted]: Identity[][] = [[], []]
+    for (const { type, object } of events) {
+      if (type === 'ERROR') throw new Unanswered('the cluster has ended the watch with an error', true)
+      const item = JSON_FORMAT.itemOf(object)
+      if (item && type === 'DELETED') {
+        deleted.push(item)
+        this.creationTimes?.delete(item.name)
+      } else if (item) added.push(this.note(item))
+    }
+    await this.tracker.added(added)
+    await mapFewAtOnce(deleted, (object) => this.tracker.deleted(object))
+  }
+
+  /** Gives only what identifies the object, as an item keeps its whole reply in memory. */
+  private note({ namespace, name, uid, metadata }: Item): Identity {
+    this.creationTimes?.set(name, Date.parse(String(metadata().creationTimestamp)))
+    return { namespace, name, uid }
+  }
+}

@@ -1,0 +1,107 @@
+// Removes the relationships of an object that is gone.
+import type { Clove, Filter, Relationship } from '../../../client/index.js'
+import { compileSchema } from '../../../schema/compile.js'
+import type { Schema } from '../../../schema/schema.js'
+import { collect, mapFewAtOnce, slicesOf } from '../../lists.js'
+import { objectMetadata } from '../filter/changes.js'
+import { fetchPage, METADATA_LIST, type Sender } from '../objects.js'
+import { collectionPathOf, type ObjectRef, resourceNameOf, selectorOf } from '../request/target.js'
+import { exactly, textOf, writeIfAllowed } from '../write/delta.js'
+import type { Ownership } from './ownership.js'
+import { recordOf } from './records.js'
+
+const DELETES_AT_ONCE = 1000
+const TOKEN_LIFETIME_MS = 10 * 60_000
+const MAX_TOKENS = 100_000
+const CONSISTENT = { consistency: 'fully_consistent' } as const
+
+const fullNameOf = (ref: ObjectRef): string => `${resourceNameOf(ref)}/${ref.namespace}/${ref.name}`
+
+/**
+ * Every write demands that the object's record still holds its uid, and the last one removes the record. A new object
+ * gets its relationships only after that. So any number of proxies may do this at once, or stop halfway, and none can
+ * remove what belongs to a later object of the same name.
+ */
+export class Remover {
+  /** Rises whenever relationships may have been removed, so that a request can tell whether to repeat its checks. */
+  removals = 0
+  /** By uid, oldest first. */
+  private readonly lastTokens = new Map<
+    string,
+    { readonly token: string; readonly name: string; readonly expiresAt: number }
+  >()
+  /** The newest of those uids for each resource and name. */
+  private readonly lastUids = new Map<string, string>()
+  private compiled: { readonly text: string; readonly schema: Schema } | undefined
+
+  constructor(
+    private readonly db: Clove,
+    private readonly cluster: Sender,
+    private readonly ownership: Ownership,
+  ) {}
+
+  /** For an object that went a short while ago, the last revision at which it had its relationships. */
+  lastTokenOf(uid: string): string | undefined {
+    const kept = this.lastTokens.get(uid)
+    return kept && kept.expiresAt > performance.now() ? kept.token : undefined
+  }
+
+  /** The uid of the last object with this name, if it went a short while ago. */
+  lastUidOf(ref: ObjectRef): string | undefined {
+    const uid = this.lastUids.get(fullNameOf(ref))
+    return uid && this.lastTokenOf(uid) ? uid : undefined
+  }
+
+  /** `id` is that of its record. `extra` is what a caller's delete has asked to remove with it. */
+  async remove(ref: ObjectRef, id: string, uid: string, extra: readonly Filter[] = []): Promise<void> {
+    const record = recordOf(id, uid)
+    const filters = await this.filtersFor(ref, extra)
+    const { result, token } = await this.db.check(record.resource, record.relation, record.subject, CONSISTENT)
+    if (result === 'yes') this.keepToken(fullNameOf(ref), uid, token)
+    const conditions = { preconditions: [{ mustMatch: exactly(record) }], metadata: objectMetadata(ref) }
+    const noneLeft = filters.map((mustNotMatch) => ({ mustNotMatch }))
+    try {
+      do {
+        for (const slice of slicesOf(await this.read(filters), DELETES_AT_ONCE))
+          if (!(await writeIfAllowed(this.db, { delete: slice, ...conditions }))) return
+      } while (!(await writeIfAllowed(this.db, { delete: [record], preconditions: noneLeft })))
+    } finally {
+      this.removals++
+    }
+  }
+
+  private async filtersFor(ref: ObjectRef, extra: readonly Filter[]): Promise<Filter[]> {
+    let owned = this.ownership.ownedBy(ref)
+    if (owned.some(({ isShared }) => isShared) && (await this.hasNamesake(ref)))
+      owned = owned.filter(({ isShared }) => !isShared)
+    const text = await this.db.readSchema()
+    if (this.compiled?.text !== text) this.compiled = { text, schema: compileSchema(text) }
+    const asked = extra.map((filter) => ({ filter, isShared: false, isItself: false }))
+    return this.ownership.filtersFor(ref, [...owned, ...asked], this.compiled.schema)
+  }
+
+  /** Whether another namespace has an object of the same name. */
+  private async hasNamesake(ref: ObjectRef): Promise<boolean> {
+    const query = new URLSearchParams({ fieldSelector: selectorOf(ref.name) })
+    const page = await fetchPage(this.cluster, { path: collectionPathOf(ref, ''), query, headers: METADATA_LIST }, 2)
+    return page.entries.some(({ name, namespace }) => name === ref.name && namespace !== ref.namespace)
+  }
+
+  private async read(filters: readonly Filter[]): Promise<Relationship[]> {
+    const options = { ...CONSISTENT, limit: DELETES_AT_ONCE }
+    const found = await mapFewAtOnce(filters, (filter) => collect(this.db.read(filter, options)))
+    const keys = found.flat().map(({ resource, relation, subject }) => ({ resource, relation, subject }))
+    return [...new Map(keys.map((key) => [textOf(key), key])).values()]
+  }
+
+  private keepToken(name: string, uid: string, token: string): void {
+    const now = performance.now()
+    if (!this.lastTokens.has(uid)) this.lastTokens.set(uid, { token, name, expiresAt: now + TOKEN_LIFETIME_MS })
+    this.lastUids.set(name, uid)
+    for (const [oldest, kept] of this.lastTokens) {
+      if (kept.expiresAt > now && this.lastTokens.size <= MAX_TOKENS) break
+      this.lastTokens.delete(oldest)
+      if (this.lastUids.get(kept.name) === oldest) this.lastUids.delete(kept.name)
+    }
+  }
+}

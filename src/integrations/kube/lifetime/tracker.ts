@@ -1,0 +1,146 @@
+// Keeps the records of one resource's objects true, and removes the relationships of those that are gone.
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Filter } from '../../../client/index.js'
+import { mapFewAtOnce, slicesOf } from '../../lists.js'
+import type { Item } from '../formats/format.js'
+import { KeyedMutex } from '../keyed-mutex.js'
+import { fetchObject, type Sender, saysMissing } from '../objects.js'
+import { type ObjectRef, objectPathOf, type Resource, refOf } from '../request/target.js'
+import { keyOf } from '../rules/inputs.js'
+import { ClusterError } from '../status.js'
+import { PENDING, type Records } from './records.js'
+import type { Remover } from './remover.js'
+
+const RECORDS_AT_ONCE = 500
+const PENDING_RETRY_MS = 1000
+
+type Named = Pick<Item, 'namespace' | 'name'>
+export type Identity = Named & Pick<Item, 'uid'>
+
+export interface TrackerParts {
+  readonly cluster: Sender
+  readonly records: Records
+  readonly remover: Remover
+  readonly signal: AbortSignal
+}
+
+export class Tracker {
+  /** The uids that the records are known to hold, by namespace and name. It only saves reading them again. */
+  private uids = new Map<string, string>()
+  private readonly mutex = new KeyedMutex()
+  private readonly retrying = new Set<string>()
+
+  constructor(
+    readonly resource: Resource,
+    private readonly parts: TrackerParts,
+  ) {}
+
+  /** If not, the relationships under the object's name may be those of another object. */
+  isRecorded({ namespace, name, uid }: Identity): boolean {
+    return this.uids.get(keyOf(namespace, name)) === uid
+  }
+
+  /** Removes what an earlier object of the name has left. False if this object is itself an earlier one. */
+  async confirm(object: Identity): Promise<boolean> {
+    const { recorded } = await this.readRecord(object)
+    if (recorded === undefined || recorded === PENDING || recorded === object.uid) return true
+    return [object.uid, PENDING].includes((await this.reconcile(object)) ?? '')
+  }
+
+  /**
+   * Makes the object's record agree with the cluster, and gives what it then holds. `expected` is a uid, or '' for no
+   * object, that the cluster has just shown: if the record agrees with that, the cluster is not asked again.
+   */
+  reconcile(object: Named, expected?: string, extra?: readonly Filter[]): Promise<string | undefined> {
+    const { cluster, records, remover, signal } = this.parts
+    return this.mutex.runExclusive(keyOf(object.namespace, object.name), async () => {
+      // The record is read first. If the cluster lacks its uid after that, the object is gone for certain.
+      const { ref, id, recorded } = await this.readRecord(object)
+      if (!id || recorded === PENDING || (recorded ?? '') === expected) return recorded
+      const { item, reply } = await fetchObject(cluster, objectPathOf(ref), signal)
+      if (!item && !saysMissing(reply, ref.name)) throw new ClusterError(reply)
+      if (recorded === item?.uid) return recorded
+      if (recorded) await remover.remove(ref, id, recorded, extra)
+      if (item) await records.add([{ id, uid: item.uid }])
+      return (await this.readRecord(object)).recorded
+    })
+  }
+
+  /** Takes in a whole list of the resource, which `list` gives once the records have been read. */
+  async sync(list: () => Promise<readonly Identity[]>): Promise<void> {
+    const recorded = await this.parts.records.readAll(this.resource)
+    const live = new Map((await list()).map((object) => [keyOf(object.namespace, object.name), object]))
+    this.uids = new Map([...recorded].filter(([key, uid]) => live.get(key)?.uid === uid))
+    const doubtful = [...recorded.keys()].filter((key) => !this.uids.has(key)).map(namedBy)
+    await mapFewAtOnce(doubtful, (object) => this.reconcileOrRetry(object))
+    await this.adopt([...live].flatMap(([key, object]) => (recorded.has(key) ? [] : object)))
+  }
+
+  /** Takes in objects that a watch has shown to exist. */
+  async added(objects: readonly Identity[]): Promise<void> {
+    const { remover } = this.parts
+    const unknown = objects.filter((object) => !this.isRecorded(object) && !remover.lastTokenOf(object.uid))
+    const unrecorded = await mapFewAtOnce(unknown, async (object) => {
+      if ((await this.readRecord(object)).recorded === undefined) return [object]
+      await this.reconcileOrRetry(object, object.uid)
+      return []
+    })
+    await this.adopt(unrecorded.flat())
+  }
+
+  /** Takes in an object that a watch has shown to be gone. The cluster is not asked, as its whole resource may be gone. */
+  async deleted(object: Identity): Promise<void> {
+    await this.mutex.runExclusive(keyOf(object.namespace, object.name), async () => {
+      const { ref, id, recorded } = await this.readRecord(object)
+      if (recorded === PENDING) this.retryLater(object)
+      if (!id || recorded !== object.uid) return
+      await this.parts.remover.remove(ref, id, recorded)
+      this.uids.delete(keyOf(object.namespace, object.name))
+    })
+  }
+
+  private async adopt(objects: readonly Identity[]): Promise<void> {
+    const { records } = this.parts
+    const distinct = new Map(objects.map((object) => [keyOf(object.namespace, object.name), object]))
+    for (const slice of slicesOf([...distinct.values()], RECORDS_AT_ONCE)) {
+      const ids = await Promise.all(slice.map((object) => records.idOf(refOf(this.resource, object))))
+      const added = slice.flatMap(({ uid }, index) => (ids[index] ? { id: ids[index], uid } : []))
+      if (added.length === 0 || (await records.add(added)))
+        for (const { namespace, name, uid } of slice) this.uids.set(keyOf(namespace, name), uid)
+      else await mapFewAtOnce(slice, (object) => this.reconcileOrRetry(object, object.uid))
+    }
+  }
+
+  private async reconcileOrRetry(object: Named, expected?: string): Promise<void> {
+    if ((await this.reconcile(object, expected)) === PENDING) this.retryLater(object)
+  }
+
+  /** A create that is under way settles the record itself, but it may fail, or the object may go before it ends. */
+  private retryLater({ namespace, name }: Named): void {
+    const { signal } = this.parts
+    const key = keyOf(namespace, name)
+    if (this.retrying.has(key)) return
+    this.retrying.add(key)
+    sleep(PENDING_RETRY_MS, undefined, { ref: false })
+      .then(() => {
+        this.retrying.delete(key)
+        return signal.aborted ? undefined : this.reconcileOrRetry({ namespace, name })
+      })
+      .catch(() => this.retryLater({ namespace, name }))
+  }
+
+  private async readRecord(object: Named): Promise<{ ref: ObjectRef; id?: string; recorded?: string }> {
+    const [ref, key] = [refOf(this.resource, object), keyOf(object.namespace, object.name)]
+    const id = await this.parts.records.idOf(ref)
+    const recorded = id && (await this.parts.records.read(id))
+    if (recorded && recorded !== PENDING) this.uids.set(key, recorded)
+    else this.uids.delete(key)
+    return { ref, id, recorded }
+  }
+}
+
+/** The reverse of `keyOf`. */
+function namedBy(key: string): Named {
+  const [name, namespace = ''] = key.split('/').reverse()
+  return { namespace, name }
+}

@@ -1,0 +1,90 @@
+// After a lost reply, only the object can tell whether a request took effect, as the proxy adds nothing to a body. The
+// comparison errs towards no: an object without its relationships grants nothing.
+import { isJsonObject, type Json, type JsonObject } from '../../../model/json.js'
+import { REPLY_TIMEOUT_MS } from '../cluster.js'
+import { metadataOf } from '../request/body.js'
+
+/** What a cluster sets itself, or stores under another key, whatever the request said. */
+const NOT_STORED = new Set([
+  '/status',
+  '/stringData',
+  ...['uid', 'resourceVersion', 'generation', 'creationTimestamp', 'managedFields', 'namespace', 'selfLink'].map(
+    (key) => `/metadata/${key}`,
+  ),
+])
+/** A cluster rewrites quantities, as `0.5` to `500m`. */
+const QUANTITY_PATH = /\/(requests|limits|hard|capacity|overhead)\/|\/sizeLimit$/
+/** Times are in whole seconds. */
+const TIME_STEP_MS = 1000
+
+/** Go leaves these out of what it stores. */
+function isEmpty(value: Json): boolean {
+  return typeof value === 'object' && value !== null ? Object.values(value).every(isEmpty) : !value
+}
+
+/** Whether all that was sent is there. The cluster may have added to it, even in the middle of a list. */
+function contains(stored: Json | undefined, sent: Json, path: string, isPatch: boolean): boolean {
+  if (NOT_STORED.has(path)) return true
+  // In a patch, null removes a key. Elsewhere it leaves the key to its default.
+  if (sent === null) return !isPatch || stored === undefined
+  if (stored === undefined) return isEmpty(sent)
+  if (Array.isArray(sent))
+    return (
+      Array.isArray(stored) &&
+      (sent.length > 0 || stored.length === 0 || !isPatch) &&
+      sent.every((item: Json) => isDirective(item) || stored.some((each: Json) => contains(each, item, path, isPatch)))
+    )
+  if (!isJsonObject(sent)) return stored === sent || QUANTITY_PATH.test(path) || (!isPatch && !sent)
+  if (!isJsonObject(stored)) return false
+  const members = Object.entries(sent).filter(([key]) => !key.startsWith('$'))
+  return members.every(([key, value]) => contains(valueAt(stored, [key]), value, `${path}/${key}`, isPatch))
+}
+
+const isDirective = (item: Json): boolean => isJsonObject(item) && '$patch' in item
+
+function valueAt(root: Json | undefined, keys: readonly string[]): Json | undefined {
+  let value = root
+  for (const key of keys)
+    value =
+      typeof value === 'object' && value !== null && Object.hasOwn(value, key) ? (value as JsonObject)[key] : undefined
+  return value
+}
+
+/** Whether one operation of a JSON Patch shows. One that leaves nothing to recognize is taken to. */
+function showsOperation(stored: JsonObject, operation: Json): boolean {
+  if (!isJsonObject(operation)) return false
+  const { op, path, value = null } = operation
+  const keys = String(path)
+    .split('/')
+    .slice(1)
+    .map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
+  const parent = valueAt(stored, keys.slice(0, -1))
+  if (op === 'remove') return Array.isArray(parent) || valueAt(stored, keys) === undefined
+  if (op !== 'add' && op !== 'replace') return true
+  return Array.isArray(parent)
+    ? contains(parent, [value], String(path), true)
+    : contains(valueAt(stored, keys), value, String(path), true)
+}
+
+/** Whether the stored object has what the request's body asked for. */
+export function showsBody(stored: JsonObject, sent: Json | undefined, isPatch: boolean): boolean {
+  if (Array.isArray(sent)) return sent.every((operation: Json) => showsOperation(stored, operation))
+  return isJsonObject(sent) && contains(stored, sent, '', isPatch)
+}
+
+/** The name under which a cluster notes the sender of a request in `managedFields`. */
+export function managerOf(url: string, userAgent: unknown): string {
+  return (
+    new URLSearchParams(url.split('?')[1]).get('fieldManager') || String(userAgent ?? '').split('/')[0] || 'unknown'
+  )
+}
+
+/** Whether an object was created by this manager, while a request that was sent at `sentAt` could have been running. */
+export function isCreatedBy(stored: JsonObject, manager: string, sentAt: number | undefined): boolean {
+  const { creationTimestamp, managedFields } = metadataOf(stored) ?? {}
+  const delayMs = Date.parse(String(creationTimestamp)) - (sentAt ?? Number.NaN)
+  if (delayMs < -TIME_STEP_MS || delayMs > REPLY_TIMEOUT_MS) return false
+  return (
+    !Array.isArray(managedFields) || managedFields.some((each: Json) => isJsonObject(each) && each.manager === manager)
+  )
+}
