@@ -6,10 +6,10 @@ import { join } from 'node:path'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { connect } from '../src/client/index.js'
 import { Cluster } from '../src/integrations/kube/cluster.js'
-import { kubeconfigOf } from './kube/support.js'
 import { closedAtEnd } from './library/clients.js'
 import { certificateFor, IDENTITY_CASES } from './support/certificates.js'
 import { run } from './support/clove.js'
+import { kubeconfigOf } from './support/kube-cluster.js'
 import { tempFolder } from './support/temp.js'
 
 /** Answers every request with a schema, and notes the SNI name that each one came under. */

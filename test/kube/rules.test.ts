@@ -100,7 +100,7 @@ test.each([
   ['has(object.gone) && "gone" in object // null deletes', true],
   ['user.groups.exists(g, g == name)', false],
 ])('if %s', (source, result) => {
-  const [holds] = ruleOf(`if: ['${source}']`).conditions
+  const [{ holds }] = ruleOf(`if: ['${source}']`).conditions
   expect(holds(inputsOf())).toBe(result)
 })
 
@@ -134,6 +134,6 @@ test.each([
 })
 
 test.each(['!has(object.spec.x)', 'int("") == 0', 'double(name) != 1.0'])('if %s cannot be evaluated', (source) => {
-  const [holds] = ruleOf(`if: ['${source}']`).conditions
+  const [{ holds }] = ruleOf(`if: ['${source}']`).conditions
   expect(() => holds(inputsOf({ object: undefined }))).toThrow('could not be evaluated')
 })

@@ -14,6 +14,7 @@ import { closedAtEnd, textOf } from '../library/clients.js'
 import { start } from '../support/clove.js'
 import { all } from '../support/engine.js'
 import { FIRST_CERTIFICATE } from '../support/grpc-certificates.js'
+import { kubeconfigOf } from '../support/kube-cluster.js'
 import { tempFolder } from '../support/temp.js'
 import { CLUSTER_TOKEN, startApiServer } from './api-server.js'
 
@@ -23,26 +24,24 @@ export const SCHEMA = formatSchema(withMarkerSchema(compileSchema(readFileSync(S
 export const SOON = { timeout: 30_000, interval: 20 }
 export const NAMESPACES = '/api/v1/namespaces'
 export const named = (name, more = {}) => ({ metadata: { name, ...more } })
-export const storedIn = async (db) => (await all(db.export({ consistency: 'fully_consistent' }))).map(textOf).sort()
+export const everythingIn = async (db) => (await all(db.export({ consistency: 'fully_consistent' }))).map(textOf).sort()
+/** All relationships but the proxy's records of which objects exist. */
+export const storedIn = async (db) => (await everythingIn(db)).filter((line) => !line.startsWith('workflow:object/'))
 
-export const kubeconfigOf = (server, ca, user) =>
-  JSON.stringify({
-    apiVersion: 'v1',
-    kind: 'Config',
-    'current-context': 'it',
-    contexts: [{ name: 'it', context: { cluster: 'it', user: 'it' } }],
-    clusters: [{ name: 'it', cluster: { server, 'certificate-authority-data': btoa(ca) } }],
-    users: [{ name: 'it', user }],
-  })
-
-/** A cluster, and a folder with all that a proxy for it needs. Unless it is `embedded`, the proxy uses the server `db`. */
-export async function prepare({ rules = RULES, embedded = false } = {}) {
-  const [cwd, cluster] = [tempFolder(), await startApiServer()]
+/**
+ * A folder with all that a proxy needs, for a `real` cluster or else for a new stand-in. Unless it is `embedded`, the proxy
+ * uses the server `db`.
+ */
+export async function prepare({ rules = RULES, schema = SCHEMA, embedded = false, real = undefined } = {}) {
+  const [cwd, cluster] = [tempFolder(), real ?? (await startApiServer())]
   const write = (name, content) => writeFileSync(join(cwd, name), content)
   write('rules.yaml', rules)
-  write('backend', kubeconfigOf(cluster.url, FIRST_CERTIFICATE.cert, { token: CLUSTER_TOKEN }))
-  write('tokens.csv', '\ufeffann-token,ann,1,"ops,dev"\r\n\r\nbob-token, bob@example.com ,2\r\n')
-  const server = embedded ? undefined : closedAtEnd(await startTestServer({ schema: SCHEMA }))
+  write(
+    'backend',
+    kubeconfigOf(cluster.url, real?.ca ?? FIRST_CERTIFICATE.cert, { token: real?.token ?? CLUSTER_TOKEN }),
+  )
+  write('tokens.csv', '\ufeffann-token,ann,1,"ops,dev"\r\n\r\nbob-token, bob@example.com ,2\r\ncy-token,cy,3\r\n')
+  const server = embedded ? undefined : closedAtEnd(await startTestServer({ schema }))
   const database = server
     ? ['--spicedb-endpoint', server.endpoint, '--spicedb-token', server.token, '--spicedb-insecure']
     : [`--spicedb-endpoint=embedded://${SCHEMA_PATH}`]

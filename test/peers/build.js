@@ -26,7 +26,8 @@ function buildFolder(folder, sources, build) {
   writeFileSync(stamp, digest)
 }
 
-run('go', ['build', '-o', `${BUILT}/`, './...'], { cwd: `${PEERS}go` })
+// Kubernetes' libraries have a module of their own, so that they cannot change what SpiceDB is built with.
+for (const module of ['go', 'kubernetes']) run('go', ['build', '-o', `${BUILT}/`, './...'], { cwd: PEERS + module })
 for (const [name, source] of Object.entries(GO_TOOLS)) {
   if (!existsSync(goProgram(name))) run('go', ['install', source], { env: { GOBIN: dirname(goProgram(name)) } })
 }

@@ -102,6 +102,10 @@ export class KubeCluster {
     return join(this.folder, name)
   }
 
+  kubeconfigFor(user, more) {
+    return kubeconfigOf(this.url, this.ca, user, more)
+  }
+
   async prepare(flags) {
     const ports = new Set()
     while (ports.size < 3) ports.add(await freePort())
@@ -114,7 +118,7 @@ export class KubeCluster {
     this.ca = this.authority.cert
     const { cert, key } = await certificateOf('server', { ca: this.authority })
     ;[this.certPath, this.keyPath] = [this.write('tls.crt', cert), this.write('tls.key', key)]
-    this.kubeconfig = this.write('kubeconfig', kubeconfigOf(this.url, this.ca, { token: this.token }))
+    this.kubeconfig = this.write('kubeconfig', this.kubeconfigFor({ token: this.token }))
     this.admin = clientOf(this.url, this.ca, this.token)
     const signing = this.write('signing.key', signingKey.privateKey.export({ type: 'sec1', format: 'pem' }))
     this.flags = [

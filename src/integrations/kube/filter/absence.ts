@@ -1,5 +1,5 @@
 // The answer about an object that is missing or filtered out. It is the same for both, so it tells nothing of which.
-import { formatOf, mediaTypeOf } from '../formats/index.js'
+import { errorReply } from '../formats/index.js'
 import { type ObjectRef, resourceNameOf } from '../request/target.js'
 import { type Reply, refusal, StatusError } from '../status.js'
 import type { Access } from './access.js'
@@ -7,14 +7,13 @@ import { type JudgingParts, rulesAllow } from './rules-allow.js'
 
 const GET_NAMESPACE = { verb: 'get', apiGroup: '', apiVersion: 'v1', resource: 'namespaces', subresource: '' }
 
-/** The 404 that the cluster would give for the object, in the format and with the headers of its reply `like`. */
-function notFound(ref: ObjectRef, like: Reply): Reply {
+function notFound(ref: ObjectRef, accept: string | undefined, like: Reply): Reply {
   const details = { name: ref.name, group: ref.apiGroup || undefined, kind: ref.resource }
   const { status } = new StatusError(404, `${resourceNameOf(ref)} ${JSON.stringify(ref.name)} not found`, '', {
     details,
   })
-  const headers = { ...like.headers, 'content-type': mediaTypeOf(like.headers['content-type']) }
-  return { status: 404, headers, body: formatOf(headers).encodeStatus(status, like.body) }
+  const reply = errorReply(status, accept, like.body.toString('latin1', 0, 2) === '{\n')
+  return { ...reply, headers: { ...like.headers, ...reply.headers } }
 }
 
 /** Whether the rules keep the user out of the object's namespace: they may neither see it, nor make such objects in it. */
@@ -33,10 +32,10 @@ async function isOutsider(parts: JudgingParts, access: Access, ref: ObjectRef): 
 }
 
 /**
- * Gives the cluster's 404, in the format and with the headers of its reply `like`. As under Kubernetes' own roles, a user
+ * Gives the cluster's 404, with the headers and layout of its reply `like`. As under Kubernetes' own roles, a user
  * who has no part in the namespace is refused instead, whatever name they ask for.
  */
 export async function answerAsAbsent(parts: JudgingParts, access: Access, ref: ObjectRef, like: Reply): Promise<Reply> {
   if (access.filters && (await isOutsider(parts, access, ref))) throw refusal('the user has no part in the namespace')
-  return like.status === 404 ? like : notFound(ref, like)
+  return like.status === 404 ? like : notFound(ref, access.inputs.headers.Accept?.join(), like)
 }

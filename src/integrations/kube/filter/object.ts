@@ -1,4 +1,5 @@
 // Serves the read of one object. A hidden object gets the same answer as one that does not exist.
+import { randomUUID } from 'node:crypto'
 import type { Exchange } from '../exchange.js'
 import { formatOf } from '../formats/index.js'
 import { fetchObject } from '../objects.js'
@@ -9,7 +10,7 @@ import { answerAsAbsent } from './absence.js'
 import type { Access } from './access.js'
 import type { JudgingParts } from './rules-allow.js'
 
-/** A cluster gives these only once it has found the object, if it cannot be put in the form that was asked for. */
+/** A cluster may give these after it has found the object, if that cannot be put in the form that was asked for. */
 const CONVERSION_ERRORS = [400, 406]
 
 /** A Table's rows cannot be judged without their objects. Says whether the caller had asked to leave them out. */
@@ -28,11 +29,15 @@ export async function serveObject(
   const { cluster } = parts
   const { request, signal } = exchange
   const omitsRowObjects = askForRowObjects(target.query)
-  const url = urlOf(target.path, target.query)
-  const reply = await cluster.send({ method: 'GET', url, headers: headersForReading(request), signal })
+  const get = (path: string): Promise<Reply> =>
+    cluster.send({ method: 'GET', url: urlOf(path, target.query), headers: headersForReading(request), signal })
+  const reply = await get(target.path)
   if (CONVERSION_ERRORS.includes(reply.status) && access.filters) {
     const { item } = await fetchObject(cluster, objectPathOf(target), signal)
-    return item && (await access.allowsObject(item)) ? reply : answerAsAbsent(parts, access, target, reply)
+    if (!item || (await access.allowsObject(item))) return reply
+    // The same request for a name that nothing has shows what the answer would be without this object.
+    const without = await get(objectPathOf({ ...target, name: randomUUID() }))
+    return without.status === 404 ? answerAsAbsent(parts, access, target, reply) : reply
   }
   if (reply.status === 404) return answerAsAbsent(parts, access, target, reply)
   if (reply.status >= 400) return reply

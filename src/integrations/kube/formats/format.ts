@@ -38,8 +38,7 @@ export interface Format {
   listOf(body: Buffer): List
   /** The reply to a get or a list, as it would have been with `includeObject=None`. */
   withoutRowObjects(body: Buffer): Buffer
-  /** `like` is a reply of the cluster, whose layout is followed. */
-  encodeStatus(status: Status, like?: Buffer): Buffer
+  encodeStatus(status: Status, isIndented?: boolean): Buffer
 }
 
 export interface WatchEvent {

@@ -1,6 +1,6 @@
 // Chooses the format of a reply by its content type.
 import type { OutgoingHttpHeaders } from 'node:http'
-import { unfilterable } from '../status.js'
+import { type Reply, type Status, unfilterable } from '../status.js'
 import type { Format, WatchCodec } from './format.js'
 import { JSON_FORMAT } from './json.js'
 import { JsonWatchCodec } from './json-watch.js'
@@ -27,9 +27,16 @@ export function watchCodecFor(format: Format): WatchCodec {
   return format === JSON_FORMAT ? new JsonWatchCodec() : new ProtobufWatchCodec()
 }
 
-/** The first of the formats in an Accept header that the proxy can read. */
-export const acceptedTypeOf = (accept = ''): string =>
-  accept
+/**
+ * An error as a cluster would send it to a request with this Accept header. An entry that asks for a Table or for metadata
+ * does not fit an error, and if no other does, a cluster falls back on indented JSON.
+ */
+export function errorReply(status: Status, accept: string | undefined, isIndented: boolean): Reply {
+  const fitting = (accept || '*/*')
     .split(',')
+    .filter((entry) => !/;\s*as\s*=/.test(entry))
     .map(mediaTypeOf)
-    .find((type) => FORMATS.has(type)) ?? 'application/json'
+  const chosen = fitting.find((type) => FORMATS.has(type) || type.endsWith('/*'))
+  const headers = { 'content-type': chosen && FORMATS.has(chosen) ? chosen : 'application/json' }
+  return { status: status.code, headers, body: formatOf(headers).encodeStatus(status, isIndented || !chosen) }
+}

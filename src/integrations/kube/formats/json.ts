@@ -86,16 +86,19 @@ export class JsonList implements List {
   }
 
   rebuild(entries: readonly Entry[], cursor: string): Buffer {
-    const { remainingItemCount: _, continue: own, ...rest } = this.metadata
+    const { remainingItemCount: _, ...metadata } = this.metadata
     // Lists of custom resources have the key even on their last page.
-    const hasKey = cursor !== '' || own === '' || (own !== undefined && this.isCustom)
-    return this.rebuildWith(entries, hasKey ? { ...rest, continue: cursor } : rest)
+    const last = this.isCustom && 'continue' in metadata ? '' : undefined
+    return this.rebuildWith(entries, { ...metadata, continue: cursor || last })
   }
 
   rebuildWith(entries: readonly Entry[], metadata: object): Buffer {
     const elements = entries.flatMap(({ bytes }, index) => (index === 0 ? [bytes] : [COMMA, bytes]))
     const span = this.members.get('metadata')
-    const array = [this.array, [OPEN, ...elements, CLOSE]] as const
+    // A cluster writes this one kind of list as null when it is empty.
+    const isNull =
+      entries.length === 0 && parseSpan(this.json, this.members.get('kind')) === 'PartialObjectMetadataList'
+    const array = [this.array, isNull ? 'null' : [OPEN, ...elements, CLOSE]] as const
     return spliced(this.json, span ? [array, [span, JSON.stringify(metadata)]] : [array])
   }
 
@@ -138,9 +141,8 @@ export const JSON_FORMAT: Format = {
     return spliced(body, changes)
   },
 
-  encodeStatus(status, like) {
+  encodeStatus(status, isIndented) {
     // A cluster indents its JSON for browsers and curl, and only then leaves out the last newline.
-    const isIndented = like?.toString('latin1', 0, 2) === '{\n'
     const text = isIndented ? JSON.stringify(status, undefined, 2) : `${JSON.stringify(status)}\n`
     return Buffer.from(text.replace(/[<>&]/g, (character) => `\\u00${character.charCodeAt(0).toString(16)}`))
   },

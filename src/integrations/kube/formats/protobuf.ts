@@ -77,10 +77,9 @@ class ProtobufList implements List {
     const kept = [LIST_META.selfLink, LIST_META.resourceVersion].flatMap((number) =>
       field(number, this.metadata.text(number)),
     )
-    return envelopeOf(this.envelope, [
-      ...field(this.numbers.metadata, kept, field(LIST_META.continue, cursor)),
-      ...entries.flatMap(({ bytes }) => field(this.numbers.items, bytes)),
-    ])
+    const metadata = field(this.numbers.metadata, kept, field(LIST_META.continue, cursor))
+    const items = entries.flatMap(({ bytes }) => field(this.numbers.items, bytes))
+    return envelopeOf(this.envelope, this.numbers.metadata === 1 ? metadata.concat(items) : items.concat(metadata))
   }
 }
 

@@ -6,7 +6,7 @@ import { answerAsAbsent } from '../filter/absence.js'
 import { Access, resolveAll } from '../filter/access.js'
 import type { JudgingParts } from '../filter/rules-allow.js'
 import type { Item } from '../formats/format.js'
-import { acceptedTypeOf, mediaTypeOf } from '../formats/index.js'
+import { mediaTypeOf } from '../formats/index.js'
 import { type Fetched, fetchObject, saysMissing, WHOLE_OBJECT } from '../objects.js'
 import { type Body, bodyOf, isDryRun, metadataOf, unreadBody } from '../request/body.js'
 import { headersForCluster, headersForReading } from '../request/headers.js'
@@ -234,8 +234,7 @@ export class WriteRequest {
     const { parts, target } = this
     // If the whole resource is unknown, that is what the caller is told.
     if (read.status >= 400 && !saysMissing(read, target.name)) return Promise.resolve(read)
-    const headers = { ...read.headers, 'content-type': acceptedTypeOf(this.exchange.request.headers.accept) }
-    return answerAsAbsent(parts, access, target, { ...read, status: 200, headers })
+    return answerAsAbsent(parts, access, target, { ...read, status: 200 })
   }
 
   /** Deletes the object that a request has made, but should not have. */
