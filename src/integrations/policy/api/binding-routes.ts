@@ -29,8 +29,6 @@ export function bindingRoutes(ledger: Ledger): Routes {
       const { role_id, subject_ids, manager } = objectIn(call.body())
       const role = ledger.catalog.entity(role_id)
       const who = subjectsIn(subject_ids)
-      // Lists leave out such a binding, yet it would keep its role from being deleted.
-      if (who.length === 0) throw new Refusal(400, 'a new role binding needs a subject')
       return new Created(replyOf(await bindings.create(call.actor, call.target(), role, who, managerIn(manager))))
     },
 

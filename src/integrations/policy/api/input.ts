@@ -11,16 +11,15 @@ export function objectIn(value: unknown, role = 'the body'): JsonObject {
   throw new Refusal(400, `${role} must be a JSON object`)
 }
 
-function textIn(value: unknown, role: string, mostCharacters: number): string {
+function textIn(value: unknown, role: string, maxCharacters: number): string {
   const text = value ?? ''
-  if (typeof text === 'string' && [...text.trim()].length <= mostCharacters && !/[\p{Cc}\p{Cs}]/u.test(text.trim()))
-    return text.trim()
-  throw new Refusal(400, `${role} must be text of at most ${mostCharacters} characters, on one line`)
+  if (typeof text === 'string' && [...text].length <= maxCharacters && !/[\p{Cc}\p{Cs}]/u.test(text.trim())) return text
+  throw new Refusal(400, `${role} must be text of at most ${maxCharacters} characters, on one line`)
 }
 
 export const managerIn = (value: unknown): string => textIn(value, 'manager', MOST_MANAGER_CHARACTERS)
 export const optionalNameIn = (value: unknown): string | undefined =>
-  textIn(value, 'name', MOST_NAME_CHARACTERS) || undefined
+  textIn(typeof value === 'string' ? value.trim() : value, 'name', MOST_NAME_CHARACTERS) || undefined
 
 export function roleNameIn(value: unknown): string {
   const name = optionalNameIn(value)

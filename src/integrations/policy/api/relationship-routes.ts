@@ -1,5 +1,6 @@
 import { idIn, Refusal, shown } from '../catalog.js'
 import { V1_ROLE } from '../compiler/declared.js'
+import { usesRoles } from '../compiler/schema.js'
 import type { Ledger } from '../roles/ledger.js'
 import type { Handler, Routes } from './route.js'
 
@@ -7,6 +8,8 @@ export function relationshipRoutes(ledger: Ledger): Routes {
   const { catalog } = ledger
   const relations = [...catalog.policy.types.values()].flatMap((type) => type.relations)
   const targeted = new Set(relations.flatMap(({ targets }) => targets.map(({ name }) => name)))
+  // The schema has a relation to v1 roles for each action that they can grant, though the policy does not list it.
+  if (catalog.policy.bindings.some((binding) => usesRoles(binding, 'rolebinding'))) targeted.add(V1_ROLE)
 
   const from: Handler = async (call) => ({
     data: (await ledger.read(ledger.from(call.target())))

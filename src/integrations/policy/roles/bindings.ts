@@ -25,12 +25,12 @@ export class Bindings {
   }
 
   async get(entity: Entity): Promise<Binding> {
-    const binding = entity.type === this.type ? await this.find(entity) : undefined
+    const binding = entity.type === this.ledger.catalog.policy.rbac?.binding.name ? await this.find(entity) : undefined
     if (!binding) throw notFound('role binding', entity.id)
     return binding
   }
 
-  /** Those without subjects are left out. */
+  /** Includes bindings without subjects, because they too keep their role from being deleted. */
   async list(resource: Entity): Promise<Binding[]> {
     const { ledger } = this
     const grants = await ledger.read({
@@ -40,7 +40,7 @@ export class Bindings {
     const all = await mapFewAtOnce(grants, ({ subject }) =>
       this.find(ledger.catalog.entityOf(this.type, idIn(subject))),
     )
-    return all.filter((binding) => binding !== undefined).filter(({ subjects }) => subjects.length > 0)
+    return all.filter((binding) => binding !== undefined)
   }
 
   /** Refuses what no role could be bound to. */

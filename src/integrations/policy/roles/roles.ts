@@ -21,6 +21,8 @@ export function actionsOf({ grants }: Role): string[] {
 export abstract class Roles {
   constructor(protected readonly ledger: Ledger) {}
 
+  /** Whether the policy has roles of this version. */
+  protected abstract get isInPolicy(): boolean
   /** Throws a refusal if the policy has no such roles. */
   protected abstract get type(): string
   /** Throws a refusal for an action that such a role cannot grant. */
@@ -32,7 +34,7 @@ export abstract class Roles {
   abstract list(resource: Entity): Promise<Role[]>
 
   async get(entity: Entity): Promise<Role> {
-    const role = entity.type === this.type ? await this.find(entity) : undefined
+    const role = this.isInPolicy && entity.type === this.type ? await this.find(entity) : undefined
     if (!role) throw notFound('role', entity.id)
     return role
   }

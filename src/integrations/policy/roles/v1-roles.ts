@@ -7,8 +7,12 @@ import { grantsAction, type Role, Roles } from './roles.js'
 
 /** A v1 role lives on one resource, which points to its subjects once for each action. It may have no actions. */
 export class V1Roles extends Roles {
+  protected get isInPolicy(): boolean {
+    return this.ledger.catalog.targetsOf(V1_ROLE, 'subject').length > 0
+  }
+
   protected get type(): string {
-    if (this.ledger.catalog.targetsOf(V1_ROLE, 'subject').length > 0) return V1_ROLE
+    if (this.isInPolicy) return V1_ROLE
     throw new Refusal(400, 'the policy has no type `role` with a relation `subject`')
   }
 

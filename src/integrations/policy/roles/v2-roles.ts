@@ -1,11 +1,11 @@
 import type { Relationship } from '../../../client/index.js'
-import { collect, mapFewAtOnce } from '../../lists.js'
+import { collect, mapFewAtOnce, slicesOf } from '../../lists.js'
 import { type Catalog, type Entity, idIn, Refusal, shown } from '../catalog.js'
 import { AVAILABLE_ROLE, type Rbac, relationOfAction } from '../compiler/declared.js'
 import { link } from './ledger.js'
 import { grantsAction, type Role, Roles } from './roles.js'
 
-const MOST_NAMED_BINDINGS = 20
+const MAX_NAMED_BINDINGS = 20
 
 export function rbacOf({ policy }: Catalog): Rbac {
   if (policy.rbac) return policy.rbac
@@ -14,6 +14,10 @@ export function rbacOf({ policy }: Catalog): Rbac {
 
 /** A v2 role is a set of actions that bindings refer to. It exists as long as it has an owner. */
 export class V2Roles extends Roles {
+  protected get isInPolicy(): boolean {
+    return this.ledger.catalog.policy.rbac !== undefined
+  }
+
   protected get type(): string {
     return rbacOf(this.ledger.catalog).role.name
   }
@@ -35,18 +39,39 @@ export class V2Roles extends Roles {
 
   protected async unlink({ entity, resource, grants }: Role): Promise<void> {
     const { ledger } = this
-    const resourceType = ledger.catalog.stored(rbacOf(ledger.catalog).binding.name)
-    const bound = ledger.to(entity, { resourceType, relation: 'role' })
-    // Named, as no list shows a binding that has lost its subjects.
-    const ids = (await ledger.read(bound)).slice(0, MOST_NAMED_BINDINGS).map((each) => idIn(each.resource))
-    const refusal = new Refusal(
-      400,
-      `role ${shown(entity.id)} is in use: first delete its bindings ${ids.join(', ')}`.trim(),
-    )
+    const { catalog } = ledger
+    const type = rbacOf(catalog).binding.name
+    const bound = ledger.to(entity, { resourceType: catalog.stored(type), relation: 'role' })
+    const inUse = (by: string): Refusal => new Refusal(400, `role ${shown(entity.id)} is in use: first delete ${by}`)
+    const bindings = (await ledger.read(bound)).map((each) => catalog.entityOf(type, idIn(each.resource)))
+    const attached = await this.firstAttached(bindings)
+    // The ids are given because the bindings may be on any resource that inherits the role.
+    if (attached.length > 0) throw inUse(`its bindings ${attached.map(({ id }) => id).join(', ')}`)
+    for (const orphan of bindings) await this.removeOrphan(orphan)
     await ledger.change(
       { remove: [...grants, ...this.anchorsOf(entity, resource)] },
-      { preconditions: [{ mustNotMatch: bound }], refusal },
+      { preconditions: [{ mustNotMatch: bound }], refusal: inUse('its bindings') },
     )
+  }
+
+  /** The first few of the bindings that a resource still refers to. */
+  private async firstAttached(bindings: readonly Entity[]): Promise<Entity[]> {
+    for (const slice of slicesOf(bindings, MAX_NAMED_BINDINGS)) {
+      const references = await Promise.all(slice.map((binding) => this.ledger.read(this.ledger.to(binding))))
+      const attached = slice.filter((_, index) => references[index].length > 0)
+      if (attached.length > 0) return attached
+    }
+    return []
+  }
+
+  /**
+   * A binding is orphaned when another client of the database deletes its resource's relationships. It then grants
+   * nothing and no route can reach it, so it must not keep its role from being deleted.
+   */
+  private async removeOrphan(binding: Entity): Promise<void> {
+    const { ledger } = this
+    await ledger.change({ remove: await ledger.read(ledger.from(binding)) })
+    await ledger.records.remove(binding.id)
   }
 
   protected async find(entity: Entity): Promise<Role | undefined> {
