@@ -7,14 +7,11 @@ import { loadPolicy } from '../../src/integrations/policy/index.js'
 import { startTestServer } from '../../src/testing/index.js'
 import { closedAtEnd } from '../library/clients.js'
 import { tempFolder } from '../support/temp.js'
-import { namespaced, POLICY, prepare, READER } from './support.js'
+import { expectEveryReply, policyOfBothVersions } from './replies.js'
+import { namespaced, OK, POLICY, prepare, READER, STAMPS } from './support.js'
 
-const TIME = expect.stringMatching(/^\d{4}-.*Z$/)
-const STAMPS = { created_by: 'usr-boss', updated_by: 'usr-boss', created_at: TIME, updated_at: TIME }
-const OK = { status: 200, body: { success: true } }
-
-async function onServer() {
-  const server = closedAtEnd(await startTestServer({ schema: loadPolicy(POLICY).schema }))
+async function onServer(policy = POLICY) {
+  const server = closedAtEnd(await startTestServer({ schema: loadPolicy(policy).schema }))
   return {
     flags: ['--endpoint', server.endpoint, '--token', server.token, '--insecure'],
     db: closedAtEnd(connect(server)),
@@ -81,6 +78,11 @@ test.each([
   expect((await stop()).code).toBe(0)
 })
 
+test('every route replies as permissions-api does', async () => {
+  const policy = policyOfBothVersions()
+  await expectEveryReply({ policy, ...(await onServer(policy)) })
+})
+
 test('every route has its guard, and bad input a clear refusal', async () => {
   const { serve, first } = await prepare()
   const { boss, as } = await serve()
@@ -115,6 +117,8 @@ test('every route has its guard, and bad input a clear refusal', async () => {
     [400, 'invalid id', `POST ${bindings}`, { role_id: first.role_id, subject_ids: ['grp-crew#member'] }],
     [404, 'not available', `POST ${bindings}`, { role_id: 'rol-none', subject_ids: ['usr-ann'] }],
     [404, 'not found', 'GET /api/v2/role-bindings/bnd-none'],
+    [404, 'not found', `GET /api/v1/roles/${first.role_id}`],
+    [400, 'no type `role`', 'GET /api/v1/resources/ten-root/roles'],
     [400, 'invalid namespace', 'GET /api/v2/roles/abc-1'],
     [400, 'invalid id', 'GET /api/v2/roles/123e4567-e89b-12d3-a456-426614174000'],
     [400, 'invalid id', 'GET /api/v2/roles/%zz'],
@@ -219,6 +223,7 @@ test('v1 roles are made, assigned, changed and deleted', async () => {
   for (const method of ['GET', 'POST', 'DELETE'])
     expect((await as('usr-ann')(`${method} ${one}/assignments`)).status).toBe(403)
   expect((await as('usr-ann')(`GET ${one}/resource`)).status).toBe(403)
+  for (const kind of ['roles', 'role-bindings']) expect((await boss(`GET /api/v2/${kind}/${role.id}`)).status).toBe(404)
 
   expect(await boss(`DELETE ${one}/assignments`, { subject_id: 'usr-ann' })).toEqual(OK)
   expect(await allows('usr-ann', 'tenant_view', 'ten-left')).toBe(403)

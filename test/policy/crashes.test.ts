@@ -1,26 +1,22 @@
 import { expect, test } from 'vitest'
 import { open } from '../../src/client/index.js'
-import { buildPolicy } from '../../src/integrations/policy/compiler/build.js'
-import { readPolicyFiles } from '../../src/integrations/policy/compiler/files.js'
 import { openRecords } from '../../src/integrations/policy/records/open.js'
 import { Bindings } from '../../src/integrations/policy/roles/bindings.js'
 import { Ledger } from '../../src/integrations/policy/roles/ledger.js'
 import { actionsOf } from '../../src/integrations/policy/roles/roles.js'
 import { V2Roles } from '../../src/integrations/policy/roles/v2-roles.js'
 import { serviceOf } from '../../src/integrations/policy/service.js'
-import { TokenCache } from '../../src/integrations/policy/tokens/cache.js'
-import { memoryBucket } from '../../src/integrations/policy/tokens/memory-bucket.js'
 import { createLogger } from '../../src/server/logger.js'
 import { closedAtEnd } from '../library/clients.js'
 import { all } from '../support/engine.js'
-import { seeded, times } from '../support/seeded.js'
-import { POLICY } from './support.js'
+import { times } from '../support/seeded.js'
+import { plainPolicy } from './support.js'
 
-const policy = buildPolicy(readPolicyFiles([POLICY]), { namespace: '' }, () => {})
+const policy = plainPolicy()
 const logger = createLogger('error', 'json')
 
 function apiOn(db, records) {
-  const ledger = new Ledger(serviceOf(policy, db, memoryBucket(), logger), records)
+  const ledger = new Ledger(serviceOf(policy, db, undefined, logger), records)
   const [boss, tenant] = ['usr-boss', 'ten-root'].map((id) => ledger.catalog.entity(id))
   // More than one write holds.
   const users = times(1100, (n) => ledger.catalog.entity(`usr-${n}`))
@@ -74,41 +70,3 @@ test('after a crash at any write, the API shows all access that exists, and can 
   }
   expect(crashAt).toBeGreaterThan(14)
 })
-
-test.each(times(30, Number))(
-  'racing writers never make a cached token older, and each is covered; seed %i',
-  async (seed) => {
-    const below = seeded(seed)
-    const dawdle = async (result?) => {
-      for (let turns = below(40); turns > 0; turns--) await undefined
-      return result
-    }
-    const inner = memoryBucket()
-    const stored = []
-    const bucket = {
-      get: (id) =>
-        dawdle()
-          .then(() => inner.get(id))
-          .then(dawdle),
-      async replace(id, token, known) {
-        await dawdle()
-        return dawdle((await inner.replace(id, token, known)) && stored.push(Number(token)) > 0)
-      },
-    }
-    let revision = 0
-    const cache = new TokenCache(bucket, () => dawdle(String(revision)), logger)
-    await Promise.all(
-      times(12, async () => {
-        let own
-        await cache.around(['a'], async () => {
-          await dawdle()
-          own = ++revision
-          return dawdle({ token: String(own) })
-        })
-        expect(Number((await cache.consistencyFor('a')).atLeastAsFresh)).toBeGreaterThanOrEqual(own)
-      }),
-    )
-    expect(stored).toEqual(stored.toSorted((a, b) => a - b))
-    expect(await cache.consistencyFor('b')).toBe('minimize_latency')
-  },
-)

@@ -1,15 +1,30 @@
 import { resolve } from 'node:path'
 import { expect } from 'vitest'
 import { open } from '../../src/client/index.js'
+import { buildPolicy } from '../../src/integrations/policy/compiler/build.js'
+import { readPolicyFiles } from '../../src/integrations/policy/compiler/files.js'
 import { ANY_PORT, run, start } from '../support/clove.js'
 import { startIssuer } from '../support/issuer.js'
 import { tempFolder } from '../support/temp.js'
 
 export const POLICY = resolve('examples/policy.yaml')
+/** The example policy without a namespace, for tests that run in one process. */
+export const plainPolicy = () => buildPolicy(readPolicyFiles([POLICY]), { namespace: '' }, () => {})
 const verbs = (kind, last) => ['create', 'get', 'list', 'update', last].map((verb) => `${kind}_${verb}`)
 export const ADMIN_ACTIONS = [...verbs('role', 'delete'), ...verbs('iam_rolebinding', 'delete')]
 export const READER = { name: 'reader', actions: ['project_view'] }
 export const namespaced = (text) => text.replace(/\b(?=[a-z_]+:)/g, 'infratographer/')
+
+const TIME = expect.stringMatching(/^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z$/)
+export const STAMPS = { created_by: 'usr-boss', updated_by: 'usr-boss', created_at: TIME, updated_at: TIME }
+export const OK = { status: 200, body: { success: true } }
+
+/** A logger that keeps what it is told as text. */
+export function recordingLogger() {
+  const lines = []
+  const record = (...parts) => lines.push(JSON.stringify(parts))
+  return { debug: record, info: record, warn: record, error: record, text: () => lines.join('\n') }
+}
 
 /** Two sibling tenants under a root; the first has a child that owns a project. */
 export const WORLD = [

@@ -1,12 +1,9 @@
-import { spawn } from 'node:child_process'
-import { once } from 'node:events'
 import { Kvm } from '@nats-io/kv'
-import { connect as connectNats } from '@nats-io/transport-node'
-import { expect, onTestFinished, test, vi } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { SERVICE_FLAGS } from '../../src/cli/policy/flags.js'
 import { connect } from '../../src/client/index.js'
 import { loadPolicy } from '../../src/integrations/policy/index.js'
-import { linkToNats } from '../../src/integrations/policy/nats.js'
+import { linkToNats } from '../../src/integrations/policy/nats/link.js'
 import { natsBucket } from '../../src/integrations/policy/tokens/nats-bucket.js'
 import { startTestServer } from '../../src/testing/index.js'
 import { closedAtEnd } from '../library/clients.js'
@@ -14,51 +11,16 @@ import { POLICY, prepare } from '../policy/support.js'
 import { stopClock } from '../support/clock.js'
 import { ANY_PORT, run, start } from '../support/clove.js'
 import { all } from '../support/engine.js'
-import { freePort } from '../support/postgres.js'
+import { membership, startNats } from '../support/nats.js'
 import { times } from '../support/seeded.js'
-import { tempFolder } from '../support/temp.js'
 
 const SOON = { timeout: 30_000 }
 
 async function natsServer() {
-  const [port, folder] = [await freePort(), tempFolder()]
-  const url = `nats://127.0.0.1:${port}`
-  let child
-  const server = {
-    url,
-    flags: ['--nats-url', url, '--nats-token', 'nats-secret'],
-    async start() {
-      const env = { PATH: `${process.env.PATH}:/usr/sbin` }
-      child = spawn('nats-server', ['-a', '127.0.0.1', '-p', port, '-js', '-sd', folder, '--auth', 'nats-secret'], {
-        env,
-      })
-      await new Promise((resolve, reject) => {
-        child.on('error', reject).stderr.on('data', (text) => String(text).includes('Server is ready') && resolve())
-      })
-    },
-    signal: (name) => child.kill(name),
-    stop: () => child.kill('SIGKILL') && once(child, 'exit'),
-  }
-  onTestFinished(server.stop)
-  await server.start()
-  const client = closedAtEnd(
-    await connectNats({
-      servers: `127.0.0.1:${port}`,
-      token: 'nats-secret',
-      reconnectTimeWait: 100,
-      maxReconnectAttempts: -1,
-    }),
-  )
-  const ask = async (subject, request, timeout = 20_000) =>
-    (await client.request(subject, typeof request === 'string' ? request : JSON.stringify(request), { timeout })).json()
-  return { ...server, client, ask }
+  const server = await startNats('authorization { token: nats-secret }')
+  const flags = ['--nats-url', server.url, '--nats-token', 'nats-secret']
+  return { ...server, flags, ...(await server.connect({ token: 'nats-secret' })) }
 }
-
-const membership = (action, ...users) => ({
-  action,
-  objectID: 'grp-crew',
-  relations: users.map((subjectID) => ({ relation: 'member', subjectID })),
-})
 
 test('workers share requests, validate them, and keep the newest token in the bucket', async () => {
   const nats = await natsServer()
@@ -119,7 +81,7 @@ test('workers share requests, validate them, and keep the newest token in the bu
   expect((await run(['policy', 'worker', ...flags, '--token-bucket-timeout=0'])).stderr).toContain('must be above 0')
 })
 
-test('checks use the cached token, and go on when it is garbage or NATS is away', async () => {
+test('checks go on when a cached token is garbage or NATS is away', async () => {
   const nats = await natsServer()
   const { serve } = await prepare()
   const { boss, allows, stop, output } = await serve('--worker', '--token-bucket-timeout=5s', ...nats.flags)
@@ -171,5 +133,5 @@ test('by default, the token cache waits 500 ms for a silent NATS, and then leave
   vi.advanceTimersByTime(1)
   const slow = bucket.get('ten-left')
   vi.advanceTimersByTime(499)
-  expect(await slow).toMatchObject({ token: 'a-token' })
+  expect(await slow).toMatchObject({ value: 'a-token' })
 })

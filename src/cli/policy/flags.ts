@@ -27,7 +27,8 @@ export const SERVICE_FLAGS = {
   datastore: flag(TEXT, 'sqlite:clove-policy.db', 'Where the embedded Clove keeps relationships, without --endpoint'),
   'nats-url': flag(TEXT, '', 'NATS, for the worker and the token cache'),
   'nats-token': flag(TEXT, '', 'Its token'),
-  'nats-creds-file': flag(PATH, '', 'Its credentials file'),
+  'nats-creds-file': flag(PATH, '', 'Its credentials file, read again for each connection'),
+  'nats-ca-file': flag(PATH, '', "PEM certificates to trust for it in place of the system's; makes TLS mandatory"),
   'token-bucket': flag(TEXT, 'clove-zedtokens', 'The NATS KV bucket of the token cache'),
   'token-bucket-timeout': flag(DURATION_MS, '500ms', 'How long to wait for it, before going on without the cache'),
 }

@@ -3,19 +3,19 @@ import { oidcVerifier } from '../../integrations/oidc.js'
 import { apiOf, listenerOf } from '../../integrations/policy/api/handler.js'
 import { applyPolicy } from '../../integrations/policy/apply.js'
 import { Refusal } from '../../integrations/policy/catalog.js'
-import { linkToNats, type NatsLink } from '../../integrations/policy/nats.js'
+import { linkToNats, type NatsLink } from '../../integrations/policy/nats/link.js'
 import { openRecords } from '../../integrations/policy/records/open.js'
 import type { Records } from '../../integrations/policy/records/records.js'
 import { createFirstRole } from '../../integrations/policy/roles/first-role.js'
 import { Ledger } from '../../integrations/policy/roles/ledger.js'
 import { type Service, serviceOf } from '../../integrations/policy/service.js'
-import { memoryBucket } from '../../integrations/policy/tokens/memory-bucket.js'
 import { natsBucket } from '../../integrations/policy/tokens/nats-bucket.js'
-import { startWorker } from '../../integrations/policy/worker.js'
+import { startWorker, type Worker } from '../../integrations/policy/worker.js'
 import { CloveError } from '../../model/errors.js'
 import { invalid } from '../../model/options.js'
 import { Listeners } from '../../server/listeners.js'
 import { webListener } from '../../server/web-listener.js'
+import { readCertificates } from '../connection.js'
 import { databaseOf, isEmbedded } from '../database.js'
 import type { Flag } from '../flags.js'
 import { print } from '../output.js'
@@ -32,7 +32,12 @@ async function openService(
   needsNats: boolean,
 ): Promise<{ service: Service; link?: NatsLink }> {
   const { flags, logger } = invocation
-  const { 'nats-url': url, 'nats-token': token, 'nats-creds-file': credentialsPath } = flags.values
+  const {
+    'nats-url': url,
+    'nats-token': token,
+    'nats-creds-file': credentialsPath,
+    'nats-ca-file': caPath,
+  } = flags.values
   if (needsNats && !url) throw invalid('the worker needs --nats-url')
   const policy = policyOf(invocation)
   const db = await databaseOf(invocation).catch((error) => {
@@ -43,11 +48,12 @@ async function openService(
   })
   running.onDrained(db.close)
   if (isEmbedded(invocation)) await applyPolicy(db, policy)
-  const link = url ? await linkToNats({ url, token, credentialsPath }, needsNats, logger) : undefined
+  const ca = caPath ? readCertificates(caPath) : undefined
+  const link = url ? await linkToNats({ url, token, credentialsPath, ca }, needsNats, logger) : undefined
   if (link) running.onDrained(link.close)
   const bucket = link
     ? await natsBucket(link, flags.values['token-bucket'], flags.values['token-bucket-timeout'])
-    : memoryBucket()
+    : undefined
   const service = serviceOf(policy, db, bucket, logger)
   await service.probe().catch((error) => {
     if (error.code !== 'unknown_definition' && error.code !== 'unknown_relation') throw error
@@ -75,9 +81,11 @@ async function addWorker(
   running: Listeners,
   service: Service,
   link: NatsLink,
-): Promise<void> {
+): Promise<Worker> {
   const { topics, 'nats-subscribe-prefix': subscribePrefix, 'nats-queue-group': queueGroup } = values
-  running.onDrained(await startWorker(service, link, { topics, subscribePrefix, queueGroup }))
+  const worker = await startWorker(service, link, { topics, subscribePrefix, queueGroup })
+  running.onDrained(worker.stop)
+  return worker
 }
 
 function listen(
@@ -121,8 +129,8 @@ export function runServe(invocation: Invocation<typeof SERVE_POLICY_FLAGS>): Pro
 export function runWorker(invocation: Serving): Promise<void> {
   return runUntilStopped(invocation, async (running) => {
     const { service, link } = await openService(invocation, running, true)
-    if (link) await addWorker(invocation, running, service, link)
-    const isReady = async () => link?.connected() && service.probe()
+    const worker = link && (await addWorker(invocation, running, service, link))
+    const isReady = () => service.probe().then(worker?.requireListening)
     await listen(invocation, running, listenerOf(isReady, invocation.logger), true)
   })
 }

@@ -24,7 +24,7 @@ const FLAG_OF_KEY = new Map([
   ['events-nats-subscribeprefix', 'nats-subscribe-prefix'],
   ['events-nats-queuegroup', 'nats-queue-group'],
 ])
-const MOST_KEY_PARTS = 3
+const MAX_KEY_PARTS = 3
 
 function* settingsIn(field: Field, path: readonly string[]): Generator<[string, Variable]> {
   for (const [name, value] of field.merged()) {
@@ -34,7 +34,7 @@ function* settingsIn(field: Field, path: readonly string[]): Generator<[string, 
     if (FLAG_OF_KEY.has(dashed)) {
       const values = value.isList ? value.items('an item') : [value]
       yield [dashed, { key, value: values.map((each) => each.written()).join() }]
-    } else if (value.isMapping && parts.length < MOST_KEY_PARTS) yield* settingsIn(value, parts)
+    } else if (value.isMapping && parts.length < MAX_KEY_PARTS) yield* settingsIn(value, parts)
     else yield [dashed, { key, value: '' }]
   }
 }

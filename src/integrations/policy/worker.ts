@@ -1,16 +1,16 @@
 import { hash } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Msg, Subscription } from '@nats-io/transport-node'
+import type { Msg, NatsConnection, Subscription } from '@nats-io/transport-node'
 import { CloveError, quote } from '../../model/errors.js'
 import { isJsonObject, type JsonObject } from '../../model/json.js'
 import { invalid } from '../../model/options.js'
 import { KeyedTurns } from '../keyed-turns.js'
 import { type Catalog, Refusal, shown, textOrEmpty } from './catalog.js'
-import type { NatsLink } from './nats.js'
+import type { NatsLink } from './nats/link.js'
 import type { Service } from './service.js'
 
-const MOST_RELATIONS = 1000
-const MOST_UNDER_WAY = 10_000
+const MAX_RELATIONS = 1000
+const MAX_UNDER_WAY = 10_000
 const DRAIN_MS = 2000
 
 export interface WorkerOptions {
@@ -36,12 +36,12 @@ function relationshipOf(catalog: Catalog, objectId: unknown, entry: unknown) {
 }
 
 /** Gives what is wrong. If anything is, nothing has been written. */
-async function carryOut({ catalog, db, tokens }: Service, request: JsonObject): Promise<string[]> {
+async function carryOut({ catalog, db, freshness }: Service, request: JsonObject): Promise<string[]> {
   const { action, objectID, relations } = request
   if (action !== 'write' && action !== 'delete') return ['`action` must be `write` or `delete`']
   const { id } = catalog.entity(objectID)
-  if (!Array.isArray(relations) || relations.length === 0 || relations.length > MOST_RELATIONS)
-    return [`\`relations\` must be a list of 1 to ${MOST_RELATIONS} entries`]
+  if (!Array.isArray(relations) || relations.length === 0 || relations.length > MAX_RELATIONS)
+    return [`\`relations\` must be a list of 1 to ${MAX_RELATIONS} entries`]
   const errors: string[] = []
   const wanted = relations.flatMap((entry, index) => {
     try {
@@ -55,7 +55,8 @@ async function carryOut({ catalog, db, tokens }: Service, request: JsonObject): 
   if (errors.length > 0) return errors
   const distinct = [...new Map(wanted.map(({ parts }) => [`${parts.relation}@${parts.subject}`, parts])).values()]
   const changes = action === 'write' ? { touch: distinct } : { delete: distinct }
-  await tokens.around([id, ...wanted.map((each) => each.id)], () => db.write(changes))
+  const ids = [id, ...wanted.map((each) => each.id)]
+  await freshness.write({ ids, revokes: action === 'delete', run: () => db.write(changes) })
   return []
 }
 
@@ -80,18 +81,23 @@ function subjectsOf({ policy }: Catalog, options: WorkerOptions): string[] {
   return [...new Set(subjects)]
 }
 
-/** Answers requests to write and delete relationships. Gives the function that stops it once those under way are done. */
-export async function startWorker(
-  service: Service,
-  link: NatsLink,
-  options: WorkerOptions,
-): Promise<() => Promise<void>> {
-  const { catalog, logger } = service
+export interface Worker {
+  /** Throws unless requests can reach the worker. */
+  requireListening(): void
+  /** Takes no more requests, and finishes those under way. */
+  stop(): Promise<void>
+}
+
+/** Answers requests to write and delete relationships. A reply without errors means that the database has the change. */
+export async function startWorker(service: Service, link: NatsLink, options: WorkerOptions): Promise<Worker> {
+  const { catalog, freshness, logger } = service
   const subjects = subjectsOf(catalog, options)
   if (/\s/.test(options.queueGroup)) throw invalid('the name of a queue group has no spaces')
   const turns = new KeyedTurns()
   const underWay = new Set<Promise<void>>()
-  let subscriptions: Subscription[] = []
+  let isStopping = false
+  const subscriptions = new Map<string, Subscription>()
+  const isSubscribed = (subject: string): boolean => subscriptions.get(subject)?.isClosed() === false
 
   async function errorsOf(message: Msg): Promise<string[]> {
     const request = requestIn(message)
@@ -99,10 +105,12 @@ export async function startWorker(
     // Whoever may only publish deletions, or means one, must not grant.
     if (request.action === 'write' && message.subject.startsWith(`${stemOf(options)}delete.`))
       return ['the action is `write`, and the subject is for `delete`']
-    if (underWay.size >= MOST_UNDER_WAY) return ['the worker is busy; try again']
+    if (underWay.size >= MAX_UNDER_WAY) return ['the worker is busy; try again']
     try {
       // A write and then a delete of one object must not change places.
-      return await turns.take(textOrEmpty(request.objectID), () => carryOut(service, request))
+      const errors = await turns.take(textOrEmpty(request.objectID), () => carryOut(service, request))
+      if (request.action === 'delete') await freshness.settled()
+      return errors
     } catch (error) {
       if (error instanceof Refusal || error instanceof CloveError) return [error.message]
       logger.error({ err: error }, 'a request failed')
@@ -125,19 +133,36 @@ export async function startWorker(
     underWay.add(answered)
   }
 
-  link.onConnection((connection) => {
-    const queueOf = (subject: string): string => options.queueGroup + hash('md5', subject, 'hex')
-    subscriptions = subjects.map((subject) => connection.subscribe(subject, { queue: queueOf(subject), callback }))
-  })
-  await link.connected().flush()
-  logger.info({ subjects }, 'listening on NATS')
+  /** A subscription outlives a reconnect. It ends with its connection, or when the server refuses it. */
+  function subscribe(connection: NatsConnection): void {
+    for (const subject of isStopping ? [] : subjects.filter((each) => !isSubscribed(each))) {
+      const queue = options.queueGroup + hash('md5', subject, 'hex')
+      subscriptions.set(subject, connection.subscribe(subject, { queue, callback }))
+    }
+  }
 
-  // Both wait for the server, which may be away.
-  const briefly = (wait: Promise<unknown>) =>
-    Promise.race([wait.catch(() => {}), sleep(DRAIN_MS, undefined, { ref: false })])
-  return async () => {
-    await briefly(Promise.all(subscriptions.map((subscription) => subscription.drain())))
-    await Promise.all(underWay)
-    await briefly((async () => link.connected().flush())())
+  function requireListening(): void {
+    link.connected()
+    if (!subjects.some(isSubscribed))
+      throw new CloveError('permission_denied', `NATS does not let this user subscribe to ${subjects.join(', ')}`)
+  }
+
+  link.onConnected(subscribe)
+  // The server has refused a subscription by the time that it answers this.
+  await link.connected().flush()
+  requireListening()
+  logger.info({ subjects: subjects.filter(isSubscribed) }, 'listening on NATS')
+
+  // Draining and flushing wait for the server, which may be away.
+  const briefly = (wait: () => Promise<unknown>) =>
+    Promise.race([wait().catch(() => {}), sleep(DRAIN_MS, undefined, { ref: false })])
+  return {
+    requireListening,
+    async stop() {
+      isStopping = true
+      await briefly(() => Promise.allSettled([...subscriptions.values()].map((subscription) => subscription.drain())))
+      await Promise.all(underWay)
+      await briefly(async () => link.connected().flush())
+    },
   }
 }

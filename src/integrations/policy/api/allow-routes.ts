@@ -1,15 +1,15 @@
-import { type BulkResult, CloveError, type Consistency } from '../../../client/index.js'
+import type { BulkResult } from '../../../client/index.js'
+import { type ErrorCode, hasCode } from '../../../model/errors.js'
 import { isJsonObject, type JsonObject } from '../../../model/json.js'
-import { mapFewAtOnce } from '../../lists.js'
 import { type Entity, Refusal, shown, textOrEmpty } from '../catalog.js'
 import type { Service } from '../service.js'
 import { objectIn } from './input.js'
 import type { Routes } from './route.js'
 
-const MOST_QUESTIONS = 1000
+const MAX_QUESTIONS = 1000
 const TIMEOUT_MS = 5000
 /** What a database says to a cached token that is not, or no longer, one of its own. */
-const OF_BAD_TOKEN = ['invalid_argument', 'foreign_token', 'revision_out_of_range']
+const BAD_TOKEN_CODES: ErrorCode[] = ['invalid_argument', 'foreign_token', 'revision_out_of_range']
 
 interface Question {
   readonly resource: Entity
@@ -33,9 +33,9 @@ function orRefusal<T>(make: () => T): T | Refusal {
   }
 }
 
-/** Each question is asked at least as fresh as its resource's last write. Those that need the same go together. */
+/** Gives the outcome of each question, in order. Only a definite yes allows. */
 async function decide(
-  { catalog, db, tokens, logger }: Service,
+  { catalog, db, freshness, logger }: Service,
   actor: Entity,
   questions: readonly Question[],
 ): Promise<Outcome[]> {
@@ -44,43 +44,33 @@ async function decide(
     return checked instanceof Refusal ? checked : denial(actor, action, resource)
   })
   const valid = [...outcomes.keys()].filter((index) => outcomes[index]?.status === 403)
-  const needs = await mapFewAtOnce(valid, (index) => tokens.consistencyFor(questions[index].resource.id))
-  const groups = new Map<string, { consistency: Consistency; indexes: number[] }>()
-  for (const [at, consistency] of needs.entries()) {
-    const group = groups.get(JSON.stringify(consistency)) ?? { consistency, indexes: [] }
-    groups.set(JSON.stringify(consistency), group)
-    group.indexes.push(valid[at])
-  }
+  if (valid.length === 0) return outcomes
+  const consistency = await freshness.consistencyFor(valid.map((index) => questions[index].resource.id))
   const signal = AbortSignal.timeout(TIMEOUT_MS)
-  await mapFewAtOnce([...groups.values()], async ({ consistency, indexes }) => {
-    const asked = indexes.map((index) => {
-      return {
-        resource: questions[index].resource.ref,
-        permission: questions[index].action as string,
-        subject: actor.ref,
-      }
-    })
-    const results = await db
-      .checkMany(asked, { consistency, signal })
-      .catch((error) => {
-        if (!(error instanceof CloveError && OF_BAD_TOKEN.includes(error.code))) throw error
-        return db.checkMany(asked, { consistency: 'fully_consistent', signal })
-      })
-      .catch((error) => asked.map((): BulkResult => ({ result: 'error', error })))
-    for (const [at, each] of results.entries()) {
-      if (each.result === 'yes') outcomes[indexes[at]] = undefined
-      if (each.result === 'error') outcomes[indexes[at]] = new Refusal(500, 'the permission could not be checked')
-    }
-    const failed = results.find((each) => each.result === 'error')
-    if (failed) logger.error({ cause: failed.error.message }, 'a check failed')
+  const asked = valid.map((index) => {
+    const { resource, action } = questions[index]
+    return { resource: resource.ref, permission: action as string, subject: actor.ref }
   })
+  const results = await db
+    .checkMany(asked, { consistency, signal })
+    .catch((error) => {
+      if (!hasCode(error, ...BAD_TOKEN_CODES)) throw error
+      return db.checkMany(asked, { consistency: 'fully_consistent', signal })
+    })
+    .catch((error) => asked.map((): BulkResult => ({ result: 'error', error })))
+  for (const [at, each] of results.entries()) {
+    if (each.result === 'yes') outcomes[valid[at]] = undefined
+    if (each.result === 'error') outcomes[valid[at]] = new Refusal(500, 'the permission could not be checked')
+  }
+  const failed = results.find((each) => each.result === 'error')
+  if (failed) logger.error({ cause: failed.error.message }, 'a check failed')
   return outcomes
 }
 
 function entriesIn(list: unknown, role: string): JsonObject[] {
-  if (Array.isArray(list) && list.length <= MOST_QUESTIONS)
+  if (Array.isArray(list) && list.length <= MAX_QUESTIONS)
     return list.map((entry) => (isJsonObject(entry) ? entry : {}))
-  throw new Refusal(400, `${role} must be a list of at most ${MOST_QUESTIONS} entries`)
+  throw new Refusal(400, `${role} must be a list of at most ${MAX_QUESTIONS} entries`)
 }
 
 export function allowRoutes(service: Service): Routes {

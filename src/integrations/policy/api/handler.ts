@@ -13,7 +13,7 @@ import { relationshipRoutes } from './relationship-routes.js'
 import { roleRoutes } from './role-routes.js'
 import { type Call, Created, type Handler } from './route.js'
 
-const MOST_BODY_BYTES = 1024 * 1024
+const MAX_BODY_BYTES = 1024 * 1024
 const ID_IN_PATH = /^(\/api\/v[12]\/(?:resources|roles|role-bindings|relationships\/(?:from|to))\/)([^/]+)/
 
 type Answer = (request: IncomingMessage) => Promise<unknown>
@@ -81,7 +81,7 @@ export function routesOf(service: Service, records: Records): Map<string, Handle
 
 /** The roles API. */
 export function apiOf(service: Service, records: Records, verify: VerifyToken): Answer {
-  const { catalog, db, logger } = service
+  const { catalog, db, freshness, logger } = service
   const routes = routesOf(service, records)
   const paths = new Set([...routes.keys()].map((key) => key.split(' ')[1]))
 
@@ -102,10 +102,10 @@ export function apiOf(service: Service, records: Records, verify: VerifyToken): 
     const handle = routes.get(`${request.method} ${pattern}`)
     if (!handle) throw paths.has(pattern) ? new Refusal(405, 'Method Not Allowed') : new Refusal(404, 'Not Found')
     const actor = await actorOf(request)
-    const bytes = await readBody(request, MOST_BODY_BYTES).catch(() =>
+    const bytes = await readBody(request, MAX_BODY_BYTES).catch(() =>
       Promise.reject(new Refusal(400, 'the body was cut off')),
     )
-    if (!bytes) throw new Refusal(413, `the body is larger than ${MOST_BODY_BYTES} bytes`)
+    if (!bytes) throw new Refusal(413, `the body is larger than ${MAX_BODY_BYTES} bytes`)
     const call: Call = {
       actor,
       query: new URLSearchParams(query),
@@ -117,6 +117,9 @@ export function apiOf(service: Service, records: Records, verify: VerifyToken): 
           throw denial(actor, action, resource)
       },
     }
-    return handle(call)
+    const reply = await handle(call)
+    const mayHaveRevoked = request.method === 'PATCH' || request.method === 'DELETE'
+    if (mayHaveRevoked) await freshness.settled()
+    return reply
   }
 }

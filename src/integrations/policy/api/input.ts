@@ -2,9 +2,9 @@
 import { isJsonObject, type JsonObject } from '../../../model/json.js'
 import { Refusal } from '../catalog.js'
 
-const MOST_NAME_CHARACTERS = 64
-const MOST_MANAGER_CHARACTERS = 128
-const MOST_LISTED = 10_000
+const MAX_NAME_CHARACTERS = 64
+const MAX_MANAGER_CHARACTERS = 128
+const MAX_LISTED = 10_000
 
 export function objectIn(value: unknown, role = 'the body'): JsonObject {
   if (isJsonObject(value)) return value
@@ -17,9 +17,9 @@ function textIn(value: unknown, role: string, maxCharacters: number): string {
   throw new Refusal(400, `${role} must be text of at most ${maxCharacters} characters, on one line`)
 }
 
-export const managerIn = (value: unknown): string => textIn(value, 'manager', MOST_MANAGER_CHARACTERS)
+export const managerIn = (value: unknown): string => textIn(value, 'manager', MAX_MANAGER_CHARACTERS)
 export const optionalNameIn = (value: unknown): string | undefined =>
-  textIn(typeof value === 'string' ? value.trim() : value, 'name', MOST_NAME_CHARACTERS) || undefined
+  textIn(typeof value === 'string' ? value.trim() : value, 'name', MAX_NAME_CHARACTERS) || undefined
 
 export function roleNameIn(value: unknown): string {
   const name = optionalNameIn(value)
@@ -30,7 +30,7 @@ export function roleNameIn(value: unknown): string {
 /** Each once. Null, which Go sends for an empty list, is one. */
 export function textsIn(value: unknown, role: string): string[] {
   const list = value ?? []
-  if (Array.isArray(list) && list.length <= MOST_LISTED && list.every((item) => typeof item === 'string'))
+  if (Array.isArray(list) && list.length <= MAX_LISTED && list.every((item) => typeof item === 'string'))
     return [...new Set(list)]
-  throw new Refusal(400, `${role} must be a list of at most ${MOST_LISTED} strings`)
+  throw new Refusal(400, `${role} must be a list of at most ${MAX_LISTED} strings`)
 }

@@ -8,8 +8,8 @@ import { parsePolicy } from './parse.js'
 import { schemaOf } from './schema.js'
 import { faultsOf } from './validate.js'
 
-const MOST_REPORTED = 100
-const MOST_FAULT_CHARACTERS = 500
+const MAX_REPORTED = 100
+const MAX_FAULT_CHARACTERS = 500
 
 export interface PolicyOptions {
   /** The prefix of every type. Default `infratographer`; empty for none. */
@@ -43,14 +43,14 @@ export function buildPolicy(
   const warned = new Set<string>()
   const declared = parsePolicy(sources, (text) => {
     // An anchor repeats what it holds.
-    if (warned.size < MOST_REPORTED && warned.size < warned.add(text).size) warn(text)
+    if (warned.size < MAX_REPORTED && warned.size < warned.add(text).size) warn(text)
   })
   if (declared.types.size === 0) throw invalid('the policy has no `resourcetypes`')
   if (!inheritAllActions) warnOfOlderFile(declared)
   const expanded = expandPolicy(declared)
   const faults = new Set<string>()
   for (const [at, cause] of faultsOf(declared, expanded)) {
-    if (faults.add(at.error(printable(cause.slice(0, MOST_FAULT_CHARACTERS))).message).size === MOST_REPORTED) break
+    if (faults.add(at.error(printable(cause.slice(0, MAX_FAULT_CHARACTERS))).message).size === MAX_REPORTED) break
   }
   if (faults.size > 0) throw invalid([...faults].join('\n'))
   const prefix = namespace && `${namespace}/`

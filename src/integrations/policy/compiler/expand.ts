@@ -13,7 +13,7 @@ import {
 } from './declared.js'
 
 /** Unions multiply what a file says. */
-const MOST_EXPANDED_PARTS = 500_000
+const MAX_EXPANDED_PARTS = 500_000
 
 /** A policy with no unions left, and with the types, relations and bindings that RBAC adds. */
 export interface Expanded {
@@ -65,7 +65,7 @@ export function expandPolicy(declared: Declared): Expanded {
   let parts = 0
   function counted<T>(items: T[], at: Field, weight = 1): T[] {
     parts += items.length * weight
-    if (parts > MOST_EXPANDED_PARTS) throw at.error(`the policy expands to more than ${MOST_EXPANDED_PARTS} parts`)
+    if (parts > MAX_EXPANDED_PARTS) throw at.error(`the policy expands to more than ${MAX_EXPANDED_PARTS} parts`)
     return items
   }
   function concrete(target: Target): Target[] {

@@ -4,7 +4,7 @@ import { type Catalog, type Entity, idIn, Refusal, shown } from '../catalog.js'
 import type { Details, Records } from '../records/records.js'
 import type { Service } from '../service.js'
 
-const MOST_UPDATES = 1000
+const MAX_UPDATES = 1000
 const NO_TIME = '0001-01-01T00:00:00Z'
 
 export interface Naming {
@@ -58,13 +58,13 @@ export class Ledger {
   ): Promise<void> {
     const steps = [...remove.map((each) => ({ each, adds: false })), ...add.map((each) => ({ each, adds: true }))]
     // Cut from the end, so that the last few stay together.
-    for (const slice of [...slicesOf(steps.reverse(), MOST_UPDATES)].reverse()) {
+    for (const slice of [...slicesOf(steps.reverse(), MAX_UPDATES)].reverse()) {
       const those = (adds: boolean): Relationship[] =>
         slice.filter((step) => step.adds === adds).map(({ each }) => each)
       const changes = { delete: those(false), touch: those(true), preconditions: guard?.preconditions }
       const ids = [...slice.map(({ each }) => idIn(each.resource)), ...(alsoFresh ? [alsoFresh.id] : [])]
-      await this.service.tokens
-        .around(ids, () => this.db.write(changes))
+      await this.service.freshness
+        .write({ ids, revokes: changes.delete.length > 0, run: () => this.db.write(changes) })
         .catch((error) => {
           throw guard && error instanceof CloveError && error.code === 'precondition_failed' ? guard.refusal : error
         })

@@ -1,10 +1,11 @@
 import type { KV } from '@nats-io/kv'
 import { invalid } from '../../../model/options.js'
 import { loadPeer } from '../../peer.js'
-import type { NatsLink } from '../nats.js'
-import { TOKEN_LIFE_MS, type TokenBucket } from './cache.js'
+import type { NatsLink } from '../nats/link.js'
+import type { TokenBucket } from './entries.js'
 
-const MOST_TIMEOUT_MS = 60_000
+const ENTRY_TTL_MS = 3_600_000
+const MAX_TIMEOUT_MS = 60_000
 /** After a failure, checks go without the cache for this long, so that a silent server does not slow each one. */
 const REST_MS = 1000
 /** JetStream's codes for a write whose expected revision is not the last. */
@@ -16,11 +17,13 @@ const keyOf = (id: string): string => id.replace(/[|+]/g, '=')
 /** A NATS KV bucket, which is made if it is missing. */
 export async function natsBucket(link: NatsLink, name: string, timeoutMs: number): Promise<TokenBucket> {
   if (!/^[\w-]+$/.test(name)) throw invalid('the name of a bucket has only letters, digits, `_` and `-`')
-  if (!(timeoutMs > 0 && timeoutMs <= MOST_TIMEOUT_MS))
+  if (!(timeoutMs > 0 && timeoutMs <= MAX_TIMEOUT_MS))
     throw invalid("the bucket's timeout must be above 0, and at most a minute")
   const { Kvm } = await loadPeer('@nats-io/kv', 'the token cache on NATS', () => import('@nats-io/kv'))
   let opened: Promise<KV> | undefined
   let restUntil = 0
+  // The connection may be a new one, and the server may have come back without its store.
+  link.onConnected(() => (opened = undefined))
 
   async function using<T>(work: (kv: KV) => Promise<T>): Promise<T> {
     if (performance.now() < restUntil) throw new Error('NATS has just failed')
@@ -30,7 +33,8 @@ export async function natsBucket(link: NatsLink, name: string, timeoutMs: number
       timer = setTimeout(reject, timeoutMs, new Error(`NATS gave no answer for ${timeoutMs} ms`))
     })
     try {
-      opened ??= new Kvm(connection).create(name, { ttl: TOKEN_LIFE_MS, history: 1 })
+      // Any replica may answer a direct read, even one that is behind. Other reads go to the leader.
+      opened ??= new Kvm(connection).create(name, { ttl: ENTRY_TTL_MS, history: 1, allow_direct: false })
       return await Promise.race([opened.then(work), silence])
     } catch (error) {
       ;[opened, restUntil] = [undefined, performance.now() + REST_MS]
@@ -41,16 +45,17 @@ export async function natsBucket(link: NatsLink, name: string, timeoutMs: number
   }
 
   return {
-    get: (id) =>
+    get: (key) =>
       using(async (kv) => {
-        const entry = await kv.get(keyOf(id))
+        const entry = await kv.get(keyOf(key))
         return entry
-          ? { token: entry.operation === 'PUT' ? entry.string() : undefined, version: entry.revision }
+          ? { value: entry.operation === 'PUT' ? entry.string() : undefined, version: entry.revision }
           : undefined
       }),
-    replace: (id, token, known) =>
+    put: (key, value) => using(async (kv) => void (await kv.put(keyOf(key), value))),
+    replace: (key, value, known) =>
       using((kv) =>
-        kv.put(keyOf(id), token, { previousSeq: known?.version ?? 0 }).then(
+        kv.put(keyOf(key), value, { previousSeq: known?.version ?? 0 }).then(
           () => true,
           (error) => (WRONG_REVISION.includes(error?.code) ? false : Promise.reject(error)),
         ),

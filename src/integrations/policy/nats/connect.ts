@@ -1,0 +1,92 @@
+import type { Socket } from 'node:net'
+import { checkServerIdentity, type PeerCertificate } from 'node:tls'
+import type { ConnectionOptions, NatsConnection } from '@nats-io/transport-node'
+import { CloveError, messageOf, quote } from '../../../model/errors.js'
+import { tlsFaultIn } from '../../../model/tls-fault.js'
+import { loadPeer } from '../../peer.js'
+import { readCredentials } from './credentials.js'
+import { parseNatsUrls } from './urls.js'
+
+export const RETRY_MS = 1000
+const CONNECT_TIMEOUT_MS = 5000
+const PING_INTERVAL_MS = 10_000
+
+export interface NatsOptions {
+  /** One or more `nats://` or `tls://` URLs, separated by commas. */
+  readonly url: string
+  readonly token?: string
+  /** Read again for each connection, so that renewed credentials need no restart. */
+  readonly credentialsPath?: string
+  /** PEM certificates to trust in place of the system's. They make TLS mandatory. */
+  readonly ca?: string
+}
+
+/**
+ * The client library tells TLS no host for a server that it knows only by IP address, and Node would then verify the
+ * certificate against `localhost`. Node calls this on the options of the connection, which hold its socket.
+ */
+function checkNameOrAddress(
+  this: { readonly servername?: string; readonly socket?: Socket },
+  _assumed: string,
+  certificate: PeerCertificate,
+): Error | undefined {
+  return checkServerIdentity(this.servername || this.socket?.remoteAddress || '', certificate)
+}
+
+/**
+ * Validates the options, and gives a function that makes one connection. If that fails, its error names the servers and
+ * the cause, and holds no secret. A connection reconnects by itself until the server refuses its credentials.
+ */
+export async function natsConnector(options: NatsOptions): Promise<() => Promise<NatsConnection>> {
+  const nats = await loadPeer('@nats-io/transport-node', 'NATS', () => import('@nats-io/transport-node'))
+  const { token, credentialsPath, ca } = options
+  const { hosts, requiresTls, login } = parseNatsUrls(options.url)
+  const read = (path: string) => readCredentials(path, nats.nkeys.fromSeed)
+  let credentials = credentialsPath ? read(credentialsPath) : undefined
+  const settings: ConnectionOptions = {
+    servers: hosts,
+    ...login,
+    ...(token && { token }),
+    ...(credentialsPath && {
+      authenticator(nonce) {
+        credentials = read(credentialsPath)
+        return nats.jwtAuthenticator(credentials.jwt, credentials.seed)(nonce)
+      },
+    }),
+    name: 'clove',
+    timeout: CONNECT_TIMEOUT_MS,
+    pingInterval: PING_INTERVAL_MS,
+    maxReconnectAttempts: -1,
+    reconnectTimeWait: RETRY_MS,
+  }
+  // The client library passes all of these on to Node, though its types do not list them.
+  const tls: object = { checkServerIdentity: checkNameOrAddress, ca }
+
+  // `nats://` uses TLS if the server offers it. The library takes TLS options only if TLS is mandatory, so that comes first.
+  const connect = (): Promise<NatsConnection> =>
+    nats.connect({ ...settings, tls }).catch((error) => {
+      const mayBePlain = hosts.length > 1 || messageOf(error).includes("does not support 'tls'")
+      if (requiresTls || ca || !mayBePlain || tlsFaultIn(messageOf(error))) throw error
+      return nats.connect(settings)
+    })
+
+  function causeOf(error: unknown): string {
+    const message = messageOf(error)
+    if (error instanceof nats.AuthorizationError || error instanceof nats.UserAuthenticationExpiredError) {
+      if (credentialsPath && credentials?.expiresAt && credentials.expiresAt <= new Date())
+        return `the credentials in ${quote(credentialsPath)} expired at ${credentials.expiresAt.toISOString()}`
+      const isAnonymous = !(credentials || settings.token || settings.user)
+      return `${isAnonymous ? 'it needs credentials, and none were given' : 'it refused the credentials'} (${message})`
+    }
+    if (error instanceof nats.TimeoutError) return `it gave no answer for ${CONNECT_TIMEOUT_MS} ms`
+    // The signature fails if another authority has the same name as a trusted one.
+    if (tlsFaultIn(message) === 'untrusted' || message.includes('certificate signature failure'))
+      return "its certificate is not from a trusted authority; pass that authority's with --nats-ca-file"
+    return tlsFaultIn(message) === 'no_tls' ? 'it broke off the TLS handshake' : message
+  }
+
+  return () =>
+    connect().catch((error) => {
+      throw new CloveError('unavailable', `cannot connect to NATS at ${hosts.join(', ')}: ${causeOf(error)}`)
+    })
+}
