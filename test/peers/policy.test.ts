@@ -34,7 +34,7 @@ test('on SpiceDB, another instance sees each revocation at once, also through re
   })
   const patch = async (path, body) => expect((await writer.boss(`PATCH /api/v2/${path}`, body)).status).toBe(200)
   const changes = {
-    binding: (allow) => patch(`role-bindings/${binding.id}`, { subject_ids: allow ? ['grp-crew'] : [] }),
+    binding: (allow) => patch(`role-bindings/${binding.id}`, { subject_ids: [allow ? 'grp-crew' : 'usr-bob'] }),
     role: (allow) => patch(`roles/${role.id}`, { actions: [allow ? 'project_view' : 'project_edit'] }),
     async group(allow) {
       const action = allow ? 'write' : 'delete'
@@ -56,17 +56,22 @@ test('on SpiceDB, another instance sees each revocation at once, also through re
     await change(true)
   }
 
+  // A revision from before the binding was made would deny Ann too, so Bob shows that the answer is current.
+  async function expectReplaced() {
+    await expectDenied()
+    expect(await reader.allows('usr-bob', 'project_view', 'prj-one')).toBe(200)
+  }
   const recoveries = () => reader.log().filter(({ message }) => message === 'the token cache is back').length
   for (const fate of ['kept', 'lost']) {
     await expectAllowed()
     await nats.stop()
     await changes.binding(false)
-    await expectDenied()
+    await expectReplaced()
     const before = recoveries()
     if (fate === 'lost') nats.loseStore()
     await nats.start()
-    await until(() => expectDenied().then(() => recoveries() > before))
-    await expectDenied()
+    await until(() => expectReplaced().then(() => recoveries() > before))
+    await expectReplaced()
     await changes.binding(true)
   }
 })

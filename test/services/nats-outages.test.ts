@@ -23,6 +23,14 @@ const WORKER_OPTIONS = { topics: [], subscribePrefix: '', queueGroup: '' }
 const membersIn = async (db) =>
   (await all(db.read({ resourceId: 'grp-crew' }))).map(({ subject }) => subject.split(':')[1])
 
+/** A listener that accepts connections and says nothing. */
+async function listenSilently(port = 0) {
+  const listener = createServer((socket) => socket.on('error', () => {}).resume())
+  onTestFinished(() => void listener.close())
+  await once(listener.listen(port, '127.0.0.1'), 'listening')
+  return listener
+}
+
 /** A service in this process, on an empty database. */
 async function serviceOn(options, needsNats = true) {
   const [policy, logger, db] = [plainPolicy(), recordingLogger(), closedAtEnd(await open())]
@@ -66,9 +74,14 @@ test('with credentials and TLS, the worker outlives restarts of NATS, and has ap
     const after = await nats.connect(login)
     await expect.poll(async () => (await after.ask(SUBJECT, membership('write', `usr-${fate}`))).errors).toBeNull()
     acknowledged.push(`usr-${fate}`)
+    await after.client.close()
   }
   expect(acknowledged.length).toBeGreaterThanOrEqual(4)
   expect(await membersIn(closedAtEnd(connect(server)))).toEqual(expect.arrayContaining(acknowledged))
+
+  // The worker can be stopped while it reconnects to a server that never answers.
+  await nats.stop()
+  await once(await listenSilently(nats.port), 'connection')
   const { code, stderr } = await worker.stop()
   expect(code).toBe(0)
   for (const secret of [user.jwt, user.seed]) expect(stderr).not.toContain(secret)
@@ -83,9 +96,7 @@ test('the worker answers after an outage of more attempts than the client librar
   await nats.stop()
   // This stands at the server's port only to count the attempts. The library's default is 10.
   let attempts = 0
-  const counter = createServer((socket) => socket.destroy() && attempts++)
-  onTestFinished(() => void counter.close())
-  await once(counter.listen(nats.port, '127.0.0.1'), 'listening')
+  const counter = (await listenSilently(nats.port)).on('connection', (socket) => socket.destroy() && attempts++)
   await runClockUntil(1000, () => attempts > 30)
   await once(counter.close(), 'close')
   let isBack = false
@@ -122,6 +133,23 @@ test('checks are fully consistent while NATS is down at the start, and after it 
   nats.loseStore()
   await nats.start()
   await expectCacheInUse('usr-bob')
+})
+
+test('a server that is silent, or is not NATS, gives a clear error, and no socket is left open', async () => {
+  const listener = await listenSilently()
+  stopClock()
+  for (const [act, cause] of [
+    [() => vi.advanceTimersByTime(5000), 'it gave no answer for 5000 ms'],
+    [(socket) => socket.write('220 mail\r\n'), 'what listens there is not a NATS server'],
+    [(socket) => socket.end(), 'it closed the connection'],
+  ]) {
+    const linking = linkToNats({ url: `127.0.0.1:${listener.address().port}` }, true, recordingLogger())
+    const [socket] = await once(listener, 'connection')
+    const closed = new Promise((resolve) => socket.on('close', resolve))
+    act(socket)
+    await expect(linking).rejects.toThrow(cause)
+    await closed
+  }
 })
 
 test('a worker that may not subscribe does not start, or is not ready until it may again', async () => {

@@ -26,6 +26,13 @@ import type { CREATE_ROLE_FLAGS, SERVE_POLICY_FLAGS, SERVICE_FLAGS, WORKER_FLAGS
 
 type Serving = Invocation<typeof WORKER_FLAGS>
 
+const EXIT_DELAY_MS = 1000
+
+/** The NATS client keeps its socket open if it is closed while it reconnects to a silent server. */
+async function exitDespiteOpenSockets(): Promise<void> {
+  setTimeout(() => process.exit(), EXIT_DELAY_MS).unref()
+}
+
 async function openService(
   invocation: Invocation<typeof SERVICE_FLAGS>,
   running: Listeners,
@@ -39,6 +46,8 @@ async function openService(
     'nats-ca-file': caPath,
   } = flags.values
   if (needsNats && !url) throw invalid('the worker needs --nats-url')
+  // Added first, so that it runs after everything has been closed.
+  if (url) running.onDrained(exitDespiteOpenSockets)
   const policy = policyOf(invocation)
   const db = await databaseOf(invocation).catch((error) => {
     if (!(error instanceof CloveError && error.message.includes('in use by another'))) throw error

@@ -5,6 +5,7 @@ import { CloveError, messageOf, quote } from '../../../model/errors.js'
 import { tlsFaultIn } from '../../../model/tls-fault.js'
 import { loadPeer } from '../../peer.js'
 import { readCredentials } from './credentials.js'
+import { awaitGreeting } from './greeting.js'
 import { parseNatsUrls } from './urls.js'
 
 export const RETRY_MS = 1000
@@ -62,13 +63,10 @@ export async function natsConnector(options: NatsOptions): Promise<() => Promise
   // The client library passes all of these on to Node, though its types do not list them.
   const tls: object = { checkServerIdentity: checkNameOrAddress, ca }
 
-  // `nats://` uses TLS if the server offers it. The library takes TLS options only if TLS is mandatory, so that comes first.
-  const connect = (): Promise<NatsConnection> =>
-    nats.connect({ ...settings, tls }).catch((error) => {
-      const mayBePlain = hosts.length > 1 || messageOf(error).includes("does not support 'tls'")
-      if (requiresTls || ca || !mayBePlain || tlsFaultIn(messageOf(error))) throw error
-      return nats.connect(settings)
-    })
+  async function connect(): Promise<NatsConnection> {
+    const { offersTls } = await awaitGreeting(hosts, CONNECT_TIMEOUT_MS)
+    return nats.connect(requiresTls || ca || offersTls ? { ...settings, tls } : settings)
+  }
 
   function causeOf(error: unknown): string {
     const message = messageOf(error)
@@ -78,7 +76,11 @@ export async function natsConnector(options: NatsOptions): Promise<() => Promise
       const isAnonymous = !(credentials || settings.token || settings.user)
       return `${isAnonymous ? 'it needs credentials, and none were given' : 'it refused the credentials'} (${message})`
     }
-    if (error instanceof nats.TimeoutError) return `it gave no answer for ${CONNECT_TIMEOUT_MS} ms`
+    if (error instanceof nats.TimeoutError)
+      return `the login did not finish in ${CONNECT_TIMEOUT_MS} ms; if it asks for a client certificate, Clove has none`
+    // One address has just sent its greeting, but the library reports only the last address that it tried.
+    if (error instanceof nats.ConnectionError && message === 'connection refused')
+      return `${message} at one address, and TLS or the login failed at another; name only that one to see why`
     // The signature fails if another authority has the same name as a trusted one.
     if (tlsFaultIn(message) === 'untrusted' || message.includes('certificate signature failure'))
       return "its certificate is not from a trusted authority; pass that authority's with --nats-ca-file"
