@@ -1,21 +1,15 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: the file's own syntax
-import { execFile, spawn } from 'node:child_process'
-import { once } from 'node:events'
 import { existsSync, readFileSync } from 'node:fs'
-import { userInfo } from 'node:os'
-import { promisify } from 'node:util'
-import { createConnection } from 'mysql2/promise'
-import { expect, onTestFinished, test } from 'vitest'
+import { afterAll, beforeAll, expect, test } from 'vitest'
 import { parseSyncFile } from '../../src/integrations/sync/file/sync-file.js'
 import { openSources } from '../../src/integrations/sync/sources/open.js'
+import { plainStatement } from '../../src/integrations/sync/sources/source.js'
 import { closedAtEnd } from '../library/clients.js'
-import { certificateFor, IDENTITY_CASES } from '../support/certificates.js'
-import { freePort } from '../support/postgres.js'
+import { MysqlServer, PASSWORD } from '../support/mysql.js'
 import { times } from '../support/seeded.js'
-import { tempFolder } from '../support/temp.js'
-import { syncing } from '../sync/support.js'
+import { mysqlContract } from '../sync/mysql-contract.js'
+import { membersOf, syncing } from '../sync/support.js'
 
-const PASSWORD = 'p@ss/w:rd'
 const OWN_FILE = readFileSync('examples/sync/wordpress.yaml', 'utf8')
 /** baton-sql's own file is run too, where it lies beside the project. */
 const FILES = [
@@ -23,42 +17,28 @@ const FILES = [
   ...['../shared/samples/sql-sync/wordpress.yml'].filter(existsSync).map((path) => readFileSync(path, 'utf8')),
 ]
 
-async function startMariaDb(...flags) {
-  const [folder, port] = [tempFolder(), await freePort()]
-  const options = { env: { PATH: `${process.env.PATH}:/usr/sbin` } }
-  const common = ['--no-defaults', `--datadir=${folder}`, `--user=${userInfo().username}`, '--innodb-log-file-size=4M']
-  await promisify(execFile)(
-    'mariadb-install-db',
-    [...common, '--auth-root-authentication-method=normal', '--skip-test-db'],
-    options,
-  )
-  const child = spawn(
-    'mariadbd',
-    [...common, `--port=${port}`, '--bind-address=127.0.0.1', `--socket=${folder}/socket`, ...flags],
-    options,
-  )
-  const exited = once(child, 'exit')
-  onTestFinished(() => child.kill('SIGKILL') && exited)
-  await Promise.race([
-    exited,
-    new Promise((resolve) =>
-      child.stderr.on('data', (text) => String(text).includes('ready for connections') && resolve()),
-    ),
-  ])
-  const root = await createConnection({ socketPath: `${folder}/socket`, user: 'root', multipleStatements: true })
-  onTestFinished(() => root.destroy())
-  await root.query(`CREATE DATABASE wp CHARACTER SET utf8mb4; USE wp; GRANT ALL ON wp.* TO 'app'@'127.0.0.1' IDENTIFIED BY '${PASSWORD}';
+let server
+beforeAll(async () => {
+  server = await MysqlServer.start('MariaDB')
+})
+afterAll(() => server?.remove())
+
+mysqlContract(() => server)
+
+test('a result that MariaDB cuts short with only a warning fails the run', async () => {
+  const { dsn } = await server.newSource()
+  const query = 'WITH RECURSIVE n(login) AS (SELECT 1 UNION SELECT login + 1 FROM n WHERE login < 2000) SELECT * FROM n'
+  await expect(membersOf(dsn, { query })).rejects.toThrow(/incomplete.*`max_recursive_iterations`/)
+  expect(await membersOf(`${dsn}&max_recursive_iterations=5000`, { query })).toHaveLength(2000)
+})
+
+// The server is killed at the end, so this comes last.
+test("WordPress's roles are synced from MariaDB, read-only and at one snapshot", async () => {
+  const { root, child, port } = server
+  const env = { DB_USERNAME: 'app', DB_PASSWORD: PASSWORD, DB_HOST: '127.0.0.1', DB_PORT: String(port), DB_NAME: 'wp' }
+  await root.query(`CREATE DATABASE wp CHARACTER SET utf8mb4; USE wp;
     CREATE TABLE wp_users (ID BIGINT UNSIGNED PRIMARY KEY, user_login VARCHAR(60), user_email VARCHAR(100), user_registered DATETIME);
     CREATE TABLE wp_usermeta (umeta_id BIGINT UNSIGNED PRIMARY KEY AUTO_INCREMENT, user_id BIGINT UNSIGNED, meta_key VARCHAR(255), meta_value LONGTEXT, KEY (user_id))`)
-  return {
-    root,
-    child,
-    env: { DB_USERNAME: 'app', DB_PASSWORD: PASSWORD, DB_HOST: '127.0.0.1', DB_PORT: String(port), DB_NAME: 'wp' },
-  }
-}
-
-test("WordPress's roles are synced from MariaDB, read-only and at one snapshot", async () => {
-  const { root, env, child } = await startMariaDb()
   const users = times(350, (n) => ({
     id: 9007199254740990n + BigInt(n),
     role: ['administrator', 'editor', 'shop manager', ''][n % 4],
@@ -89,7 +69,7 @@ test("WordPress's roles are synced from MariaDB, read-only and at one snapshot",
   const { cluster } = closedAtEnd(await openSources(parseSyncFile('f', OWN_FILE, () => {}).connection, env, 0))
   const rowsOf = async (sql, onRow = () => {}) => {
     let count = 0
-    await cluster.query({ sql, parameters: [] }, () => onRow(count++))
+    await cluster.query(plainStatement(sql), () => onRow(count++))
     return count
   }
   await root.query('DELETE FROM wp_users')
@@ -97,19 +77,3 @@ test("WordPress's roles are synced from MariaDB, read-only and at one snapshot",
   await expect(rowsOf('DELETE FROM wp_usermeta')).rejects.toThrow('READ ONLY')
   await expect(rowsOf('SELECT seq FROM seq_1_to_100000000', () => child.kill('SIGKILL'))).rejects.toThrow()
 })
-
-test.for(IDENTITY_CASES)(
-  'with `tls=true`, a certificate for $certified, at $host',
-  async ({ certified, host, accepted }) => {
-    const { certPath, keyPath } = await certificateFor(certified)
-    const { env } = await startMariaDb(`--ssl-cert=${certPath}`, `--ssl-key=${keyPath}`)
-    const file = {
-      connect: { dsn: 'mysql://app:${DB_PASSWORD}@${DB_HOST}:${DB_PORT}/wp?tls=true' },
-      resource_types: { user: { list: { query: 'SELECT 1 AS id', map: { id: '.id', display_name: 'x' } } } },
-    }
-    const { sync } = await syncing(file, { env: { ...env, DB_HOST: host, NODE_EXTRA_CA_CERTS: certPath } })
-    expect(await sync()).toMatchObject(
-      accepted ? { code: 0, stderr: '' } : { code: 1, stderr: expect.stringContaining('does not match certificate') },
-    )
-  },
-)

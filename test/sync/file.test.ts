@@ -2,6 +2,8 @@
 import { expect, test } from 'vitest'
 import { parseSyncFile } from '../../src/integrations/sync/file/sync-file.js'
 import { decodeName, relationNameOf } from '../../src/integrations/sync/names.js'
+import { checkSettings } from '../../src/integrations/sync/sources/open.js'
+import { timeOf } from '../../src/integrations/sync/sources/times.js'
 import { compileSchema } from '../../src/schema/compile.js'
 import { seeded, times } from '../support/seeded.js'
 
@@ -28,6 +30,7 @@ const cols = new Map(
     bytes: Buffer.from('é'),
     odd: Buffer.from([0xff]),
     none: null,
+    at: timeOf('2030-01-01 01:00:00.000001+01'),
     php: 'a:3:{s:3:"zé";b:1;i:0;a:1:{s:1:"x";s:2:"";";}s:1:"a";N;}',
   }),
 )
@@ -43,6 +46,8 @@ test.each([
   ['aboard', 'aboard'],
   ['.id', '7'],
   ['.bytes', 'é'],
+  ['.at', '2030-01-01T00:00:00.000001Z'],
+  ["timestamp('2030-01-01T00:00:00Z')", '2030-01-01T00:00:00.000Z'],
   ['.id > 5 ? 1.5 : 0.5', '1.5'],
   ["'a .id b' + resource.ID + resource.profile['k']", 'a .id b7v'],
   ['[.in][0].size()', '8'],
@@ -64,6 +69,40 @@ test.each([
   ["phpDeserializeStringArray('a:9:{')[0]", 'not an array that PHP serialized'],
 ])('%s fails', (source, message) => {
   expect(() => expressionOf(source).text(SCOPE)).toThrow(message)
+})
+
+test.each([
+  ...['.id == true', "'t' == true", "b'0' == false", ".id == '7'", "'7.00' == .id", "1.5 == '1.50'", '.id == 7.0'],
+  ...[".bytes == 'é'", ".id in ['6', '7']", ".id in {'7': 1}", "[[.id]] == [['7']]", "{'a': .id} == {'a': '7'}"],
+  ...["['7'].exists(x, x == .id)", ".id == '7' ? true : false", ".id in ['x', 7u]", 'type(.id) == int'],
+  ...[
+    ".at == timestamp('2030-01-01T00:00:00.000001Z')",
+    '.none in [1, null]',
+    'has(resource.profile.k) && !has(resource.profile.other)',
+  ],
+])('%s holds', (source) => {
+  expect(expressionOf(source).holds(SCOPE)).toBe(true)
+  expect(expressionOf(`!(${source})`).holds(SCOPE)).toBe(false)
+})
+
+test.each([
+  ...['.id == false', ".id == '7.5'", "9007199254740993 == '9007199254740992'", ".id == ''", ".bytes == 'e'"],
+  ...['.none == true', '.id == null', ".id in [1, 'x']", '.id in []', ".at == '0000-00-00 00:00:00'", '[.id] == []'],
+  ...[".at == timestamp('2030-01-01T00:00:00Z')", "{'a': 1} == {'b': 1}"],
+])('%s does not hold', (source) => {
+  expect(expressionOf(source).holds(SCOPE)).toBe(false)
+  expect(expressionOf(source.replace('==', '!=').replace(/(.* in .*)/, '!($1)')).holds(SCOPE)).toBe(true)
+})
+
+test.each([
+  ...['.in == true', '.in != 1', ".id == '007'", "0 == ''", ".odd == 'ff'", "b'a\\000' == 'a'", '.bytes == 1'],
+  ...[".at == '2030-01-01'", '.at == 0', ".id in ['yes', null]", ".id in {'yes': 1}", "[.id] == ['x']", '.id == [7]'],
+  ...["{'a': .in} == {'a': 1}", "{7: 1} == {'7': 1}", '.in == 1 ? true : false', '.in == 1 || false'],
+  ...['[1].exists(x, x == .in)', ".id < '8'", '.in >= true', '.id ? true : false', 'has(cols.id.disabled)'],
+])('%s is an error, and not false', (source) => {
+  expect(() => expressionOf(source).holds(SCOPE)).toThrow(
+    /line 12: .*(convert one side|overload|bool|cannot look into)/,
+  )
 })
 
 test('a skip_if is narrowed to one resource only where that is certain', () => {
@@ -124,8 +163,43 @@ test('a DSN is cut before its variables go in, and its parts can be overridden',
     /`oracle` databases; supported are PostgreSQL.*MariaDB.*SQLite/,
   )
   expect(() => addressOf({ dsn: 'mysql://${NONE}@db' })).toThrow('the environment variable `NONE` is not set')
-  for (const dsn of ['mysql://me:sec?ret@db/a', 'my.self:secret@tcp(db)/a'])
+  for (const dsn of ['mysql://me:sec?ret@db/a', 'mysql://me:12?sec=ret@db/a', 'secretary:secret@db/a'])
     expect(() => addressOf({ dsn })).toThrow(/^(?!.*sec).*the DSN/)
+  expect(() => addressOf({ dsn: 'mysql://db/a?tls=true&tls=false' })).toThrow('`tls` two different values')
+
+  const mysql = { engine: 'mysql', user: 'my.self', host: 'db', port: '3307', database: 'a', params: { tls: 'true' } }
+  for (const [connect, address] of [
+    [{ dsn: 'my.self:p@ss/w:?#%41@tcp(db:3307)/a?tls=true' }, { ...mysql, password: env.PASS }],
+    [{ dsn: 'mysql://my.self:${PASS}@tcp(${HOST})/a?tls=true' }, { ...mysql, password: env.PASS }],
+    [{ dsn: 'me@unix(/run/my.sock)/a' }, { engine: 'mysql', user: 'me', host: '/run/my.sock', database: 'a' }],
+    [{ dsn: 'host=db dbname=a password=${PASS}' }, { engine: 'postgres', database: 'a', password: env.PASS }],
+    [{ dsn: 'postgres://a:1,[::1]:2/x' }, { host: 'a,::1', port: '1,2' }],
+    [
+      { dsn: 'postgres://a/x?host=b&dbname=y', host: 'c' },
+      { host: 'c', database: 'y' },
+    ],
+  ])
+    expect(addressOf(connect), connect.dsn).toMatchObject(address)
+})
+
+test.each([
+  ['tls=custom', '`tls` is true, false'],
+  ['tls=', '`tls` is empty'],
+  ['TLS=true', 'unknown parameter `TLS`'],
+  ['sslmode=require', 'unknown parameter `sslmode`; TLS is set with `tls`'],
+  ['tls=true&ssl-mode=DISABLED', 'disagree'],
+  ['tls=skip-verify&ssl-ca=ca.pem', '`ssl-ca` needs `tls=true`'],
+  ['ssl-mode=VERIFY_CA', 'needs `ssl-ca`'],
+  ['ssl-cert=me.pem', 'go together'],
+  ['parsetIme=true', 'did you mean `parseTime`?'],
+  ['timeout=5', '`timeout` is a duration'],
+  ['loc=Mars', '`loc` is'],
+  ['charset=latin1', '`charset` is not supported'],
+  ['sql_select_limit=10', '`sql_select_limit` is not supported'],
+  ['transaction_isolation=READ-UNCOMMITTED', '`transaction_isolation` is not supported'],
+])('the MySQL parameter %s is refused without connecting', async (params, message) => {
+  const { connection } = parse(FILE.replace(/oracle:[^']*/, `mysql://db/app?${params}`))
+  await expect(checkSettings(connection, {})).rejects.toThrow(message)
 })
 
 test('any name becomes a valid one, reversibly', () => {

@@ -1,8 +1,9 @@
 import Libsql from 'libsql'
 import { expect, test } from 'vitest'
+import { withoutCursorBound } from '../../src/integrations/sync/file/paging-sql.js'
 import { parseSyncFile } from '../../src/integrations/sync/file/sync-file.js'
 import { MOST_PAGE_BYTES, readRows } from '../../src/integrations/sync/pages.js'
-import { rowOf } from '../../src/integrations/sync/sources/source.js'
+import { rowOf, sqlOf } from '../../src/integrations/sync/sources/source.js'
 import { seeded, times } from '../support/seeded.js'
 
 const QUERIES = {
@@ -28,9 +29,9 @@ async function read(rows, rest, { page_size = 2, bytes = MOST_PAGE_BYTES, made =
   )
   const pages = []
   const source = {
-    placeholder: () => '?',
     firstPage: (statementFrom, onRow) => source.query(statementFrom(-1n), onRow),
-    async query({ sql, parameters }, onRow) {
+    async query(statement, onRow) {
+      const [sql, { parameters }] = [sqlOf(statement, () => '?'), statement]
       pages.push([])
       for (const values of database.prepare(sql).raw().safeIntegers().all(parameters))
         onRow(rowOf(['id', 'body'], values))
@@ -43,7 +44,8 @@ async function read(rows, rest, { page_size = 2, bytes = MOST_PAGE_BYTES, made =
     { bytes },
     (row) => pages.at(-1).push(row.get('id')) && made(),
   )
-  return pages
+  // The read that checks the others consumes nothing.
+  return pages.filter((page) => page.length > 0)
 }
 
 test.each(Object.entries(QUERIES))(
@@ -68,6 +70,10 @@ test.each([
   [[1n, 2n, 2n, 3n], QUERIES.cursor, 'a key is repeated'],
   [[1n, 2n, 3n, 4n], QUERIES.cursor.replace('BY id', 'BY id DESC'), 'does not begin where'],
   [[1n, 2n, 3n, 4n], 'ORDER BY id * (1 - ?<offset>) LIMIT ?<limit> OFFSET ?<offset>', 'does not begin where'],
+  [[1n, 2n, 2n, 3n], QUERIES.cursor.replace('?<limit>', '2'), 'do not add up'],
+  [[1n, 5n, 7n, 3n], 'WHERE id > ?<cursor> ORDER BY rowid LIMIT ?<limit>', 'do not add up'],
+  [[1n, 2n, null], 'WHERE id > ?<cursor> ORDER BY id NULLS LAST LIMIT ?<limit>', 'never NULL'],
+  [[1n, 2n, 3n, 4n], 'WHERE id > ?<cursor> ORDER BY id LIMIT min(?<limit>, 3)', 'cannot be read as one page'],
   [[1.5], QUERIES.cursor, 'unexpected type for primary key'],
 ])('a query that would lose rows is refused: %s %s', async (ids, rest, message) => {
   await expect(
@@ -76,4 +82,22 @@ test.each([
       rest,
     ),
   ).rejects.toThrow(message)
+})
+
+test('tied rows that change places between pages are found out, though every page begins with the right key', async () => {
+  const rows = times(6, (n) => ['same', `row ${n}`])
+  const shifting = 'ORDER BY iif(?<offset> = 2, -rowid, rowid) LIMIT ?<limit> OFFSET ?<offset>'
+  await expect(read([...rows, ['same', 'last']], shifting)).rejects.toThrow('do not add up')
+  expect((await read([...rows, ...rows], QUERIES.offset)).flat()).toHaveLength(12)
+})
+
+test.each([
+  ['WHERE u.id>?<Cursor> ORDER', 'WHERE u.id> NULL IS NULL ORDER'],
+  ['WHERE a || b < ?<cursor>::text AND c', 'WHERE a || b < NULL IS NULL AND c'],
+  ['WHERE id > CAST(?<cursor> AS SIGNED) -- note', 'WHERE id > NULL IS NULL -- note'],
+  ['WHERE (id >= UNHEX(?<cursor>))', 'WHERE (id >= NULL IS NULL)'],
+  ['WHERE ?<cursor> < u.id ORDER', 'WHERE NULL < u.id IS NULL ORDER'],
+  ...['id <> ?<cursor>', 'doc -> ?<cursor>', 'NOT (id <= ?<cursor>)', 'id > ?<cursor> + 1'].map((sql) => [sql, sql]),
+])('on a first page, %s is %s', (sql, first) => {
+  expect(withoutCursorBound(sql)).toBe(first)
 })

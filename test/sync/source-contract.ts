@@ -99,19 +99,16 @@ export function sourceContract(makeSource) {
     const { cluster } = closedAtEnd(
       await openSources(parseSyncFile('f', EXAMPLE, () => {}).connection, { DSN: dsn }, 0),
     )
-    const rowsOf = async (sql, ...parameters) => {
+    const rowsOf = async (fragments, ...parameters) => {
       const rows = []
-      await cluster.query({ sql, parameters }, (row) => rows.push(Object.fromEntries(row)))
+      await cluster.query({ fragments, parameters }, (row) => rows.push(Object.fromEntries(row)))
       return rows
     }
     await exec('DELETE FROM users WHERE id = 1')
     expect(
-      await rowsOf(
-        `SELECT id, 9007199254740993 AS big, NULL AS nothing_here FROM users WHERE team = ${cluster.placeholder(1)}`,
-        'design',
-      ),
+      await rowsOf`SELECT id, 9007199254740993 AS big, NULL AS nothing_here FROM users WHERE team = ${'design'}`,
     ).toEqual([{ id: 1n, big: 9007199254740993n, nothing_here: null }])
-    await expect(rowsOf('DELETE FROM users RETURNING id')).rejects.toThrow(/read.only|syntax error/)
+    await expect(rowsOf`DELETE FROM users RETURNING id`).rejects.toThrow(/read.only|syntax error/)
   })
 
   test('nested groups are followed, unless the expansion is shallow; odd ids stay apart', async () => {

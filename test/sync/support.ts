@@ -2,6 +2,11 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import Libsql from 'libsql'
 import { connect } from '../../src/client/index.js'
+import { parseSyncFile } from '../../src/integrations/sync/file/sync-file.js'
+import { MOST_PAGE_BYTES } from '../../src/integrations/sync/pages.js'
+import { readSource } from '../../src/integrations/sync/read.js'
+import { Shape } from '../../src/integrations/sync/shape.js'
+import { openSources } from '../../src/integrations/sync/sources/open.js'
 import { startTestServer } from '../../src/testing/index.js'
 import { closedAtEnd, textOf } from '../library/clients.js'
 import { launch } from '../support/clove.js'
@@ -34,4 +39,25 @@ export async function syncing(file, { env = {}, schema = '' } = {}) {
   const begin = (...flags) => launch(['sync', '--config-path=sync.yaml', ...target, ...flags], { cwd, env })
   const stored = async () => (await all(db.export({ consistency: 'fully_consistent' }))).map(textOf).sort()
   return { db, save, begin, stored, sync: (...flags) => begin(...flags).exited }
+}
+
+/** A file that makes the `login` of each row of one query a member of one group. `connect` may be just a DSN. */
+export function membersFile(connect, { skip_if = undefined, ...grants }) {
+  const list = { query: "SELECT 'all' AS id", map: { id: '.id', display_name: '.id' } }
+  const map = [{ skip_if, principal_type: 'user', principal_id: '.login', entitlement_id: 'member' }]
+  return {
+    connect: typeof connect === 'string' ? { dsn: connect } : connect,
+    resource_types: { user: { list }, group: { list, grants: [{ ...grants, map }] } },
+  }
+}
+
+/** Reads that file in this process, and gives the logins, sorted, with one for each row that was mapped. */
+export async function membersOf(connect, grants = { query: "SELECT 'ann' AS login" }) {
+  const file = parseSyncFile('sync.yaml', JSON.stringify(membersFile(connect, grants)), () => {})
+  const logins = []
+  const tally = { want: (line) => logins.push(line.split('@user:')[1]), makeCopies() {} }
+  const sources = await openSources(file.connection, {}, 0)
+  const reading = { sources, limits: { bytes: MOST_PAGE_BYTES }, onRow() {} }
+  await readSource(file, reading, new Shape(file), tally).finally(sources.close)
+  return logins.sort()
 }

@@ -1,8 +1,44 @@
 import { describe, expect, test } from 'vitest'
+import { readingContract } from './reading-contract.js'
 import { sourceContract } from './source-contract.js'
-import { SOURCES, syncing } from './support.js'
+import { membersOf, SOURCES, syncing } from './support.js'
 
-describe('from SQLite', () => sourceContract(SOURCES.SQLite))
+describe('from SQLite', () => {
+  sourceContract(SOURCES.SQLite)
+  readingContract(SOURCES.SQLite, {
+    flags: ['BOOLEAN', 'TEXT', 'REAL'],
+    keys: [
+      ['TEXT COLLATE NOCASE', "'a'", "'B'", "'c'", "'D'"],
+      ['BLOB', "x''", "x'00'", "x'7f'", "x'ff'"],
+      ['', '-1', '2', "''", "'a'"],
+    ],
+    tiedKeys: [
+      ['TEXT COLLATE NOCASE', "'a'", "'b'", "'B'", "'c'"],
+      ['TEXT COLLATE RTRIM', "'a'", "'b'", "'b '", "'c'"],
+    ],
+    parameters: [
+      ["int('9007199254740993')", "typeof(?<it>) = 'integer' AND ?<it> = 9007199254740993"],
+      ['true', '?<it> IS 1'],
+      ["b'a'", "?<it> = x'61'"],
+    ],
+  })
+})
+
+test("each setting of SQLite's DSN is honoured or refused by name", async () => {
+  const { dsn } = await SOURCES.SQLite()
+  expect(await membersOf(`${dsn}?mode=ro&cache=shared&_pragma=busy_timeout(10)&_journal_mode=WAL`)).toEqual(['ann'])
+  await expect(membersOf(`${dsn}?mode=memory`)).rejects.toThrow('`mode` is not supported')
+  await expect(membersOf(`${dsn}?_pragma=key(secret)`)).rejects.toThrow(/^(?!.*secret).*`_pragma` is not supported/)
+  await expect(membersOf({ dsn, password: 'secret' })).rejects.toThrow('`password` is not supported')
+})
+
+test('a bad row ends the read of an endless SQLite query, and lets go of the lock', async () => {
+  const { dsn, exec } = await SOURCES.SQLite()
+  await exec('PRAGMA journal_mode = DELETE; CREATE TABLE staff (login); INSERT INTO staff VALUES (NULL), (NULL)')
+  const query = 'WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT login FROM n CROSS JOIN staff'
+  await expect(membersOf(dsn, { query })).rejects.toThrow('it is NULL')
+  await exec('DROP TABLE staff')
+})
 
 test('SQLite text is read whole, and bytes that are no text stop only a run that uses them', async () => {
   const { dsn } = await SOURCES.SQLite()

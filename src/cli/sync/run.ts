@@ -1,4 +1,3 @@
-import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Clove } from '../../client/index.js'
 import { readText } from '../../files/text.js'
@@ -9,7 +8,7 @@ import { MOST_PAGE_BYTES } from '../../integrations/sync/pages.js'
 import { readSource } from '../../integrations/sync/read.js'
 import { compare, type Difference, deletesTooMuch, write } from '../../integrations/sync/reconcile.js'
 import { Shape } from '../../integrations/sync/shape.js'
-import { openSources } from '../../integrations/sync/sources/open.js'
+import { checkSettings, openSources } from '../../integrations/sync/sources/open.js'
 import { Tally } from '../../integrations/sync/tally.js'
 import { CloveError } from '../../model/errors.js'
 import { invalid } from '../../model/options.js'
@@ -39,19 +38,13 @@ async function withSource(run: Run, use: (shape: Shape, tally: Tally, rows: numb
   const { file, signal, flags } = run
   const { 'page-size': pageRows, 'query-timeout': timeoutMs } = flags.values
   const limits = { rows: pageRows > 0 ? clampedPageRows(pageRows) : undefined, bytes: MOST_PAGE_BYTES }
-  const [shape, tally, finished] = [new Shape(file), new Tally(), new AbortController()]
+  const [shape, tally] = [new Shape(file), new Tally()]
   try {
-    const sources = await openSources(file.connection, process.env, Math.min(timeoutMs, LONGEST_TIMER_MS))
+    const sources = await openSources(file.connection, process.env, Math.min(timeoutMs, LONGEST_TIMER_MS), signal)
     const rows = await showing('rows read', async (progress) => {
-      // Closing ends a query that is under way, though not every driver then says so.
-      const stopped = once(signal, 'abort', { signal: finished.signal }).then(() => signal.throwIfAborted())
-      const reading = readSource(file, { sources, limits, signal, onRow: () => progress.add(1) }, shape, tally)
-      await Promise.race([reading, stopped]).finally(() => {
-        finished.abort()
-        return sources.close()
-      })
+      await readSource(file, { sources, limits, onRow: () => progress.add(1) }, shape, tally)
       return progress.count
-    })
+    }).finally(sources.close)
     await use(shape, tally, rows)
   } finally {
     tally.close()
@@ -132,7 +125,7 @@ export async function runSync(invocation: Invocation<typeof SYNC_FLAGS>): Promis
     return known.isComplete ? show(known) : withSource(run, show)
   }
   // A fault that no later run could get past is reported now.
-  file.connection.address(process.env)
+  await checkSettings(file.connection, process.env)
   const db = await databaseOf(invocation)
   if (!values['dry-run']) outliveReader()
   await (values.interval ? keepSyncing(run, db) : syncOnce(run, db)).finally(db.close)

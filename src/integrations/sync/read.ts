@@ -14,7 +14,6 @@ const MOST_RESOURCES = 5_000_000
 export interface Reading {
   readonly sources: Sources
   readonly limits: PageLimits
-  readonly signal: AbortSignal
   readonly onRow: () => void
 }
 
@@ -25,14 +24,13 @@ interface Listed {
 }
 
 async function run(
-  { sources, limits, signal, onRow }: Reading,
+  { sources, limits, onRow }: Reading,
   query: Query,
   resource: Resource | undefined,
   consume: Consume,
 ): Promise<void> {
   for (const [database, source] of query.onCluster ? ([[undefined, sources.cluster]] as const) : sources.each) {
     const each = (row: Row): number => {
-      signal.throwIfAborted()
       onRow()
       return consume(database === undefined || row.has('database') ? row : row.set('database', database))
     }

@@ -1,9 +1,93 @@
+import { chownSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
+import { ownPostgres } from '../../support/databases.js'
+import { ACCOUNT, query } from '../../support/postgres.js'
+import { privateAuthority } from '../../support/private-authority.js'
 import { times } from '../../support/seeded.js'
+import { tempFolder } from '../../support/temp.js'
+import { networkContract } from '../../sync/network-contract.js'
+import { readingContract } from '../../sync/reading-contract.js'
 import { EXAMPLE, sourceContract } from '../../sync/source-contract.js'
-import { SOURCES, syncing } from '../../sync/support.js'
+import { membersFile, membersOf, SOURCES, syncing } from '../../sync/support.js'
 
-describe('from PostgreSQL', () => sourceContract(SOURCES.PostgreSQL))
+describe('from PostgreSQL', () => {
+  sourceContract(SOURCES.PostgreSQL)
+  networkContract(SOURCES.PostgreSQL, { plainText: 'sslmode=disable', longLogin: 'connect_timeout=3600' })
+  readingContract(SOURCES.PostgreSQL, {
+    flags: ['BOOLEAN', 'SMALLINT', 'BIT(1)', 'NUMERIC(3, 2)', 'REAL', 'TEXT', 'JSONB'],
+    keys: [
+      ['SMALLINT', '-32768', '0', '1', '32767'],
+      ['NUMERIC', '-1e30', '0.1', '1e30', '1e30 + 0.1'],
+      ['UUID', ...['0', '1', 'a', 'f'].map((digit) => `'${digit.repeat(32)}'`)],
+      ['BYTEA', "''", "'\\x00'", "'\\x7f'", "'\\xff'"],
+      ['CHAR(5)', "''", "'a'", "'B'", "'c'"],
+    ],
+    tiedKeys: [['NUMERIC', '1', '2', '2.0', '3']],
+    values: [
+      ['TIMESTAMPTZ', "'2030-01-01 05:30:00.000001+05:30'", ".it == timestamp('2030-01-01T00:00:00.000001Z')"],
+      ['TIMESTAMP', "'infinity'", ".it == 'infinity'"],
+      ['DATE', "'2030-01-02'", ".it == timestamp('2030-01-02T00:00:00Z')"],
+      ['REAL', '0.1', '.it == 0.1'],
+      ['NUMERIC', '9007199254740993', '.it == 9007199254740993 && .it != 9007199254740992'],
+    ],
+    parameters: [
+      ['1', `'["a", "b"]'::jsonb ->> ?<it> = 'b' AND '1'::text = ?<it> AND '[1]'::jsonb @> ?<it>`],
+      ['9', "?<it> < ?<ten> AND to_jsonb(?<it>) = '9'"],
+      ['18446744073709551615u', '?<it> > ?<ten> AND ?<it> = 18446744073709551615'],
+      ['true', "jsonb_build_array(?<it>) = '[true]'"],
+      ['0.1', '0.1::real = ?<it> AND ?<it> < ?<ten>'],
+      ["b'\\xff'", "?<it> = '\\xff'::bytea"],
+      ["timestamp('2030-01-01T00:00:00.000001Z')", "?<it> = timestamptz '2030-01-01 00:00:00.000001+00'"],
+    ],
+  })
+})
+
+test("each setting of PostgreSQL's DSN is honoured or refused by name", async () => {
+  const [one, two] = await Promise.all(times(2, SOURCES.PostgreSQL))
+  const { port, pathname } = new URL(one.dsn)
+  const [first, second] = [pathname.slice(1), new URL(two.dsn).pathname.slice(1)]
+  const loginIs = (value) => ({ query: `SELECT ${value} AS login` })
+  const database = loginIs('current_database()')
+  const services = join(tempFolder(), 'services')
+  writeFileSync(services, `[app]\nhost=127.0.0.1\nport=${port}\nuser=postgres\ndbname=${first}`)
+  for (const dsn of [
+    `host=127.0.0.1 port=${port} user=postgres dbname=${first}`,
+    `postgres://postgres@127.0.0.1:${port},localhost:${port}/${first}`,
+    `postgres://?service=app&servicefile=${services}`,
+  ])
+    expect(await membersOf(dsn, database), dsn).toEqual([first])
+  const several = { dsn: `${one.dsn}?dbname=${first}`, databases: { static: [first, second] } }
+  expect(await membersOf(several, database)).toEqual([first, second].sort())
+  const timeout = loginIs("current_setting('statement_timeout')")
+  expect(await membersOf(`${one.dsn}?statement_timeout=50s`, timeout)).toEqual(['50s'])
+  await expect(membersOf(`${one.dsn}?tls=true`)).rejects.toThrow('unknown parameter `tls`')
+  await expect(membersOf(`${one.dsn}?no_such_setting=1`)).rejects.toThrow('no_such_setting')
+  await expect(membersOf(`${one.dsn}?sslmode=require`)).rejects.toThrow('`sslmode=disable`')
+})
+
+test('TLS to PostgreSQL, with a private authority and a client certificate', async () => {
+  const server = await ownPostgres()
+  const [authority, stranger] = await Promise.all(times(2, () => privateAuthority(server.folder)))
+  const [own, client] = [await authority.issue('127.0.0.1'), await authority.issue('postgres')]
+  if (ACCOUNT.uid) chownSync(own.keyPath, ACCOUNT.uid, ACCOUNT.gid)
+  const settings = { ssl: 'on', ssl_cert_file: own.certPath, ssl_key_file: own.keyPath, ssl_ca_file: authority.path }
+  for (const [name, value] of Object.entries(settings)) await query(server.url, `ALTER SYSTEM SET ${name} = '${value}'`)
+  writeFileSync(join(server.data, 'pg_hba.conf'), 'host postgres all all trust\nhostssl template1 all all cert\n')
+  await server.stop()
+  await server.start()
+
+  const at = (host, params) => membersOf(`postgres://postgres@${host}:${server.port}/template1?${params}`)
+  const trusting = `sslrootcert=${authority.path}`
+  const both = `${trusting}&sslcert=${client.certPath}&sslkey=${client.keyPath}`
+  expect(await at('127.0.0.1', both)).toEqual(['ann'])
+  await expect(at('localhost', both)).rejects.toThrow(/does not match.*`sslmode=verify-ca`/)
+  expect(await at('localhost', `${both}&sslmode=verify-ca`)).toEqual(['ann'])
+  await expect(at('127.0.0.1', trusting)).rejects.toThrow('`sslcert=PATH`')
+  await expect(at('127.0.0.1', 'sslmode=disable')).rejects.toThrow('`sslmode=verify-full`')
+  const { sync } = await syncing(membersFile(`${server.url}?sslrootcert=${stranger.path}`, { query: 'SELECT 1' }))
+  expect((await sync()).stderr).toMatch(/^(?!.*--certificate-path).*`sslrootcert=PATH`/s)
+})
 
 test('each of several databases is read, and a cluster query once', async () => {
   const [main, one, two] = await Promise.all(times(3, SOURCES.PostgreSQL))

@@ -1,14 +1,9 @@
 import { quote } from '../../../model/errors.js'
 import type { Field } from '../../../validate/yaml-field.js'
 import type { Address } from '../sources/source.js'
+import { parseDsn } from './dsn.js'
 
-const ENGINES = new Map<string, Address['engine']>([
-  ...['postgres', 'postgresql', 'pgx'].map((scheme) => [scheme, 'postgres'] as const),
-  ...['mysql', 'mariadb'].map((scheme) => [scheme, 'mysql'] as const),
-  ...['sqlite', 'sqlite3', 'file'].map((scheme) => [scheme, 'sqlite'] as const),
-])
 const VARIABLE = /\$\{(\w+)\}/g
-const PARTS = /^\/\/(?:(?<user>[^:/?]*?)(?::(?<password>[^?]*))?@)?(?<place>[^/?@]*)(?:\/(?<database>[^?]*))?$/
 const OVERRIDES = ['scheme', 'host', 'port', 'database', 'user', 'password'] as const
 
 export interface Connection {
@@ -26,9 +21,6 @@ function expand(text: string, env: NodeJS.Dict<string>, at: Field): string {
   })
 }
 
-const unescaped = (text: string): string =>
-  text.replace(/(%[0-9a-f]{2})+/gi, (run) => Buffer.from(run.replaceAll('%', ''), 'hex').toString())
-
 export function connectionOf(at: Field): Connection {
   const keys = at.lenient([], ['dsn', ...OVERRIDES, 'params', 'databases'])
   if (!keys.dsn && !keys.scheme) throw at.error('`connect` needs `dsn`, or `scheme` and the other parts')
@@ -40,44 +32,25 @@ export function connectionOf(at: Field): Connection {
     const place = keys.dsn ?? at
     const own = (key: (typeof OVERRIDES)[number]): string | undefined =>
       (keys[key] && expand(keys[key].written(), env, keys[key])) || undefined
-    // A DSN is cut into its parts before variables go in, so that a password may hold any character.
     const written = keys.dsn?.text().trim() ?? ''
-    const isWhole = /^\$\{\w+\}(\?|$)/.test(written)
-    const fill = (text = ''): string => (isWhole ? unescaped(text) : expand(unescaped(text), env, place))
-    const [, schemeText, rest = '', query = ''] =
-      /^([\w${}+]*):([^?]*)\??(.*)$/s.exec(isWhole ? expand(written, env, place).trim() : written) ?? []
-    if (written && !schemeText)
-      throw place.error('the DSN is not of the form SCHEME://USER:PASSWORD@HOST:PORT/DATABASE')
-    const scheme = (own('scheme') ?? fill(schemeText)).toLowerCase()
-    const engine = ENGINES.get(scheme)
-    if (!engine)
-      throw place.error(
-        `cannot read ${quote(scheme)} databases; supported are PostgreSQL (postgres), MySQL and MariaDB (mysql), and SQLite (sqlite)`,
-      )
-
-    const parts = engine === 'sqlite' ? { database: rest.replace(/^\/\//, '') } : PARTS.exec(rest || '//')?.groups
-    const { user, password, database, place: hostAndPort } = (parts ?? {}) as Record<string, string | undefined>
-    const [, host, port] = /^\[?(.*?)\]?(?::(\d*))?$/s.exec(fill(hostAndPort)) ?? []
-    if (
-      !parts ||
-      /@/.test(host + query.replace(/=[^&]*/g, '')) ||
-      (host.includes(':') && !fill(hostAndPort).startsWith('['))
+    const fill = (text: string): string => expand(text, env, place)
+    const isOneVariable = /^\$\{\w+\}(\?|$)/.test(written)
+    const dsn = place.placing(() =>
+      isOneVariable ? parseDsn(fill(written).trim(), own('scheme'), String) : parseDsn(written, own('scheme'), fill),
     )
-      throw place.error('the DSN cannot be read; percent-encode its password, or give that as `password`')
     if (!/^\d{0,5}$/.test(own('port') ?? '')) throw place.error('`port` must be a number')
-    const inQuery = query
-      .split('&')
-      .filter(Boolean)
-      .map((pair) => pair.split(/=(.*)/s, 2).map((text) => fill(text)))
     const given = keys.params?.merged().map(([name, value]) => [name, expand(value.written(), env, value)]) ?? []
+    // A parameter may name a part too. It is taken out, or it would outrank `connect.host` and `connect.databases`.
+    const all: Record<string, string> = { ...dsn.params, ...Object.fromEntries(given) }
+    const { host, port, dbname, database, user, password, ...params } = all
     return {
-      engine,
-      host: own('host') ?? host,
-      port: own('port') ?? port ?? '',
-      database: own('database') ?? fill(database),
-      user: own('user') ?? fill(user),
-      password: own('password') ?? fill(password),
-      params: Object.fromEntries([...inQuery, ...given]),
+      engine: dsn.engine,
+      host: own('host') ?? (host || dsn.host),
+      port: own('port') ?? (port || dsn.port),
+      database: own('database') ?? (dbname || database || dsn.database),
+      user: own('user') ?? (user || dsn.user),
+      password: own('password') ?? (password || dsn.password),
+      params,
     }
   }
 

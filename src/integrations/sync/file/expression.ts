@@ -1,14 +1,14 @@
 import { type CelInput, isCelError, isCelUint, parse } from '@bufbuild/cel'
-import { isMessage } from '@bufbuild/protobuf'
 import { isReflectMessage } from '@bufbuild/protobuf/reflect'
-import { TimestampSchema, timestampDate } from '@bufbuild/protobuf/wkt'
 import { tokenize } from '../../../caveat/syntax/tokens.js'
 import { type CloveError, messageOf, quote } from '../../../model/errors.js'
 import { suggestion } from '../../../model/nearest.js'
 import type { Field } from '../../../validate/yaml-field.js'
 import { type CelNode, celMapOf, celProgram } from '../../cel/environment.js'
-import type { Row } from '../sources/source.js'
-import { ENVIRONMENT, textOfBytes } from './functions.js'
+import { isTimestamp, type Row } from '../sources/source.js'
+import { textOfTime } from '../sources/times.js'
+import { truthOf } from './equality.js'
+import { ENVIRONMENT, REQUIRE_MAP, textOfBytes } from './functions.js'
 
 const MOST_CHARACTERS = 10_000
 const FUNCTIONS = new Set([...ENVIRONMENT.funcs].map(({ name }) => name))
@@ -67,6 +67,16 @@ function requireKnownNames(node: CelNode, variables: readonly string[]): void {
   }
 }
 
+/** The library says that text has no fields, so `has(cols.json.disabled)` would be false for every row. It must fail instead. */
+function guardPresenceTests(node: CelNode): void {
+  for (const part of [...partsOf(node)]) {
+    if (part.case !== 'selectExpr' || !part.value.testOnly || !part.value.operand) continue
+    const { operand } = part.value
+    const call = { $typeName: 'cel.expr.Expr.Call' as const, function: REQUIRE_MAP, args: [operand] }
+    part.value.operand = { ...operand, exprKind: { case: 'callExpr', value: call } }
+  }
+}
+
 const operandsOf = ({ exprKind }: CelNode, operator: string): CelNode[] | undefined =>
   exprKind.case === 'callExpr' && exprKind.value.function === operator ? exprKind.value.args : undefined
 
@@ -105,6 +115,7 @@ export class Expression {
       if (this.source.length > MOST_CHARACTERS) throw new Error(`it is longer than ${MOST_CHARACTERS} characters`)
       this.node = parse(isWord ? `'${this.source}'` : withColumns(this.source)).expr
       requireKnownNames(this.node, variables)
+      guardPresenceTests(this.node)
       // A bare column is most of what files hold, and needs no interpreter.
       const column = /^\.(\w+)$/.exec(this.source)?.[1]
       const general = programOf(this.node)
@@ -139,7 +150,7 @@ export class Expression {
       )
     }
     const message = isReflectMessage(value) ? value.message : value
-    if (isMessage(message, TimestampSchema)) return timestampDate(message).toISOString()
+    if (isTimestamp(message)) return message
     return isCelUint(value) ? value.value : value
   }
 
@@ -147,6 +158,7 @@ export class Expression {
     const value = this.value(scope)
     if (value === null) throw this.error('it is NULL; leave such rows out in the query, or with `skip_if`')
     if (typeof value !== 'object') return String(value)
+    if (isTimestamp(value)) return textOfTime(value)
     try {
       if (value instanceof Uint8Array) return textOfBytes(value)
     } catch (error) {
@@ -156,11 +168,9 @@ export class Expression {
   }
 
   holds(scope: Scope): boolean {
-    const value = this.value(scope)
-    if (typeof value === 'boolean' || typeof value === 'bigint') return Boolean(value)
-    const text = value === null ? '' : this.text(scope)
-    if (/^(1|t|true|0|f|false)$/i.test(text)) return /^[1t]/i.test(text)
-    throw this.error('it is neither true nor false')
+    const truth = truthOf(this.value(scope))
+    if (truth === undefined) throw this.error('it is neither true nor false')
+    return truth
   }
 
   /**
@@ -180,9 +190,7 @@ export class Expression {
       const id = compared?.({ cols })
       if (id === undefined || isCelError(id)) return undefined
       if (id === null || typeof id === 'string') return id
-      throw this.error(
-        '`resource.ID` is text and the other side is not, so every row would be skipped; use `string(…)`',
-      )
+      throw this.error('`resource.ID` is text and the other side is not; use `string(…)`')
     }
   }
 }

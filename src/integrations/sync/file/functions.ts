@@ -1,5 +1,6 @@
-import { type CelEnv, CelScalar, celFunc, celList, listType } from '@bufbuild/cel'
+import { type CelEnv, CelScalar, celFunc, celList, celType, isCelMap, listType } from '@bufbuild/cel'
 import { celEnvWith } from '../../cel/environment.js'
+import { EQUALITY } from './equality.js'
 import { phpArrayKeys, phpArrayOf } from './php.js'
 
 const { STRING, BYTES, DYN } = CelScalar
@@ -45,4 +46,12 @@ const serialize = celFunc('phpSerializeStringArray', [listType(DYN)], STRING, (l
   throw new Error('phpSerializeStringArray takes a list of strings')
 })
 
-export const ENVIRONMENT: CelEnv = celEnvWith(...onText, serialize)
+/** The name of a function that passes on a map or null, and refuses anything else. A file cannot call it. */
+export const REQUIRE_MAP = '@require_map'
+
+const requireMap = celFunc(REQUIRE_MAP, [DYN], DYN, (value) => {
+  if (value === null || isCelMap(value)) return value
+  throw new Error(`\`has\` cannot look into a value of type ${celType(value).name}; take JSON apart in the query`)
+})
+
+export const ENVIRONMENT: CelEnv = celEnvWith(...onText, serialize, requireMap, ...EQUALITY)

@@ -1,8 +1,9 @@
 import { quote } from '../../../model/errors.js'
 import { suggestion } from '../../../model/nearest.js'
 import type { Field } from '../../../validate/yaml-field.js'
-import type { Dialect, Statement } from '../sources/source.js'
-import { Expression, type Resource } from './expression.js'
+import { isTimestamp, type Parameter, type Statement } from '../sources/source.js'
+import { Expression, type Resource, type Scope } from './expression.js'
+import { obeysLimit, withLimitToken, withoutCursorBound } from './paging-sql.js'
 
 const TOKEN = /\?<(\w+)(?:\|(\w+))?>/g
 const PAGING_TOKENS = ['limit', 'offset', 'cursor']
@@ -16,8 +17,16 @@ export interface Paging {
   readonly strategy: 'offset' | 'cursor'
   readonly primaryKey: string
   readonly pageRows: number
-  /** Whether the query takes `?<limit>`. Without it, a short page does not show that the rows have ended. */
+  /** Whether the query has `LIMIT ?<limit>`. Without it, a short page does not show that the rows have ended. */
   readonly limited: boolean
+}
+
+/** The values of the paging tokens. `whole` is a page that starts at the first row, and may be larger than any other. */
+export interface PagePosition {
+  readonly page: 'first' | 'next' | 'whole'
+  readonly limit: bigint
+  readonly offset: bigint
+  readonly cursor: Parameter
 }
 
 export const clampedPageRows = (rows: number): number => Math.min(Math.max(rows, 1), MOST_PAGE_ROWS)
@@ -38,8 +47,15 @@ function pagingOf(at: Field, pagination: Field | undefined, tokens: readonly str
     strategy,
     primaryKey: keys.primary_key.text(),
     pageRows: clampedPageRows(Number(size) || DEFAULT_PAGE_ROWS),
-    limited: tokens.includes('limit'),
+    limited: obeysLimit(at.text()),
   }
+}
+
+function parameterOf(variable: Expression, scope: Scope): Parameter {
+  const value = variable.value(scope)
+  if (typeof value !== 'object' || value === null || value instanceof Uint8Array || isTimestamp(value))
+    return value as Parameter
+  throw variable.error('a list, map or duration cannot be a parameter')
 }
 
 /** SQL with `?<name>` tokens. */
@@ -49,7 +65,7 @@ export class Query {
   readonly onCluster: boolean
   /** Whether the statement differs from one resource to the next. */
   readonly usesResource: boolean
-  private readonly sql: string
+  private readonly sql: Readonly<Record<PagePosition['page'], string>>
   private readonly variables = new Map<string, Expression>()
 
   constructor(
@@ -57,9 +73,10 @@ export class Query {
     { vars, pagination, scope }: Partial<Record<(typeof QUERY_KEYS)[number], Field>>,
     known: readonly string[],
   ) {
-    this.sql = at.text()
+    const [next, first] = [at.text(), withoutCursorBound(at.text())]
+    this.sql = { first, next, whole: withLimitToken(first) }
     const declared = new Map(vars?.merged().map(([name, value]) => [name.toLowerCase(), value]))
-    const tokens = [...this.sql.matchAll(TOKEN)].map(([, written, option = '']) => {
+    const tokens = [...next.matchAll(TOKEN)].map(([, written, option = '']) => {
       const name = written.toLowerCase()
       if (!/^(unquoted|identifier|)$/i.test(option))
         throw at.error(`unknown option ${quote(option)}; there are \`unquoted\` and \`identifier\``)
@@ -77,19 +94,27 @@ export class Query {
     this.usesResource = [...this.variables.values()].some((each) => each.usesResource)
   }
 
-  statement(dialect: Dialect, place: Readonly<Record<string, unknown>>, resource?: Resource): Statement {
-    const parameters: unknown[] = []
+  /** `quoteMark` goes around an identifier. A paged query needs `position`. */
+  statement(quoteMark: string, resource?: Resource, position?: PagePosition): Statement {
     const scope = { cols: NO_COLUMNS, resource }
-    const sql = this.sql.replace(TOKEN, (_, written: string, option?: string) => {
-      const variable = this.variables.get(written.toLowerCase())
-      const value = variable ? variable.value(scope) : place[written.toLowerCase()]
-      if (variable && typeof value === 'object' && value !== null && !(value instanceof Uint8Array))
-        throw variable.error('a list or map cannot be a parameter')
-      if (!option) return dialect.placeholder(parameters.push(value))
+    // Splitting at a token also gives its name and its option.
+    const pieces = this.sql[position?.page ?? 'next'].split(TOKEN)
+    const [fragments, parameters]: [string[], Parameter[]] = [[pieces[0]], []]
+    for (let at = 1; at < pieces.length; at += 3) {
+      const [name, option, after] = [pieces[at].toLowerCase(), pieces[at + 1]?.toLowerCase(), pieces[at + 2]]
+      const variable = this.variables.get(name)
+      const value = variable ? parameterOf(variable, scope) : (position?.[name as 'cursor'] ?? null)
+      if (!option) {
+        parameters.push(value)
+        fragments.push(after)
+        continue
+      }
       const text = variable?.text(scope) ?? String(value)
-      if (option.toLowerCase() === 'unquoted') return text.replace(/\W/g, '')
-      return dialect.quote + text.replaceAll(dialect.quote, dialect.quote + dialect.quote) + dialect.quote
-    })
-    return { sql, parameters }
+      if (option === 'unquoted' && typeof value !== 'string' && !(value instanceof Uint8Array) && /\W/.test(text))
+        throw this.at.error(`\`unquoted\` would change the value of ${quote(name)}; bind it as \`?<${name}>\``)
+      const quoted = quoteMark + text.replaceAll(quoteMark, quoteMark + quoteMark) + quoteMark
+      fragments[fragments.length - 1] += (option === 'unquoted' ? text.replace(/\W/g, '') : quoted) + after
+    }
+    return { fragments, parameters }
   }
 }

@@ -1,11 +1,14 @@
 import type { CelInput } from '@bufbuild/cel'
-import { timestampFromDate } from '@bufbuild/protobuf/wkt'
+import type { Timestamp } from '@bufbuild/protobuf/wkt'
 
 /** By column name. An integer is a bigint, and a time a CEL timestamp. */
 export type Row = Map<string, CelInput>
 
+export type Parameter = null | boolean | bigint | number | string | Uint8Array | Timestamp
+
 export interface Address {
   readonly engine: 'postgres' | 'mysql' | 'sqlite'
+  /** For PostgreSQL, `host` and `port` may be lists with commas. */
   readonly host: string
   readonly port: string
   /** For SQLite, the path. */
@@ -15,28 +18,44 @@ export interface Address {
   readonly params: Readonly<Record<string, string>>
 }
 
+/** SQL in pieces, with one parameter between each piece and the next. Each source binds parameters in its own way. */
 export interface Statement {
-  readonly sql: string
-  readonly parameters: readonly unknown[]
+  readonly fragments: readonly string[]
+  readonly parameters: readonly Parameter[]
 }
 
-export interface Dialect {
-  /** Counts from 1. */
-  placeholder(number: number): string
+/** What a source is given when it is opened. */
+export interface SourceContext {
+  /** On abort, the source drops its connection at once, without waiting for the server. It is closed in no other way. */
+  readonly signal: AbortSignal
+  /** The limit for one query, or 0 for none. */
+  readonly timeoutMs: number
+  /** Runs one exchange with the server, and aborts `signal` if that takes longer than the limit. */
+  timed<T>(work: () => Promise<T>): Promise<T>
+}
+
+/** One database, read-only, at one snapshot. One query runs at a time, and none may follow a failure. */
+export interface Source {
   /** Goes around an identifier. */
   readonly quote: string
-}
-
-/** One database, read-only, at one snapshot. One query runs at a time. */
-export interface Source extends Dialect {
   /** Hands over each row as it arrives, and keeps none. If `onRow` throws, so does this. */
   query(statement: Statement, onRow: (row: Row) => void): Promise<void>
   /**
    * A cursor starts as empty text, which is below every text but cannot be compared with every kind of key. This runs a
    * first page with that, and then, if the database needs it, with the lowest value of another kind.
    */
-  firstPage(statementFrom: (cursor: unknown) => Statement, onRow: (row: Row) => void): Promise<void>
-  close(): Promise<void>
+  firstPage(statementFrom: (cursor: Parameter) => Statement, onRow: (row: Row) => void): Promise<void>
+}
+
+export const plainStatement = (sql: string): Statement => ({ fragments: [sql], parameters: [] })
+
+/** Joins a statement's pieces. `placeholder` is given each parameter's index, from 0. */
+export function sqlOf({ fragments }: Statement, placeholder: (index: number) => string): string {
+  return fragments.reduce((sql, fragment, index) => sql + placeholder(index - 1) + fragment)
+}
+
+export function isTimestamp(value: unknown): value is Timestamp {
+  return (value as Partial<Timestamp> | null)?.$typeName === 'google.protobuf.Timestamp'
 }
 
 export function rowOf(names: readonly string[], values: readonly unknown[]): Row {
@@ -45,18 +64,10 @@ export function rowOf(names: readonly string[], values: readonly unknown[]): Row
   return row
 }
 
-/** A time with no zone counts as UTC. What is no time, such as `infinity` or `0000-00-00`, stays text. */
-export function timeOf(text: string): CelInput {
-  const [, day, clock = '00:00:00', hours = '+00', minutes = '00'] =
-    /^(\d{4}-\d\d-\d\d)(?: ([\d:.]+)([+-]\d\d)?(?::(\d\d))?)?$/.exec(text) ?? []
-  const date = new Date(`${day}T${clock}${hours}:${minutes}`)
-  return Number.isNaN(date.getTime()) ? text : timestampFromDate(date)
-}
-
-/** Drivers that call back for each row must not see an exception, so the first is kept until they have finished. */
-export function guarded(
-  onRow: (row: Row) => void,
-  run: (onRow: (row: Row) => void, done: (error?: unknown) => void) => void,
+/** Drivers that call back for each row must not see an exception. The first one rejects, and later rows are dropped. */
+export function guarded<Values>(
+  onValues: (values: Values) => void,
+  run: (onValues: (values: Values) => void, done: (error?: unknown) => void) => void,
 ): Promise<void> {
   return new Promise((resolve, reject) => {
     let failed = false
@@ -65,9 +76,9 @@ export function guarded(
       if (error) reject(error)
       else resolve()
     }
-    run((row) => {
+    run((values) => {
       try {
-        if (!failed) onRow(row)
+        if (!failed) onValues(values)
       } catch (error) {
         done(error)
       }

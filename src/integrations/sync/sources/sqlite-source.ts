@@ -3,27 +3,80 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import { pathToFileURL } from 'node:url'
 import Libsql from 'libsql'
 import { fileError } from '../../../model/decode-text.js'
-import { type Address, type Row, rowOf, type Source, type Statement } from './source.js'
+import { quote } from '../../../model/errors.js'
+import { invalid } from '../../../model/options.js'
+import {
+  type Address,
+  isTimestamp,
+  type Parameter,
+  type Row,
+  rowOf,
+  type Source,
+  type SourceContext,
+  type Statement,
+  sqlOf,
+} from './source.js'
+import { textOfTime } from './times.js'
 
 /** The driver blocks, and frees its memory only between turns of the event loop. */
 const ROWS_PER_TURN = 2000
 const MOST_PREPARED = 100
+const DEFAULT_BUSY_TIMEOUT_MS = 5000
+/** Parameters and pragmas of Go's drivers that concern writing, locking or caching, and so cannot change what is read. */
+const IGNORED =
+  /^(mode=(ro|rwc?)$|(cache|immutable|_txlock|_mutex|_?(journal(_mode)?|sync(hronous)?|fk|foreign_keys|query_only|cache_size))=)/i
 
-export async function openSqliteSource({ database: path }: Address): Promise<Source> {
+/** Checks every setting of the DSN, and gives the only one that has an effect: how long to wait for a lock. */
+export function busyTimeoutOf(address: Address): number {
+  const refused = (name: string): Error => invalid(`${quote(name)} is not supported for SQLite; leave it out`)
+  const stray = (['host', 'port', 'user', 'password'] as const).find((name) => address[name] !== '')
+  if (stray) throw refused(stray)
+  let timeoutMs = DEFAULT_BUSY_TIMEOUT_MS
+  for (const [name, value] of Object.entries(address.params)) {
+    const setting = name === '_pragma' ? value.replace(/\((.*)\)$/, '=$1') : `${name}=${value}`
+    const [, timeout] = /^_?(?:busy_)?timeout=(\d{1,9})$/.exec(setting) ?? []
+    if (timeout) timeoutMs = Number(timeout)
+    else if (!IGNORED.test(setting)) throw refused(name)
+  }
+  return timeoutMs
+}
+
+function boundValueOf(value: Parameter): unknown {
+  if (typeof value === 'boolean') return BigInt(value)
+  if (typeof value === 'bigint' && BigInt.asIntN(64, value) !== value)
+    throw invalid(`the parameter ${value} is too large for an integer of SQLite`)
+  if (isTimestamp(value)) return textOfTime(value)
+  return value instanceof Uint8Array ? Buffer.from(value) : value
+}
+
+/** A statement that is left half way keeps its lock, and the driver cannot reset one. So it is made to fail. */
+function abandon(database: Libsql.Database, rows: Iterable<unknown>): void {
+  ;(database as unknown as { interrupt(): void }).interrupt()
+  try {
+    Array.from(rows)
+  } catch {
+    // This is the interruption.
+  }
+}
+
+export async function openSqliteSource(
+  path: string,
+  busyTimeoutMs: number,
+  { signal }: SourceContext,
+): Promise<Source> {
+  signal.throwIfAborted()
   if (!statSync(path, { throwIfNoEntry: false })?.isFile()) throw fileError(path, 'there is no such SQLite file')
-  const database = new Libsql(`${pathToFileURL(path)}?mode=ro`, { timeout: 5000 })
-  const close = async (): Promise<void> => {
+  const database = new Libsql(`${pathToFileURL(path)}?mode=ro`, { timeout: busyTimeoutMs })
+  /** The rows that a query has yet to give, while it waits for `onRow` or for the event loop. */
+  let unread: Iterable<unknown> | undefined
+  signal.addEventListener('abort', () => {
+    if (unread) abandon(database, unread)
     // Statements that wait for the garbage collector would keep the snapshot, and with it their lock.
     if (database.inTransaction) database.exec('ROLLBACK')
     database.close()
-  }
-  try {
-    database.exec('PRAGMA query_only = ON; BEGIN')
-    database.prepare('SELECT count(*) FROM sqlite_master').all()
-  } catch (error) {
-    await close()
-    throw error
-  }
+  })
+  database.exec('PRAGMA query_only = ON; BEGIN')
+  database.prepare('SELECT count(*) FROM sqlite_master').all()
   const prepared = new Map<string, { statement: Libsql.Statement; names: string[] }>()
   let work = 0
   const [[encoding]] = database.prepare('PRAGMA encoding').raw().all() as string[][]
@@ -47,27 +100,26 @@ export async function openSqliteSource({ database: path }: Address): Promise<Sou
     return made
   }
 
-  async function query({ sql, parameters }: Statement, onRow: (row: Row) => void): Promise<void> {
+  async function yieldToEventLoop(): Promise<void> {
+    await nextTurn()
+    signal.throwIfAborted()
+  }
+
+  async function query(given: Statement, onRow: (row: Row) => void): Promise<void> {
+    signal.throwIfAborted()
+    const [sql, values] = [sqlOf(given, () => '?'), given.parameters.map(boundValueOf)]
     const { statement, names } = prepared.get(sql) ?? prepare(sql)
-    const values = parameters.map((value) =>
-      typeof value === 'boolean' ? BigInt(value) : value instanceof Uint8Array ? Buffer.from(value) : value,
-    )
-    let failure: { error: unknown } | undefined
-    // Read to the end whatever happens, as a statement that is left half way keeps its lock.
-    for (const row of statement.iterate(values)) {
-      try {
-        if (!failure) onRow(rowOf(names, (row as unknown[]).map(decoded)))
-      } catch (error) {
-        failure = { error }
-      }
-      if (++work % ROWS_PER_TURN === 0) await nextTurn()
+    const rows = statement.iterate(values)
+    for (const row of rows) {
+      unread = rows
+      onRow(rowOf(names, (row as unknown[]).map(decoded)))
+      if (++work % ROWS_PER_TURN === 0) await yieldToEventLoop()
+      unread = undefined
     }
-    if (++work % ROWS_PER_TURN === 0) await nextTurn()
-    if (failure) throw failure.error
+    if (++work % ROWS_PER_TURN === 0) await yieldToEventLoop()
   }
 
   return {
-    placeholder: () => '?',
     quote: '"',
     query,
     async firstPage(statementFrom, onRow) {
@@ -79,6 +131,5 @@ export async function openSqliteSource({ database: path }: Address): Promise<Sou
       // In SQLite, every number is below every text.
       if (!hasRows) await query(statementFrom(-(2n ** 63n)), onRow)
     },
-    close,
   }
 }

@@ -1,0 +1,43 @@
+// What paging reads from a file's SQL, and the two changes that it makes. SQL that is not recognised is left alone.
+
+/** What may follow a whole condition, or a whole LIMIT clause. */
+const END = String.raw`(?=\s*(?:$|[);#]|--|/\*|\b(?:AND|OR|ORDER|GROUP|HAVING|WINDOW|LIMIT|OFFSET|UNION|WHERE|JOIN|LEFT|INNER|ROWS?)\b))`
+/** The token: alone, spliced, in a CAST, or as the one argument of a function; then perhaps `::type` or a collation. */
+const CURSOR = String.raw`(?:\?<cursor(?:\|unquoted)?>|'\?<cursor\|unquoted>'|\w*\s*\(\s*\?<cursor>(?:\s+AS\s+[\w ]+)?\s*\))(?:\s*::\s*\w+)?(?:\s+COLLATE\s+[\w"-]+)?`
+const COLUMN = String.raw`[\w."\x60]+`
+/** Not the end of `<>`, `->` or another token, and not under NOT, where a true comparison would match no row. */
+const COMPARISON = String.raw`(?<![<>@#|-]|\?<[\w|]+|\bNOT[\s(]+${COLUMN}\s*)[<>]=?`
+const KEY_FIRST = new RegExp(String.raw`(${COMPARISON})\s*${CURSOR}${END}`, 'gi')
+const CURSOR_FIRST = new RegExp(
+  String.raw`(?<=\b(?:WHERE|AND|OR|ON|HAVING)[\s(]+)${CURSOR}(\s*[<>]=?\s*${COLUMN})${END}`,
+  'gi',
+)
+const ROW_COUNT = new RegExp(
+  String.raw`(\b(?:LIMIT(?:\s*\?<offset(?:\|\w+)?>\s*,)?|FETCH\s+(?:FIRST|NEXT))\s*)(\d+|\?<[\w|]+>)${END}`,
+  'gi',
+)
+
+/**
+ * Makes `KEY > ?<cursor>` true for every row, for use on a first page. No value would do: each leaves out the key that
+ * equals it, and NULL keys. `KEY > NULL IS NULL` is true whatever expression KEY is, in every supported database.
+ */
+export function withoutCursorBound(sql: string): string {
+  return sql.replace(KEY_FIRST, '$1 NULL IS NULL').replace(CURSOR_FIRST, 'NULL$1 IS NULL')
+}
+
+/** Whether the outermost query has `LIMIT ?<limit>`, so that a page with fewer rows must be the last. */
+export function obeysLimit(sql: string): boolean {
+  const last = [...sql.matchAll(ROW_COUNT)].at(-1)
+  if (!last || !/^\?<limit\b/i.test(last[2])) return false
+  const rest = sql.slice(last.index)
+  return rest.split(')').length <= rest.split('(').length
+}
+
+/** Puts `?<limit>` in place of the count of the closing LIMIT, for a query that sets the size of its own pages. */
+export function withLimitToken(sql: string): string {
+  const last = [...sql.matchAll(ROW_COUNT)].at(-1)
+  if (!last || /\?<limit\b/i.test(sql)) return sql
+  const rest = sql.slice(last.index + last[0].length)
+  // A limit that comes before the cursor belongs to a subquery that is not paged.
+  return /\?<cursor\b/i.test(rest) ? sql : `${sql.slice(0, last.index)}${last[1]}?<limit>${rest}`
+}

@@ -1,0 +1,53 @@
+// Turns the values that mysql2 reads into those of a row.
+import type { FieldPacket } from 'mysql2'
+import type { Zone } from '../../../../caveat/calendar.js'
+import { quote } from '../../../../model/errors.js'
+import { timeOf } from '../times.js'
+
+/** The protocol's numbers for types of column. */
+const INTEGERS = [1, 2, 3, 8, 9, 13]
+const FLOAT = 4
+const TIMESTAMP = 7
+const DATES = [10, 12, 14]
+const BIT = 16
+const BINARY_FLAG = 128
+
+export interface Zones {
+  /** That of DATETIME and DATE values, which the DSN gives. */
+  readonly datetime: Zone
+  /** That of TIMESTAMP values, which is the session's. */
+  readonly timestamp: Zone
+}
+
+/** The shortest decimal that gives the same FLOAT, so that a stored 0.1 equals 0.1. */
+function shortestFloat(value: number): number {
+  for (let digits = 1; digits < 9; digits++) {
+    const short = Number(value.toPrecision(digits))
+    if (Math.fround(short) === value) return short
+  }
+  return value
+}
+
+/**
+ * A BIT column comes as bytes. But some expressions over one, such as IFNULL, come as decimal digits under the same type,
+ * and nothing says which. The reading that fits the column's width is taken.
+ */
+function bitsOf(bytes: Buffer, { name, columnLength = 64, orgTable, flags }: FieldPacket): bigint {
+  const [asBytes, text] = [BigInt(`0x0${bytes.toString('hex')}`), bytes.toString('latin1')]
+  const fits = (value: bigint): boolean => value >> BigInt(columnLength) === 0n
+  if (!/^(0|[1-9]\d*)$/.test(text) || !fits(BigInt(text))) return asBytes
+  if (bytes.length !== Math.ceil(columnLength / 8) || !fits(asBytes)) return BigInt(text)
+  if (orgTable && !(Number(flags) & BINARY_FLAG)) return asBytes
+  throw new Error(`the server sends the computed BIT column ${quote(name)} ambiguously; add \`+ 0\` to it in the query`)
+}
+
+/** The converter is not called for NULL. Without `zones`, times stay text. */
+export function converterOf(column: FieldPacket, zones: Zones | undefined): (value: never) => unknown {
+  const { columnType = 0 } = column
+  if (INTEGERS.includes(columnType)) return BigInt
+  if (columnType === FLOAT) return shortestFloat
+  if (columnType === BIT) return (bytes: Buffer) => bitsOf(bytes, column)
+  if (zones && columnType === TIMESTAMP) return (text: string) => timeOf(text, zones.timestamp)
+  if (zones && DATES.includes(columnType)) return (text: string) => timeOf(text, zones.datetime)
+  return (value) => value
+}

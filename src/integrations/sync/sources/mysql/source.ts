@@ -1,0 +1,104 @@
+import type { FieldPacket } from 'mysql2'
+import { messageOf, quote } from '../../../../model/errors.js'
+import { invalid } from '../../../../model/options.js'
+import { guarded, type Row, rowOf, type Source, type SourceContext, type Statement } from '../source.js'
+import { converterOf } from './columns.js'
+import { logIn } from './login.js'
+import { bind, type Describe } from './parameters.js'
+import { sessionZone } from './session-zone.js'
+import type { MysqlSettings } from './settings.js'
+
+const MIN_GROUP_CONCAT_BYTES = 16 * 1024 * 1024
+/** Undoes the server's defaults that would cut a result short. */
+const LIFT_LIMITS = `SET SESSION sql_select_limit = 18446744073709551615,
+  group_concat_max_len = CAST(GREATEST(@@group_concat_max_len, ${MIN_GROUP_CONCAT_BYTES}) AS UNSIGNED)`
+/** The warnings by which a server says that a result is incomplete, each with its remedy. */
+const INCOMPLETE = new Map([
+  [1260, 'raise `group_concat_max_len` in the DSN'],
+  [1301, "raise the server's `max_allowed_packet`"],
+  [1931, 'take out LIMIT ROWS EXAMINED, or raise `max_recursive_iterations` in the DSN'],
+])
+
+/** Go's driver wants text in quotes, which may be left out here. A value is never run as SQL. */
+function literalOf(value: string): string {
+  if (/^(-?\d+(\.\d+)?|true|false|default)$/i.test(value)) return value
+  return `_utf8mb4 X'${Buffer.from(value.replace(/^(['"])(.*)\1$/s, '$2')).toString('hex')}'`
+}
+
+export async function openMysqlSource(settings: MysqlSettings, { signal, timed }: SourceContext): Promise<Source> {
+  const { connection, socket } = await logIn(settings, signal)
+  // A lost connection is reported here, and not to a query that streams.
+  let lost: unknown
+  let fail: (error: unknown) => void = () => {}
+  const lose = (error: unknown): void => {
+    lost ??= error
+    fail(lost)
+  }
+  connection.on('error', lose)
+  socket.on('timeout', () => lose(new Error(`the server was silent for the DSN's \`readTimeout\``)))
+
+  /** Runs one exchange with the server, which ends at once if the connection is lost. */
+  const exchange = <T>(work: () => Promise<T>): Promise<T> =>
+    timed(() =>
+      new Promise<T>((resolve, reject) => {
+        if (lost) throw lost
+        fail = reject
+        socket.setTimeout(settings.readTimeoutMs)
+        work().then(resolve, reject)
+      }).finally(() => socket.setTimeout(0)),
+    )
+  const rowsOf = (sql: string): Promise<unknown[][]> =>
+    exchange(async () => (await connection.promise().query(sql))[0] as unknown[][])
+  const describe: Describe = (sql) =>
+    exchange(async () => {
+      const prepared = await connection.promise().prepare(sql)
+      const { parameters } = (prepared as unknown as { statement: { parameters: FieldPacket[] } }).statement
+      return parameters.map(({ columnType = 0 }) => columnType)
+    })
+  const isRefusal = (error: unknown): boolean => !lost && (error as { sqlState?: string }).sqlState !== undefined
+
+  await rowsOf(LIFT_LIMITS)
+  // NOW() must not move between pages. MariaDB can be set up to forbid this, and the checks of paging then stand alone.
+  await rowsOf('SET SESSION timestamp = @@timestamp').catch((error) => isRefusal(error) || Promise.reject(error))
+  for (const [name, value] of settings.variables) {
+    await rowsOf(`SET SESSION ${name} = ${literalOf(value)}`).catch((error) => {
+      throw isRefusal(error) ? invalid(`the server refuses ${quote(name)} in the DSN: ${messageOf(error)}`) : error
+    })
+  }
+  const zones = { datetime: settings.zone, timestamp: await sessionZone(rowsOf) }
+  await rowsOf('SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY')
+  await rowsOf('START TRANSACTION WITH CONSISTENT SNAPSHOT')
+
+  function stream(sql: string, values: unknown[], onRow: (row: Row) => void): Promise<void> {
+    let columns: FieldPacket[] | undefined
+    let [names, converters]: [string[], ((value: never) => unknown)[]] = [[], []]
+    const convert = (value: unknown, index: number): unknown =>
+      value === null ? null : converters[index](value as never)
+    return guarded<unknown[]>(
+      (row) => onRow(rowOf(names, row.map(convert))),
+      (give, done) => {
+        connection
+          .execute(sql, values as string[])
+          .on('fields', (fields) => {
+            columns = fields as unknown as FieldPacket[] | undefined
+            names = columns?.map(({ name }) => name) ?? []
+            converters = columns?.map((column) => converterOf(column, settings.parsesTime ? zones : undefined)) ?? []
+          })
+          .on('result', (row) => Array.isArray(row) && give(row))
+          .on('error', done)
+          .on('end', () => done(!columns && new Error('the statement is not a query')))
+      },
+    )
+  }
+
+  async function query(statement: Statement, onRow: (row: Row) => void): Promise<void> {
+    const { sql, values } = await bind(statement, zones, describe)
+    await exchange(() => stream(sql, values, onRow))
+    for (const [, code, message] of await rowsOf('SHOW WARNINGS')) {
+      const remedy = INCOMPLETE.get(Number(code))
+      if (remedy) throw new Error(`the result is incomplete (${message}); ${remedy}`)
+    }
+  }
+
+  return { quote: '`', query, firstPage: (statementFrom, onRow) => query(statementFrom(''), onRow) }
+}

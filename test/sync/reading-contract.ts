@@ -1,0 +1,97 @@
+import { expect, test } from 'vitest'
+import { times } from '../support/seeded.js'
+import { membersOf } from './support.js'
+
+const BY_CURSOR = 'SELECT * FROM staff WHERE k > ?<cursor> ORDER BY k LIMIT ?<limit>'
+const BY_OFFSET = 'SELECT * FROM staff ORDER BY k LIMIT ?<limit> OFFSET ?<offset>'
+const LOST = /line 1: .*(rows would be lost|never NULL)/
+const KEYS = [
+  ['BIGINT', '-9223372036854775808', '0', '9007199254740992', '9007199254740993'],
+  ['VARCHAR(9)', "''", "'0'", "'10'", "'9'"],
+]
+
+/**
+ * Declares the tests of types and paging that every kind of source must pass. The cases are in the source's own SQL:
+ * - `flags`: types of column that can hold '0' and '1';
+ * - `keys`: a type, and distinct values of it; `tiedKeys`: the same, but the database takes the middle two for equal;
+ * - `values`: a type, a value, and CEL that must hold for it as `.it`;
+ * - `parameters`: CEL for `?<it>`, and SQL that must hold for it. `?<ten>` is 10.
+ */
+export function readingContract(makeSource, { flags, keys, tiedKeys, values = [], parameters }) {
+  /** `fill` makes the table `staff` anew, with the logins u0, u1 and so on, and gives them. */
+  async function staff() {
+    const { dsn, exec } = await makeSource()
+    async function fill(type, literals, column = 'k') {
+      await exec(`DROP TABLE IF EXISTS staff; CREATE TABLE staff (login VARCHAR(9), ${column} ${type});
+        INSERT INTO staff VALUES ${literals.map((literal, n) => `('u${n}', ${literal})`)}`)
+      return literals.map((_, n) => `u${n}`).sort()
+    }
+    const paged = (query, page_size = 2) => membersOf(dsn, { query, pagination: { primary_key: 'k', page_size } })
+    return { dsn, fill, paged }
+  }
+
+  test('a disabled user is skipped, however the flag is stored and compared', async () => {
+    const { dsn, fill } = await staff()
+    for (const type of flags) {
+      await fill(type, type.startsWith('BIT') ? ["b'0'", "b'1'"] : ["'0'", "'1'"], 'disabled')
+      const skipping = (skip_if) => membersOf(dsn, { query: 'SELECT * FROM staff', skip_if })
+      // A decimal is text such as `1.00`, and bytes are no number.
+      const more = /^(NUMERIC|DECIMAL)/.test(type) ? [] : [".disabled in ['1']"]
+      if (!type.startsWith('BINARY')) more.push('.disabled == 1')
+      for (const skip_if of ['.disabled == true', '.disabled != false', ...more])
+        expect(await skipping(skip_if), `${type}: ${skip_if}`).toEqual(['u0'])
+      await expect(skipping(".disabled == timestamp('2030-01-01T00:00:00Z')")).rejects.toThrow('cannot be compared')
+    }
+  })
+
+  test('a column keeps its type and its precision', async () => {
+    const { dsn, fill } = await staff()
+    for (const [type, literal, holds] of [['BIGINT', '9007199254740993', '.it == 9007199254740993'], ...values]) {
+      await fill(type, [literal, 'NULL'], 'it')
+      const skip_if = `.it != null && (${holds})`
+      expect(await membersOf(dsn, { query: 'SELECT * FROM staff', skip_if }), type).toEqual(['u1'])
+    }
+  })
+
+  test('a variable keeps its type', async () => {
+    const { dsn } = await makeSource()
+    for (const [it, holds] of [['(null)', '1 + ?<it> IS NULL'], ...parameters]) {
+      const query = `SELECT 'ann' AS login FROM (SELECT 1) one WHERE ${holds}`
+      expect(await membersOf(dsn, { vars: { it, ten: 10 }, query }), holds).toEqual(['ann'])
+    }
+    await expect(membersOf(dsn, { vars: { it: -5 }, query: 'SELECT ?<it|unquoted>' })).rejects.toThrow('would change')
+  })
+
+  test('paging gives every row once, for each type of key and in either direction', async () => {
+    const { fill, paged } = await staff()
+    const descending = BY_CURSOR.replace('k >', 'k <').replace('BY k', 'BY k DESC')
+    for (const [type, ...literals] of [...KEYS, ...keys]) {
+      const logins = await fill(type, literals)
+      for (const query of [BY_CURSOR, descending, BY_OFFSET])
+        expect(await paged(query, 1), `${type}: ${query}`).toEqual(logins)
+    }
+  })
+
+  test('paging fails where it would lose rows', async () => {
+    const { fill, paged } = await staff()
+    for (const [type, ...literals] of [['INT', 1, 2, 2, 3], ['INT', 1, 2, 3, 4, 5, 'NULL'], ...tiedKeys]) {
+      await fill(type, literals)
+      for (const query of [BY_CURSOR, BY_CURSOR.replace('?<limit>', '2')])
+        await expect(paged(query), `${type}: ${query}`).rejects.toThrow(LOST)
+    }
+    await fill('INT', [1, 5, 7, 3])
+    await expect(paged(BY_CURSOR.replace('BY k', 'BY login'))).rejects.toThrow(LOST)
+    await expect(paged(`SELECT * FROM (${BY_CURSOR}) page WHERE k = 7`)).rejects.toThrow(LOST)
+  })
+
+  test('offsets over ties, or with no order, give every row once or fail', async () => {
+    const { fill, paged } = await staff()
+    const logins = await fill(
+      'INT',
+      times(300, (n) => n % 3),
+    )
+    for (const query of [BY_OFFSET, BY_OFFSET.replace('ORDER BY k', '')])
+      expect([logins, expect.stringMatching(LOST)]).toContainEqual(await paged(query, 30).catch(String))
+    expect(await paged(BY_OFFSET.replace('BY k', 'BY k, login'), 30)).toEqual(logins)
+  })
+}
