@@ -78,6 +78,7 @@ test.each([
   ...[
     ".at == timestamp('2030-01-01T00:00:00.000001Z')",
     '.none in [1, null]',
+    "'a  '.trim() == 'a'",
     'has(resource.profile.k) && !has(resource.profile.other)',
   ],
 ])('%s holds', (source) => {

@@ -63,6 +63,22 @@ export function mysqlContract(serverOf) {
     expect(await selecting('IFNULL(many, many) + 0')).toEqual(['7'])
   })
 
+  test('an integer variable finds the row that holds it, through an index on any type of column', async () => {
+    const { dsn, exec } = await newSource()
+    for (const [type, one, other] of [
+      ['BIT(8)', 1, 49],
+      ["ENUM('0', '1')", "'1'", "'0'"],
+      ['VARCHAR(9)', "'1'", "'01'"],
+    ]) {
+      await exec(`DROP TABLE IF EXISTS staff; CREATE TABLE staff (login TEXT, site ${type}, KEY (site));
+        INSERT INTO staff VALUES ('ann', ${one}), ('eve', ${other})`)
+      for (const condition of ['site = ?<n>', 'site IN (?<n>, ?<n>)', '?<n> = site']) {
+        const query = `SELECT login FROM staff WHERE ${condition}`
+        expect(await membersOf(dsn, { vars: { n: 1 }, query }), `${type}: ${condition}`).toEqual(ANN)
+      }
+    }
+  })
+
   test('times follow `loc` and `time_zone`', async () => {
     const { dsn } = await newSource()
     const noon = "CAST('2030-07-01 12:00:00.000001' AS DATETIME(6))"

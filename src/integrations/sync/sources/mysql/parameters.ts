@@ -8,8 +8,11 @@ import { isTimestamp, type Statement, sqlOf } from '../source.js'
 import { textOfTime } from '../times.js'
 import type { Zones } from './columns.js'
 
-/** The protocol's numbers for ENUM, SET and the string types, and for NULL, which MariaDB reports for every parameter. */
-const TEXT_TYPES = [6, 15, 247, 248, 249, 250, 251, 252, 253, 254]
+/** The protocol's numbers for ENUM, SET and the string types. */
+const TEXT_TYPES = [15, 247, 248, 249, 250, 251, 252, 253, 254]
+/** MariaDB reports this type for every parameter. */
+const UNKNOWN_TYPE = 6
+const ILLEGAL_OPERAND_TYPES = 4078
 /** The SQL before a parameter that is tested for equality, or that must be a JSON document. */
 const BEFORE_TEXT = /((?<![<>:])=|<=?>|\bIN\s*\([^()]*|\bJSON_(CONTAINS|OVERLAPS)\s*\(([^()]|\([^()]*\))*)\s*$/i
 const AFTER_TEXT = /^\s*(!?=|<=?>|(NOT\s+)?IN\b)/i
@@ -29,6 +32,20 @@ function wallClockOf(time: Timestamp, { datetime, timestamp }: Zones): string {
 }
 
 /**
+ * Whether MariaDB compares a parameter with a BIT column, the one type for which text does not stand in for an integer:
+ * an index takes '1' for the byte 49. The server names the other side's type when it refuses to compare that with a row.
+ */
+function meetsBit(statement: Statement, index: number, describe: Describe): Promise<boolean> {
+  return describe(sqlOf(statement, (each) => (each === index ? ' ROW(0, 0) ' : '?'))).then(
+    () => false,
+    (error) => {
+      if (error.sqlState === undefined) throw error
+      return error.errno === ILLEGAL_OPERAND_TYPES && /\bbit\b/.test(error.message)
+    },
+  )
+}
+
+/**
  * The indexes of the integers that must be sent as text all the same. MySQL would otherwise turn a text column into
  * numbers to test it for equality, so that 7 would match `07` and `7abc`, and an ENUM by its position.
  */
@@ -41,7 +58,13 @@ async function integersMeetingText(statement: Statement, describe: Describe): Pr
   )
   if (candidates.length === 0) return []
   const expected = await describe(sqlOf(statement, () => '?'))
-  return candidates.filter((index) => TEXT_TYPES.includes(expected[index]))
+  const indexes: number[] = []
+  for (const index of candidates) {
+    const type = expected[index]
+    if (type === UNKNOWN_TYPE ? !(await meetsBit(statement, index, describe)) : TEXT_TYPES.includes(type))
+      indexes.push(index)
+  }
+  return indexes
 }
 
 export async function bind(
