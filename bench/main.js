@@ -4,6 +4,7 @@ import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
 import { chartOf } from './chart.js'
 import { number, printTable } from './measure.js'
+import { kube } from './sections/kube.js'
 import { peer, shapes } from './sections/peer.js'
 import { rag } from './sections/rag.js'
 import { churn, objects, scale } from './sections/scale.js'
@@ -12,7 +13,7 @@ import { sync } from './sections/sync.js'
 
 // SpiceDB comes last, as it cannot be stopped.
 const USUAL = { calls, writes, stalls, churn, scale, peer, shapes }
-const SECTIONS = { ...USUAL, objects, rag, sync }
+const SECTIONS = { ...USUAL, objects, rag, sync, kube }
 
 const { values } = parseArgs({
   options: {

@@ -1,44 +1,19 @@
-// A small API server that keeps to Kubernetes' conventions: discovery, Status objects, Tables, paging and watches.
+// A stand-in for what a real API server cannot be made to do: lose a request or its reply, answer with nonsense, show
+// exactly what it was sent, or run `exec` without a node. All else is tested on a real one, in test/services/kube.
 import { randomUUID } from 'node:crypto'
 import { EventEmitter, once } from 'node:events'
 import { createServer } from 'node:https'
 import { buffer } from 'node:stream/consumers'
-import protobuf from 'protobufjs'
 import { onTestFinished } from 'vitest'
 import { FIRST_CERTIFICATE } from '../support/grpc-certificates.js'
 
 export const CLUSTER_TOKEN = 'the-proxys-own-token'
 const KINDS = { namespaces: 'Namespace', pods: 'Pod' }
-const VERBS = ['create', 'delete', 'get', 'list', 'patch', 'update', 'watch']
-const DISCOVERY = {
-  '/version': { major: '1', minor: '32', gitVersion: 'v1.32.0' },
-  '/api': { kind: 'APIVersions', versions: ['v1'] },
-  '/apis': { kind: 'APIGroupList', apiVersion: 'v1', groups: [] },
-  '/api/v1': {
-    kind: 'APIResourceList',
-    groupVersion: 'v1',
-    resources: Object.entries(KINDS).map(([name, kind]) => {
-      return { name, singularName: name.slice(0, -1), kind, namespaced: name === 'pods', verbs: VERBS }
-    }),
-  },
-}
-export const WIRE = protobuf.parse(`syntax = "proto2";
-  message Meta { optional string name = 1; optional string namespace = 3; map<string, string> annotations = 12; }
-  message Object { optional Meta metadata = 1; }
-  message Parts { repeated bytes metadata = 1; }
-  message Envelope { optional bytes raw = 2; }`).root
 
-const statusOf = (code, reason) => [
+const statusOf = (code, reason, name?) => [
   code,
-  { kind: 'Status', apiVersion: 'v1', status: 'Failure', reason, message: reason, code },
+  { kind: 'Status', apiVersion: 'v1', status: 'Failure', reason, message: reason, details: { name }, code },
 ]
-
-function decode(request, bytes) {
-  if (!request.headers['content-type']?.includes('protobuf')) return bytes.length > 0 ? JSON.parse(bytes) : {}
-  // Repeats of a message merge, as if their bytes were joined.
-  const { metadata } = WIRE.lookupType('Parts').decode(WIRE.lookupType('Envelope').decode(bytes.subarray(4)).raw)
-  return { metadata: WIRE.lookupType('Meta').decode(Buffer.concat(metadata)).toJSON() }
-}
 
 function merged(base, patch) {
   if (typeof patch !== 'object' || patch === null || Array.isArray(patch)) return patch
@@ -58,26 +33,17 @@ function patched(object, patch) {
   return patch.map(nested).reduce(merged, object)
 }
 
-function tableOf(objects, metadata, query, withColumns = true) {
-  const objectOf = (each) =>
-    query.get('includeObject') === 'None'
-      ? null
-      : { kind: 'PartialObjectMetadata', apiVersion: 'meta.k8s.io/v1', metadata: each.metadata }
-  return {
-    kind: 'Table',
-    apiVersion: 'meta.k8s.io/v1',
-    metadata,
-    columnDefinitions: withColumns ? [{ name: 'Name', type: 'string', format: 'name' }] : null,
-    rows: objects.map((each) => ({ cells: [each.metadata.name], object: objectOf(each) })),
-  }
-}
-
 export async function startApiServer() {
   const [objects, history, events] = [new Map(), [], new EventEmitter().setMaxListeners(0)]
   const keyOf = (resource, namespace, name) => `${resource}/${namespace ?? ''}/${name}`
 
   function commit(type, resource, given) {
-    const metadata = { uid: randomUUID(), ...given.metadata, resourceVersion: String(history.length + 2) }
+    const metadata = {
+      uid: randomUUID(),
+      creationTimestamp: new Date().toISOString(),
+      ...given.metadata,
+      resourceVersion: String(history.length + 2),
+    }
     const object = { ...given, kind: KINDS[resource], apiVersion: 'v1', metadata }
     const key = keyOf(resource, metadata.namespace, metadata.name)
     if (type === 'DELETED') objects.delete(key)
@@ -87,59 +53,35 @@ export async function startApiServer() {
     return object
   }
 
-  function watch(response, query, matches, asTable) {
-    let sent = 0
-    const send = ({ type, object }) => {
-      if (type !== 'BOOKMARK' && type !== 'ERROR' && !matches(object)) return
-      response.write(
-        `${JSON.stringify({ type, object: asTable ? tableOf([object], {}, query, sent++ === 0) : object })}\n`,
-      )
-    }
+  function watch(response, query, matches) {
+    const send = (event) => matches(event.object) && response.write(`${JSON.stringify(event)}\n`)
     response.writeHead(200, { 'content-type': 'application/json' }).flushHeaders()
-    const since = Number(query.get('resourceVersion'))
-    const past = since ? history.slice(since - 1) : [...objects.values()].map((object) => ({ type: 'ADDED', object }))
-    for (const event of past) send(event)
+    for (const event of history.slice(Number(query.get('resourceVersion')) - 1)) send(event)
     events.on('event', send)
     response.on('close', () => events.off('event', send))
   }
 
-  function list(resource, query, matches, asTable) {
-    const rest = [...objects]
-      .filter(([key, object]) => matches(object) && key > (query.get('continue') ?? ''))
-      .sort(([a], [b]) => (a < b ? -1 : 1))
-    const page = rest.slice(0, Number(query.get('limit')) || undefined)
-    const metadata = {
-      resourceVersion: String(history.length + 1),
-      ...(page.length < rest.length && { continue: page.at(-1)[0] }),
-    }
-    const items = page.map(([, { kind: _kind, apiVersion: _version, ...item }]) => item)
+  function list(resource, matches) {
+    const metadata = { resourceVersion: String(history.length + 1) }
     return [
       200,
-      asTable ? tableOf(items, metadata, query) : { kind: `${KINDS[resource]}List`, apiVersion: 'v1', metadata, items },
+      { kind: `${KINDS[resource]}List`, apiVersion: 'v1', metadata, items: [...objects.values()].filter(matches) },
     ]
   }
 
   function handle(request, response, bytes) {
     const { pathname, searchParams: query } = new URL(request.url, 'https://localhost')
     if (request.headers.authorization !== `Bearer ${CLUSTER_TOKEN}`) return statusOf(401, 'Unauthorized')
-    if (DISCOVERY[pathname]) return [200, DISCOVERY[pathname]]
     const [, namespace, resource, written, sub] =
       /^\/api\/v1(?:\/namespaces\/([^/]+)(?=\/pods))?\/(namespaces|pods)(?:\/([^/]+))?(\/.*)?$/.exec(pathname) ?? []
     if (!resource) return statusOf(404, 'NotFound')
     if (sub?.includes('/', 1) || (resource === 'namespaces' && sub)) return statusOf(404, 'NotFound')
-    const asTable = request.headers.accept?.includes('as=Table')
     if (request.method === 'GET' && !written) {
-      const terms = (query.get('fieldSelector') ?? '')
-        .split(',')
-        .filter(Boolean)
-        .map((term) => /^metadata\.(\w+)=(.*)$/.exec(term))
       const matches = ({ kind, metadata }) =>
-        kind === KINDS[resource] &&
-        (!namespace || metadata.namespace === namespace) &&
-        terms.every(([, key, value]) => metadata[key] === value)
-      return query.has('watch') ? watch(response, query, matches, asTable) : list(resource, query, matches, asTable)
+        kind === KINDS[resource] && (!namespace || metadata.namespace === namespace)
+      return query.has('watch') ? watch(response, query, matches) : list(resource, matches)
     }
-    const body = decode(request, bytes)
+    const body = bytes.length > 0 ? JSON.parse(bytes) : {}
     const name = written ? decodeURIComponent(written) : body.metadata.name
     const existing = objects.get(keyOf(resource, namespace, name))
     const dry = query.has('dryRun') || body.dryRun
@@ -148,9 +90,9 @@ export async function startApiServer() {
       if (name.startsWith('bad')) return statusOf(422, 'Invalid')
       return [201, dry ? body : commit('ADDED', resource, merged(body, { metadata: { namespace } }))]
     }
-    if (!existing) return statusOf(404, 'NotFound')
+    if (!existing) return statusOf(404, 'NotFound', name)
     if (sub) return [200, `the ${sub} of ${name}`]
-    if (request.method === 'GET' || dry) return [200, asTable ? tableOf([existing], {}, query) : existing]
+    if (request.method === 'GET' || dry) return [200, existing]
     if (request.method === 'DELETE') return [200, commit('DELETED', resource, existing)]
     return [200, commit('MODIFIED', resource, patched(existing, body))]
   }
@@ -158,16 +100,16 @@ export async function startApiServer() {
   const cluster = {
     objects,
     commit,
+    /** What callers have sent. The proxy's own reads are left out. */
     requests: [],
-    emit: (event) => events.emit('event', event),
-    watches: () => events.listenerCount('event'),
     /** May give `drop`, to hang up without acting, `mute` to act and hang up, or `[status, body, headers]`. */
     intercept: async (_request) => undefined,
   }
   const server = createServer(FIRST_CERTIFICATE, async (request, response) => {
     const bytes = await buffer(request).catch(() => undefined)
     if (!bytes) return
-    cluster.requests.push({ line: `${request.method} ${request.url}`, headers: request.headers, body: String(bytes) })
+    if (request.headers['user-agent'] !== 'clove-kube-proxy')
+      cluster.requests.push({ line: `${request.method} ${request.url}`, headers: request.headers, body: String(bytes) })
     const order = await cluster.intercept(request)
     const reply = Array.isArray(order) ? order : order !== 'drop' && handle(request, response, bytes)
     if (order === 'drop' || order === 'mute') return request.socket.destroy()

@@ -24,7 +24,7 @@ function planOf(verb, pessimistic) {
   const [method, url, body] = REQUESTS[verb]
   return {
     ...{ verb, pessimistic, subresource: '', objectPath: `${NAMESPACES}/x`, request: { method, url, headers: {} } },
-    body: body ? { form: 'json', base64: btoa(JSON.stringify(body)) } : { form: 'none', base64: '' },
+    body: { base64: body ? btoa(JSON.stringify(body)) : '' },
     wanted: { create: [viewer('new')], touch: [viewer('plain'), viewer('limited')], delete: [viewer('absent')] },
     deleteFilters: [{ resourceType: 'namespace', subjectType: 'user', subjectId: 'leaving' }],
     preconditions: [],
@@ -116,12 +116,14 @@ test.each([
   const { cluster, db, startProxy } = await prepare()
   const proxy = await startProxy()
   cluster.intercept = async (request) =>
-    request.method === method ? proxy.stop('SIGKILL').then(() => order) : undefined
+    request.method === method && (method === 'POST' || request.url.endsWith('/x'))
+      ? proxy.stop('SIGKILL').then(() => order)
+      : undefined
   await expect(proxy.call('ann', `POST ${NAMESPACES}`, named('x'))).rejects.toThrow()
   await proxy.exited
   await new Promise(setImmediate)
   cluster.intercept = () => undefined
-  if (taken) cluster.commit('ADDED', 'namespaces', named('x'))
+  if (taken) cluster.commit('ADDED', 'namespaces', named('x', { managedFields: [{ manager: 'someone-else' }] }))
   expect((await storedIn(db)).join()).toContain('lock:')
   await startProxy()
   await expect.poll(() => storedIn(db), SOON).toEqual(relationships)
@@ -151,7 +153,7 @@ test('creating what exists gives no rights, not even for a moment; refusals are 
   expect(history).toEqual(['touch namespace:x', 'touch namespace:bad', 'delete namespace:bad'])
 
   const before = await storedIn(db)
-  const orders = [[429, {}, { 'retry-after': '0' }], 'drop', [500, {}]]
+  const orders = ['drop', [500, {}]]
   cluster.intercept = ({ method }) => (method === 'POST' ? orders.shift() : undefined)
   expect((await one.call('ann', `POST ${NAMESPACES}`, named('y'))).status).toBe(500)
   expect([await storedIn(db), orders]).toEqual([before, []])
@@ -190,7 +192,8 @@ update: { creates: [tpl: 'namespace:{{name}}#creator@user:{{user.name}}'] }
 match: [{ apiVersion: v1, resource: namespaces, verbs: [patch] }, { apiVersion: v1, resource: pods/eviction, verbs: [create] }]
 update:
   preconditionExists: [tpl: 'namespace:x#creator@user:{{user.name}}']
-  deletes: [tpl: 'namespace:x#creator@user:{{user.name}}']`
+  deletes: [tpl: 'namespace:x#creator@user:{{user.name}}']
+  deleteByFilter: [tpl: 'namespace:x#viewer@$subjectType:$subjectID']`
   const { db, cluster, startProxy } = await prepare({ rules })
   const { call } = await startProxy()
   await call('ann', `POST ${NAMESPACES}`, named('x'))
@@ -208,10 +211,16 @@ update:
 
   await db.write({ touch: ['namespace:x#viewer@team:t#member'] })
   cluster.intercept = ({ method }) =>
-    method === 'DELETE' ? db.writeSchema(SCHEMA.replace(' | team#member', '')).then(() => [403, {}]) : undefined
-  expect([await statusOf('ann', `DELETE ${NAMESPACES}/x`), await storedIn(db)]).toEqual([403, [CREATOR]])
-  cluster.intercept = ({ method }) => method === 'DELETE' && cluster.objects.delete('namespaces//x') && [406, {}]
-  expect([await statusOf('ann', `DELETE ${NAMESPACES}/x`), await storedIn(db)]).toEqual([200, []])
+    method === 'PATCH' ? db.writeSchema(SCHEMA.replace(' | team#member', '')).then(() => [403, {}]) : undefined
+  expect([await statusOf('ann', `PATCH ${NAMESPACES}/x`, {}), await storedIn(db)]).toEqual([403, [CREATOR]])
+  const asList = { headers: { accept: 'application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1' } }
+  expect([
+    await statusOf('ann', `DELETE ${NAMESPACES}/x`, undefined, asList),
+    await statusOf('ann', `DELETE ${NAMESPACES}/x?includeObject=x`),
+    cluster.objects.has('namespaces//x'),
+  ]).toEqual([406, 400, true])
+  cluster.intercept = ({ method }) => method === 'DELETE' && cluster.objects.delete('namespaces//x') && [500, {}]
+  expect([await statusOf('ann', `DELETE ${NAMESPACES}/x`), await storedIn(db)]).toEqual([500, []])
 })
 
 test('the journal keeps nothing of a write that has ended, and can be opened again', () => {

@@ -1,12 +1,12 @@
 import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { buffer } from 'node:stream/consumers'
-import { generate } from 'selfsigned'
 import { expect, test } from 'vitest'
 import { closedAtEnd } from '../library/clients.js'
 import { run } from '../support/clove.js'
 import { FIRST_CERTIFICATE } from '../support/grpc-certificates.js'
 import { startIssuer } from '../support/issuer.js'
+import { certificateOf } from '../support/kube-cluster.js'
 import { NAMESPACES, named, prepare, storedIn } from './support.js'
 
 const RECORDING = `match: [{ apiVersion: v1, resource: namespaces, verbs: [create] }]
@@ -14,13 +14,6 @@ update:
   creates:
     - tpl: 'namespace:{{name}}#creator@user:{{user.name + (user.extra.scope.index(0) | "")}}'
     - tupleSet: 'name.(n -> user.groups.map_each("namespace:" + n + "#viewer@team:" + this + "#member"))'`
-
-async function certificateOf(name, { ca = undefined, groups = [], isAuthority = !ca } = {}) {
-  const subject = [{ name: 'commonName', value: name }, ...groups.map((value) => ({ name: 'organizationName', value }))]
-  const extensions = [{ name: 'basicConstraints', cA: isAuthority }]
-  const made = await generate(subject, { keyType: 'ec', algorithm: 'sha256', ca, extensions })
-  return { key: made.private, cert: `${made.cert}\n` }
-}
 
 test('certificates, a front proxy, OIDC and the token file each name their user', async () => {
   const { startProxy, write, db, args, options } = await prepare({ rules: RECORDING })
@@ -44,8 +37,10 @@ test('certificates, a front proxy, OIDC and the token file each name their user'
   async function whoIs(settings) {
     const name = `n${made++}`
     if ((await call('', `POST ${NAMESPACES}`, named(name), settings)).status === 401) return 'nobody'
+    const everyone = `namespace:${name}#viewer@team:system=3Aauthenticated#member`
+    expect(await storedIn(db)).toContain(everyone)
     return (await storedIn(db))
-      .filter((line) => line.startsWith(`namespace:${name}#`))
+      .filter((line) => line.startsWith(`namespace:${name}#`) && line !== everyone)
       .map((line) => /@\w+:([^#]+)/.exec(line)[1])
       .join()
   }

@@ -2,7 +2,6 @@ import { once } from 'node:events'
 import { readFileSync, writeFileSync } from 'node:fs'
 import { request } from 'node:https'
 import { join, resolve } from 'node:path'
-import { createInterface } from 'node:readline'
 import { text } from 'node:stream/consumers'
 import { onTestFinished } from 'vitest'
 import { connect } from '../../src/client/index.js'
@@ -86,21 +85,10 @@ export async function prepare({ rules = RULES, schema = SCHEMA, embedded = false
       const content = await text(reply)
       return {
         status: reply.statusCode,
+        retryAfter: reply.headers['retry-after'],
         text: content,
         body: content.startsWith('{') ? JSON.parse(content) : undefined,
       }
-    }
-    /** `seen` fills with `TYPE NAME`. */
-    async function watch(user, path, settings?) {
-      const [reply] = await once(begin(user, `GET ${path}`, settings).end(), 'response')
-      const [seen, events] = [[], []]
-      createInterface(reply)
-        .on('error', () => {})
-        .on('line', (line) => {
-          const { type, object } = events[events.push(JSON.parse(line)) - 1]
-          seen.push(`${type} ${(object.rows?.[0].object ?? object).metadata?.name ?? ''}`.trim())
-        })
-      return { seen, events, reply }
     }
     return {
       ...proxy,
@@ -108,7 +96,6 @@ export async function prepare({ rules = RULES, schema = SCHEMA, embedded = false
       ca,
       begin,
       call,
-      watch,
       kubeconfig: (user) => kubeconfigOf(url, ca, { token: `${user}-token` }),
     }
   }

@@ -1,5 +1,6 @@
 // Puts the proxy together, for the command and for a program that embeds it.
 import { setMaxListeners } from 'node:events'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { Gauge } from 'prom-client'
 import type { Clove } from '../../client/index.js'
 import type { Cluster } from './cluster.js'
@@ -47,6 +48,8 @@ export async function startProxy(parts: ProxyParts): Promise<RunningProxy> {
     (action) => action.verb === 'watch' && rules.matching(action).some((rule) => rule.filters),
   )
   const resumeGuard = new ResumeGuard(watched, cluster, changes, signal)
+  // The proxy starts without its cluster too, but a cluster that is there is asked before any caller is served.
+  await Promise.race([resumeGuard.started, sleep(READY_TIMEOUT_MS, undefined, { ref: false })])
   const histories = new ViewHistories()
   const dispatcher = new Dispatcher({ db, cluster, rules, lifetimes, writer, changes, resumeGuard, histories })
 

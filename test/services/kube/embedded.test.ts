@@ -1,18 +1,18 @@
 import { once } from 'node:events'
+import { readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { expect, test } from 'vitest'
 import { open } from '../../../src/client/index.js'
 import { createKubeProxy } from '../../../src/integrations/kube/index.js'
 import { NAMESPACES, named, RULES, SCHEMA_PATH, SOON } from '../../kube/support.js'
 import { closedAtEnd } from '../../library/clients.js'
-import { textOf } from '../../support/docs.js'
 import { namesIn, pod, useCluster } from './support.js'
 
 const shared = useCluster()
 
 async function embedded(options = {}) {
   const db = closedAtEnd(await open())
-  await db.writeSchema(textOf(SCHEMA_PATH))
+  await db.writeSchema(readFileSync(SCHEMA_PATH, 'utf8'))
   const proxy = closedAtEnd(
     await createKubeProxy({ db, rules: RULES, kubeconfig: shared.cluster.kubeconfig, journal: 'memory', ...options }),
   )

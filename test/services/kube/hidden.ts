@@ -3,13 +3,12 @@ import { expect, test } from 'vitest'
 import { SOON } from '../../kube/support.js'
 import { seeded, times } from '../../support/seeded.js'
 import { seenIn } from './same-result.js'
-import { configMap, made, namesIn, newNamespace, PROTOBUF, proxyFor, TABLE, watch } from './support.js'
+import { BOB, configMap, made, namesIn, newNamespace, PROTOBUF, proxyFor, TABLE, watch } from './support.js'
 
-const BOB = 'user:bob=40example=2Ecom'
 const FORMS = ['application/json', 'application/yaml', PROTOBUF, TABLE]
 const secret = (name, isHidden) => ({ metadata: { name, labels: isHidden ? { hidden: 'yes' } : {} } })
 /** A list has the version of the moment, and a Table the age of its objects. */
-const timeless = (text) => text.replace(/(resourceVersion"?: ?"|\x12[\x01-\x04])\d+/g, '$1').replace(/\b\d+s\b/g, 'AGE')
+const timeless = (text) => text.replace(/(resourceVersion"?: ?"|\p{Cc}{2})\d+/gu, '$1').replace(/\b\d+s\b/g, 'AGE')
 
 export function hiddenObjectTests(shared) {
   /** Bob may see the config maps `b` and `d`, and the namespace. */
@@ -88,15 +87,21 @@ export function hiddenObjectTests(shared) {
     const names = times(640, (n) => [`s${String(n).padStart(3, '0')}`, (n > 40 && n < 600) || n > 630 || random(3) > 0])
     for (let at = 0; at < names.length; at += 32)
       await Promise.all(names.slice(at, at + 32).map((each) => made(admin, `${path}/secrets`, secret(...each))))
+    // Each of the first objects is followed by one that the selector leaves out.
+    for (const [name] of names.slice(0, 40))
+      await made(admin, `${path}/secrets`, { metadata: { name: `${name}-other`, labels: { other: 'yes' } } })
     const visible = names.filter(([, isHidden]) => !isHidden).map(([name]) => name)
     for (const limit of [1, 3, 7, visible.length, 500]) {
       const pages = []
       for (let cursor = ''; cursor !== undefined; ) {
-        const page = (await ann.call(`GET ${path}/secrets?limit=${limit}&continue=${cursor}`)).body
+        const page = (await ann.call(`GET ${path}/secrets?labelSelector=!other&limit=${limit}&continue=${cursor}`)).body
         pages.push(namesIn(page))
         cursor = page.metadata.continue
         expect(page.metadata.remainingItemCount).toBeUndefined()
-        if (cursor) expect(JSON.parse(Buffer.from(cursor, 'base64url')).start).toBe(`${namesIn(page).at(-1)}\0`)
+        if (cursor)
+          expect(JSON.parse(Buffer.from(cursor, 'base64url')).start.replace(/^\//, '')).toBe(
+            `${namesIn(page).at(-1)}\0`,
+          )
       }
       expect(pages).toEqual(times(Math.ceil(visible.length / limit), (n) => visible.slice(n * limit, (n + 1) * limit)))
     }

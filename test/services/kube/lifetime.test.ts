@@ -1,9 +1,9 @@
 // Relationships live exactly as long as their object, under the example rules and the cluster's real controllers.
-import { describe, expect, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { everythingIn, NAMESPACES, named, RULES, SCHEMA, SOON, storedIn } from '../../kube/support.js'
 import { times } from '../../support/seeded.js'
 import {
-  APPLY,
+  BOB,
   configMap,
   made,
   namesIn,
@@ -11,23 +11,16 @@ import {
   pod,
   proxyFor,
   ruleFileOf,
+  statusOf,
   useCluster,
   watch,
+  withExamplePod,
 } from './support.js'
 
 const shared = useCluster({ controllers: true })
-const BOB = 'user:bob=40example=2Ecom'
-const statusOf = async (client, ...request) => (await client.call(...request)).status
 const about = async (db, text) => (await everythingIn(db)).filter((line) => line.includes(text))
 
-async function withPod(metadata = {}, rules = RULES) {
-  const world = await proxyFor(shared.cluster, { rules })
-  const namespace = await newNamespace(world.ann)
-  await made(world.ann, `${namespace.path}/pods`, pod('web', metadata))
-  const id = `pod:${namespace.name}/web`
-  await world.db.write({ touch: [`${id}#creator@${BOB}`] })
-  return { ...world, namespace, id, pods: `${namespace.path}/pods`, web: `${namespace.path}/pods/web` }
-}
+const withPod = (...options) => withExamplePod(shared.cluster, ...options)
 
 test('they stay while a finalizer holds the object, and go with it', async () => {
   const { bob, db, web, namespace } = await withPod({ finalizers: ['test.example/hold'] })
@@ -160,106 +153,19 @@ test('ids without a namespace are kept while another namespace has the name', as
   await expect.poll(() => storedIn(db), SOON).toEqual([])
 })
 
-describe('a verb is judged as Kubernetes judges it', () => {
-  test('an apply that creates is a create', async () => {
-    const { ann, bob, admin, db, pods, namespace } = await withPod()
-    const apply = (client, name) => statusOf(client, `PATCH ${pods}/${name}?fieldManager=m`, pod(name), APPLY)
-    await db.write({ touch: [`pod:${namespace.name}/bobs#creator@${BOB}`] })
-    expect([await apply(bob, 'web'), await apply(bob, 'bobs'), await statusOf(admin, `GET ${pods}/bobs`)]).toEqual([
-      200, 401, 404,
-    ])
-    expect((await Promise.all(times(4, () => apply(ann, 'anns')))).sort()).toEqual([200, 200, 200, 201])
-    expect(await statusOf(ann, `GET ${pods}/anns`)).toBe(200)
-  })
-
-  test('so is an update that creates, and each needs its own verb too', async () => {
-    const lease = (verbs, permission) => ({
-      match: [{ apiVersion: 'coordination.k8s.io/v1', resource: 'leases', verbs }],
-      check: [{ tpl: `namespace:{{namespace}}#${permission}@user:{{user.name}}` }],
-    })
-    const rules = ruleFileOf([lease(['create'], 'edit'), lease(['update'], 'view'), lease(['patch'], 'viewer')])
-    const { ann, bob, admin, db, namespace } = await withPod({}, `${RULES}---\n${rules}`)
-    await db.write({ touch: [`namespace:${namespace.name}#viewer@${BOB}`] })
-    const path = `/apis/coordination.k8s.io/v1/namespaces/${namespace.name}/leases/x`
-    const body = { apiVersion: 'coordination.k8s.io/v1', kind: 'Lease', ...named('x') }
-    expect([
-      await statusOf(bob, `PUT ${path}`, body),
-      await statusOf(ann, `PATCH ${path}?fieldManager=m`, body, APPLY),
-      await statusOf(admin, `GET ${path}`),
-    ]).toEqual([404, 401, 404])
-    expect(await statusOf(ann, `PUT ${path}`, body)).toBe(201)
-  })
-
-  test('a generated name gets its relationships', async () => {
-    const { ann, pods } = await withPod()
-    const { metadata } = await made(ann, pods, pod(undefined, { generateName: 'web-' }))
-    expect(await statusOf(ann, `PATCH ${pods}/${metadata.name}`, {})).toBe(200)
-  })
-})
-
-test('whoami and can-i answer for the caller, and impersonation is refused', async () => {
-  const { kubectl, namespace } = await withPod()
-  const said = async (user, line) => (await kubectl(user, `-n ${namespace.name} ${line}`)).stdout
-  expect(JSON.parse(await said('ann', 'auth whoami -o json')).status.userInfo).toEqual({
-    username: 'ann',
-    uid: '1',
-    groups: ['ops', 'dev', 'system:authenticated'],
-  })
-  const questions = {
-    'create pods': 'yes no no',
-    'get pods/web': 'yes yes no',
-    'delete pods/web': 'yes yes no',
-    'create pods/web --subresource=exec': 'yes yes no',
-    'list pods': 'yes yes yes',
-    'get secrets': 'no no no',
-    '* *': 'no no no',
-    'get /version': 'yes yes yes',
-  }
-  for (const [question, answers] of Object.entries(questions))
-    expect(
-      (await Promise.all(['ann', 'bob', 'cy'].map((user) => said(user, `auth can-i ${question}`)))).join(' '),
-      question,
-    ).toBe(answers)
-  expect([await said('ann', 'auth can-i --list'), await said('cy', 'auth can-i --list')]).toEqual([
-    expect.stringMatching(/pods .*\[create list watch\]/),
-    expect.stringMatching(/pods .*\[list watch\]/),
-  ])
-  for (const flags of ['--as=admin', '--as=ann --as-group=system:masters'])
-    expect((await kubectl('ann', `get pods ${flags}`)).stderr).toContain('does not allow impersonation')
-})
-
-test('the example rules keep out system names, and labels that would lift Pod Security', async () => {
-  const { ann, kubectl } = await withPod()
-  const labels = { 'pod-security.kubernetes.io/enforce': 'privileged' }
-  expect([
-    await statusOf(ann, `POST ${NAMESPACES}`, named('open', { labels })),
-    await statusOf(ann, `POST ${NAMESPACES}`, named('kube-x')),
-  ]).toEqual([401, 401])
-  expect((await kubectl('ann', 'create namespace default')).stderr).toContain('namespaces "default" already exists')
-  expect((await kubectl('ann', 'get namespace default')).stderr).toContain('NotFound')
-})
-
-test("an eviction that a budget puts off gets the cluster's 429, and keeps the relationships", async () => {
-  const eviction = {
-    match: [{ apiVersion: 'v1', resource: 'pods/eviction', verbs: ['create'] }],
-    update: { deletes: [{ tpl: 'pod:{{namespacedName}}#creator@user:{{user.name}}' }] },
-  }
-  const { bob, admin, web, namespace, kubectl } = await withPod(
-    { labels: { guarded: 'yes' } },
-    `${RULES}---\n${ruleFileOf([eviction])}`,
+test('without rules that write relationships, the owner of a name still sees nothing of its earlier object', async () => {
+  const rules = RULES.split('---').find((rule) => rule.includes('read-pods'))
+  const { bob, admin, db } = await proxyFor(shared.cluster, { rules })
+  const { name, path } = await newNamespace(admin)
+  const { resourceVersion } = (await admin.call(`GET ${path}/pods`)).body.metadata
+  await made(admin, `${path}/pods`, pod('web', { annotations: { note: 'secret' } }))
+  await admin.call(`DELETE ${path}/pods/web`)
+  await made(admin, `${path}/pods`, pod('web'))
+  await db.write({ touch: [`pod:${name}/web#creator@${BOB}`] })
+  const { seen, events } = await watch(bob, `${path}/pods?watch=1&resourceVersion=${resourceVersion}`)
+  await expect.poll(() => seen, SOON).toEqual(['ADDED web'])
+  expect(JSON.stringify(events)).not.toContain('secret')
+  expect(await statusOf(bob, `GET ${path}/pods?resourceVersion=${resourceVersion}&resourceVersionMatch=Exact`)).toBe(
+    400,
   )
-  await admin.call(`PATCH ${web}/status`, {
-    status: { phase: 'Running', conditions: [{ type: 'Ready', status: 'True' }] },
-  })
-  await kubectl('admin', `-n ${namespace.name} create poddisruptionbudget all --selector=guarded=yes --min-available=1`)
-  const evict = async (client) => {
-    const { status, headers, body } = await client.call(`POST ${web}/eviction`, {
-      apiVersion: 'policy/v1',
-      kind: 'Eviction',
-      ...named('web'),
-    })
-    return { status, retryAfter: headers['retry-after'], body }
-  }
-  expect(await evict(bob)).toEqual({ ...(await evict(admin)), status: 429 })
-  expect(await statusOf(bob, `GET ${web}`)).toBe(200)
 })

@@ -4,7 +4,7 @@ import { afterAll, beforeAll, expect, onTestFinished, vi } from 'vitest'
 import { withMarkerSchema } from '../../../src/integrations/kube/write/markers.js'
 import { compileSchema } from '../../../src/schema/compile.js'
 import { formatSchema } from '../../../src/schema/format.js'
-import { NAMESPACES, named, prepare, SOON } from '../../kube/support.js'
+import { RULES as EXAMPLE_RULES, NAMESPACES, named, prepare, SOON } from '../../kube/support.js'
 import { closedAtEnd } from '../../library/clients.js'
 import { installedProgram } from '../../support/installed.js'
 import { clientOf, KubeCluster } from '../../support/kube-cluster.js'
@@ -12,6 +12,9 @@ import { clientOf, KubeCluster } from '../../support/kube-cluster.js'
 export const PROTOBUF = 'application/vnd.kubernetes.protobuf'
 export const TABLE = 'application/json;as=Table;v=v1;g=meta.k8s.io'
 export const APPLY = { 'content-type': 'application/apply-patch+yaml' }
+
+export const BOB = 'user:bob=40example=2Ecom'
+export const statusOf = async (client, ...request) => (await client.call(...request)).status
 
 export const pod = (name, metadata = {}) => ({
   apiVersion: 'v1',
@@ -190,4 +193,14 @@ export async function newNamespace(client) {
   const name = `ns${String(namespaces++).padStart(3, '0')}`
   await made(client, NAMESPACES, named(name))
   return { name, path: `${NAMESPACES}/${name}` }
+}
+
+/** Under the example rules: ann's namespace with the pod `web`, of which bob has been made a creator. */
+export async function withExamplePod(cluster, metadata = {}, rules = EXAMPLE_RULES) {
+  const world = await proxyFor(cluster, { rules })
+  const namespace = await newNamespace(world.ann)
+  await made(world.ann, `${namespace.path}/pods`, pod('web', metadata))
+  const id = `pod:${namespace.name}/web`
+  await world.db.write({ touch: [`${id}#creator@${BOB}`] })
+  return { ...world, namespace, id, pods: `${namespace.path}/pods`, web: `${namespace.path}/pods/web` }
 }

@@ -16,7 +16,7 @@ const FLOAT = /^[-+]?(\.\d+|\d+(\.\d*)?)(e[-+]?\d+)?$/i
 function plainValueOf(text: string): Json {
   if (NULL.test(text)) return null
   if (TRUE.test(text) || FALSE.test(text)) return TRUE.test(text)
-  const digits = /^[-+\d]/.test(text) ? text.replaceAll('_', '') : text
+  const digits = /^[-+\d]/.test(text) ? text.replaceAll('_', '') : text.replace(/(?<=\d)_(?=\d)/g, '')
   const [, sign, magnitude] = INTEGER.exec(digits) ?? []
   if (magnitude) return (sign === '-' ? -1 : 1) * Number(magnitude.replace(/^0(?=\d)/, '0o'))
   return FLOAT.test(digits) && Number.isFinite(Number(digits)) ? Number(digits) : text

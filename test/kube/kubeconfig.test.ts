@@ -1,0 +1,53 @@
+// What a kubeconfig can get wrong. Signing in itself is tested on a real cluster, in test/services/kube.
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { expect, test } from 'vitest'
+import { readKubeconfig } from '../../src/integrations/kube/credentials/kubeconfig.js'
+import { tempFolder } from '../support/temp.js'
+
+const fileOf = (user) => `apiVersion: v1
+clusters:
+- { name: it, cluster: { server: "https://127.0.0.1:1", certificate-authority: "" } }
+contexts:
+- { name: it, context: { cluster: it, user: it, namespace: default } }
+current-context: it
+preferences: {}
+users:
+- { name: it, user: ${user} }
+`
+
+async function credentialsIn(content) {
+  const path = join(tempFolder(), 'config')
+  writeFileSync(path, content)
+  return (await readKubeconfig(path)).credentials.get()
+}
+
+test('a password, in a file as Windows saves it', async () => {
+  const text = `\ufeff${fileOf('{ username: ann, password: 1234 }').replaceAll('\n', '\r\n')}`
+  expect(await credentialsIn(Buffer.from(text, 'utf16le'))).toEqual({ authorization: `Basic ${btoa('ann:1234')}` })
+})
+
+test.each([
+  [fileOf('{ tokenFile: none }'), /none.*no such file/],
+  [fileOf('{ client-key-data: secret }'), /both `client-certificate` and `client-key`/],
+  [fileOf('{ auth-provider: { name: other, config: { a: secret } } }'), /line 9.*unknown auth provider `other`/],
+  [fileOf('{ auth-provider: { name: oidc, config: { id-token: secret } } }'), /line 9.*not a JWT/],
+  [fileOf('{ exec: { command: x, interactiveMode: Always } }'), /line 9.*needs a terminal/],
+  [
+    fileOf('{ exec: { command: no-such-plugin, installHint: "Get it." } }'),
+    /no-such-plugin is not installed: Get it\./,
+  ],
+  [
+    fileOf(JSON.stringify({ exec: { command: process.execPath, args: ['-p', '"secret"'] } })),
+    /printed no ExecCredential/,
+  ],
+  [
+    fileOf('{ token: secret }').replace('current-context: it', 'current-context: other'),
+    /line 6.*no context named `other`/,
+  ],
+  [fileOf('{ token: secret }').replace('https', 'http'), /line 3.*needs `insecure-skip-tls-verify: true`/],
+  [fileOf('{ token: "secret }'), /line \d/],
+])('a fault is named, and no secret with it: %#', async (text, cause) => {
+  const { message } = await credentialsIn(text).catch((error) => error)
+  expect([message, message.includes('secret')]).toEqual([expect.stringMatching(cause), false])
+})
