@@ -3,9 +3,8 @@ import { Agent, request as httpRequest, type IncomingMessage, type OutgoingHttpH
 import { type AgentOptions, request as httpsRequest, type RequestOptions, Agent as SecureAgent } from 'node:https'
 import { isIP } from 'node:net'
 import type { Duplex } from 'node:stream'
-import { checkServerIdentity } from 'node:tls'
+import { checkServerIdentity, createSecureContext } from 'node:tls'
 import { messageOf } from '../../model/errors.js'
-import { readBody } from '../../server/web-listener.js'
 import { proxyAgents } from './credentials/client-library.js'
 import { type ClusterConfig, inClusterConfig, readKubeconfig, serverOfPod } from './credentials/kubeconfig.js'
 import { headersForCaller } from './request/headers.js'
@@ -106,8 +105,16 @@ export class Cluster {
       if (last && last.tls.ca === ca && last.tls.cert === cert && last.tls.key === key)
         return { ...last, authorization }
       const tls = { ca, cert, key, rejectUnauthorized: !skipsVerification, ...identityOptions(serverName) }
+      // An agent names its connections after their options, and whole certificates would make each lookup slow.
+      const compact = {
+        ...tls,
+        ca: undefined,
+        cert: undefined,
+        key: undefined,
+        secureContext: createSecureContext(tls),
+      }
       const Direct = this.server.protocol === 'http:' ? Agent : SecureAgent
-      const agent = this.proxyAgentFor ? await this.proxyAgentFor(tls) : new Direct({ ...SOCKET_OPTIONS, ...tls })
+      const agent = this.proxyAgentFor ? await this.proxyAgentFor(tls) : new Direct({ ...SOCKET_OPTIONS, ...compact })
       this.session = { authorization, tls, agent }
       return this.session
     } catch (error) {
@@ -156,12 +163,21 @@ export class Cluster {
   }
 }
 
-export async function wholeOf(reply: IncomingMessage): Promise<Reply> {
-  reply.setTimeout(REPLY_TIMEOUT_MS, () => reply.destroy(new Error('the reply stalled')))
-  const body = await readBody(reply, MAX_REPLY_BYTES).catch((error) =>
-    Promise.reject(new Unanswered(messageOf(error), true)),
-  )
-  if (body) return { status: reply.statusCode ?? 502, headers: headersForCaller(reply), body }
-  reply.destroy()
-  throw unfilterable(`it is larger than ${MAX_REPLY_BYTES} bytes`)
+/** Reads a reply to its end. `onProgress` is told how many bytes have come so far. */
+export function wholeOf(reply: IncomingMessage, onProgress?: (bytes: number) => void): Promise<Reply> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = []
+    let bytes = 0
+    if (!reply.complete) reply.setTimeout(REPLY_TIMEOUT_MS, () => reply.destroy(new Error('the reply stalled')))
+    reply.on('error', (error) => reject(error instanceof StatusError ? error : new Unanswered(error.message, true)))
+    reply.on('data', (chunk: Buffer) => {
+      chunks.push(chunk)
+      bytes += chunk.length
+      if (bytes > MAX_REPLY_BYTES) reply.destroy(unfilterable(`it is larger than ${MAX_REPLY_BYTES} bytes`))
+      else onProgress?.(bytes)
+    })
+    reply.on('end', () =>
+      resolve({ status: reply.statusCode ?? 502, headers: headersForCaller(reply), body: Buffer.concat(chunks) }),
+    )
+  })
 }

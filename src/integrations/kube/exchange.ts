@@ -6,13 +6,26 @@ import { headersForCaller } from './request/headers.js'
 import { isSuccess, StatusError } from './status.js'
 import { join } from './tunnel.js'
 
-export interface Exchange {
-  readonly request: IncomingMessage
-  readonly response: ServerResponse
-  /** Whether the caller has asked to change protocol, and Node has let go of the connection. */
-  readonly upgrading: boolean
-  /** Aborts when the caller has gone before its answer was complete. */
-  readonly signal: AbortSignal
+export class Exchange {
+  private abandonment: AbortController | undefined
+
+  /** `upgrading` says that the caller has asked to change protocol, and Node has let go of the connection. */
+  constructor(
+    readonly request: IncomingMessage,
+    readonly response: ServerResponse,
+    readonly upgrading: boolean,
+  ) {}
+
+  /** Aborts when the caller has gone before its answer was complete. It is made on use, as that is slow for a short request. */
+  get signal(): AbortSignal {
+    if (this.abandonment) return this.abandonment.signal
+    const [abandonment, { response }] = [new AbortController(), this]
+    const onClose = (): unknown => response.writableFinished || abandonment.abort()
+    if (response.destroyed) onClose()
+    else response.on('close', onClose)
+    this.abandonment = abandonment
+    return abandonment.signal
+  }
 }
 
 /** Streams the cluster's reply to the caller. `beforeSuccess` can still refuse it by throwing. */

@@ -8,7 +8,7 @@ import { CloveError } from '../../model/errors.js'
 import type { Logger } from '../../server/logger.js'
 import type { Tracing } from '../../server/tracing.js'
 import type { Dispatcher } from './dispatcher.js'
-import type { Exchange } from './exchange.js'
+import { Exchange } from './exchange.js'
 import type { Identify } from './identity/certificates.js'
 import { isImpersonating } from './request/headers.js'
 import { matchOf, type Target, targetOf } from './request/target.js'
@@ -89,15 +89,14 @@ export class Front {
   }
 
   private async answer(request: IncomingMessage, response: ServerResponse, upgrading: boolean): Promise<void> {
-    const [ended, startedAt] = [new AbortController(), performance.now()]
-    response.on('close', () => response.writableFinished || ended.abort())
+    const [exchange, startedAt] = [new Exchange(request, response, upgrading), performance.now()]
     const facts: Facts = { route: 'other' }
     let failure: StatusError | undefined
     try {
-      const reply = await this.route({ request, response, upgrading, signal: ended.signal }, facts)
+      const reply = await this.route(exchange, facts)
       if (reply) await respond(request, response, reply)
     } catch (error) {
-      failure = ended.signal.aborted || error instanceof ClusterError ? undefined : this.statusOf(error)
+      failure = exchange.signal.aborted || error instanceof ClusterError ? undefined : this.statusOf(error)
       const reply = error instanceof ClusterError ? error.reply : failure?.reply
       if (reply && !response.headersSent) await respond(request, response, reply)
       else response.destroy()

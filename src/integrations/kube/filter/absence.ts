@@ -1,4 +1,5 @@
 // The answer about an object that is missing or filtered out. It is the same for both, so it tells nothing of which.
+import { itemNamed } from '../formats/format.js'
 import { errorReply } from '../formats/index.js'
 import { type ObjectRef, resourceNameOf } from '../request/target.js'
 import { type Reply, refusal, StatusError } from '../status.js'
@@ -26,16 +27,20 @@ async function isOutsider(parts: JudgingParts, access: Access, ref: ObjectRef): 
   if (await rulesAllow(parts, { user, headers }, GET_NAMESPACE, { name: namespace })) return false
   // Whoever had the object that has just gone may be waiting for that.
   const uid = parts.lifetimes.remover.lastUidOf(ref)
-  return (
-    !uid || !(await access.allows([{ namespace, name, uid, version: 0, metadata: () => ({ namespace, name }) }]))[0]
-  )
+  return !uid || !(await access.allows([itemNamed(namespace, name, uid)]))[0]
 }
 
 /**
  * Gives the cluster's 404, with the headers and layout of its reply `like`. As under Kubernetes' own roles, a user
  * who has no part in the namespace is refused instead, whatever name they ask for.
  */
-export async function answerAsAbsent(parts: JudgingParts, access: Access, ref: ObjectRef, like: Reply): Promise<Reply> {
+export async function answerAsAbsent(
+  parts: JudgingParts,
+  access: Access,
+  ref: ObjectRef,
+  like: Reply,
+  accept: string | undefined,
+): Promise<Reply> {
   if (access.filters && (await isOutsider(parts, access, ref))) throw refusal('the user has no part in the namespace')
-  return like.status === 404 ? like : notFound(ref, access.inputs.headers.Accept?.join(), like)
+  return like.status === 404 ? like : notFound(ref, accept, like)
 }

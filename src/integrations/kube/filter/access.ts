@@ -35,6 +35,8 @@ export class Access {
   private readonly tracker: Tracker | undefined
   /** The remover's count when the checks were last made. */
   private checkedAt = -1
+  /** A lookup for the next call of `allows`, and the remover's count when it began. */
+  private ahead: { readonly keys: Promise<Set<string>>; readonly startedAt: number } | undefined
 
   constructor(
     private readonly parts: { readonly db: Clove; readonly lifetimes: Lifetimes },
@@ -86,6 +88,13 @@ export class Access {
     return !this.filters || (await this.allows([item]))[0]
   }
 
+  /** Starts the prefilter's lookup for a list that is still arriving. */
+  lookUpAhead(): void {
+    if (!this.prefilter || this.ahead) return
+    this.ahead = { keys: this.lookUp(this.prefilter, NOW), startedAt: this.parts.lifetimes.remover.removals }
+    this.ahead.keys.catch(() => {})
+  }
+
   /**
    * Which items pass the filters. One that has lately been deleted is judged by the relationships that it had then.
    * `isFromPast` says that the items come from the cluster's history.
@@ -130,27 +139,37 @@ export class Access {
     items: readonly Item[],
     consistency: Consistency,
   ): Promise<boolean[]> {
-    const [fields] = resolveAll([prefilter.lookup], this.inputs)
-    const subjectId = nameOfId(fields.subjectId ?? '')
-    const keyFor = (resourceId: string): string => this.keyFrom(prefilter, { resourceId, subjectId })
-    const { candidatesFor } = prefilter
-    if (candidatesFor && items.length <= MAX_SINGLE_CHECKS) {
-      const checks = items.map(({ namespace, name }) =>
-        candidatesFor(namespace, name)
-          .filter((resourceId) => keyFor(resourceId) === keyOf(namespace, name))
-          .flatMap((resourceId) => checkOn(fields, resourceId)),
-      )
-      return this.holdEach(checks, 'some', consistency)
+    const { ahead } = this
+    this.ahead = undefined
+    const isUsable = ahead?.startedAt === this.parts.lifetimes.remover.removals && consistency === NOW
+    if (isUsable || !prefilter.idIs || items.length > MAX_SINGLE_CHECKS) {
+      const keys = await (isUsable ? ahead.keys : this.lookUp(prefilter, consistency))
+      return items.map(({ key }) => keys.has(key))
     }
+    const [fields] = resolveAll([prefilter.lookup], this.inputs)
+    // The values of `resourceId` that stand for an item.
+    const namesFor = ({ key, name, namespace }: Item): string[] => {
+      if (prefilter.idIs === 'key') return namespace ? [key] : [name, `/${name}`]
+      return this.keyFrom(prefilter, fields, name) === key ? [name] : []
+    }
+    const checks = items.map((item) => namesFor(item).flatMap((name) => checkOn(fields, name)))
+    return this.holdEach(checks, 'some', consistency)
+  }
+
+  /** The keys of all the objects that pass the prefilter. */
+  private async lookUp(prefilter: Prefilter, consistency: Consistency): Promise<Set<string>> {
+    const [fields] = resolveAll([prefilter.lookup], this.inputs)
     const { permission, subject } = questionOf(fields)
     const keys = new Set<string>()
     for await (const { id } of this.parts.db.lookupResources(fields.resourceType ?? '', permission, subject, {
       consistency,
     })) {
-      const resourceId = nameOfId(id)
-      if (resourceId !== undefined) keys.add(keyFor(resourceId))
+      // Most ids are not encoded, and most are the object's key as they are.
+      const name = id.includes('=') ? nameOfId(id) : id
+      if (name !== undefined)
+        keys.add(prefilter.idIs === 'key' && !name.startsWith('/') ? name : this.keyFrom(prefilter, fields, name))
     }
-    return items.map(({ namespace, name }) => keys.has(keyOf(namespace, name)))
+    return keys
   }
 
   /** Undefined, which hides the item, if a template cannot be resolved for it. */
@@ -170,7 +189,8 @@ export class Access {
     }
   }
 
-  private keyFrom(prefilter: Prefilter, input: object): string {
+  private keyFrom(prefilter: Prefilter, lookup: Filter, resourceId: string): string {
+    const input = { resourceId, subjectId: nameOfId(lookup.subjectId ?? '') }
     const name = Composed.of(prefilter.name(input))?.text
     const namespace = Composed.of(prefilter.namespace(input) ?? prefilter.namespace(this.inputs))?.text
     if (!name || namespace === undefined)

@@ -1,17 +1,19 @@
 // Serves a filtered list. Its pages are those that the cluster would give if the hidden objects did not exist: each is
 // full, the last one has no cursor, and a cursor is the cluster's own for the last object that the caller was shown.
-import type { Cluster } from '../cluster.js'
+import { type Cluster, wholeOf } from '../cluster.js'
 import type { Exchange } from '../exchange.js'
 import type { Entry, List } from '../formats/format.js'
 import { formatOf } from '../formats/index.js'
 import { fetchPage, type ListRequest, listIn, PAGE_OBJECTS } from '../objects.js'
 import { headersForReading } from '../request/headers.js'
 import { type Target, urlOf } from '../request/target.js'
-import { keyOf } from '../rules/inputs.js'
 import { badRequest, ClusterError, type Reply, StatusError } from '../status.js'
 import type { Access } from './access.js'
 import { askForRowObjects } from './object.js'
 import type { ViewHistory } from './view-history.js'
+
+/** A list of this size is likely to need a lookup, which can then run while the rest arrives. */
+const LONG_LIST_BYTES = 1024 * 1024
 
 /** An old list could hold earlier objects with the names that the user has a right to today. */
 function keepCurrent(query: URLSearchParams): void {
@@ -65,8 +67,7 @@ class FilteredPage {
 
   private async visibleIn({ entries }: List): Promise<Entry[]> {
     const allowed = await this.access.allows(entries, isFromPast(this.request.query))
-    if (this.history)
-      for (const [at, { namespace, name }] of entries.entries()) this.history.note(keyOf(namespace, name), allowed[at])
+    for (let at = 0; at < entries.length; at++) this.history?.note(entries[at].key, allowed[at])
     return entries.filter((_, at) => allowed[at])
   }
 
@@ -90,13 +91,14 @@ export async function serveList(
 ): Promise<Reply> {
   const omitsRowObjects = askForRowObjects(query)
   if (access.confusesNamesakes) keepCurrent(query)
-  const headers = headersForReading(request)
-  const reply = await cluster.send({ method: 'GET', url: urlOf(path, query), headers, signal })
+  const [headers, limit] = [headersForReading(request), Number(query.get('limit'))]
+  const streamed = await cluster.stream({ method: 'GET', url: urlOf(path, query), headers, signal })
+  // Judged only once the cluster has begun to answer, so that the relationships are at least as new as the objects.
+  const reply = await wholeOf(streamed.reply, (bytes) => bytes > LONG_LIST_BYTES && !limit && access.lookUpAhead())
   if (reply.status >= 400) return reply
-  // Judged after the cluster has answered, so that the relationships are at least as new as the objects.
   const first = listIn(reply)
   const page = new FilteredPage(cluster, { path, query, headers, signal }, access, history)
-  const cursor = await page.fill(first, Number(query.get('limit')))
+  const cursor = await page.fill(first, limit)
   if (!cursor) history?.completeList(first.version)
   const filtered = first.rebuild(page.entries, cursor)
   const body = omitsRowObjects ? formatOf(reply.headers).withoutRowObjects(filtered) : filtered

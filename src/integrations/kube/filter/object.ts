@@ -27,25 +27,25 @@ export async function serveObject(
   target: Target,
 ): Promise<Reply> {
   const { cluster } = parts
-  const { request, signal } = exchange
+  const { request } = exchange
   const omitsRowObjects = askForRowObjects(target.query)
   const get = (path: string): Promise<Reply> =>
-    cluster.send({ method: 'GET', url: urlOf(path, target.query), headers: headersForReading(request), signal })
+    cluster.send({ method: 'GET', url: urlOf(path, target.query), headers: headersForReading(request) })
   const reply = await get(target.path)
   if (CONVERSION_ERRORS.includes(reply.status) && access.filters) {
-    const { item } = await fetchObject(cluster, objectPathOf(target), signal)
+    const { item } = await fetchObject(cluster, objectPathOf(target))
     if (!item || (await access.allowsObject(item))) return reply
     // The same request for a name that nothing has shows what the answer would be without this object.
     const without = await get(objectPathOf({ ...target, name: randomUUID() }))
-    return without.status === 404 ? answerAsAbsent(parts, access, target, reply) : reply
+    return without.status === 404 ? answerAsAbsent(parts, access, target, reply, request.headers.accept) : reply
   }
-  if (reply.status === 404) return answerAsAbsent(parts, access, target, reply)
+  if (reply.status === 404) return answerAsAbsent(parts, access, target, reply, request.headers.accept)
   if (reply.status >= 400) return reply
   const format = formatOf(reply.headers)
   const item = reply.status === 200 ? format.itemOf(reply.body) : undefined
   if (!item) throw unfilterable('it is not one object with a name')
   // Judged after the cluster has answered, so that the relationships are at least as new as the object.
-  if (!(await access.allowsObject(item))) return answerAsAbsent(parts, access, target, reply)
+  if (!(await access.allowsObject(item))) return answerAsAbsent(parts, access, target, reply, request.headers.accept)
   await access.require('postchecks')
   return omitsRowObjects ? { ...reply, body: format.withoutRowObjects(reply.body) } : reply
 }

@@ -10,9 +10,9 @@ const MAX_HISTORIES = 10_000
 const MAX_ENTRIES = 1_000_000
 
 interface Visibility {
-  isVisible: boolean
+  readonly isVisible: boolean
   /** A client at this version or an earlier one may not know that it became so. */
-  changedAt: number
+  readonly changedAt: number
   /** The latest version, and the time, at which the object was last looked at. */
   notedAt: number
   notedMs: number
@@ -37,10 +37,13 @@ export class ViewHistory {
   /** Call it before the version that carries the news is given out. */
   note(key: string, isVisible: boolean): void {
     const known = this.objects.get(key)
-    const noted = { notedAt: this.latest, notedMs: this.usedMs }
+    const { latest, usedMs } = this
     if (known?.isVisible !== isVisible && (known || isVisible))
-      this.objects.set(key, { isVisible, changedAt: this.latest, ...noted })
-    else if (known && isVisible) Object.assign(known, noted)
+      this.objects.set(key, { isVisible, changedAt: latest, notedAt: latest, notedMs: usedMs })
+    else if (known && isVisible) {
+      known.notedAt = latest
+      known.notedMs = usedMs
+    }
   }
 
   /** A watch has brought a client to this version. */

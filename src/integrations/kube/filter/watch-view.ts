@@ -1,6 +1,5 @@
 // The events of one filtered watch.
 import type { Entry, Format, Item, List, WatchCodec, WatchEvent } from '../formats/format.js'
-import { keyOf } from '../rules/inputs.js'
 import { refusal, unfilterable } from '../status.js'
 import type { Access } from './access.js'
 import type { ViewHistory } from './view-history.js'
@@ -33,8 +32,6 @@ interface Known {
   /** The last version of it that the user was allowed to see. */
   readonly object?: Buffer
 }
-
-const keyOfItem = ({ namespace, name }: Item): string => keyOf(namespace, name)
 
 /**
  * Makes a watch look as if only the allowed objects existed: a grant adds an object, and a revocation deletes it. Of
@@ -78,8 +75,8 @@ export class WatchView {
       this.listedAt = list.version
       const allowed = await access.allows(list.entries)
       for (const [at, entry] of list.entries.entries()) {
-        history.note(keyOfItem(entry), allowed[at])
-        if (access.confusesNamesakes) this.listedUids.set(keyOfItem(entry), entry.uid)
+        history.note(entry.key, allowed[at])
+        if (access.confusesNamesakes) this.listedUids.set(entry.key, entry.uid)
         this.remember(entry, allowed[at], allowed[at] ? codec.objectOf(entry, list) : undefined)
         if (isCovered) listed.push({ entry, list, isAllowed: allowed[at] })
       }
@@ -89,7 +86,7 @@ export class WatchView {
     for (const key of this.heldAtResume.keys())
       if (!this.known.has(key)) this.known.set(key, { isShown: true, size: 0 })
     for (const { entry, list, isAllowed } of listed) {
-      const isCertain = this.heldAtResume.get(keyOfItem(entry))
+      const isCertain = this.heldAtResume.get(entry.key)
       if (isAllowed ? isCertain : isCertain === undefined) continue
       // If the object has changed since the version, the cluster's own event for that brings the news.
       this.remember(entry, !isAllowed)
@@ -138,15 +135,13 @@ export class WatchView {
     const granted = new Map<string, Item>()
     for (const [at, { item, isShown, object }] of all.entries()) {
       const isAllowed = allowed[at] && !this.isSuperseded(item)
-      if (isShown && isAllowed) history.note(keyOfItem(item), true)
-      else if (isAllowed) granted.set(keyOfItem(item), item)
+      if (isShown && isAllowed) history.note(item.key, true)
+      else if (isAllowed) granted.set(item.key, item)
       else if (isShown && object) await this.announce(item, object, false)
     }
     for (const only of granted.size > MAX_SINGLE_FETCHES ? [undefined] : [...granted.values()]) {
       for await (const list of this.parts.listScope(only)) {
-        const entries = list.entries.filter(
-          (entry) => entry.version <= this.position && granted.delete(keyOfItem(entry)),
-        )
+        const entries = list.entries.filter((entry) => entry.version <= this.position && granted.delete(entry.key))
         const confirmed = await access.allows(entries)
         for (const entry of entries.filter((_, at) => confirmed[at]))
           await this.announce(entry, codec.objectOf(entry, list), true)
@@ -174,9 +169,9 @@ export class WatchView {
   /** Sends an event of the cluster, or what the client may know of it. */
   private async pass({ type, object }: WatchEvent, item: Item, isAllowed: boolean): Promise<void> {
     const { history } = this.parts
-    const before = this.known.get(keyOfItem(item))
-    history.note(keyOfItem(item), isAllowed)
-    if (type === 'DELETED') this.forget(keyOfItem(item))
+    const before = this.known.get(item.key)
+    history.note(item.key, isAllowed)
+    if (type === 'DELETED') this.forget(item.key)
     else this.remember(item, isAllowed, isAllowed ? object : undefined)
     if (isAllowed) await this.send({ type: type === 'MODIFIED' && before?.isShown === false ? 'ADDED' : type, object })
     else if (before && this.mayHave(before, item))
@@ -187,15 +182,15 @@ export class WatchView {
 
   /** A resumed watch has listed today's objects. The client cannot have one whose creation is still to be replayed. */
   private mayHave({ isShown, item: listed }: Known, item: Item): boolean {
-    return isShown && ((listed?.uid ?? item.uid) === item.uid || this.heldAtResume.has(keyOfItem(item)))
+    return isShown && ((listed?.uid ?? item.uid) === item.uid || this.heldAtResume.has(item.key))
   }
 
   /** Sends the event for a grant or a revocation. */
   private async announce(item: Item, object: Buffer, isGrant: boolean): Promise<void> {
     const { codec, history, allowsBookmarks } = this.parts
-    const lastSeen = this.known.get(keyOfItem(item))?.object
+    const lastSeen = this.known.get(item.key)?.object
     this.reach(this.position, true)
-    history.note(keyOfItem(item), isGrant)
+    history.note(item.key, isGrant)
     this.remember(item, isGrant, isGrant ? object : undefined)
     if (!isGrant) return this.send(this.deletion(item, lastSeen, object, this.position))
     await this.send({ type: 'ADDED', object })
@@ -217,7 +212,7 @@ export class WatchView {
 
   /** Whoever has an object's name today has no right to what an earlier object of that name held. */
   private isSuperseded(item: Item): boolean {
-    return item.version <= this.listedAt && (this.listedUids.get(keyOfItem(item)) ?? item.uid) !== item.uid
+    return item.version <= this.listedAt && (this.listedUids.get(item.key) ?? item.uid) !== item.uid
   }
 
   private reach(version: number, endsInitial: boolean): void {
@@ -228,12 +223,12 @@ export class WatchView {
 
   /** Keeps copies, as an item or a slice would keep the whole reply that it was cut from in memory. */
   private remember(item: Item, isShown: boolean, object?: Buffer): void {
-    const { name, namespace, uid, version } = item
+    const { name, namespace, key, uid, version } = item
     const metadata = this.parts.access.filtersByMetadata ? item.metadata() : {}
     const size = BYTES_PER_OBJECT + JSON.stringify(metadata).length + (object?.length ?? 0)
-    this.forget(keyOfItem(item))
-    const copy = { name, namespace, uid, version, metadata: () => metadata }
-    this.known.set(keyOfItem(item), { item: copy, isShown, object: object && Buffer.from(object), size })
+    this.forget(item.key)
+    const copy = { name, namespace, key, uid, version, metadata: () => metadata }
+    this.known.set(item.key, { item: copy, isShown, object: object && Buffer.from(object), size })
     this.heldBytes += size
     if (this.heldBytes > MAX_HELD_BYTES) throw refusal('the watch covers too much; narrow it by namespace or selector')
   }

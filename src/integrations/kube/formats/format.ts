@@ -1,6 +1,7 @@
 // What the proxy needs to know of each form in which a cluster answers. Objects are passed on as the bytes that the
 // cluster sent, so nothing is lost or reordered: only their metadata is decoded.
 import type { JsonObject } from '../../../model/json.js'
+import { keyOf } from '../rules/inputs.js'
 import type { Status } from '../status.js'
 
 export const MAX_EVENT_BYTES = 32 * 1024 * 1024
@@ -10,6 +11,8 @@ export interface Item {
   readonly name: string
   /** Empty for an object that is in no namespace. */
   readonly namespace: string
+  /** `namespace/name`, or the name alone. */
+  readonly key: string
   readonly uid: string
   /** Its resourceVersion, or 0 if it has none. */
   readonly version: number
@@ -17,9 +20,30 @@ export interface Item {
   readonly metadata: () => JsonObject
 }
 
-/** An item of a list, or a row of a Table. */
-export interface Entry extends Item {
-  readonly bytes: Buffer
+export interface Span {
+  readonly start: number
+  readonly end: number
+}
+
+/** An item of a list, or a row of a Table, with its place in the bytes of the reply. */
+export interface Entry extends Item, Span {
+  readonly source: Buffer
+}
+
+export const bytesOf = ({ source, start, end }: Entry): Buffer => source.subarray(start, end)
+
+/** The bytes of some entries. Neighbours that are only `gap` bytes apart come as one slice, with what lies between them. */
+export function runsOf(entries: readonly Entry[], gap: number): Buffer[] {
+  const runs: Buffer[] = []
+  let start: number | undefined
+  for (const [at, entry] of entries.entries()) {
+    const next = entries[at + 1]
+    start ??= entry.start
+    if (next?.source === entry.source && next.start === entry.end + gap) continue
+    runs.push(entry.source.subarray(start, entry.end))
+    start = undefined
+  }
+  return runs
 }
 
 /** A list or a Table. An entry that has no name cannot be judged, and is left out. */
@@ -73,5 +97,18 @@ export interface Outline {
 export function itemOfMetadata({ managedFields: _, ...metadata }: JsonObject): Item | undefined {
   const { name, namespace = '', uid = '', resourceVersion } = metadata
   if (typeof name !== 'string' || name === '' || typeof namespace !== 'string') return undefined
-  return { name, namespace, uid: String(uid), version: Number(resourceVersion) || 0, metadata: () => metadata }
+  const key = keyOf(namespace, name)
+  return { name, namespace, key, uid: String(uid), version: Number(resourceVersion) || 0, metadata: () => metadata }
+}
+
+/** An object that is known by little more than its name, as it is gone or not made yet. */
+export function itemNamed(namespace: string, name: string, uid = '', metadata: JsonObject = {}): Item {
+  return {
+    name,
+    namespace,
+    key: keyOf(namespace, name),
+    uid,
+    version: 0,
+    metadata: () => ({ ...metadata, name, namespace }),
+  }
 }

@@ -1,6 +1,7 @@
 // Finds values in JSON without decoding it. That is several times faster than parsing a long list, and it keeps the
 // 64-bit integers that parsing and printing would round. It does not check syntax, but it never reads past the end.
 import { unfilterable } from '../status.js'
+import type { Span } from './format.js'
 
 const SPACE = 0x20
 const QUOTE = 0x22
@@ -11,11 +12,6 @@ const BACKSLASH = 0x5c
 const CLOSE_ARRAY = 0x5d
 const OPEN_OBJECT = 0x7b
 const CLOSE_OBJECT = 0x7d
-
-export interface Span {
-  readonly start: number
-  readonly end: number
-}
 
 const malformed = (): Error => unfilterable('it is not the JSON that was expected')
 
@@ -84,6 +80,36 @@ export function scanMembers(
     const valueStart = skipSpace(json, skipSpace(json, keyEnd) + 1)
     return read(json.toString('latin1', at + 1, keyEnd - 1), valueStart) ?? skipValue(json, valueStart)
   })
+}
+
+/** As `scanMembers`, but only for the members with these keys, whose index `read` is given. No other key is decoded. */
+export function scanChosen(
+  json: Buffer,
+  start: number,
+  keys: readonly string[],
+  read: (index: number, at: number) => number,
+): number {
+  if (!isObjectAt(json, start)) return skipValue(json, start)
+  return scanElements(json, start, (at) => {
+    const keyEnd = skipString(json, at)
+    const valueStart = skipSpace(json, skipSpace(json, keyEnd) + 1)
+    for (let index = 0; index < keys.length; index++)
+      if (keyEnd - at - 2 === keys[index].length && startsWith(json, at + 1, keys[index]))
+        return read(index, valueStart)
+    return skipValue(json, valueStart)
+  })
+}
+
+function startsWith(json: Buffer, at: number, ascii: string): boolean {
+  for (let index = 0; index < ascii.length; index++) if (json[at + index] !== ascii.charCodeAt(index)) return false
+  return true
+}
+
+/** Undefined for a value that is not a string. */
+export function stringAt(json: Buffer, start: number, end: number): string | undefined {
+  if (json[start] !== QUOTE) return undefined
+  const text = json.toString('utf8', start + 1, end - 1)
+  return text.includes('\\') ? parseSpan(json, { start, end }) : text
 }
 
 /** Where each member of an object has its value. */

@@ -2,7 +2,15 @@
 import type { JsonObject } from '../../../model/json.js'
 import { JsonSplitter } from '../../../server/http/json-splitter.js'
 import { unfilterable } from '../status.js'
-import { type Entry, type List, MAX_EVENT_BYTES, type Outline, type WatchCodec, type WatchEvent } from './format.js'
+import {
+  bytesOf,
+  type Entry,
+  type List,
+  MAX_EVENT_BYTES,
+  type Outline,
+  type WatchCodec,
+  type WatchEvent,
+} from './format.js'
 import { isTable, JsonList } from './json.js'
 import { isObjectAt, membersOf, parseSpan, spliced } from './json-bytes.js'
 
@@ -61,12 +69,13 @@ export class JsonWatchCodec implements WatchCodec {
     if (!(list instanceof JsonList)) throw unfilterable('a watch and its list came in different formats')
     if (list.isTable) return list.rebuildWith([entry], { resourceVersion: String(entry.version) })
     // The items of built-in kinds do not say what they are.
-    if (membersOf(entry.bytes).has('kind')) return entry.bytes
+    const bytes = bytesOf(entry)
+    if (membersOf(bytes).has('kind')) return bytes
     const [kind = '', apiVersion = ''] = ['kind', 'apiVersion'].map((key) =>
       parseSpan<string>(list.json, list.members.get(key)),
     )
     const type = JSON.stringify({ kind: kind.replace(/List$/, ''), apiVersion })
-    return Buffer.concat([Buffer.from(`${type.slice(0, -1)},`), entry.bytes.subarray(1)])
+    return Buffer.concat([Buffer.from(`${type.slice(0, -1)},`), bytes.subarray(1)])
   }
 
   versionOf(object: Buffer): number {

@@ -1,57 +1,66 @@
 // Objects, lists and Tables in JSON.
 import type { JsonObject } from '../../../model/json.js'
+import { keyOf } from '../rules/inputs.js'
 import { unfilterable } from '../status.js'
-import type { Entry, Format, Item, List } from './format.js'
+import { type Entry, type Format, type List, runsOf, type Span } from './format.js'
 import {
   isArrayAt,
-  isObjectAt,
   membersOf,
   parseSpan,
-  type Span,
+  scanChosen,
   scanElements,
   scanMembers,
   skipSpace,
   skipValue,
   spliced,
+  stringAt,
 } from './json-bytes.js'
 
 const [OPEN, COMMA, CLOSE] = ['[', ',', ']'].map((text) => Buffer.from(text))
-const IDENTIFYING = new Set(['name', 'namespace', 'uid', 'resourceVersion'])
+const IDENTIFYING = ['name', 'namespace', 'uid', 'resourceVersion']
+const [METADATA, OBJECT] = [['metadata'], ['object']]
 
-/** What has been read of a value, and where the value ends. */
-interface Scanned {
-  readonly item?: Item
+/** Reads an object, or a Table's row, that begins at `start`. A name that stays empty means that it has none. */
+class JsonEntry implements Entry {
+  name = ''
+  namespace = ''
+  uid = ''
+  version = 0
+  readonly key: string
   readonly end: number
-}
+  private metadataStart = 0
 
-function scanMetadata(json: Buffer, start: number): Scanned {
-  const values: Record<string, unknown> = {}
-  const end = scanMembers(json, start, (key, at) => {
-    if (!IDENTIFYING.has(key)) return undefined
-    const span = { start: at, end: skipValue(json, at) }
-    values[key] = parseSpan(json, span)
-    return span.end
-  })
-  const { name, namespace = '', uid = '', resourceVersion } = values
-  if (typeof name !== 'string' || name === '' || typeof namespace !== 'string') return { end }
-  function metadata(): JsonObject {
-    const { managedFields: _, ...rest } = parseSpan<JsonObject>(json, { start, end }) ?? {}
+  constructor(
+    readonly source: Buffer,
+    readonly start: number,
+    isRow: boolean,
+  ) {
+    this.end = isRow ? scanChosen(source, start, OBJECT, (_, at) => this.scanObject(at)) : this.scanObject(start)
+    this.key = keyOf(this.namespace, this.name)
+  }
+
+  metadata(): JsonObject {
+    const { source, metadataStart: start } = this
+    const { managedFields: _, ...rest } = parseSpan<JsonObject>(source, { start, end: skipValue(source, start) }) ?? {}
     return rest
   }
-  return { item: { name, namespace, uid: String(uid), version: Number(resourceVersion) || 0, metadata }, end }
-}
 
-/** Follows a path of keys that ends at an object's metadata. */
-function scanItem(json: Buffer, start: number, [next, ...rest]: readonly string[]): Scanned {
-  if (!isObjectAt(json, start)) return { end: skipValue(json, start) }
-  if (next === undefined) return scanMetadata(json, start)
-  let found: Scanned | undefined
-  const end = scanMembers(json, start, (key, at) => {
-    if (key !== next) return undefined
-    found = scanItem(json, at, rest)
-    return found.end
-  })
-  return { item: found?.item, end }
+  private scanObject(start: number): number {
+    return scanChosen(this.source, start, METADATA, (_, metadataStart) => {
+      this.metadataStart = metadataStart
+      return scanChosen(this.source, metadataStart, IDENTIFYING, (index, at) => this.readText(index, at))
+    })
+  }
+
+  private readText(index: number, start: number): number {
+    const end = skipValue(this.source, start)
+    const text = stringAt(this.source, start, end) ?? ''
+    if (index === 0) this.name = text
+    else if (index === 1) this.namespace = text
+    else if (index === 2) this.uid = text
+    else this.version = Number(text) || 0
+    return end
+  }
 }
 
 export function isTable(json: Buffer, members: ReadonlyMap<string, Span>): boolean {
@@ -93,7 +102,7 @@ export class JsonList implements List {
   }
 
   rebuildWith(entries: readonly Entry[], metadata: object): Buffer {
-    const elements = entries.flatMap(({ bytes }, index) => (index === 0 ? [bytes] : [COMMA, bytes]))
+    const elements = runsOf(entries, COMMA.length).flatMap((run, index) => (index === 0 ? run : [COMMA, run]))
     const span = this.members.get('metadata')
     // A cluster writes this one kind of list as null when it is empty.
     const isNull =
@@ -108,21 +117,20 @@ export class JsonList implements List {
   }
 
   private scanEntries(start: number, key: string): number {
-    const path = key === 'rows' ? ['object', 'metadata'] : ['metadata']
     return scanElements(this.json, start, (at) => {
-      const { item, end } = scanItem(this.json, at, path)
-      if (item) this.entries.push({ ...item, bytes: this.json.subarray(at, end) })
-      return end
+      const entry = new JsonEntry(this.json, at, key === 'rows')
+      if (entry.name) this.entries.push(entry)
+      return entry.end
     })
   }
 }
 
 export const JSON_FORMAT: Format = {
   itemOf(object) {
-    const members = membersOf(object)
-    const metadata = members.get('metadata')
-    if (!isTable(object, members)) return metadata && scanItem(object, metadata.start, []).item
-    const { entries } = new JsonList(object)
+    const entry = new JsonEntry(object, skipSpace(object, 0), false)
+    // A Table's own metadata has no name.
+    if (entry.name) return entry
+    const entries = isTable(object, membersOf(object)) ? new JsonList(object).entries : []
     return entries.length === 1 ? entries[0] : undefined
   },
 

@@ -1,10 +1,13 @@
 // Kubernetes' protobuf form, as far as every kind shares it: the envelope, and the metadata in an object's first field.
-import { BinaryReader, BinaryWriter, WireType } from '@bufbuild/protobuf/wire'
 import type { Json, JsonObject } from '../../../model/json.js'
 
 export const PROTOBUF = 'application/vnd.kubernetes.protobuf'
 const MAGIC = Buffer.from('k8s\0')
 const EMPTY = Buffer.alloc(0)
+const VARINT = 0
+const BYTES = 2
+/** The bytes that follow the tag, by wire type. */
+const FIXED_LENGTHS: Readonly<Record<number, number>> = { [VARINT]: 0, 1: 8, 5: 4 }
 const ENVELOPE = { type: 1, raw: 2, encoding: 3, contentType: 4 }
 export const META = { name: 1, generateName: 2, namespace: 3, uid: 5, resourceVersion: 6 }
 const META_NUMBERS = { generation: 7, deletionGracePeriodSeconds: 10 }
@@ -14,26 +17,68 @@ const META_LISTS = { ownerReferences: 13, finalizers: 14 }
 const OWNER = { kind: 1, name: 3, uid: 4, apiVersion: 5 }
 const OWNER_FLAGS = { controller: 6, blockOwnerDeletion: 7 }
 
+/** Reads the fields of a message one after another, without copying. Throws if the message is cut short. */
+export class FieldReader {
+  number = 0
+  /** The field's value if it is an integer, and undefined if it holds bytes. */
+  integer: number | undefined
+  /** Where the field begins, where its bytes do, and where both end. */
+  fieldStart = 0
+  start = 0
+  end: number
+
+  constructor(
+    private readonly source: Buffer,
+    start = 0,
+    private readonly limit = source.length,
+  ) {
+    this.end = start
+  }
+
+  /** Moves to the next field that holds bytes or an integer. False at the end of the message. */
+  next(): boolean {
+    while (this.end < this.limit) {
+      this.fieldStart = this.end
+      const tag = this.varint()
+      const type = tag % 8
+      this.number = (tag - type) / 8
+      this.integer = type === VARINT ? this.varint() : undefined
+      const length = type === BYTES ? this.varint() : FIXED_LENGTHS[type]
+      this.start = this.end
+      this.end += length ?? Number.NaN
+      if (!(this.end <= this.limit)) throw new Error('a field is cut short, or of an unknown type')
+      if (type === VARINT || type === BYTES) return true
+    }
+    return false
+  }
+
+  text(): string {
+    return this.source.toString('utf8', this.start, this.end)
+  }
+
+  private varint(): number {
+    let value = 0
+    for (let weight = 1; weight < 2 ** 70 && this.end < this.limit; weight *= 128) {
+      const byte = this.source[this.end++]
+      value += (byte & 127) * weight
+      if (byte < 128) return value
+    }
+    throw new Error('an integer is cut short')
+  }
+}
+
 /** The fields of one message, by number. As in protobuf, a later text replaces an earlier one, and messages merge. */
 export class Message {
   private readonly fields: (readonly [number: number, value: Buffer | number])[] = []
 
   constructor(bytes: Buffer) {
-    const reader = new BinaryReader(bytes)
-    while (reader.pos < reader.len) {
-      const [number, type] = reader.tag()
-      if (type === WireType.StartGroup) throw new Error('groups are not used')
-      if (type === WireType.LengthDelimited) this.fields.push([number, reader.bytes() as Buffer])
-      else if (type === WireType.Varint) this.fields.push([number, Number(reader.int64())])
-      else reader.skip(type)
-    }
+    for (const reader = new FieldReader(bytes); reader.next(); )
+      this.fields.push([reader.number, reader.integer ?? bytes.subarray(reader.start, reader.end)])
   }
 
   /** Each occurrence of a field that holds bytes. */
   all(wanted: number): Buffer[] {
-    const values: Buffer[] = []
-    for (const [number, value] of this.fields) if (number === wanted && typeof value !== 'number') values.push(value)
-    return values
+    return this.fields.flatMap(([number, value]) => (number === wanted && typeof value !== 'number' ? value : []))
   }
 
   text(number: number): string {
@@ -60,20 +105,23 @@ export class Message {
   }
 }
 
+function varints(...values: readonly number[]): Buffer {
+  const bytes: number[] = []
+  for (let rest of values) {
+    for (; rest > 127; rest >>>= 7) bytes.push((rest & 127) | 128)
+    bytes.push(rest)
+  }
+  return Buffer.from(bytes)
+}
+
 /** A field that holds bytes, as its head and its parts, so that a large value is copied only when all is joined. */
 export function field(number: number, ...values: readonly (Buffer | string | readonly Buffer[])[]): Buffer[] {
   const parts = values.flatMap((value) => (typeof value === 'string' ? Buffer.from(value) : value))
   const length = parts.reduce((sum, part) => sum + part.length, 0)
-  const head: number[] = []
-  for (let rest of [number * 8 + WireType.LengthDelimited, length]) {
-    for (; rest > 127; rest >>>= 7) head.push((rest & 127) | 128)
-    head.push(rest)
-  }
-  return [Buffer.from(head), ...parts]
+  return [varints(number * 8 + BYTES, length), ...parts]
 }
 
-export const integerField = (number: number, value: number): Buffer =>
-  Buffer.from(new BinaryWriter().tag(number, WireType.Varint).int64(value).finish())
+export const integerField = (number: number, value: number): Buffer => varints(number * 8 + VARINT, value)
 
 export interface Envelope {
   readonly apiVersion: string

@@ -1,4 +1,6 @@
 // Objects, lists and watches in protobuf, which client-go asks for.
+import type { JsonObject } from '../../../model/json.js'
+import { keyOf } from '../rules/inputs.js'
 import { type Status, unfilterable } from '../status.js'
 import {
   type Entry,
@@ -7,6 +9,7 @@ import {
   type List,
   MAX_EVENT_BYTES,
   type Outline,
+  runsOf,
   type WatchCodec,
   type WatchEvent,
 } from './format.js'
@@ -14,6 +17,7 @@ import {
   decodeMetadata,
   type Envelope,
   envelopeOf,
+  FieldReader,
   field,
   integerField,
   META,
@@ -36,17 +40,49 @@ function decoding<T>(decode: () => T): T {
 
 const metadataIn = (object: Buffer): Message => decoding(() => new Message(openEnvelope(object).raw).child(METADATA))
 
-function itemOf(meta: Message): Item | undefined {
-  const name = meta.text(META.name)
-  if (name === '') return undefined
-  const [namespace, uid] = [meta.text(META.namespace), meta.text(META.uid)]
-  return {
-    name,
-    namespace,
-    uid,
-    version: Number(meta.text(META.resourceVersion)) || 0,
-    metadata: () => decodeMetadata(meta),
+/** Reads the object in `source` from `objectStart` to `end`. In a list, `start` is where its field's tag is. */
+class ProtobufEntry implements Entry {
+  name = ''
+  namespace = ''
+  uid = ''
+  version = 0
+  readonly key: string
+
+  constructor(
+    readonly source: Buffer,
+    readonly start: number,
+    private readonly objectStart: number,
+    readonly end: number,
+  ) {
+    const object = new FieldReader(source, objectStart, end)
+    // A cluster writes the metadata first, so the rest need not be read.
+    if (object.next() && object.number === METADATA) {
+      for (
+        const meta = new FieldReader(source, object.start, object.end);
+        meta.next() && meta.number <= META.resourceVersion;
+      ) {
+        if (meta.number === META.name) this.name = meta.text()
+        else if (meta.number === META.namespace) this.namespace = meta.text()
+        else if (meta.number === META.uid) this.uid = meta.text()
+        else if (meta.number === META.resourceVersion) this.version = Number(meta.text()) || 0
+      }
+    }
+    this.key = keyOf(this.namespace, this.name)
   }
+
+  get object(): Buffer {
+    return this.source.subarray(this.objectStart, this.end)
+  }
+
+  metadata(): JsonObject {
+    return decodeMetadata(new Message(this.object).child(METADATA))
+  }
+}
+
+function itemOf(object: Buffer): Item | undefined {
+  const { raw } = openEnvelope(object)
+  const entry = new ProtobufEntry(raw, 0, 0, raw.length)
+  return entry.name ? entry : undefined
 }
 
 class ProtobufList implements List {
@@ -63,14 +99,15 @@ class ProtobufList implements List {
     if (!kind.endsWith('List')) throw new Error('it is not a list')
     // This one list has its two fields the other way round.
     this.numbers = apiVersion === 'meta.k8s.io/v1beta1' ? { metadata: 2, items: 1 } : { metadata: 1, items: 2 }
-    const list = new Message(raw)
-    this.metadata = list.child(this.numbers.metadata)
+    let metadata = raw.subarray(0, 0)
+    for (const list = new FieldReader(raw); list.next(); ) {
+      if (list.number === this.numbers.metadata) metadata = raw.subarray(list.start, list.end)
+      const entry = list.number === this.numbers.items && new ProtobufEntry(raw, list.fieldStart, list.start, list.end)
+      if (entry && entry.name !== '') this.entries.push(entry)
+    }
+    this.metadata = new Message(metadata)
     this.version = Number(this.metadata.text(LIST_META.resourceVersion)) || 0
     this.cursor = this.metadata.text(LIST_META.continue)
-    for (const bytes of list.all(this.numbers.items)) {
-      const item = itemOf(new Message(bytes).child(METADATA))
-      if (item) this.entries.push({ ...item, bytes })
-    }
   }
 
   rebuild(entries: readonly Entry[], cursor: string): Buffer {
@@ -78,7 +115,7 @@ class ProtobufList implements List {
       field(number, this.metadata.text(number)),
     )
     const metadata = field(this.numbers.metadata, kept, field(LIST_META.continue, cursor))
-    const items = entries.flatMap(({ bytes }) => field(this.numbers.items, bytes))
+    const items = runsOf(entries, 0)
     return envelopeOf(this.envelope, this.numbers.metadata === 1 ? metadata.concat(items) : items.concat(metadata))
   }
 }
@@ -99,7 +136,7 @@ function encodeStatus({ status, message, reason, details, code }: Status): Buffe
 }
 
 export const PROTOBUF_FORMAT: Format = {
-  itemOf: (object) => itemOf(metadataIn(object)),
+  itemOf: (object) => decoding(() => itemOf(object)),
   listOf: (body) => decoding(() => new ProtobufList(body)),
   // A cluster makes no Tables in protobuf.
   withoutRowObjects: (body) => body,
@@ -138,9 +175,10 @@ export class ProtobufWatchCodec implements WatchCodec {
   }
 
   objectOf(entry: Entry, list: List): Buffer {
-    if (!(list instanceof ProtobufList)) throw unfilterable('a watch and its list came in different formats')
+    if (!(list instanceof ProtobufList && entry instanceof ProtobufEntry))
+      throw unfilterable('a watch and its list came in different formats')
     const { apiVersion, kind } = list.envelope
-    return envelopeOf({ apiVersion, kind: kind.replace(/List$/, '') }, [entry.bytes])
+    return envelopeOf({ apiVersion, kind: kind.replace(/List$/, '') }, [entry.object])
   }
 
   versionOf(object: Buffer): number {

@@ -3,7 +3,7 @@
 import { stringify } from 'yaml'
 import { isJsonObject, type JsonObject } from '../../../model/json.js'
 import { unfilterable } from '../status.js'
-import { type Entry, type Format, itemOfMetadata, type List } from './format.js'
+import { bytesOf, type Entry, type Format, itemOfMetadata, type List } from './format.js'
 import { parseYamlAsCluster } from './yaml-values.js'
 
 /** Matches a key at this indentation, with all the lines of its value. */
@@ -37,7 +37,8 @@ function listOf(body: Buffer): List {
     .flatMap((entry): Entry | [] => {
       const object = key === 'rows' ? (entry.match(ROW_OBJECTS)?.[0] ?? '') : ` ${entry.slice(1)}`
       const item = itemOfMetadata(metadataIn(object, key === 'rows' ? 4 : 2))
-      return item ? { ...item, bytes: Buffer.from(entry) } : []
+      const source = Buffer.from(entry)
+      return item ? { ...item, source, start: 0, end: source.length } : []
     })
   const { remainingItemCount: _, continue: own, ...metadata } = metadataIn(text, 0)
   return {
@@ -45,7 +46,7 @@ function listOf(body: Buffer): List {
     version: Number(metadata.resourceVersion) || 0,
     cursor: String(own ?? ''),
     rebuild(kept, cursor) {
-      const list = kept.length > 0 ? `${key}:\n${kept.map(({ bytes }) => bytes).join('')}` : `${key}: []\n`
+      const list = kept.length > 0 ? `${key}:\n${kept.map(bytesOf).join('')}` : `${key}: []\n`
       const paging = stringify(
         { metadata: { ...((cursor || own === '') && { continue: cursor }), ...metadata } },
         { lineWidth: 0 },

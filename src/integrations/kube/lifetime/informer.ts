@@ -136,8 +136,9 @@ export class Informer {
   }
 
   /** Gives only what identifies the object, as an item keeps its whole reply in memory. */
-  private note({ namespace, name, uid, metadata }: Item): Identity {
-    this.creationTimes?.set(name, Date.parse(String(metadata().creationTimestamp)))
-    return { namespace, name, uid }
+  private note(item: Item): Identity {
+    const { namespace, name, key, uid } = item
+    this.creationTimes?.set(name, Date.parse(String(item.metadata().creationTimestamp)))
+    return { namespace, name, key, uid }
   }
 }

@@ -23,7 +23,7 @@ const fullNameOf = (ref: ObjectRef): string => `${resourceNameOf(ref)}/${ref.nam
  * remove what belongs to a later object of the same name.
  */
 export class Remover {
-  /** Rises whenever relationships may have been removed, so that a request can tell whether to repeat its checks. */
+  /** Rises whenever this proxy or another may have removed relationships, so that a request can tell whether to judge again. */
   removals = 0
   /** By uid, oldest first. */
   private readonly lastTokens = new Map<

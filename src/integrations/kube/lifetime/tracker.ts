@@ -15,7 +15,7 @@ const RECORDS_AT_ONCE = 500
 const PENDING_RETRY_MS = 1000
 
 type Named = Pick<Item, 'namespace' | 'name'>
-export type Identity = Named & Pick<Item, 'uid'>
+export type Identity = Named & Pick<Item, 'key' | 'uid'>
 
 export interface TrackerParts {
   readonly cluster: Sender
@@ -36,8 +36,8 @@ export class Tracker {
   ) {}
 
   /** If not, the relationships under the object's name may be those of another object. */
-  isRecorded({ namespace, name, uid }: Identity): boolean {
-    return this.uids.get(keyOf(namespace, name)) === uid
+  isRecorded({ key, uid }: Identity): boolean {
+    return this.uids.get(key) === uid
   }
 
   /** Removes what an earlier object of the name has left. False if this object is itself an earlier one. */
@@ -69,7 +69,8 @@ export class Tracker {
   /** Takes in a whole list of the resource, which `list` gives once the records have been read. */
   async sync(list: () => Promise<readonly Identity[]>): Promise<void> {
     const recorded = await this.parts.records.readAll(this.resource)
-    const live = new Map((await list()).map((object) => [keyOf(object.namespace, object.name), object]))
+    const live = new Map((await list()).map((object) => [object.key, object]))
+    this.parts.remover.removals++
     this.uids = new Map([...recorded].filter(([key, uid]) => live.get(key)?.uid === uid))
     const doubtful = [...recorded.keys()].filter((key) => !this.uids.has(key)).map(namedBy)
     await mapFewAtOnce(doubtful, (object) => this.reconcileOrRetry(object))
@@ -90,23 +91,22 @@ export class Tracker {
 
   /** Takes in an object that a watch has shown to be gone. The cluster is not asked, as its whole resource may be gone. */
   async deleted(object: Identity): Promise<void> {
-    await this.mutex.runExclusive(keyOf(object.namespace, object.name), async () => {
+    await this.mutex.runExclusive(object.key, async () => {
       const { ref, id, recorded } = await this.readRecord(object)
       if (recorded === PENDING) this.retryLater(object)
       if (!id || recorded !== object.uid) return
       await this.parts.remover.remove(ref, id, recorded)
-      this.uids.delete(keyOf(object.namespace, object.name))
+      this.uids.delete(object.key)
     })
   }
 
   private async adopt(objects: readonly Identity[]): Promise<void> {
     const { records } = this.parts
-    const distinct = new Map(objects.map((object) => [keyOf(object.namespace, object.name), object]))
+    const distinct = new Map(objects.map((object) => [object.key, object]))
     for (const slice of slicesOf([...distinct.values()], RECORDS_AT_ONCE)) {
       const ids = await Promise.all(slice.map((object) => records.idOf(refOf(this.resource, object))))
       const added = slice.flatMap(({ uid }, index) => (ids[index] ? { id: ids[index], uid } : []))
-      if (added.length === 0 || (await records.add(added)))
-        for (const { namespace, name, uid } of slice) this.uids.set(keyOf(namespace, name), uid)
+      if (added.length === 0 || (await records.add(added))) for (const { key, uid } of slice) this.uids.set(key, uid)
       else await mapFewAtOnce(slice, (object) => this.reconcileOrRetry(object, object.uid))
     }
   }
@@ -133,6 +133,7 @@ export class Tracker {
     const [ref, key] = [refOf(this.resource, object), keyOf(object.namespace, object.name)]
     const id = await this.parts.records.idOf(ref)
     const recorded = id && (await this.parts.records.read(id))
+    if (this.uids.has(key) && this.uids.get(key) !== recorded) this.parts.remover.removals++
     if (recorded && recorded !== PENDING) this.uids.set(key, recorded)
     else this.uids.delete(key)
     return { ref, id, recorded }

@@ -41,8 +41,8 @@ export interface Prefilter {
   readonly lookup: Template
   readonly name: (input: object) => unknown
   readonly namespace: (input: object) => unknown
-  /** The only values of `resourceId` that can stand for an object. Absent if the expressions are not the usual ones. */
-  readonly candidatesFor?: (namespace: string, name: string) => string[]
+  /** Set for the usual expressions, which can be reversed: whether `resourceId` is an object's name, or `namespace/name`. */
+  readonly idIs?: 'name' | 'key'
 }
 
 export interface Condition {
@@ -92,12 +92,12 @@ function matchesOf(at: Field): string[] {
   })
 }
 
-/** Reverses the usual expressions, so that a few objects can be judged without looking up all the others. */
-function reversed(name: Field, namespace: Field | undefined): Prefilter['candidatesFor'] {
+function formOfId(name: Field, namespace: Field | undefined): Prefilter['idIs'] {
   const [ofName, ofNamespace] = [name, namespace].map((field) => field?.text().replace(/\s|\bthis\./g, ''))
-  if (ofName === '{{resourceId}}') return (_, name) => [name]
-  if (ofName !== '{{split_name(resourceId)}}' || ofNamespace !== '{{split_namespace(resourceId)}}') return undefined
-  return (namespace, name) => (namespace ? [`${namespace}/${name}`] : [name, `/${name}`])
+  if (ofName === '{{resourceId}}') return 'name'
+  return ofName === '{{split_name(resourceId)}}' && ofNamespace === '{{split_namespace(resourceId)}}'
+    ? 'key'
+    : undefined
 }
 
 function prefilterOf(at: Field): Prefilter {
@@ -106,8 +106,8 @@ function prefilterOf(at: Field): Prefilter {
     const text = field?.text() ?? ''
     return (field ?? at).placing(() => compileField(text))
   })
-  const candidatesFor = reversed(keys.fromObjectIDNameExpr, keys.fromObjectIDNamespaceExpr)
-  return { lookup: compileTemplate(keys.lookupMatchingResources, 'lookup'), name, namespace, candidatesFor }
+  const idIs = formOfId(keys.fromObjectIDNameExpr, keys.fromObjectIDNamespaceExpr)
+  return { lookup: compileTemplate(keys.lookupMatchingResources, 'lookup'), name, namespace, idIs }
 }
 
 function updateOf(at: Field | undefined, lock: Field | undefined): Update | undefined {

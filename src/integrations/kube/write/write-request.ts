@@ -5,7 +5,7 @@ import { type Exchange, relay } from '../exchange.js'
 import { answerAsAbsent } from '../filter/absence.js'
 import { Access, resolveAll } from '../filter/access.js'
 import type { JudgingParts } from '../filter/rules-allow.js'
-import type { Item } from '../formats/format.js'
+import { itemNamed } from '../formats/format.js'
 import { mediaTypeOf } from '../formats/index.js'
 import { type Fetched, fetchObject, saysMissing, WHOLE_OBJECT } from '../objects.js'
 import { type Body, bodyOf, isDryRun, metadataOf, unreadBody } from '../request/body.js'
@@ -113,7 +113,7 @@ export class WriteRequest {
   private async requireCreate(access: Access): Promise<void> {
     await access.require('checks')
     const { name, namespace, metadata } = access.inputs
-    const item: Item = { name, namespace, uid: '', version: 0, metadata: () => ({ ...metadata, name, namespace }) }
+    const item = itemNamed(namespace, name, '', metadata)
     if (access.filters && !updateIn(access) && !(name && (await access.allows([item]))[0]))
       throw refusal('the object is filtered out')
   }
@@ -234,7 +234,7 @@ export class WriteRequest {
     const { parts, target } = this
     // If the whole resource is unknown, that is what the caller is told.
     if (read.status >= 400 && !saysMissing(read, target.name)) return Promise.resolve(read)
-    return answerAsAbsent(parts, access, target, { ...read, status: 200 })
+    return answerAsAbsent(parts, access, target, { ...read, status: 200 }, this.exchange.request.headers.accept)
   }
 
   /** Deletes the object that a request has made, but should not have. */
