@@ -29,9 +29,15 @@ export const storedIn = async (db) => (await everythingIn(db)).filter((line) => 
 
 /**
  * A folder with all that a proxy needs, for a `real` cluster or else for a new stand-in. Unless it is `embedded`, the proxy
- * uses the server `db`.
+ * uses `server`, or else a new one, whose client is `db`.
  */
-export async function prepare({ rules = RULES, schema = SCHEMA, embedded = false, real = undefined } = {}) {
+export async function prepare({
+  rules = RULES,
+  schema = SCHEMA,
+  embedded = false,
+  real = undefined,
+  server = undefined,
+} = {}) {
   const [cwd, cluster] = [tempFolder(), real ?? (await startApiServer())]
   const write = (name, content) => writeFileSync(join(cwd, name), content)
   write('rules.yaml', rules)
@@ -40,7 +46,7 @@ export async function prepare({ rules = RULES, schema = SCHEMA, embedded = false
     kubeconfigOf(cluster.url, real?.ca ?? FIRST_CERTIFICATE.cert, { token: real?.token ?? CLUSTER_TOKEN }),
   )
   write('tokens.csv', '\ufeffann-token,ann,1,"ops,dev"\r\n\r\nbob-token, bob@example.com ,2\r\ncy-token,cy,3\r\n')
-  const server = embedded ? undefined : closedAtEnd(await startTestServer({ schema }))
+  server ??= embedded ? undefined : closedAtEnd(await startTestServer({ schema }))
   const database = server
     ? ['--spicedb-endpoint', server.endpoint, '--spicedb-token', server.token, '--spicedb-insecure']
     : [`--spicedb-endpoint=embedded://${SCHEMA_PATH}`]

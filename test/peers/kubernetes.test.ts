@@ -3,13 +3,25 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { createInterface } from 'node:readline'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { configMap, made, newNamespace, pod, proxyFor, useCluster } from '../services/kube/support.js'
+import { everythingIn, RULES, SCHEMA } from '../kube/support.js'
+import {
+  BOB,
+  configMap,
+  made,
+  newNamespace,
+  pod,
+  proxyFor,
+  statusOf,
+  useCluster,
+  watch,
+} from '../services/kube/support.js'
+import { KEY } from '../support/clove.js'
 import { relayTo } from '../support/relay.js'
 import { goProgram } from './support/programs.js'
+import { startServer } from './support/servers.js'
 
 /** A client waits longer after each failure, up to a minute. */
 const EVENTUALLY = { timeout: 100_000, interval: 100 }
-const BOB = 'user:bob=40example=2Ecom'
 
 function startController(cwd, kubeconfig, env) {
   const child = spawn(goProgram('controller'), [kubeconfig], { cwd, env, stdio: ['pipe', 'pipe', 'ignore'] })
@@ -94,5 +106,32 @@ describe.each([
     })
     await expectCachesOf('an expired version', own, first, second)
     await expectReconciled('two')
+  })
+})
+
+describe('with the relationships in SpiceDB', () => {
+  const shared = useCluster()
+
+  test('they follow their objects, and a watch follows them', async () => {
+    const spiceDb = await startServer('SpiceDB', { empty: true })
+    await spiceDb.db.writeSchema(SCHEMA)
+    const server = { endpoint: spiceDb.endpoint, token: KEY, insecure: true }
+    const { ann, bob, admin, db, proxy } = await proxyFor(shared.cluster, { rules: RULES, server })
+    const { name, path } = await newNamespace(ann)
+    for (const each of ['one', 'two']) await made(ann, `${path}/pods`, pod(each))
+    const { seen } = await watch(bob, `${path}/pods?watch=1`)
+    await db.write({ touch: ['one', 'two'].map((each) => `pod:${name}/${each}#creator@${BOB}`) })
+    await expect.poll(() => seen, EVENTUALLY).toEqual(['ADDED one', 'ADDED two'])
+    expect([await statusOf(bob, `DELETE ${path}/pods/one`), await statusOf(admin, `DELETE ${path}/pods/two`)]).toEqual([
+      200, 200,
+    ])
+    await made(admin, `${path}/pods`, pod('two'))
+    await expect
+      .poll(() => seen.slice(2), EVENTUALLY)
+      .toEqual(['MODIFIED one', 'DELETED one', 'MODIFIED two', 'DELETED two'])
+    await expect
+      .poll(async () => (await everythingIn(db)).filter((line) => line.startsWith('pod:')), EVENTUALLY)
+      .toEqual([])
+    expect(proxy.log().filter(({ level }) => level !== 'info')).toEqual([])
   })
 })

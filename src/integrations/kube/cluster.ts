@@ -4,6 +4,7 @@ import { type AgentOptions, request as httpsRequest, type RequestOptions, Agent 
 import { isIP } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { checkServerIdentity, createSecureContext } from 'node:tls'
+import { urlToHttpOptions } from 'node:url'
 import { messageOf } from '../../model/errors.js'
 import { proxyAgents } from './credentials/client-library.js'
 import { type ClusterConfig, inClusterConfig, readKubeconfig, serverOfPod } from './credentials/kubeconfig.js'
@@ -53,7 +54,7 @@ function identityOptions(name: string | undefined): AgentOptions {
 }
 
 export class Cluster {
-  private readonly server: URL
+  private readonly server: RequestOptions & { readonly path: string }
   /** The last one that was made. Its agent's connections are reused for as long as the certificates stay the same. */
   private session: Session | undefined
   private isClosed = false
@@ -62,7 +63,9 @@ export class Cluster {
     private readonly config: ClusterConfig,
     private readonly proxyAgentFor?: (tls: AgentOptions) => Promise<Agent>,
   ) {
-    this.server = new URL(config.server)
+    const url = new URL(config.server)
+    const { protocol, hostname, port } = urlToHttpOptions(url)
+    this.server = { protocol, hostname, port, path: url.pathname.replace(/\/$/, '') }
   }
 
   /** With no path, by the credentials of the pod. With `override`, a pod's own API server replaces the file's. */
@@ -129,12 +132,20 @@ export class Cluster {
     const headers = { ...request.headers, ...this.config.impersonation }
     if (authorization) headers.authorization = authorization
     if (body?.length) headers['content-length'] = body.length
-    const path = this.server.pathname.replace(/\/$/, '') + url
+    const path = this.server.path + url
     // An agent that goes through a proxy takes the server's TLS options from each request.
-    const options: RequestOptions = { ...(this.proxyAgentFor && tls), method, path, headers, agent, signal }
+    const options: RequestOptions = {
+      ...this.server,
+      ...(this.proxyAgentFor && tls),
+      method,
+      path,
+      headers,
+      agent,
+      signal,
+    }
     const send = this.server.protocol === 'http:' ? httpRequest : httpsRequest
     return new Promise((resolve, reject) => {
-      const outgoing = send(this.server, options)
+      const outgoing = send(options)
       const timer = setTimeout(
         () => outgoing.destroy(new Error(`no answer for ${REPLY_TIMEOUT_MS} ms`)),
         REPLY_TIMEOUT_MS,

@@ -149,7 +149,8 @@ export class Front {
     const { logger, tracing } = this.parts
     this.seconds.observe({ route, code }, durationMs / 1000)
     const fields = { user: user?.name, method: request.method, path: target?.path, code, why: failure?.why }
-    if (!failure) logger.debug(fields, 'served')
+    if (!failure && code === 401) logger.warn(fields, "the cluster refuses the proxy's own credentials")
+    else if (!failure) logger.debug(fields, 'served')
     else logger[failure.code >= 500 ? 'warn' : 'info'](fields, 'refused')
     tracing?.requestObserver({
       name: route,

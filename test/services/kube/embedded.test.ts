@@ -1,11 +1,18 @@
+import { execFile } from 'node:child_process'
 import { once } from 'node:events'
-import { readFileSync } from 'node:fs'
+import { copyFileSync, readFileSync, writeFileSync } from 'node:fs'
 import { createServer } from 'node:http'
+import { join } from 'node:path'
+import { promisify } from 'node:util'
 import { expect, test } from 'vitest'
 import { open } from '../../../src/client/index.js'
 import { createKubeProxy } from '../../../src/integrations/kube/index.js'
 import { NAMESPACES, named, RULES, SCHEMA_PATH, SOON } from '../../kube/support.js'
 import { closedAtEnd } from '../../library/clients.js'
+import { ANY_PORT, start } from '../../support/clove.js'
+import { blocksIn, commandsIn } from '../../support/docs.js'
+import { installedProgram } from '../../support/installed.js'
+import { tempFolder } from '../../support/temp.js'
 import { namesIn, pod, useCluster } from './support.js'
 
 const shared = useCluster()
@@ -88,4 +95,29 @@ test('wrong options are refused by name', async () => {
   await expect(embedded({ rule: '' })).rejects.toThrow('`rule`')
   await expect(embedded({ rules: 'match: []' })).rejects.toThrow('line 1')
   await expect(embedded({ kubeconfig: 'none' })).rejects.toThrow('no such file')
+})
+
+test("the Kubernetes page's examples run", async () => {
+  const [page, cwd, { kubeconfig }] = ['docs/kubernetes.md', tempFolder(), shared.cluster]
+  const env = { KUBECONFIG: kubeconfig }
+  const program = await promisify(execFile)(process.execPath, ['--input-type=module', '-e', blocksIn(page, 'js')[0]], {
+    env,
+  })
+  expect(program).toEqual({ stdout: "[ 'default' ]\n", stderr: '' })
+
+  copyFileSync(kubeconfig, join(cwd, 'admin.kubeconfig'))
+  writeFileSync(join(cwd, 'tokens.csv'), 'TOKEN,ann,1\n')
+  const local = [
+    '--secure-port=0',
+    '--bind-address=127.0.0.1',
+    `--metrics-addr=${ANY_PORT}`,
+    '--override-upstream=false',
+  ]
+  const proxy = await start([...commandsIn(page)[1], ...local], { cwd })
+  const line = /^kubectl (.*)$/m.exec(blocksIn(page, 'sh')[0])[1].replace('localhost:6444', proxy.addressOf('HTTPS'))
+  const made = await promisify(execFile)(installedProgram('kubernetes', 'kubectl'), line.split(' '), {
+    cwd,
+    env: { HOME: cwd },
+  })
+  expect(made.stdout).toBe('namespace/anns created\n')
 })

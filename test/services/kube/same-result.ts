@@ -205,6 +205,7 @@ export function sameResultTests(shared) {
         .poll(() => eventsOf(sides[0]).map(({ length }) => length), SOON)
         .toEqual(eventsOf(sides[1]).map(({ length }) => length))
       expect(eventsOf(sides[0])).toEqual(eventsOf(sides[1]))
+      expect(world.proxy.log().filter(({ level }) => level !== 'info')).toEqual([])
       expect(eventsOf(sides[0]).flat().length).toBeGreaterThan(8)
     }
     return { ...world, sides, expectSameEffects }

@@ -2,7 +2,7 @@
 import { type Clove, CloveError, type Consistency, type Filter, type Question } from '../../../client/index.js'
 import { mapFewAtOnce, slicesOf } from '../../lists.js'
 import { idOfName, nameOfId } from '../../plain-ids.js'
-import type { Item } from '../formats/format.js'
+import { type Item, itemNamed } from '../formats/format.js'
 import type { Lifetimes } from '../lifetime/lifetimes.js'
 import type { Tracker } from '../lifetime/tracker.js'
 import { Composed } from '../rules/bloblang-run.js'
@@ -72,6 +72,7 @@ export class Access {
   async require(kind: 'checks' | 'postchecks', exempt: readonly string[] = []): Promise<void> {
     if (kind === 'checks') this.checkedAt = this.parts.lifetimes.remover.removals
     const templates = this.rules.flatMap((rule) => rule[kind])
+    if (templates.length === 0) return
     const checks = resolveAll(templates, this.inputs).filter((each) => !exempt.includes(questionOf(each).resource))
     const failed = (await this.hold(checks, NOW)).indexOf(false)
     if (failed >= 0) throw refusal(`a check failed: ${Object.values(questionOf(checks[failed])).join(' ')}`)
@@ -81,11 +82,19 @@ export class Access {
    * For the one object that a request is about, after its checks have passed: false if it is filtered out. The checks are
    * made again if they may have passed on what an earlier object of the name had left behind.
    */
-  async allowsObject(item: Item): Promise<boolean> {
+  async allowsObject(item: Item, passesByName?: Promise<boolean>): Promise<boolean> {
     const isRecorded = this.tracker?.isRecorded(item) ?? true
     if (!isRecorded && !(await this.tracker?.confirm(item))) return false
-    if (!isRecorded || this.checkedAt !== this.parts.lifetimes.remover.removals) await this.require('checks')
-    return !this.filters || (await this.allows([item]))[0]
+    const isUnchanged = isRecorded && this.checkedAt === this.parts.lifetimes.remover.removals
+    if (!isUnchanged) await this.require('checks')
+    return !this.filters || (isUnchanged && (await passesByName)) || (await this.allows([item]))[0]
+  }
+
+  /** The filters on the name in the request, for `allowsObject`. False if they need more, or fail. */
+  async passesByName(): Promise<boolean> {
+    const { namespace, name } = this.inputs
+    if (!this.filters || this.filtersByMetadata) return false
+    return (await this.passFilters([itemNamed(namespace, name)], NOW).catch(() => [false]))[0]
   }
 
   /** Starts the prefilter's lookup for a list that is still arriving. */

@@ -1,5 +1,6 @@
 // Serves the read of one object. A hidden object gets the same answer as one that does not exist.
 import { randomUUID } from 'node:crypto'
+import { setImmediate } from 'node:timers/promises'
 import type { Exchange } from '../exchange.js'
 import { formatOf } from '../formats/index.js'
 import { fetchObject } from '../objects.js'
@@ -31,6 +32,8 @@ export async function serveObject(
   const omitsRowObjects = askForRowObjects(target.query)
   const get = (path: string): Promise<Reply> =>
     cluster.send({ method: 'GET', url: urlOf(path, target.query), headers: headersForReading(request) })
+  // The filters run once the request has been sent, while the cluster works on it.
+  const passesByName = setImmediate().then(() => access.passesByName())
   const reply = await get(target.path)
   if (CONVERSION_ERRORS.includes(reply.status) && access.filters) {
     const { item } = await fetchObject(cluster, objectPathOf(target))
@@ -44,8 +47,8 @@ export async function serveObject(
   const format = formatOf(reply.headers)
   const item = reply.status === 200 ? format.itemOf(reply.body) : undefined
   if (!item) throw unfilterable('it is not one object with a name')
-  // Judged after the cluster has answered, so that the relationships are at least as new as the object.
-  if (!(await access.allowsObject(item))) return answerAsAbsent(parts, access, target, reply, request.headers.accept)
+  if (!(await access.allowsObject(item, item.key === access.inputs.namespacedName ? passesByName : undefined)))
+    return answerAsAbsent(parts, access, target, reply, request.headers.accept)
   await access.require('postchecks')
   return omitsRowObjects ? { ...reply, body: format.withoutRowObjects(reply.body) } : reply
 }

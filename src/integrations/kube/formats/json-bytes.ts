@@ -22,7 +22,7 @@ export function skipSpace(json: Buffer, from: number): number {
 }
 
 function skipString(json: Buffer, opening: number): number {
-  for (let at = opening + 1; at < json.length; at++) {
+  for (let at = opening + 1, length = json.length; at < length; at++) {
     const byte = json[at]
     if (byte === QUOTE) return at + 1
     if (byte === BACKSLASH) at++
@@ -30,24 +30,28 @@ function skipString(json: Buffer, opening: number): number {
   throw malformed()
 }
 
+/** Most of a list passes through this loop, so it makes no calls. */
+function skipNested(json: Buffer, opening: number): number {
+  for (let at = opening, depth = 0, length = json.length; at < length; at++) {
+    let byte = json[at]
+    if (byte === QUOTE) {
+      do {
+        byte = json[++at]
+        if (byte === BACKSLASH) at++
+      } while (byte !== QUOTE && at < length)
+    } else if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) depth++
+    else if ((byte === CLOSE_OBJECT || byte === CLOSE_ARRAY) && --depth === 0) return at + 1
+  }
+  throw malformed()
+}
+
 /** The end of the value that begins at `start`. */
 export function skipValue(json: Buffer, start: number): number {
   if (json[start] === QUOTE) return skipString(json, start)
-  let depth = 0
-  for (let at = start; at < json.length; ) {
-    const byte = json[at]
-    if (byte === QUOTE) {
-      at = skipString(json, at)
-      continue
-    }
-    if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) depth++
-    else if (byte === CLOSE_OBJECT || byte === CLOSE_ARRAY) {
-      if (depth <= 1) return at + depth
-      depth--
-    } else if (depth === 0 && (byte === COMMA || byte <= SPACE)) return at
-    at++
-  }
-  throw malformed()
+  if (json[start] === OPEN_OBJECT || json[start] === OPEN_ARRAY) return skipNested(json, start)
+  let at = start
+  while (json[at] > SPACE && json[at] !== COMMA && json[at] !== CLOSE_OBJECT && json[at] !== CLOSE_ARRAY) at++
+  return at
 }
 
 export const isObjectAt = (json: Buffer, at: number): boolean => json[at] === OPEN_OBJECT

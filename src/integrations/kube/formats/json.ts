@@ -75,6 +75,8 @@ export class JsonList implements List {
   readonly isTable: boolean
   /** The members at the top, such as `kind`. */
   readonly members = new Map<string, Span>()
+  /** How many the array has, with those that are no entries. */
+  private elements = 0
   private readonly array: Span
   private readonly metadata: JsonObject
 
@@ -95,6 +97,7 @@ export class JsonList implements List {
   }
 
   rebuild(entries: readonly Entry[], cursor: string): Buffer {
+    if (entries.length === this.elements && !this.cursor) return this.json
     const { remainingItemCount: _, ...metadata } = this.metadata
     // Lists of custom resources have the key even on their last page.
     const last = this.isCustom && 'continue' in metadata ? '' : undefined
@@ -120,6 +123,7 @@ export class JsonList implements List {
     return scanElements(this.json, start, (at) => {
       const entry = new JsonEntry(this.json, at, key === 'rows')
       if (entry.name) this.entries.push(entry)
+      this.elements++
       return entry.end
     })
   }

@@ -17,6 +17,9 @@ const WATCH_SECONDS = 300
 const SILENCE_MS = (WATCH_SECONDS + 30) * 1000
 const MIN_WATCH_MS = 1000
 
+/** Once, this is routine: the version of a quiet resource expires between two watches. */
+class WatchEnded extends Unanswered {}
+
 export interface InformerParts {
   readonly cluster: Cluster
   readonly logger: Pick<Logger, 'warn'>
@@ -61,9 +64,10 @@ export class Informer {
         for (let version = await listing; ; [failures, lastCause] = [0, '']) version = await this.watch(version)
       } catch (error) {
         if (signal.aborted) break
-        const [resource, cause] = [resourceNameOf(this.tracker.resource), causeOf(error)]
+        const cause = error instanceof WatchEnded && failures === 0 ? '' : causeOf(error)
+        const fields = { resource: resourceNameOf(this.tracker.resource), cause }
         if (cause !== lastCause)
-          logger.warn({ resource, cause }, 'cannot follow deletions, so their relationships stay for now; trying again')
+          logger.warn(fields, 'cannot follow deletions, so their relationships stay for now; trying again')
         lastCause = cause
         const started = new Promise<void>((resolve) => (onListing = resolve))
         await new Promise<void>((wake) => {
@@ -124,7 +128,7 @@ export class Informer {
   private async receive(events: readonly WatchEvent[]): Promise<void> {
     const [added, deleted]: Identity[][] = [[], []]
     for (const { type, object } of events) {
-      if (type === 'ERROR') throw new Unanswered('the cluster has ended the watch with an error', true)
+      if (type === 'ERROR') throw new WatchEnded('the cluster has ended the watch with an error', true)
       const item = JSON_FORMAT.itemOf(object)
       if (item && type === 'DELETED') {
         deleted.push(item)

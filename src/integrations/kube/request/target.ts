@@ -9,6 +9,8 @@ const VERB_OF_METHOD = new Map([
   ['DELETE', 'delete'],
 ])
 const DISCOVERY = /^\/(api(\/[^/]+)?|apis(\/[^/]+){0,2}|version|openapi\/v2|openapi\/v3(\/.*)?)$/
+/** A segment that needs no decoding, and can be read in only one way. */
+const PLAIN_SEGMENT = /^\w[\w.-]*$/
 /** Parameters that decide what is authorized, and of which servers read different copies. */
 const SINGLE = [
   'watch',
@@ -47,6 +49,7 @@ function segmentsOf(path: string): string[] {
   const [root, ...segments] = path.replace(/(?<=.)\/$/, '').split('/')
   if (root !== '') throw badRequest('the path must start with `/`')
   return segments.map((written) => {
+    if (PLAIN_SEGMENT.test(written)) return written
     let segment: string
     try {
       segment = decodeURIComponent(written)
@@ -60,7 +63,9 @@ function segmentsOf(path: string): string[] {
 }
 
 const joined = (segments: readonly string[]): string =>
-  segments.map((segment) => `/${encodeURIComponent(segment).replaceAll('%3A', ':')}`).join('')
+  segments
+    .map((segment) => `/${PLAIN_SEGMENT.test(segment) ? segment : encodeURIComponent(segment).replaceAll('%3A', ':')}`)
+    .join('')
 
 export const urlOf = (path: string, query: URLSearchParams): string => (query.size > 0 ? `${path}?${query}` : path)
 
@@ -109,7 +114,7 @@ export function targetOf(method: string, url: string): Target | string {
   const grouped = segments[0] === 'apis'
   const parts = segments.slice(grouped ? 3 : 2)
   if (!verb || (!grouped && segments[0] !== 'api') || parts.length === 0) throw refusal('it is not about a resource')
-  const repeated = SINGLE.find((key) => query.getAll(key).length > 1)
+  const repeated = search && SINGLE.find((key) => query.getAll(key).length > 1)
   if (repeated) throw badRequest(`the parameter ${repeated} is repeated`)
 
   const inWatchPath = parts[0] === 'watch'
@@ -133,18 +138,11 @@ export function targetOf(method: string, url: string): Target | string {
   else if (!subresource) query.delete('watch')
   const many = verb === 'list' || verb === 'watch'
   const name = many ? nameInSelector(query.get('fieldSelector')) : inPath
-  const about = {
-    verb,
-    apiGroup: grouped ? segments[1] : '',
-    apiVersion: segments[grouped ? 2 : 1],
-    resource,
-    subresource,
-    name,
-    namespace,
-    query,
-  }
+  const [apiGroup, apiVersion] = grouped ? [segments[1], segments[2]] : ['', segments[1]]
   const ending = subresource && written.endsWith('/') ? '/' : ''
-  return { ...about, path: collectionPathOf(about, namespace) + (many ? '' : joined(parts.slice(1)) + ending) }
+  const path =
+    collectionPathOf({ apiGroup, apiVersion, resource }, namespace) + (many ? '' : joined(parts.slice(1)) + ending)
+  return { verb, apiGroup, apiVersion, resource, subresource, name, namespace, path, query }
 }
 
 /** The text by which rules are found. */

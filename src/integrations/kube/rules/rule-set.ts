@@ -23,9 +23,14 @@ export function inputsOf(caller: Caller, target: Omit<Target, 'path' | 'query'>,
   // Kubernetes counts a request for a namespace as one inside that namespace.
   const namespace =
     apiGroup === '' && resource === 'namespaces' && verb !== 'list' && verb !== 'watch' ? name : target.namespace
+  const names = namesOf(target.namespace, nameOf(target, object))
   return {
-    ...namesOf(target.namespace, nameOf(target, object)),
-    ...caller,
+    name: names.name,
+    namespace: names.namespace,
+    namespacedName: names.namespacedName,
+    resourceId: names.resourceId,
+    user: caller.user,
+    headers: caller.headers,
     request: { verb, apiGroup, apiVersion, resource, subresource, name, namespace },
     object,
     metadata: metadataOf(object),
