@@ -115,7 +115,7 @@ describe('with the relationships in SpiceDB', () => {
   test('they follow their objects, and a watch follows them', async () => {
     const spiceDb = await startServer('SpiceDB', { empty: true })
     await spiceDb.db.writeSchema(SCHEMA)
-    const server = { endpoint: spiceDb.endpoint, token: KEY, insecure: true }
+    const server = { endpoint: spiceDb.endpoint, token: KEY }
     const { ann, bob, admin, db, proxy } = await proxyFor(shared.cluster, { rules: RULES, server })
     const { name, path } = await newNamespace(ann)
     for (const each of ['one', 'two']) await made(ann, `${path}/pods`, pod(each))

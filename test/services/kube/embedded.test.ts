@@ -106,7 +106,7 @@ test("the Kubernetes page's examples run", async () => {
   expect(program).toEqual({ stdout: "[ 'default' ]\n", stderr: '' })
 
   copyFileSync(kubeconfig, join(cwd, 'admin.kubeconfig'))
-  writeFileSync(join(cwd, 'tokens.csv'), 'TOKEN,ann,1\n')
+  writeFileSync(join(cwd, 'tokens.csv'), 'a-secret,ann,1\n')
   const local = [
     '--secure-port=0',
     '--bind-address=127.0.0.1',
@@ -114,7 +114,10 @@ test("the Kubernetes page's examples run", async () => {
     '--override-upstream=false',
   ]
   const proxy = await start([...commandsIn(page)[1], ...local], { cwd })
-  const line = /^kubectl (.*)$/m.exec(blocksIn(page, 'sh')[0])[1].replace('localhost:6444', proxy.addressOf('HTTPS'))
+  const line = /^kubectl (.*)$/m
+    .exec(blocksIn(page, 'sh')[0])[1]
+    .replace('localhost:6444', proxy.addressOf('HTTPS'))
+    .replace('TOKEN', 'a-secret')
   const made = await promisify(execFile)(installedProgram('kubernetes', 'kubectl'), line.split(' '), {
     cwd,
     env: { HOME: cwd },
