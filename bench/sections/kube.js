@@ -3,7 +3,8 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
-import { clientOf, freePort, KubeCluster } from '../../test/support/kube-cluster.js'
+import { clientOf, KubeCluster } from '../../test/support/kube-cluster.js'
+import { freePort } from '../../test/support/postgres.js'
 import { duration, elapsedMs, number, quantile } from '../measure.js'
 
 const fileAt = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url))

@@ -1,4 +1,4 @@
-# Anyone may make a namespace, and then has it and its pods to themselves.
+# Anyone may make a namespace, and then has it to themselves, with the pods that they make in it.
 #
 # Rules judge requests, not what a pod does once it runs. Set the cluster's default Pod Security level to `baseline` or
 # `restricted`, or whoever may make a pod can take over a node with it.
@@ -23,8 +23,10 @@ prefilter:
 ---
 metadata: { name: delete-namespace }
 match: [{ apiVersion: v1, resource: namespaces, verbs: [delete] }]
-check:
-  - tpl: "namespace:{{name}}#edit@user:{{user.name}}"
+# With a filter, a missing object gives 404, as `kubectl delete --ignore-not-found` needs. A failed check would give 401.
+prefilter:
+  - fromObjectIDNameExpr: "{{resourceId}}"
+    lookupMatchingResources: { tpl: "namespace:$#edit@user:{{user.name}}" }
 update:
   # These go when the namespace is gone, whoever deletes it.
   deleteByFilter:
@@ -50,13 +52,17 @@ prefilter:
 ---
 metadata: { name: use-pod }
 match:
-  - { apiVersion: v1, resource: pods, verbs: [update, patch, delete] }
+  - { apiVersion: v1, resource: pods, verbs: [update, patch] }
   - { apiVersion: v1, resource: pods/exec, verbs: [get, create] }
 check:
   - tpl: "pod:{{namespacedName}}#edit@user:{{user.name}}"
 ---
-metadata: { name: forget-pod }
+metadata: { name: delete-pod }
 match: [{ apiVersion: v1, resource: pods, verbs: [delete] }]
+prefilter:
+  - fromObjectIDNameExpr: "{{split_name(resourceId)}}"
+    fromObjectIDNamespaceExpr: "{{split_namespace(resourceId)}}"
+    lookupMatchingResources: { tpl: "pod:$#edit@user:{{user.name}}" }
 update:
   deleteByFilter:
     - tpl: "pod:{{namespacedName}}#$resourceRelation@$subjectType:$subjectID"

@@ -46,6 +46,7 @@ test.each([
     /line 6.*no context named `other`/,
   ],
   [fileOf('{ token: secret }').replace('https', 'http'), /line 3.*needs `insecure-skip-tls-verify: true`/],
+  [fileOf('{ token: secret }').replace('authority: ""', 'authority-data: AAAA'), /line 3.*no PEM certificate/],
   [fileOf('{ token: "secret }'), /line \d/],
 ])('a fault is named, and no secret with it: %#', async (text, cause) => {
   const { message } = await credentialsIn(text).catch((error) => error)

@@ -40,6 +40,7 @@ test('a definition that is named after the resource is the object, so all that n
 test.each([
   ['thing:{{namespacedName}}#creator@user:{{user.name}}', ['thing:shop/web#creator@user:*']],
   ['thing:{{namespacedName}}#creator@user:{{object.spec.owner}}', ['thing:shop/web#creator@user:*']],
+  ['thing:{{namespacedName}}#creator@user:{{metadata.labels.owner | "none"}}', ['thing:shop/web#creator@user:*']],
   ['team:{{namespace}}#member@user:{{metadata.name}}', ['team:shop#member@user:web']],
   ['team:{{namespace}}#member@user:{{user.name}}', []],
   ['team:{{object.spec.team}}#member@user:{{name}}', []],
@@ -57,4 +58,12 @@ test("a delete rule's filters go, and an `if` counts unless it needs the caller"
   expect(['resourceNamespace == "shop"', 'resourceNamespace == "other"', '"ops" in user.groups'].map(under)).toEqual([
     1, 0, 1,
   ])
+})
+
+test('what a delete rule writes stays, and the rest of what it removes goes', () => {
+  const update = {
+    deleteByFilter: [{ tpl: 'thing:{{name}}#$resourceRelation@$subjectType:$subjectID' }],
+    touches: [{ tpl: 'thing:{{name}}#creator@user:{{user.name}}' }],
+  }
+  expect(removedUnder(rule('delete', update))).toEqual(['thing:web#viewer@*:*'])
 })

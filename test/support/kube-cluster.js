@@ -4,23 +4,15 @@ import { generateKeyPairSync, randomUUID } from 'node:crypto'
 import { once } from 'node:events'
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { Agent, request } from 'node:https'
-import { createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { buffer } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { generate } from 'selfsigned'
 import { installedProgram } from './installed.js'
+import { freePort } from './postgres.js'
 
 const START_MS = 100_000
-
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  const { port } = server.address()
-  await once(server.close(), 'close')
-  return port
-}
 
 /** A certificate for 127.0.0.1. It is signed by `ca`, or else is an authority itself. */
 export async function certificateOf(name, { ca = undefined, groups = [], isAuthority = !ca } = {}) {

@@ -2,12 +2,12 @@
 import { readBody } from '../../server/web-listener.js'
 import { type Exchange, relay } from './exchange.js'
 import { Access } from './filter/access.js'
-import { serveList } from './filter/list.js'
+import { isFromPast, serveList } from './filter/list.js'
 import { serveObject } from './filter/object.js'
 import { serveWatch, type WatchParts } from './filter/watch.js'
 import { bodyOf } from './request/body.js'
 import { headersForCluster, headersForRules } from './request/headers.js'
-import { type Target, urlOf } from './request/target.js'
+import { matchOf, type Target, urlOf } from './request/target.js'
 import type { User } from './rules/inputs.js'
 import { type Caller, inputsOf } from './rules/rule-set.js'
 import { selfReviewKindOf, serveSelfReview } from './self-reviews.js'
@@ -48,7 +48,7 @@ export class Dispatcher {
   /** Gives the reply, or undefined if it has been streamed. */
   async serve(exchange: Exchange, user: User, target: Target): Promise<Reply | undefined> {
     const { parts } = this
-    if (!this.knows(target)) throw refusal('no rule matches')
+    if (!this.knows(target)) throw refusal(`no rule matches ${matchOf(target)}`)
     const caller = { user, headers: headersForRules(exchange.request) }
     const bytes = await bytesOf(exchange, target)
     await this.caughtUp()
@@ -80,8 +80,11 @@ export class Dispatcher {
     await access.require('checks')
     if (target.verb === 'watch') return serveWatch(parts, exchange, access, target)
     if (target.verb === 'get' && access.needsObject) return serveObject(parts, exchange, access, target)
-    if (!access.filters) return this.relay(exchange, urlOf(target.path, target.query), access)
-    const isWatched = parts.rules.matching({ ...target, verb: 'watch' }).length > 0
+    // With only checks, a list is passed through, unless it could hold an earlier object of a name that they are about.
+    const mayHoldEarlier = target.verb === 'list' && (target.name !== '' || isFromPast(target.query))
+    const isFiltered = access.filters || (access.judgesItems && mayHoldEarlier)
+    if (!isFiltered) return this.relay(exchange, urlOf(target.path, target.query), access)
+    const isWatched = access.filters && parts.rules.matching({ ...target, verb: 'watch' }).length > 0
     return serveList(
       parts.cluster,
       exchange,

@@ -12,7 +12,7 @@ const ownHeaders = (as: string): OutgoingHttpHeaders => ({
   accept: `${as && `application/json;as=${as};g=meta.k8s.io;v=v1,`}application/json`,
   'user-agent': 'clove-kube-proxy',
 })
-export const WHOLE_OBJECT = ownHeaders('')
+export const OWN_HEADERS = ownHeaders('')
 export const METADATA_ONLY = ownHeaders('PartialObjectMetadata')
 export const METADATA_LIST = ownHeaders('PartialObjectMetadataList')
 

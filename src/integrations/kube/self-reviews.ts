@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { isJsonObject, type JsonObject } from '../../model/json.js'
 import { type JudgingParts, rulesAllow } from './filter/rules-allow.js'
 import { Message, openEnvelope } from './formats/protobuf-wire.js'
-import { WHOLE_OBJECT } from './objects.js'
+import { OWN_HEADERS } from './objects.js'
 import type { Body } from './request/body.js'
 import { isDiscovery, type Target } from './request/target.js'
 import type { Action, Caller } from './rules/rule-set.js'
@@ -41,7 +41,7 @@ function attributesIn(value: unknown): Attributes | undefined {
 /** The proxy cannot do for a caller what its own account may not. */
 async function clusterAllows({ cluster }: JudgingParts, resourceAttributes: Attributes): Promise<boolean> {
   const body = Buffer.from(JSON.stringify({ spec: { resourceAttributes } }))
-  const headers = { ...WHOLE_OBJECT, 'content-type': 'application/json' }
+  const headers = { ...OWN_HEADERS, 'content-type': 'application/json' }
   const reply = await cluster.send({ method: 'POST', url: ACCESS_REVIEWS, headers, body })
   return reply.status !== 201 || JSON.parse(reply.body.toString()).status?.allowed === true
 }
@@ -88,7 +88,12 @@ async function rulesReview(parts: JudgingParts, caller: Caller, namespace: strin
     const [group, resource] = key.split(' ')
     return { verbs: [...allowed], apiGroups: [group], resources: [resource] }
   })
-  return { resourceRules, nonResourceRules: [], incomplete: true }
+  return {
+    resourceRules,
+    nonResourceRules: [],
+    incomplete: true,
+    evaluationError: 'rights to single objects are not listed',
+  }
 }
 
 async function statusOf(parts: JudgingParts, caller: Caller, kind: string, spec: JsonObject): Promise<object> {

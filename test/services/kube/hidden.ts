@@ -154,6 +154,19 @@ export function hiddenObjectTests(shared) {
     expect(JSON.stringify(events)).not.toContain('later in d')
   })
 
+  test('so is one that follows a list whose pages were read meanwhile', async () => {
+    const { ann, bob, db, maps, viewer, other } = await withSomeShared()
+    const earlier = await watch(bob, `${maps}?watch=1`)
+    await expect.poll(() => earlier.seen, SOON).toHaveLength(2)
+    await made(ann, `${other.path}/configmaps`, configMap('moves-the-version-on'))
+    const { metadata } = (await bob.call(`GET ${maps}?limit=1`)).body
+    await db.write({ delete: [viewer('b')] })
+    await expect.poll(() => earlier.seen, SOON).toContain('DELETED b')
+    expect(namesIn((await bob.call(`GET ${maps}?limit=1&continue=${metadata.continue}`)).body)).toEqual(['d'])
+    const { seen } = await watch(bob, `${maps}?watch=1&resourceVersion=${metadata.resourceVersion}`)
+    await expect.poll(() => seen, SOON).toEqual(['DELETED b'])
+  })
+
   test('a grant of an old object is followed by a bookmark', async () => {
     const { bob, db, maps, viewer } = await withSomeShared()
     const { resourceVersion } = (await bob.call(`GET ${maps}`)).body.metadata

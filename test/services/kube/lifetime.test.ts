@@ -101,8 +101,18 @@ test('nor does it if the proxy may not watch the cluster', async () => {
   expect((await kubectl('ann', 'auth can-i list namespaces')).stdout).toBe('no')
 })
 
+const CHECKED_SECRETS = {
+  match: [{ apiVersion: 'v1', resource: 'secrets', verbs: ['list', 'watch'] }],
+  check: [{ tpl: 'namespace:{{namespace}}#view@user:{{user.name}}' }],
+}
+
 test("a name's new owner sees nothing of its earlier object, in a watch or an old list", async () => {
-  const { ann, bob, admin, db, pods, web, namespace } = await withPod({ annotations: { note: 'secret' } })
+  const { ann, bob, admin, db, pods, web, namespace } = await withPod(
+    { annotations: { note: 'secret' } },
+    `${RULES}---\n${ruleFileOf([CHECKED_SECRETS])}`,
+  )
+  const secrets = `${namespace.path}/secrets`
+  await made(admin, secrets, named('anns'))
   await db.delete({ resourceType: 'pod', relation: 'creator' })
   const { resourceVersion } = (await admin.call(`GET ${pods}`)).body.metadata
   await ann.call(`PATCH ${web}`, { metadata: { labels: { a: 'secret' } } })
@@ -117,6 +127,11 @@ test("a name's new owner sees nothing of its earlier object, in a watch or an ol
     namesIn((await bob.call(`GET ${pods}?resourceVersion=${resourceVersion}&resourceVersionMatch=Exact`)).body),
   ).toEqual([])
   expect(await statusOf(ann, `GET ${web}`)).toBe(404)
+
+  await made(admin, secrets, named('bobs'))
+  const checked = await watch(bob, `${secrets}?watch=1&resourceVersion=${resourceVersion}`)
+  await expect.poll(() => checked.seen, SOON).toEqual(['ADDED bobs'])
+  expect(namesIn((await bob.call(`GET ${secrets}?resourceVersion=${resourceVersion}&limit=9`)).body)).toEqual([])
 })
 
 test('two proxies that make and delete one name never remove what belongs to the living object', async () => {

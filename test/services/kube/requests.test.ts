@@ -40,7 +40,7 @@ test('through the official client, two users each have their own objects, also a
   ])
   await expect(api.readNamespacedPod({ namespace: 'bob', name: 'bob-pod' })).rejects.toMatchObject({ code: 401 })
   await expect(api.createNamespacedPod({ namespace: 'bob', body: named('x') })).rejects.toMatchObject({ code: 401 })
-  await expect(api.deleteNamespace({ name: 'bob' })).rejects.toMatchObject({ code: 401 })
+  await expect(api.deleteNamespace({ name: 'bob' })).rejects.toMatchObject({ code: 404 })
   await api.deleteNamespacedPod({ namespace: 'ann', name: 'ann-pod' })
   expect(namesIn(await api.listPodForAllNamespaces())).toEqual([])
   const metrics = await (await fetch(`http://${second.addressOf('metrics')}/metrics`)).text()
@@ -122,7 +122,8 @@ test('the example rules keep out system names, and labels that would lift Pod Se
   expect([
     await statusOf(ann, `POST ${NAMESPACES}`, named('open', { labels })),
     await statusOf(ann, `POST ${NAMESPACES}`, named('kube-x')),
-  ]).toEqual([401, 401])
+    await statusOf(ann, `POST ${NAMESPACES}`, { metadata: { generateName: 'kube-' } }),
+  ]).toEqual([401, 401, 401])
   expect((await kubectl('ann', 'create namespace default')).stderr).toContain('namespaces "default" already exists')
   expect((await kubectl('ann', 'get namespace default')).stderr).toContain('NotFound')
 })
@@ -181,4 +182,30 @@ test('a request for a namespace is one inside it', async () => {
   expect([await statusOf(ann, `DELETE ${namespace.path}`), await statusOf(ann, `DELETE ${NAMESPACES}/spare`)]).toEqual([
     401, 200,
   ])
+})
+
+test('a body cannot name an object for a delete of many, and a rule that reads only `body` gets it', async () => {
+  const rules = ruleFileOf([
+    {
+      match: [{ apiVersion: 'v1', resource: 'pods', verbs: ['deletecollection'] }],
+      if: ['name == "web" || has(object.metadata)'],
+    },
+    { match: [{ apiVersion: 'v1', resource: 'configmaps', verbs: ['create'] }], if: ['!string(body).contains("bad")'] },
+  ])
+  const { bob, pods, web, namespace } = await withPod({}, `${RULES}---\n${rules}`)
+  expect([await statusOf(bob, `DELETE ${pods}`, named('web')), await statusOf(bob, `GET ${web}`)]).toEqual([401, 200])
+  const create = (name) => statusOf(bob, `POST ${namespace.path}/configmaps`, named(name))
+  expect([await create('good'), await create('bad')]).toEqual([201, 401])
+})
+
+test('a delete of what is missing gives 404, and of what the user may only view 401', async () => {
+  const { cy, db, web, pods, namespace, kubectl } = await withPod()
+  for (const what of ['pod none', 'namespace none'])
+    expect(await kubectl('ann', `-n ${namespace.name} delete ${what} --ignore-not-found`)).toMatchObject({ code: 0 })
+  await db.write({ touch: [`namespace:${namespace.name}#viewer@user:cy`] })
+  expect([
+    await statusOf(cy, `DELETE ${web}`),
+    await statusOf(cy, `DELETE ${pods}/none`),
+    await statusOf(cy, `GET ${web}`),
+  ]).toEqual([401, 404, 200])
 })

@@ -150,6 +150,10 @@ export async function readKubeconfig(path: string): Promise<ClusterConfig> {
   if (server.startsWith('http:') && !skipsVerification)
     throw cluster.server.error('a cluster without TLS needs `insecure-skip-tls-verify: true`')
   const ca = pemOf(cluster['certificate-authority-data'], cluster['certificate-authority'], folder)
+  if (ca && !(await ca.get()).includes('CERTIFICATE-----'))
+    throw (cluster['certificate-authority-data'] ?? cluster.server).error(
+      "the cluster's authority is no PEM certificate",
+    )
   const [serverName, proxyUrl] = [textOf(cluster['tls-server-name']), textOf(cluster['proxy-url'])]
   const extensions = cluster.extensions?.items('an extension').map((each) => jsonOf(each) as JsonObject)
   const forPlugins = {

@@ -33,9 +33,9 @@ export class Access {
   private readonly prefilter: Prefilter | undefined
   private readonly postfilters: readonly Template[]
   private readonly tracker: Tracker | undefined
-  /** The remover's count when the checks were last made. */
+  /** The remover's generation when the checks were last made. */
   private checkedAt = -1
-  /** A lookup for the next call of `allows`, and the remover's count when it began. */
+  /** A lookup for the next call of `allows`, and the remover's generation when it began. */
   private ahead: { readonly keys: Promise<Set<string>>; readonly startedAt: number } | undefined
 
   constructor(
@@ -58,19 +58,26 @@ export class Access {
     return this.rules.some((rule) => rule.filtersByMetadata)
   }
 
+  /** Whether a list or a watch can hold objects that the rules do not allow. With only checks, those are earlier objects. */
+  get judgesItems(): boolean {
+    const { namespace, name } = this.inputs
+    const isAboutNames = namespace !== '' || (name !== '' && this.tracker !== undefined)
+    return this.filters || (isAboutNames && this.rules.some(({ checks }) => checks.length > 0))
+  }
+
   /** Whether a request for one object can be judged only once the cluster has shown that object. */
   get needsObject(): boolean {
     return this.filters || this.tracker !== undefined
   }
 
   /** Whether the filters go by name, with no record to tell today's object from an earlier one of that name. */
-  get confusesNamesakes(): boolean {
+  get cannotTellEarlierObjects(): boolean {
     return !this.tracker && this.rules.some((rule) => rule.filtersByName)
   }
 
   /** Refuses the request unless all hold. A check on one of the `exempt` resources is left out. */
   async require(kind: 'checks' | 'postchecks', exempt: readonly string[] = []): Promise<void> {
-    if (kind === 'checks') this.checkedAt = this.parts.lifetimes.remover.removals
+    if (kind === 'checks') this.checkedAt = this.parts.lifetimes.remover.generation
     const templates = this.rules.flatMap((rule) => rule[kind])
     if (templates.length === 0) return
     const checks = resolveAll(templates, this.inputs).filter((each) => !exempt.includes(questionOf(each).resource))
@@ -84,8 +91,8 @@ export class Access {
    */
   async allowsObject(item: Item, passesByName?: Promise<boolean>): Promise<boolean> {
     const isRecorded = this.tracker?.isRecorded(item) ?? true
-    if (!isRecorded && !(await this.tracker?.confirm(item))) return false
-    const isUnchanged = isRecorded && this.checkedAt === this.parts.lifetimes.remover.removals
+    if (!isRecorded && !(await this.tracker?.clearEarlier(item))) return false
+    const isUnchanged = isRecorded && this.checkedAt === this.parts.lifetimes.remover.generation
     if (!isUnchanged) await this.require('checks')
     return !this.filters || (isUnchanged && (await passesByName)) || (await this.allows([item]))[0]
   }
@@ -100,7 +107,7 @@ export class Access {
   /** Starts the prefilter's lookup for a list that is still arriving. */
   lookUpAhead(): void {
     if (!this.prefilter || this.ahead) return
-    this.ahead = { keys: this.lookUp(this.prefilter, NOW), startedAt: this.parts.lifetimes.remover.removals }
+    this.ahead = { keys: this.lookUp(this.prefilter, NOW), startedAt: this.parts.lifetimes.remover.generation }
     this.ahead.keys.catch(() => {})
   }
 
@@ -111,11 +118,12 @@ export class Access {
   async allows(items: readonly Item[], isFromPast = false): Promise<boolean[]> {
     const { lifetimes } = this.parts
     const { tracker } = this
+    if (!this.filters) return mapFewAtOnce(items, (item) => this.isCoveredByChecks(item, isFromPast))
     // Noted before the filters run, which until then may read the relationships of another object of the same name.
     const unrecorded = tracker ? [...items.keys()].filter((at) => !tracker.isRecorded(items[at])) : []
     const allowed = await this.passFilters(items, NOW)
     const doubtful = unrecorded.filter((at) => allowed[at] && !lifetimes.remover.lastTokenOf(items[at].uid))
-    const isCurrent = await mapFewAtOnce(doubtful, async (at) => tracker?.confirm(items[at]))
+    const isCurrent = await mapFewAtOnce(doubtful, async (at) => tracker?.clearEarlier(items[at]))
     const stillAllowed = await this.passFilters(
       doubtful.map((at) => items[at]),
       NOW,
@@ -135,6 +143,12 @@ export class Access {
     return allowed
   }
 
+  /** A check on a namespace or a name is about today's, not about an earlier one that the cluster still remembers. */
+  private async isCoveredByChecks(item: Item, isFromPast: boolean): Promise<boolean> {
+    if (isFromPast && this.parts.lifetimes.predatesItsNamespace(item)) return false
+    return this.inputs.name === '' || this.allowsObject(item)
+  }
+
   private async passFilters(items: readonly Item[], consistency: Consistency): Promise<boolean[]> {
     if (items.length === 0) return []
     const found = this.prefilter && (await this.passPrefilter(this.prefilter, items, consistency))
@@ -150,7 +164,7 @@ export class Access {
   ): Promise<boolean[]> {
     const { ahead } = this
     this.ahead = undefined
-    const isUsable = ahead?.startedAt === this.parts.lifetimes.remover.removals && consistency === NOW
+    const isUsable = ahead?.startedAt === this.parts.lifetimes.remover.generation && consistency === NOW
     if (isUsable || !prefilter.idIs || items.length > MAX_SINGLE_CHECKS) {
       const keys = await (isUsable ? ahead.keys : this.lookUp(prefilter, consistency))
       return items.map(({ key }) => keys.has(key))

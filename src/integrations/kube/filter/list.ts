@@ -21,7 +21,7 @@ function keepCurrent(query: URLSearchParams): void {
   if (query.get('resourceVersion') && !query.get('continue')) query.set('resourceVersionMatch', 'NotOlderThan')
 }
 
-function isFromPast(query: URLSearchParams): boolean {
+export function isFromPast(query: URLSearchParams): boolean {
   const hasVersion = !['', '0'].includes(query.get('resourceVersion') ?? '')
   return Boolean(query.get('continue')) || (hasVersion && query.get('resourceVersionMatch') !== 'NotOlderThan')
 }
@@ -65,9 +65,9 @@ class FilteredPage {
     return false
   }
 
-  private async visibleIn({ entries }: List): Promise<Entry[]> {
+  private async visibleIn({ entries, version }: List): Promise<Entry[]> {
     const allowed = await this.access.allows(entries, isFromPast(this.request.query))
-    for (let at = 0; at < entries.length; at++) this.history?.note(entries[at].key, allowed[at])
+    for (let at = 0; at < entries.length; at++) this.history?.note(entries[at].key, allowed[at], version)
     return entries.filter((_, at) => allowed[at])
   }
 
@@ -90,7 +90,7 @@ export async function serveList(
   history: ViewHistory | undefined,
 ): Promise<Reply> {
   const omitsRowObjects = askForRowObjects(query)
-  if (access.confusesNamesakes) keepCurrent(query)
+  if (access.cannotTellEarlierObjects) keepCurrent(query)
   const [headers, limit] = [headersForReading(request), Number(query.get('limit'))]
   const streamed = await cluster.stream({ method: 'GET', url: urlOf(path, query), headers, signal })
   // Judged only once the cluster has begun to answer, so that the relationships are at least as new as the objects.
@@ -99,7 +99,8 @@ export async function serveList(
   const first = listIn(reply)
   const page = new FilteredPage(cluster, { path, query, headers, signal }, access, history)
   const cursor = await page.fill(first, limit)
-  if (!cursor) history?.completeList(first.version)
+  if (cursor) history?.gavePage(first.version)
+  else history?.gave(first.version)
   const filtered = first.rebuild(page.entries, cursor)
   const body = omitsRowObjects ? formatOf(reply.headers).withoutRowObjects(filtered) : filtered
   return { ...reply, headers: { ...reply.headers, 'cache-control': 'no-cache, private' }, body }

@@ -7,6 +7,7 @@ import type { User } from '../rules/inputs.js'
 const RETENTION_MS = 15 * 60_000
 const PRUNE_EVERY_MS = 60_000
 const MAX_HISTORIES = 10_000
+const MAX_VERSIONS = 1000
 const MAX_ENTRIES = 1_000_000
 
 interface Visibility {
@@ -22,40 +23,49 @@ interface Visibility {
 export class ViewHistory {
   usedMs = performance.now()
   private readonly objects = new Map<string, Visibility>()
-  /** The range of the versions that the user's clients have been given. */
-  private earliest = Number.POSITIVE_INFINITY
+  /** The last versions from which a client can resume: those of whole lists, and of events. The oldest comes first. */
+  private readonly given = new Set<number>()
   private latest = 0
+  /** The highest version of a list whose pages were still being read. */
+  private pagedAt = 0
 
   get size(): number {
     return this.objects.size
   }
 
   covers(version: number): boolean {
-    return this.earliest <= version && version <= this.latest
+    return this.given.has(version)
   }
 
-  /** Call it before the version that carries the news is given out. */
-  note(key: string, isVisible: boolean): void {
+  /** Call it before the version that carries the news is given out. `listVersion` is that of the list which brings it. */
+  note(key: string, isVisible: boolean, listVersion = 0): void {
     const known = this.objects.get(key)
-    const { latest, usedMs } = this
-    if (known?.isVisible !== isVisible && (known || isVisible))
-      this.objects.set(key, { isVisible, changedAt: latest, notedAt: latest, notedMs: usedMs })
+    if (known?.isVisible !== isVisible && (known || isVisible)) this.noteChange(key, isVisible, listVersion)
     else if (known && isVisible) {
-      known.notedAt = latest
-      known.notedMs = usedMs
+      known.notedAt = this.latest
+      known.notedMs = this.usedMs
     }
   }
 
-  /** A watch has brought a client to this version. */
-  advance(version: number): void {
-    if (this.latest === 0) this.earliest = version
-    this.latest = Math.max(this.latest, version)
+  /** Notes that a client at any version so far may be wrong about the object. */
+  noteChange(key: string, isVisible: boolean, listVersion = 0): void {
+    const changedAt = Math.max(this.latest, this.pagedAt === listVersion ? 0 : this.pagedAt)
+    this.objects.set(key, { isVisible, changedAt, notedAt: changedAt, notedMs: this.usedMs })
   }
 
-  /** A client has been given a whole list at this version. */
-  completeList(version: number): void {
-    this.advance(version)
-    this.earliest = Math.min(this.earliest, version)
+  isVisible(key: string): boolean {
+    return this.objects.get(key)?.isVisible === true
+  }
+
+  gave(version: number): void {
+    this.latest = Math.max(this.latest, version)
+    this.given.delete(version)
+    this.given.add(version)
+    if (this.given.size > MAX_VERSIONS) this.given.delete(this.given.values().next().value ?? 0)
+  }
+
+  gavePage(version: number): void {
+    this.pagedAt = Math.max(this.pagedAt, version)
   }
 
   /** The objects that a client at this version may have. The value says whether it has the object for certain. */
@@ -68,11 +78,13 @@ export class ViewHistory {
 
   /** Forgets objects that have long been hidden or gone, and the versions at which a client could still have them. */
   prune(): void {
+    let forgottenAt = 0
     for (const [key, { notedAt, notedMs }] of this.objects) {
       if (notedMs > this.usedMs - RETENTION_MS) continue
       this.objects.delete(key)
-      this.earliest = Math.max(this.earliest, Math.min(notedAt + 1, this.latest))
+      forgottenAt = Math.max(forgottenAt, notedAt)
     }
+    for (const version of this.given) if (version <= forgottenAt) this.given.delete(version)
   }
 }
 

@@ -11,7 +11,7 @@ const BYTES_PER_OBJECT = 300
 const MAX_SINGLE_FETCHES = 10
 /** Any later event makes a bookmark needless, so it waits this long for one. */
 const BOOKMARK_DELAY_MS = 3000
-const CHANGES = ['ADDED', 'MODIFIED', 'DELETED']
+export const CHANGES = ['ADDED', 'MODIFIED', 'DELETED']
 
 export interface ViewParts {
   readonly access: Access
@@ -45,6 +45,8 @@ export class WatchView {
   private heldBytes = 0
   /** The version that the watch has reached. */
   private position = 0
+  /** The version in the last event that was sent. */
+  private lastSent = 0
   /** Whether the cluster may still be sending the objects that existed at the start, which come in no order of version. */
   private isInitial = true
   /** For a resumed watch, the version at which it listed its scope. Events up to there are from the past. */
@@ -76,19 +78,19 @@ export class WatchView {
       const allowed = await access.allows(list.entries)
       for (const [at, entry] of list.entries.entries()) {
         history.note(entry.key, allowed[at])
-        if (access.confusesNamesakes) this.listedUids.set(entry.key, entry.uid)
+        if (access.cannotTellEarlierObjects) this.listedUids.set(entry.key, entry.uid)
         this.remember(entry, allowed[at], allowed[at] ? codec.objectOf(entry, list) : undefined)
         if (isCovered) listed.push({ entry, list, isAllowed: allowed[at] })
       }
     }
-    this.reach(version || this.listedAt, true)
-    if (!isCovered) return
+    ;[this.position, this.isInitial] = [version || this.listedAt, false]
+    if (!isCovered) return history.gave(this.position)
     for (const key of this.heldAtResume.keys())
       if (!this.known.has(key)) this.known.set(key, { isShown: true, size: 0 })
     for (const { entry, list, isAllowed } of listed) {
-      const isCertain = this.heldAtResume.get(entry.key)
-      if (isAllowed ? isCertain : isCertain === undefined) continue
-      // If the object has changed since the version, the cluster's own event for that brings the news.
+      const [mayHave, hasForCertain] = [this.heldAtResume.has(entry.key), this.heldAtResume.get(entry.key)]
+      if (isAllowed ? hasForCertain : !mayHave) continue
+      // The client is taken to be wrong about it. If it has changed since, the cluster's own event will put that right.
       this.remember(entry, !isAllowed)
       if (entry.version <= version) await this.announce(entry, codec.objectOf(entry, list), isAllowed)
     }
@@ -110,9 +112,8 @@ export class WatchView {
       const item = items[at]
       if (item) {
         await this.pass(event, item, allowed[judged++] && !this.isSuperseded(item))
-        this.reach(item.version, event.type !== 'ADDED')
       } else if (event.type === 'BOOKMARK') {
-        this.reach(codec.versionOf(event.object), true)
+        ;[this.position, this.isInitial] = [Math.max(this.position, codec.versionOf(event.object)), false]
         await this.send(event)
       } else if (event.type === 'ERROR') {
         await this.send(event)
@@ -153,12 +154,18 @@ export class WatchView {
 
   /** Leaves the client at the version that the watch has reached, from which it may resume. */
   async end(): Promise<void> {
-    if (!this.endsWithBookmark) this.reach(this.position, true)
+    const { history } = this.parts
+    if (this.isInitial && !this.endsWithBookmark) history.gave(this.lastSent)
+    // Another of the user's watches may have heard of a change that this one has not passed on yet.
+    for (const [key, { item, isShown }] of this.known)
+      if (item && isShown !== history.isVisible(key)) history.noteChange(key, !isShown)
     await this.sendBookmark()
   }
 
-  private send(event: WatchEvent): Promise<void> {
-    this.bookmark = undefined
+  /** `version` is the one from which the client would resume after this event. */
+  private send(event: WatchEvent, version = this.position): Promise<void> {
+    ;[this.bookmark, this.lastSent] = [undefined, version]
+    if (!this.isInitial) this.parts.history.gave(version)
     return this.parts.send(event)
   }
 
@@ -170,27 +177,27 @@ export class WatchView {
   private async pass({ type, object }: WatchEvent, item: Item, isAllowed: boolean): Promise<void> {
     const { history } = this.parts
     const before = this.known.get(item.key)
-    history.note(item.key, isAllowed)
+    history.note(item.key, isAllowed && type !== 'DELETED')
+    this.position = Math.max(this.position, item.version)
+    this.isInitial &&= type === 'ADDED'
     if (type === 'DELETED') this.forget(item.key)
     else this.remember(item, isAllowed, isAllowed ? object : undefined)
-    if (isAllowed) await this.send({ type: type === 'MODIFIED' && before?.isShown === false ? 'ADDED' : type, object })
-    else if (before && this.mayHave(before, item))
-      await this.send(
-        this.deletion(item, before.item?.uid === item.uid ? before.object : undefined, object, item.version),
-      )
-  }
-
-  /** A resumed watch has listed today's objects. The client cannot have one whose creation is still to be replayed. */
-  private mayHave({ isShown, item: listed }: Known, item: Item): boolean {
-    return isShown && ((listed?.uid ?? item.uid) === item.uid || this.heldAtResume.has(item.key))
+    // A resumed watch has listed today's objects, so what it knows under the name may be a later object than the event's.
+    const isSameObject = before?.item?.uid === item.uid
+    if (isAllowed) {
+      const isNewToClient = type === 'MODIFIED' && isSameObject && !before.isShown
+      await this.send({ type: isNewToClient ? 'ADDED' : type, object }, item.version)
+    } else if (type !== 'ADDED' && before?.isShown && (isSameObject || this.heldAtResume.has(item.key)))
+      await this.send(this.deletion(item, isSameObject ? before.object : undefined, object, item.version), item.version)
   }
 
   /** Sends the event for a grant or a revocation. */
   private async announce(item: Item, object: Buffer, isGrant: boolean): Promise<void> {
     const { codec, history, allowsBookmarks } = this.parts
     const lastSeen = this.known.get(item.key)?.object
-    this.reach(this.position, true)
-    history.note(item.key, isGrant)
+    this.isInitial = false
+    history.gave(this.position)
+    history.noteChange(item.key, isGrant)
     this.remember(item, isGrant, isGrant ? object : undefined)
     if (!isGrant) return this.send(this.deletion(item, lastSeen, object, this.position))
     await this.send({ type: 'ADDED', object })
@@ -213,12 +220,6 @@ export class WatchView {
   /** Whoever has an object's name today has no right to what an earlier object of that name held. */
   private isSuperseded(item: Item): boolean {
     return item.version <= this.listedAt && (this.listedUids.get(item.key) ?? item.uid) !== item.uid
-  }
-
-  private reach(version: number, endsInitial: boolean): void {
-    this.position = Math.max(this.position, version)
-    this.isInitial &&= !endsInitial
-    if (!this.isInitial && this.position > 0) this.parts.history.advance(this.position)
   }
 
   /** Keeps copies, as an item or a slice would keep the whole reply that it was cut from in memory. */

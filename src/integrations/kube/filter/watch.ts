@@ -16,7 +16,7 @@ import type { Changes } from './changes.js'
 import { askForRowObjects } from './object.js'
 import type { ResumeGuard } from './resume-guard.js'
 import type { ViewHistories } from './view-history.js'
-import { WatchView } from './watch-view.js'
+import { CHANGES, WatchView } from './watch-view.js'
 
 const MIN_PAUSE_MS = 50
 
@@ -119,12 +119,16 @@ class Stream {
   }
 }
 
-/** Passes on every event, for as long as the checks hold. */
-function followChecked({ changes }: WatchParts, stream: Stream, access: Access): Promise<void> {
+/** Passes on the events for as long as the checks hold. */
+function followChecked({ changes }: WatchParts, stream: Stream, access: Access, { query }: Target): Promise<void> {
   const refresh = (): Promise<boolean> => access.require('checks').then(() => true)
   async function receive(chunk: Buffer): Promise<boolean> {
     await refresh()
-    for (const event of stream.codec.decode(chunk)) await stream.send(event)
+    for (const event of stream.codec.decode(chunk)) {
+      const item = access.judgesItems && CHANGES.includes(event.type) && stream.format.itemOf(event.object)
+      if (item === false || (item && (await access.allows([item], Boolean(resumedFrom(query))))[0]))
+        await stream.send(event)
+    }
     return true
   }
   stream.begin()
@@ -171,7 +175,7 @@ export async function serveWatch(
   target: Target,
 ): Promise<Reply | undefined> {
   const { request, response, signal } = exchange
-  const omitsRowObjects = access.filters && askForRowObjects(target.query)
+  const omitsRowObjects = access.judgesItems && askForRowObjects(target.query)
   const url = urlOf(target.path, target.query)
   const { reply } = await parts.cluster.stream({ method: 'GET', url, headers: headersForReading(request), signal })
   if ((reply.statusCode ?? 0) >= 400) return wholeOf(reply)
@@ -180,7 +184,7 @@ export async function serveWatch(
   let stream: Stream | undefined
   try {
     stream = new Stream(reply, exchange, omitsRowObjects)
-    await (access.filters ? followFiltered(parts, stream, access, target) : followChecked(parts, stream, access))
+    await (access.filters ? followFiltered : followChecked)(parts, stream, access, target)
   } catch (error) {
     // Any other failure cuts the connection, after which a client resumes.
     if (!(error instanceof StatusError && response.headersSent)) throw error

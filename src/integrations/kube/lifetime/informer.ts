@@ -17,7 +17,7 @@ const WATCH_SECONDS = 300
 const SILENCE_MS = (WATCH_SECONDS + 30) * 1000
 const MIN_WATCH_MS = 1000
 
-/** Once, this is routine: the version of a quiet resource expires between two watches. */
+/** This is no fault unless it repeats, as the version of a quiet resource can expire between two watches. */
 class WatchEnded extends Unanswered {}
 
 export interface InformerParts {

@@ -93,6 +93,12 @@ function filtersNaming(schema: Schema, { resourceType: type, resourceId: id }: F
   )
 }
 
+function forEachRelation(schema: Schema, filter: Filter): Filter[] {
+  const members = schema.definitions.get(filter.resourceType ?? '')?.members
+  if (filter.relation || !members) return [filter]
+  return [...members].flatMap(([relation, { kind }]) => (kind === 'relation' ? { ...filter, relation } : []))
+}
+
 export class Ownership {
   /** The rules that change relationships, by the name of their resource. */
   private readonly writes = new Map<string, { readonly action: Action; readonly rule: Rule }[]>()
@@ -131,9 +137,9 @@ export class Ownership {
         ),
       )
     const outlasts = ({ resourceType, relation }: Filter): boolean =>
-      outlasting.some((each) => each.resourceType === resourceType && (!relation || each.relation === relation))
+      outlasting.some((each) => each.resourceType === resourceType && each.relation === relation)
     const filters = owned
-      .flatMap(({ filter, isItself }) => (isItself ? filtersNaming(schema, filter) : [filter]))
+      .flatMap(({ filter, isItself }) => (isItself ? filtersNaming(schema, filter) : forEachRelation(schema, filter)))
       .filter((filter) => fitsSchema(schema, filter) && !outlasts(filter))
     return [...new Map(filters.map((filter) => [JSON.stringify(Object.entries(filter).sort()), filter])).values()]
   }

@@ -24,7 +24,7 @@ const fullNameOf = (ref: ObjectRef): string => `${resourceNameOf(ref)}/${ref.nam
  */
 export class Remover {
   /** Rises whenever this proxy or another may have removed relationships, so that a request can tell whether to judge again. */
-  removals = 0
+  generation = 0
   /** By uid, oldest first. */
   private readonly lastTokens = new Map<
     string,
@@ -32,6 +32,8 @@ export class Remover {
   >()
   /** The newest of those uids for each resource and name. */
   private readonly lastUids = new Map<string, string>()
+  /** By uid. */
+  private readonly named = new Map<string, readonly Filter[]>()
   private compiled: { readonly text: string; readonly schema: Schema } | undefined
 
   constructor(
@@ -52,10 +54,16 @@ export class Remover {
     return uid && this.lastTokenOf(uid) ? uid : undefined
   }
 
-  /** `id` is that of its record. `extra` is what a caller's delete has asked to remove with it. */
-  async remove(ref: ObjectRef, id: string, uid: string, extra: readonly Filter[] = []): Promise<void> {
+  /** Adds what a caller's delete has named to what will go with the object, even if its ids are shared. */
+  alsoRemove(uid: string, filters: readonly Filter[]): void {
+    if (filters.length > 0) this.named.set(uid, filters)
+    else this.named.delete(uid)
+  }
+
+  /** `id` is that of the object's record. */
+  async remove(ref: ObjectRef, id: string, uid: string): Promise<void> {
     const record = recordOf(id, uid)
-    const filters = await this.filtersFor(ref, extra)
+    const filters = await this.filtersFor(ref, this.named.get(uid) ?? [])
     const { result, token } = await this.db.check(record.resource, record.relation, record.subject, CONSISTENT)
     if (result === 'yes') this.keepToken(fullNameOf(ref), uid, token)
     const conditions = { preconditions: [{ mustMatch: exactly(record) }], metadata: objectMetadata(ref) }
@@ -66,13 +74,14 @@ export class Remover {
           if (!(await writeIfAllowed(this.db, { delete: slice, ...conditions }))) return
       } while (!(await writeIfAllowed(this.db, { delete: [record], preconditions: noneLeft })))
     } finally {
-      this.removals++
+      this.named.delete(uid)
+      this.generation++
     }
   }
 
   private async filtersFor(ref: ObjectRef, extra: readonly Filter[]): Promise<Filter[]> {
     let owned = this.ownership.ownedBy(ref)
-    if (owned.some(({ isShared }) => isShared) && (await this.hasNamesake(ref)))
+    if (owned.some(({ isShared }) => isShared) && (await this.isNameUsedElsewhere(ref)))
       owned = owned.filter(({ isShared }) => !isShared)
     const text = await this.db.readSchema()
     if (this.compiled?.text !== text) this.compiled = { text, schema: compileSchema(text) }
@@ -81,7 +90,7 @@ export class Remover {
   }
 
   /** Whether another namespace has an object of the same name. */
-  private async hasNamesake(ref: ObjectRef): Promise<boolean> {
+  private async isNameUsedElsewhere(ref: ObjectRef): Promise<boolean> {
     const query = new URLSearchParams({ fieldSelector: selectorOf(ref.name) })
     const page = await fetchPage(this.cluster, { path: collectionPathOf(ref, ''), query, headers: METADATA_LIST }, 2)
     return page.entries.some(({ name, namespace }) => name === ref.name && namespace !== ref.namespace)

@@ -1,6 +1,5 @@
 // Keeps the records of one resource's objects true, and removes the relationships of those that are gone.
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Filter } from '../../../client/index.js'
 import { mapFewAtOnce, slicesOf } from '../../lists.js'
 import type { Item } from '../formats/format.js'
 import { KeyedMutex } from '../keyed-mutex.js'
@@ -41,7 +40,7 @@ export class Tracker {
   }
 
   /** Removes what an earlier object of the name has left. False if this object is itself an earlier one. */
-  async confirm(object: Identity): Promise<boolean> {
+  async clearEarlier(object: Identity): Promise<boolean> {
     const { recorded } = await this.readRecord(object)
     if (recorded === undefined || recorded === PENDING || recorded === object.uid) return true
     return [object.uid, PENDING].includes((await this.reconcile(object)) ?? '')
@@ -51,7 +50,7 @@ export class Tracker {
    * Makes the object's record agree with the cluster, and gives what it then holds. `expected` is a uid, or '' for no
    * object, that the cluster has just shown: if the record agrees with that, the cluster is not asked again.
    */
-  reconcile(object: Named, expected?: string, extra?: readonly Filter[]): Promise<string | undefined> {
+  reconcile(object: Named, expected?: string): Promise<string | undefined> {
     const { cluster, records, remover, signal } = this.parts
     return this.mutex.runExclusive(keyOf(object.namespace, object.name), async () => {
       // The record is read first. If the cluster lacks its uid after that, the object is gone for certain.
@@ -60,7 +59,7 @@ export class Tracker {
       const { item, reply } = await fetchObject(cluster, objectPathOf(ref), signal)
       if (!item && !saysMissing(reply, ref.name)) throw new ClusterError(reply)
       if (recorded === item?.uid) return recorded
-      if (recorded) await remover.remove(ref, id, recorded, extra)
+      if (recorded) await remover.remove(ref, id, recorded)
       if (item) await records.add([{ id, uid: item.uid }])
       return (await this.readRecord(object)).recorded
     })
@@ -70,7 +69,7 @@ export class Tracker {
   async sync(list: () => Promise<readonly Identity[]>): Promise<void> {
     const recorded = await this.parts.records.readAll(this.resource)
     const live = new Map((await list()).map((object) => [object.key, object]))
-    this.parts.remover.removals++
+    this.parts.remover.generation++
     this.uids = new Map([...recorded].filter(([key, uid]) => live.get(key)?.uid === uid))
     const doubtful = [...recorded.keys()].filter((key) => !this.uids.has(key)).map(namedBy)
     await mapFewAtOnce(doubtful, (object) => this.reconcileOrRetry(object))
@@ -133,7 +132,7 @@ export class Tracker {
     const [ref, key] = [refOf(this.resource, object), keyOf(object.namespace, object.name)]
     const id = await this.parts.records.idOf(ref)
     const recorded = id && (await this.parts.records.read(id))
-    if (this.uids.has(key) && this.uids.get(key) !== recorded) this.parts.remover.removals++
+    if (this.uids.has(key) && this.uids.get(key) !== recorded) this.parts.remover.generation++
     if (recorded && recorded !== PENDING) this.uids.set(key, recorded)
     else this.uids.delete(key)
     return { ref, id, recorded }

@@ -18,7 +18,7 @@ export const NO_BODY: Body = { bytes: Buffer.alloc(0), form: 'none' }
 
 export function inputsOf(caller: Caller, target: Omit<Target, 'path' | 'query'>, body = NO_BODY): Inputs {
   const { verb, apiGroup, apiVersion, resource, subresource, name } = target
-  const carries = verb !== 'delete' && body.form !== 'none' && body.form !== 'opaque'
+  const carries = !verb.startsWith('delete') && body.form !== 'none' && body.form !== 'opaque'
   const object = carries && isJsonObject(body.value) ? body.value : undefined
   // Kubernetes counts a request for a namespace as one inside that namespace.
   const namespace =

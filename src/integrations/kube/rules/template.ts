@@ -25,11 +25,17 @@ export type Use = 'relationship' | 'check' | 'item' | 'filter' | 'lookup'
 
 /**
  * Each result has every field that is not left open. Throws if an expression fails, unless `isPartial` says that some
- * inputs are missing: then a field that fails is `UNRESOLVED`, and a `tupleSet` that fails is empty.
+ * inputs are missing: then a field that fails or reads the request's content is `UNRESOLVED`, and such a `tupleSet` is empty.
  */
 export type Template = (inputs: Inputs, isPartial?: boolean) => Filter[]
 
 export const UNRESOLVED = '$'
+
+/** Whether an expression reads the headers, or more of the body than the object's name. It may have a fallback for them. */
+function readsContent(text: string): boolean {
+  const rest = text.replace(/"(?:[^"\\]|\\.)*"|\b(object\.)?metadata\.(name|namespace)\b/g, '')
+  return /\b(headers|body|object|metadata|extra)\b/.test(rest)
+}
 
 function resolveOr<T>(fallback: T | undefined, resolve: () => T): T {
   try {
@@ -145,7 +151,9 @@ export function compileTemplate(at: Field, use: Use): Template {
     if (use === 'lookup' || use === 'item') throw tupleSet.error('a prefilter or postfilter cannot use `tupleSet`')
     const text = tupleSet.text()
     const set = tupleSet.placing(() => compileSet(text))
-    return (inputs, isPartial) => tupleSet.placing(() => resolveOr(isPartial ? [] : undefined, () => set(inputs)))
+    const needsRequest = readsContent(text)
+    return (inputs, isPartial) =>
+      isPartial && needsRequest ? [] : tupleSet.placing(() => resolveOr(isPartial ? [] : undefined, () => set(inputs)))
   }
   let fields: (readonly [text: string, at: Field])[] = []
   if (tpl) {
@@ -161,6 +169,11 @@ export function compileTemplate(at: Field, use: Use): Template {
   const slots = fields.map(([text, field], index) => field.placing(() => compileSlot(SLOTS[index], text, use)))
   if (use === 'filter' && fields.every(([text]) => text === '' || text.startsWith('$')))
     throw at.error('this filter matches everything')
+  const needsRequest = fields.map(([text]) => text.includes('{{') && readsContent(text))
+  const partial = (inputs: Inputs): (string | undefined)[] =>
+    slots.map((slot, index) =>
+      needsRequest[index] ? UNRESOLVED : resolveOr<string | undefined>(UNRESOLVED, () => slot(inputs)),
+    )
   return (inputs, isPartial) =>
-    at.placing(() => [filterOf(slots.map((slot) => resolveOr(isPartial ? UNRESOLVED : undefined, () => slot(inputs))))])
+    at.placing(() => [filterOf(isPartial ? partial(inputs) : slots.map((slot) => slot(inputs)))])
 }

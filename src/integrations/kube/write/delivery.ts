@@ -5,7 +5,7 @@ import { Unanswered } from '../cluster.js'
 import type { Item } from '../formats/format.js'
 import { formatOf } from '../formats/index.js'
 import { isDeletion } from '../lifetime/ownership.js'
-import { type Fetched, fetchObject, METADATA_LIST, type Sender, saysMissing, WHOLE_OBJECT } from '../objects.js'
+import { type Fetched, fetchObject, METADATA_LIST, OWN_HEADERS, type Sender, saysMissing } from '../objects.js'
 import { bodyOf } from '../request/body.js'
 import { ClusterError, isSuccess, jsonReply, type Reply, StatusError } from '../status.js'
 import { isCreatedBy, managerOf, showsBody } from './evidence.js'
@@ -109,7 +109,7 @@ export class Delivery {
   }
 
   private look(): Promise<Fetched> {
-    return fetchObject(this.cluster, this.plan.objectPath, this.signal, WHOLE_OBJECT)
+    return fetchObject(this.cluster, this.plan.objectPath, this.signal, OWN_HEADERS)
   }
 
   private async outcomeOfSuccess(reply: Reply, { method }: PlannedRequest, retry: Retry): Promise<Outcome> {

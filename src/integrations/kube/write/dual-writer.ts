@@ -27,7 +27,7 @@ export interface Parts {
   readonly cluster: Sender
   readonly journal: Journal
   readonly logger: Pick<Logger, 'info' | 'warn'>
-  readonly lifetimes?: Pick<Lifetimes, 'trackerOf'>
+  readonly lifetimes?: Pick<Lifetimes, 'trackerOf' | 'remover'>
 }
 
 /** The object was created, replaced or deleted after the request was judged, so the request has to be judged again. */
@@ -95,8 +95,8 @@ export class DualWriter {
     )
     for (const each of [...preconditions, ...absences]) {
       const found = await readNow(db, 'mustMatch' in each ? each.mustMatch : each.mustNotMatch)
-      if (found.length > 0 !== 'mustMatch' in each)
-        throw conflictOf(new CloveError('precondition_failed', 'in a dry run'))
+      const [isFound, isWanted] = [found.length > 0, 'mustMatch' in each]
+      if (isFound !== isWanted) throw conflictOf(new CloveError('precondition_failed', 'in a dry run'))
     }
   }
 
@@ -165,7 +165,8 @@ export class DualWriter {
   private async finish(entry: Entry, mayHaveBeenSent: boolean): Promise<Reply> {
     const { id, plan, prepared } = entry
     const { undo = { touch: [], delete: [] }, before = null, sentAt } = prepared ?? {}
-    const { db, cluster, journal } = this.parts
+    const { db, cluster, journal, lifetimes } = this.parts
+    if (plan.uid && isDeletion(plan)) lifetimes?.remover.alsoRemove(plan.uid, plan.onceGone ?? [])
     const [markers, retry] = [new Markers(db, id, plan), this.retrying(entry)]
     const { happened, reply, uid } = plan.request
       ? await new Delivery(cluster, plan, this.stopping.signal, sentAt).deliver(
@@ -177,15 +178,16 @@ export class DualWriter {
       : NOTHING_SENT
     await retry(() => (happened ? markers.commit(uid) : markers.rollBack(undo)))
     journal.remove(id)
+    if (!happened && plan.uid && isDeletion(plan)) lifetimes?.remover.alsoRemove(plan.uid, [])
     if (happened && isDeletion(plan)) await this.removeIfGone(plan)
     return reply
   }
 
   /** So that a caller whose object went at once finds its relationships gone too. After a failure, the informer does it. */
-  private async removeIfGone({ owner, onceGone, objectPath }: Plan): Promise<void> {
+  private async removeIfGone({ owner, objectPath }: Plan): Promise<void> {
     const { lifetimes, logger } = this.parts
     try {
-      if (owner) await lifetimes?.trackerOf(owner.ref)?.reconcile(owner.ref, undefined, onceGone)
+      if (owner) await lifetimes?.trackerOf(owner.ref)?.reconcile(owner.ref)
     } catch (error) {
       logger.warn({ path: objectPath, cause: causeOf(error) }, "a deleted object's relationships stay for now")
     }

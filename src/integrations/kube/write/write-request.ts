@@ -1,13 +1,14 @@
 // Judges and carries out one request that may change an object, or that is for a subresource.
+import { randomUUID } from 'node:crypto'
 import { idOfName } from '../../plain-ids.js'
 import type { ClusterRequest } from '../cluster.js'
 import { type Exchange, relay } from '../exchange.js'
 import { answerAsAbsent } from '../filter/absence.js'
 import { Access, resolveAll } from '../filter/access.js'
-import type { JudgingParts } from '../filter/rules-allow.js'
+import { type JudgingParts, rulesAllow } from '../filter/rules-allow.js'
 import { itemNamed } from '../formats/format.js'
 import { mediaTypeOf } from '../formats/index.js'
-import { type Fetched, fetchObject, saysMissing, WHOLE_OBJECT } from '../objects.js'
+import { type Fetched, fetchObject, OWN_HEADERS, saysMissing } from '../objects.js'
 import { type Body, bodyOf, isDryRun, metadataOf, unreadBody } from '../request/body.js'
 import { headersForCluster, headersForReading } from '../request/headers.js'
 import { objectPathOf, type Target, urlOf } from '../request/target.js'
@@ -23,6 +24,9 @@ import { type PlannedRequest, planOf } from './plan.js'
 /** An Accept entry, with its parameters sorted, for a form into which a cluster can put any object. */
 const KNOWN_FORM = /^application\/[\w.]+;as=(Table|PartialObjectMetadata);g=meta\.k8s\.io;(q=[\d.]+;)?v=v1(beta1)?$/
 
+/** A cluster cuts `generateName` to this length, and adds five characters. */
+const MAX_PREFIX = 58
+
 export interface WriteParts extends JudgingParts {
   readonly writer: DualWriter
 }
@@ -31,6 +35,11 @@ function updateIn({ rules }: Access): Update | undefined {
   const [update, another] = rules.flatMap((rule) => rule.update ?? [])
   if (another) throw refusal('two rules with `update` apply')
   return update
+}
+
+function withName(inputs: Inputs, name: string): Inputs {
+  const metadata = { ...inputs.metadata, name }
+  return { ...inputs, ...namesOf(inputs.namespace, name), metadata, object: { ...inputs.object, metadata } }
 }
 
 export class WriteRequest {
@@ -50,9 +59,14 @@ export class WriteRequest {
     const contentType = exchange.request.headers['content-type']
     this.isApply = verb === 'patch' && mediaTypeOf(contentType).startsWith('application/apply-patch')
     this.mayCreate = !subresource && (this.isApply || verb === 'update')
+    const mayNeedName = verb === 'create' && !subresource
     // A body that no rule reads is left to the cluster, with all of its faults.
     const isNeeded = (rule: Rule): boolean =>
-      rule.readsObject || rule.update !== undefined || (target.name === '' && (rule.readsName || rule.filters))
+      rule.readsObject ||
+      rule.readsWholeObject ||
+      rule.update !== undefined ||
+      (mayNeedName && (rule.readsName || rule.filters)) ||
+      (this.mayCreate && rule.filtersByMetadata)
     const rules = (this.mayCreate ? [verb, 'create'] : [verb]).flatMap((each) =>
       parts.rules.matching({ ...target, verb: each }),
     )
@@ -72,9 +86,15 @@ export class WriteRequest {
       throw refusal('only a subresource without `update` can be upgraded')
     await access.require('checks')
     if (target.name && (access.needsObject || update)) fetched ??= await this.fetch()
-    if (fetched && (fetched.item ? !(await access.allowsObject(fetched.item)) : access.filters)) {
+    const isHidden = fetched?.item && !(await access.allowsObject(fetched.item))
+    // Under a filter, a missing object is answered in the same way as a hidden one.
+    if (fetched && (isHidden || (!fetched.item && access.filters))) {
       // An apply of a missing object is refused too, to a user who may not create it.
-      if (this.isApply && this.mayCreate) throw refusal('the object is filtered out')
+      const isApply = this.isApply && this.mayCreate
+      // A user who may read the object knows that it exists.
+      const read = { ...target, verb: 'get', subresource: '' }
+      if (isApply || (isHidden && (await rulesAllow(this.parts, this.caller, read, target))))
+        throw refusal('the object is filtered out')
       return this.absent(access, fetched.reply)
     }
     if (!update && !this.mayCreate) return this.relay(access)
@@ -93,7 +113,11 @@ export class WriteRequest {
       throw new StatusError(415, 'the rules read more of this object than its metadata, so send it as JSON')
     if (Array.isArray(body.value) && matching.some((rule) => rule.readsObject))
       throw new StatusError(415, 'the rules read this object, which a JSON Patch does not show; send a merge patch')
-    const inputs = inputsOf(this.caller, target, body)
+    let inputs = inputsOf(this.caller, target, body)
+    // The rules judge a name like the one that the cluster will choose, or a prefix would get round them.
+    const prefix = inputs.name === '' && inputs.metadata?.generateName
+    if (prefix && typeof prefix === 'string')
+      inputs = withName(inputs, prefix.slice(0, MAX_PREFIX) + randomUUID().slice(0, 5))
     return new Access(parts, parts.rules.applying(inputs), inputs)
   }
 
@@ -103,10 +127,8 @@ export class WriteRequest {
     if (this.exchange.upgrading) throw refusal('only a subresource can be upgraded')
     await this.requireCreate(access)
     if (!update) return this.relay(access)
-    const prefix = metadataOf(this.body.value)?.generateName
-    if (inputs.name) return this.send(inputs, update, '')
-    if (typeof prefix !== 'string' || prefix === '') return this.rehearseOnly()
-    return this.createWithGeneratedName(inputs, update, prefix)
+    if (metadataOf(this.body.value)?.name) return this.send(inputs, update, '')
+    return inputs.name ? this.createWithGeneratedName(inputs, update) : this.refuseNameless()
   }
 
   /** A new object has no relationships until `update` writes them, so only without one do the filters apply. */
@@ -146,19 +168,15 @@ export class WriteRequest {
   }
 
   /** The relationships need the name, so here they follow the object. If they are refused, it is deleted again. */
-  private async createWithGeneratedName(inputs: Inputs, update: Update, prefix: string): Promise<Reply> {
+  private async createWithGeneratedName(inputs: Inputs, update: Update): Promise<Reply> {
     const { lifetimes, writer } = this.parts
-    const named = (name: string): Inputs => {
-      const metadata = { ...inputs.metadata, name }
-      return { ...inputs, ...namesOf(inputs.namespace, name), metadata, object: { ...inputs.object, metadata } }
-    }
-    await writer.rehearse(await planOf(lifetimes, update, named(prefix), {}))
+    await writer.rehearse(await planOf(lifetimes, update, inputs, {}))
     const reply = await this.parts.cluster.send({ ...this.plannedRequest(), body: this.body.bytes })
     if (!isSuccess(reply.status) || isDryRun(this.target, this.body)) return reply
     const item = itemIn(reply)
     if (!item) throw new StatusError(502, 'the cluster did not name the object that it made')
     try {
-      await writer.write(await planOf(lifetimes, update, named(item.name), { uid: item.uid }))
+      await writer.write(await planOf(lifetimes, update, withName(inputs, item.name), { uid: item.uid }))
     } catch (error) {
       if (error instanceof ObjectChanged) return reply
       if (!(error instanceof StatusError && error.code === 504)) await this.discard(reply, item.name)
@@ -168,7 +186,7 @@ export class WriteRequest {
   }
 
   /** For a body without a name. The cluster's own refusal is had by a dry run, which is sure to make nothing. */
-  private async rehearseOnly(): Promise<Reply> {
+  private async refuseNameless(): Promise<Reply> {
     const { path, query } = this.target
     const url = urlOf(path, new URLSearchParams([...query, ['dryRun', 'All']]))
     const reply = await this.parts.cluster.send({ ...this.plannedRequest(), url, body: this.body.bytes })
@@ -242,7 +260,7 @@ export class WriteRequest {
     const uid = (itemIn(created) ?? (await this.fetch(name)).item)?.uid
     const url = objectPathOf({ ...this.target, name })
     const body = Buffer.from(JSON.stringify({ preconditions: { uid }, gracePeriodSeconds: 0 }))
-    const headers = { ...WHOLE_OBJECT, 'content-type': 'application/json' }
+    const headers = { ...OWN_HEADERS, 'content-type': 'application/json' }
     const { status } = await this.parts.cluster.send({ method: 'DELETE', url, headers, body })
     if (!isSuccess(status) && status !== 404 && status !== 409)
       throw new StatusError(502, 'the object was made without its relationships, and could not be deleted again')
