@@ -189,3 +189,11 @@ test('an update or apply whose object went just before it arrived is undone, and
   expect((await call('cy', `PATCH ${PODS}/ann.1`, named('ann.1'), { headers })).status).toBe(401)
   expect(cluster.objects.has('pods/a/ann.1')).toBe(false)
 })
+
+test('a dry run of an apply does not show an object that someone else made just before it arrived', async () => {
+  const { call, cluster } = await withPods()
+  cluster.intercept = ({ method }) =>
+    method === 'PATCH' && [200, cluster.commit('ADDED', 'pods', named('new', { namespace: 'a' }))]
+  const headers = { 'content-type': 'application/apply-patch+yaml' }
+  expect((await call('ann', `PATCH ${PODS}/new?dryRun=All`, named('new'), { headers })).status).toBe(401)
+})

@@ -3,7 +3,7 @@ import { CoreV1Api, KubeConfig, Watch } from '@kubernetes/client-node'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { NAMESPACES, named, prepare, RULES, SOON, storedIn } from '../../kube/support.js'
 import { times } from '../../support/seeded.js'
-import { APPLY, BOB, made, namesIn, pod, ruleFileOf, statusOf, useCluster, withExamplePod } from './support.js'
+import { APPLY, BOB, made, namesIn, pod, ruleFileOf, statusOf, TABLE, useCluster, withExamplePod } from './support.js'
 
 const shared = useCluster()
 const withPod = (...options) => withExamplePod(shared.cluster, ...options)
@@ -82,6 +82,10 @@ describe('a verb is judged as Kubernetes judges it', () => {
     const { ann, pods } = await withPod()
     const { metadata } = await made(ann, pods, pod(undefined, { generateName: 'web-' }))
     expect(await statusOf(ann, `PATCH ${pods}/${metadata.name}`, {})).toBe(200)
+    const table = await ann.call(`POST ${pods}?includeObject=None`, pod(undefined, { generateName: 'web-' }), {
+      accept: TABLE,
+    })
+    expect(await statusOf(ann, `PATCH ${pods}/${table.body.rows[0].cells[0]}`, {})).toBe(200)
   })
 })
 

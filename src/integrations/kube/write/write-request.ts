@@ -5,6 +5,7 @@ import type { ClusterRequest } from '../cluster.js'
 import { type Exchange, relay } from '../exchange.js'
 import { answerAsAbsent } from '../filter/absence.js'
 import { Access, resolveAll } from '../filter/access.js'
+import { askForRowObjects } from '../filter/object.js'
 import { type JudgingParts, rulesAllow } from '../filter/rules-allow.js'
 import { itemNamed } from '../formats/format.js'
 import { mediaTypeOf } from '../formats/index.js'
@@ -163,7 +164,7 @@ export class WriteRequest {
     await own.require('checks', itself)
     const reply = await this.send(creating.inputs, update, '')
     // Someone else made the object just before the request arrived, and the caller may have no right to see it.
-    if (reply.status === 200 && !update) throw new ObjectChanged()
+    if (reply.status === 200) throw new ObjectChanged()
     return reply
   }
 
@@ -171,6 +172,8 @@ export class WriteRequest {
   private async createWithGeneratedName(inputs: Inputs, update: Update): Promise<Reply> {
     const { lifetimes, writer } = this.parts
     await writer.rehearse(await planOf(lifetimes, update, inputs, {}))
+    // Only the reply can tell the name, so it has to show the object.
+    askForRowObjects(this.target.query)
     const reply = await this.parts.cluster.send({ ...this.plannedRequest(), body: this.body.bytes })
     if (!isSuccess(reply.status) || isDryRun(this.target, this.body)) return reply
     const item = itemIn(reply)
