@@ -172,7 +172,7 @@ export function hiddenObjectTests(shared) {
     const { resourceVersion } = (await bob.call(`GET ${maps}`)).body.metadata
     const { seen, events } = await watch(
       bob,
-      `${maps}?watch=1&allowWatchBookmarks=1&timeoutSeconds=2&resourceVersion=${resourceVersion}`,
+      `${maps}?watch=1&allowWatchBookmarks=1&resourceVersion=${resourceVersion}`,
     )
     await db.write({ touch: [viewer('a')] })
     await expect.poll(() => seen.slice(seen.indexOf('ADDED a')).slice(0, 2), SOON).toEqual(['ADDED a', 'BOOKMARK'])
