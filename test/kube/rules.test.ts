@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { namesOf } from '../../src/integrations/kube/rules/inputs.js'
 import { parseRules } from '../../src/integrations/kube/rules/rule-file.js'
@@ -136,4 +137,10 @@ test.each([
 test.each(['!has(object.spec.x)', 'int("") == 0', 'double(name) != 1.0'])('if %s cannot be evaluated', (source) => {
   const [{ holds }] = ruleOf(`if: ['${source}']`).conditions
   expect(() => holds(inputsOf({ object: undefined }))).toThrow('could not be evaluated')
+})
+
+test("the Kubernetes page's tupleSet", () => {
+  const [, tupleSet] = /`tupleSet: '(.*)'`/.exec(readFileSync('docs/kubernetes.md', 'utf8'))
+  expect(written({ tupleSet }, { object: { spec: { viewers: ['bo'] } } })).toEqual(['pod:shop/web#viewer@user:bo'])
+  expect(written({ tupleSet })).toEqual([])
 })

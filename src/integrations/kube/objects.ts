@@ -35,9 +35,14 @@ export async function fetchObject(
   // 405 is for kinds that are never stored.
   if (reply.status === 404 || reply.status === 405) return { reply }
   if (reply.status >= 400) throw new ClusterError(reply)
+  return { item: objectIn(reply), reply }
+}
+
+/** The object in the reply to a get that has not failed. */
+export function objectIn(reply: Reply): Item {
   const item = reply.status === 200 ? formatOf(reply.headers).itemOf(reply.body) : undefined
   if (!item) throw unfilterable('it is not one object with a name')
-  return { item, reply }
+  return item
 }
 
 /** Whether a 404 is about the object. One for a wrong path, or for a version that is not served, does not name it. */

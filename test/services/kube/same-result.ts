@@ -21,7 +21,7 @@ const WIRE = protobuf
 const inProtobuf = (raw) =>
   Buffer.concat([Buffer.from('k8s\0'), WIRE.encode({ type: { apiVersion: 'v1', kind: 'ConfigMap' }, raw }).finish()])
 
-export const blurred = (text) =>
+const blurred = (text) =>
   String(text)
     .replace(/ns\d{3}/g, 'NAMESPACE')
     .replace(/[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}/g, 'UID')

@@ -116,7 +116,7 @@ const RULES = [
   },
 ]
 export const ruleFileOf = (rules) => rules.map((rule) => JSON.stringify(rule)).join('\n---\n')
-export const ALL_GUARDS = { rules: ruleFileOf(RULES), schema: SCHEMA }
+const ALL_GUARDS = { rules: ruleFileOf(RULES), schema: SCHEMA }
 
 /** A real cluster for all the tests of a file or suite. It is there once they run. */
 export function useCluster(options?) {

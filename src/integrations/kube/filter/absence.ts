@@ -34,13 +34,7 @@ async function isOutsider(parts: JudgingParts, access: Access, ref: ObjectRef): 
  * Gives the cluster's 404, with the headers and layout of its reply `like`. As under Kubernetes' own roles, a user
  * who has no part in the namespace is refused instead, whatever name they ask for.
  */
-export async function answerAsAbsent(
-  parts: JudgingParts,
-  access: Access,
-  ref: ObjectRef,
-  like: Reply,
-  accept: string | undefined,
-): Promise<Reply> {
+export async function answerAsAbsent(parts: JudgingParts, access: Access, ref: ObjectRef, like: Reply): Promise<Reply> {
   if (access.filters && (await isOutsider(parts, access, ref))) throw refusal('the user has no part in the namespace')
-  return like.status === 404 ? like : notFound(ref, accept, like)
+  return like.status === 404 ? like : notFound(ref, access.inputs.headers.Accept?.join(), like)
 }

@@ -3,10 +3,10 @@ import { randomUUID } from 'node:crypto'
 import { setImmediate } from 'node:timers/promises'
 import type { Exchange } from '../exchange.js'
 import { formatOf } from '../formats/index.js'
-import { fetchObject } from '../objects.js'
+import { fetchObject, objectIn } from '../objects.js'
 import { headersForReading } from '../request/headers.js'
 import { objectPathOf, type Target, urlOf } from '../request/target.js'
-import { type Reply, unfilterable } from '../status.js'
+import type { Reply } from '../status.js'
 import { answerAsAbsent } from './absence.js'
 import type { Access } from './access.js'
 import type { JudgingParts } from './rules-allow.js'
@@ -40,15 +40,13 @@ export async function serveObject(
     if (!item || (await access.allowsObject(item))) return reply
     // The same request for a name that nothing has shows what the answer would be without this object.
     const without = await get(objectPathOf({ ...target, name: randomUUID() }))
-    return without.status === 404 ? answerAsAbsent(parts, access, target, reply, request.headers.accept) : reply
+    return without.status === 404 ? answerAsAbsent(parts, access, target, reply) : reply
   }
-  if (reply.status === 404) return answerAsAbsent(parts, access, target, reply, request.headers.accept)
+  if (reply.status === 404) return answerAsAbsent(parts, access, target, reply)
   if (reply.status >= 400) return reply
-  const format = formatOf(reply.headers)
-  const item = reply.status === 200 ? format.itemOf(reply.body) : undefined
-  if (!item) throw unfilterable('it is not one object with a name')
+  const item = objectIn(reply)
   if (!(await access.allowsObject(item, item.key === access.inputs.namespacedName ? passesByName : undefined)))
-    return answerAsAbsent(parts, access, target, reply, request.headers.accept)
+    return answerAsAbsent(parts, access, target, reply)
   await access.require('postchecks')
-  return omitsRowObjects ? { ...reply, body: format.withoutRowObjects(reply.body) } : reply
+  return omitsRowObjects ? { ...reply, body: formatOf(reply.headers).withoutRowObjects(reply.body) } : reply
 }

@@ -37,8 +37,9 @@ export class ResumeGuard {
   }
 
   /**
-   * Nothing is known of the time before the start. After it, only a client that asks for bookmarks is held to the last
-   * change: those that keep a cache do, and the others often start from the version of one object, with no list to repeat.
+   * A version from before the proxy started is always refused. One from before the last change of access is refused only
+   * if the client asks for bookmarks, as clients that keep a cache do. Other clients often start from the version of a
+   * single object, and have no list that they could repeat.
    */
   allows(target: Target, version: number): boolean {
     const { atStart = UNKNOWN, atLastChange = UNKNOWN } = this.versions.get(resourceNameOf(target)) ?? {}

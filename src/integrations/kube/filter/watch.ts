@@ -83,6 +83,7 @@ async function follow(changes: Changes, view: View, events: IncomingMessage): Pr
     for await (const chunk of events) if (!(await turns.take(() => view.receive(chunk)))) return
   } finally {
     ended.abort()
+    // Waits for a refresh that is under way.
     await turns.take(async () => {})
   }
 }
@@ -122,13 +123,15 @@ class Stream {
 /** Passes on the events for as long as the checks hold. */
 function followChecked({ changes }: WatchParts, stream: Stream, access: Access, { query }: Target): Promise<void> {
   const refresh = (): Promise<boolean> => access.require('checks').then(() => true)
+  const isFromPast = Boolean(resumedFrom(query))
+  async function isAllowed({ type, object }: WatchEvent): Promise<boolean> {
+    if (!access.judgesItems || !CHANGES.includes(type)) return true
+    const item = stream.format.itemOf(object)
+    return item !== undefined && (await access.allows([item], isFromPast))[0]
+  }
   async function receive(chunk: Buffer): Promise<boolean> {
     await refresh()
-    for (const event of stream.codec.decode(chunk)) {
-      const item = access.judgesItems && CHANGES.includes(event.type) && stream.format.itemOf(event.object)
-      if (item === false || (item && (await access.allows([item], Boolean(resumedFrom(query))))[0]))
-        await stream.send(event)
-    }
+    for (const event of stream.codec.decode(chunk)) if (await isAllowed(event)) await stream.send(event)
     return true
   }
   stream.begin()

@@ -2,18 +2,17 @@
 // relationships, a record says which uid they belong to. Records are relationships themselves, in the types that dual
 // writes need anyway: every proxy shares them, and a write can demand one as its precondition.
 import { type Clove, decodeId, encodeId, type Filter, type Relationship } from '../../../client/index.js'
-import { collect } from '../../lists.js'
 import { fetchObject, type Sender } from '../objects.js'
 import { type ObjectRef, type Resource, resourceNameOf } from '../request/target.js'
 import { keyOf } from '../rules/inputs.js'
 import { ClusterError } from '../status.js'
-import { writeIfAllowed } from '../write/delta.js'
+import { readNow, writeIfAllowed } from '../write/delta.js'
 
 /** The schema demands an expiry, but records and markers have to outlast any outage. */
 export const NEVER = '9000-01-01T00:00:00Z'
 /** Stands for the uid while a proxy is creating the object. */
 export const PENDING = 'pending'
-const CONSISTENT = { consistency: 'fully_consistent' } as const
+export const CONSISTENT = { consistency: 'fully_consistent' } as const
 
 export const recordOf = (id: string, uid: string): Relationship => ({
   resource: `workflow:${id}`,
@@ -46,7 +45,7 @@ export class Records {
 
   /** The uid, `PENDING`, or undefined if the object has no record. */
   async read(id: string): Promise<string | undefined> {
-    const [record] = await collect(this.db.read(anyRecord(id), CONSISTENT))
+    const [record] = await readNow(this.db, anyRecord(id))
     return record && uidIn(record)
   }
 

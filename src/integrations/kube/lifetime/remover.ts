@@ -8,12 +8,11 @@ import { fetchPage, METADATA_LIST, type Sender } from '../objects.js'
 import { collectionPathOf, type ObjectRef, resourceNameOf, selectorOf } from '../request/target.js'
 import { exactly, textOf, writeIfAllowed } from '../write/delta.js'
 import type { Ownership } from './ownership.js'
-import { recordOf } from './records.js'
+import { CONSISTENT, recordOf } from './records.js'
 
 const DELETES_AT_ONCE = 1000
 const TOKEN_LIFETIME_MS = 10 * 60_000
 const MAX_TOKENS = 100_000
-const CONSISTENT = { consistency: 'fully_consistent' } as const
 
 const fullNameOf = (ref: ObjectRef): string => `${resourceNameOf(ref)}/${ref.namespace}/${ref.name}`
 
@@ -32,7 +31,7 @@ export class Remover {
   >()
   /** The newest of those uids for each resource and name. */
   private readonly lastUids = new Map<string, string>()
-  /** By uid. */
+  /** The filters that callers' deletes have named, by the uid of the object that they wait for. */
   private readonly named = new Map<string, readonly Filter[]>()
   private compiled: { readonly text: string; readonly schema: Schema } | undefined
 

@@ -34,7 +34,7 @@ export class Tracker {
     private readonly parts: TrackerParts,
   ) {}
 
-  /** If not, the relationships under the object's name may be those of another object. */
+  /** Whether the record is known to hold this uid. If not, the relationships under the name may be another object's. */
   isRecorded({ key, uid }: Identity): boolean {
     return this.uids.get(key) === uid
   }

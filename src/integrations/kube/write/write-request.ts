@@ -255,7 +255,7 @@ export class WriteRequest {
     const { parts, target } = this
     // If the whole resource is unknown, that is what the caller is told.
     if (read.status >= 400 && !saysMissing(read, target.name)) return Promise.resolve(read)
-    return answerAsAbsent(parts, access, target, { ...read, status: 200 }, this.exchange.request.headers.accept)
+    return answerAsAbsent(parts, access, target, { ...read, status: 200 })
   }
 
   /** Deletes the object that a request has made, but should not have. */
