@@ -36,10 +36,10 @@ const RUNS = ['Go', 'Python', 'Java', 'HTTP'].flatMap((client) => [
 ])
 
 test.each(RUNS)('the %s client gets the same from both servers, %s TLS', { timeout: 300_000 }, async (client, tls) => {
-  const targets = await startServers({ tls: tls === 'with', http: client === 'HTTP' })
+  const [theirs, ours] = await startServers({ tls: tls === 'with', http: client === 'HTTP' })
   const send = client === 'HTTP' ? callGateway : startRunner(client)
   const steps = stepsFor(client)
-  const [spicedb, clove] = await Promise.all(targets.map((target) => play(steps, send, target)))
+  const [spicedb, clove] = await Promise.all([play(steps, send, theirs, { isSpiceDB: true }), play(steps, send, ours)])
 
   const lacking = ({ name }) => clove.get(name).unsupported
   expect([...new Set(steps.map(lacking).filter(Boolean))].sort()).toEqual(UNSUPPORTED[client] ?? [])

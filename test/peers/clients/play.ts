@@ -10,6 +10,7 @@ import { outcome } from './outcome.js'
 const TIMEOUT_MS = 30_000
 const MAX_PAGES = 100
 const MAX_TRIES = 300
+const MAX_DEADLINE_TRIES = 30
 
 const TOKEN_FIELDS = ['writtenAt', 'deletedAt', 'checkedAt', 'readAt', 'lookedUpAt', 'expandedAt', 'changesThrough']
 
@@ -42,8 +43,19 @@ async function repeatUntil(gives, attempt) {
   }
 }
 
-/** Returns each step's result by its name. */
-export async function play(steps, send, target) {
+/**
+ * At a deadline, SpiceDB's cancellation of the call races with the client's own timer, and the client reports whichever
+ * comes first. This repeats a call that ended as CANCELLED, so that there is a whole DEADLINE_EXCEEDED to compare with.
+ */
+async function repeatWhileCancelled(attempt) {
+  for (let tries = 1; ; tries++) {
+    const result = await attempt()
+    if (outcome(result) !== 'CANCELLED' || tries === MAX_DEADLINE_TRIES) return result
+  }
+}
+
+/** Returns each step's result by its name. Only SpiceDB gets more than one try at a deadline. */
+export async function play(steps, send, target, { isSpiceDB = false } = {}) {
   const results = new Map()
   const pending = []
   for (const { name, gives, key = KEY, paged, background, eventually, ...rest } of steps) {
@@ -52,7 +64,8 @@ export async function play(steps, send, target) {
       JSON.stringify({ headers: {}, timeoutMs: TIMEOUT_MS, target: { ...target, key: key || undefined }, ...rest }),
       (field, value) => (field === 'token' ? referTo(results, value) : value),
     )
-    const attempt = () => (paged ? readPages(send, call) : send(call))
+    const ask = () => (paged ? readPages(send, call) : send(call))
+    const attempt = isSpiceDB && gives === 'DEADLINE_EXCEEDED' ? () => repeatWhileCancelled(ask) : ask
     const done = (eventually ? repeatUntil(gives, attempt) : attempt()).then((result) => results.set(name, result))
     if (background) pending.push(done)
     else await done

@@ -101,7 +101,11 @@ const ALL = `+${BEN} +${ANA}, +${ANA}[min_level], -${ANA}[min_level], -${BEN}, +
 const WATCHES = [
   step('start', write([touch('item:first#holder@user:ana')]), 'OK'),
   step('watch live', watch('start'), ALL, { ...TO_LAST, background: true }),
-  step('watch past its deadline', watch('start'), 'DEADLINE_EXCEEDED', DEADLINE),
+  // Over HTTP the status shows whether the watch had started, so a busy server gets ample time. No write matches.
+  step('watch past its deadline', watch('start', only('item:unwritten')), 'DEADLINE_EXCEEDED', {
+    timeoutMs: 5000,
+    background: true,
+  }),
   step('watched create', write([create(ANA, FUTURE), create(BEN)], metadata('grant')), 'OK'),
   step('watched touch that changes nothing', write([touch(BEN)]), 'OK'),
   step('watched touch', write([touch(ANA, caveat('min_level', { needed: 2 }))]), 'OK'),
