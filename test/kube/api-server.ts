@@ -1,5 +1,5 @@
-// A stand-in for what a real API server cannot be made to do: lose a request or its reply, answer with nonsense, show
-// exactly what it was sent, or run `exec` without a node. All else is tested on a real one, in test/services/kube.
+// A stand-in for what a real API server cannot be made to do: answer with nonsense, show exactly what it was sent, run
+// `exec` without a node, or go back to one state for a crash at each step. All else is in test/services/kube.
 import { randomUUID } from 'node:crypto'
 import { EventEmitter, once } from 'node:events'
 import { createServer } from 'node:https'
@@ -72,10 +72,9 @@ export async function startApiServer() {
   function handle(request, response, bytes) {
     const { pathname, searchParams: query } = new URL(request.url, 'https://localhost')
     if (request.headers.authorization !== `Bearer ${CLUSTER_TOKEN}`) return statusOf(401, 'Unauthorized')
-    const [, namespace, resource, written, sub] =
-      /^\/api\/v1(?:\/namespaces\/([^/]+)(?=\/pods))?\/(namespaces|pods)(?:\/([^/]+))?(\/.*)?$/.exec(pathname) ?? []
+    const [, namespace, resource, written] =
+      /^\/api\/v1(?:\/namespaces\/([^/]+)(?=\/pods))?\/(namespaces|pods)(?:\/([^/]+))?$/.exec(pathname) ?? []
     if (!resource) return statusOf(404, 'NotFound')
-    if (sub?.includes('/', 1) || (resource === 'namespaces' && sub)) return statusOf(404, 'NotFound')
     if (request.method === 'GET' && !written) {
       const matches = ({ kind, metadata }) =>
         kind === KINDS[resource] && (!namespace || metadata.namespace === namespace)
@@ -84,15 +83,13 @@ export async function startApiServer() {
     const body = bytes.length > 0 ? JSON.parse(bytes) : {}
     const name = written ? decodeURIComponent(written) : body.metadata.name
     const existing = objects.get(keyOf(resource, namespace, name))
-    const dry = query.has('dryRun') || body.dryRun
     if (!written) {
       if (existing) return statusOf(409, 'AlreadyExists')
       if (name.startsWith('bad')) return statusOf(422, 'Invalid')
-      return [201, dry ? body : commit('ADDED', resource, merged(body, { metadata: { namespace } }))]
+      return [201, commit('ADDED', resource, merged(body, { metadata: { namespace } }))]
     }
     if (!existing) return statusOf(404, 'NotFound', name)
-    if (sub) return [200, `the ${sub} of ${name}`]
-    if (request.method === 'GET' || dry) return [200, existing]
+    if (request.method === 'GET') return [200, existing]
     if (request.method === 'DELETE') return [200, commit('DELETED', resource, existing)]
     return [200, commit('MODIFIED', resource, patched(existing, body))]
   }
@@ -102,21 +99,19 @@ export async function startApiServer() {
     commit,
     /** What callers have sent. The proxy's own reads are left out. */
     requests: [],
-    /** May give `drop`, to hang up without acting, `mute` to act and hang up, or `[status, body, headers]`. */
-    intercept: async (_request) => undefined,
+    /** May give `[status, body]`, to be sent in place of the right reply. */
+    intercept: () => undefined,
   }
   const server = createServer(FIRST_CERTIFICATE, async (request, response) => {
     const bytes = await buffer(request).catch(() => undefined)
     if (!bytes) return
     if (request.headers['user-agent'] !== 'clove-kube-proxy')
       cluster.requests.push({ line: `${request.method} ${request.url}`, headers: request.headers, body: String(bytes) })
-    const order = await cluster.intercept(request)
-    const reply = Array.isArray(order) ? order : order !== 'drop' && handle(request, response, bytes)
-    if (order === 'drop' || order === 'mute') return request.socket.destroy()
+    const reply = cluster.intercept() ?? handle(request, response, bytes)
     if (!reply) return
-    const [status, body, headers] = reply
+    const [status, body] = reply
     response
-      .writeHead(status, { 'content-type': 'application/json', ...headers })
+      .writeHead(status, { 'content-type': 'application/json' })
       .end(typeof body === 'string' ? body : JSON.stringify(body))
   })
   server.on('upgrade', (request, socket) => {

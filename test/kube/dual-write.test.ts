@@ -7,12 +7,10 @@ import { DualWriter } from '../../src/integrations/kube/write/dual-writer.js'
 import { openJournal } from '../../src/integrations/kube/write/journal.js'
 import { closedAtEnd } from '../library/clients.js'
 import { all } from '../support/engine.js'
-import { times } from '../support/seeded.js'
 import { tempFolder } from '../support/temp.js'
-import { NAMESPACES, named, prepare, RULES, SCHEMA, SOON, storedIn } from './support.js'
+import { NAMESPACES, named, prepare, SCHEMA, SOON } from './support.js'
 
 const QUIET = { info() {}, warn() {} }
-const CREATOR = 'namespace:x#creator@user:ann'
 const viewer = (id) => ({ resource: 'namespace:x', relation: 'viewer', subject: `user:${id}` })
 const REQUESTS = {
   create: ['POST', NAMESPACES, named('x')],
@@ -106,122 +104,6 @@ function withResolvers() {
   parts.promise = new Promise((resolve) => (parts.resolve = resolve))
   return parts
 }
-
-test.each([
-  ['while it looks at the object', 'GET', 'drop', false, []],
-  ['before the cluster acts', 'POST', 'drop', false, [CREATOR]],
-  ['after the cluster has acted', 'POST', 'mute', false, [CREATOR]],
-  ['before someone else takes the name', 'POST', 'drop', true, []],
-])('a proxy that is killed %s ends the write at its next start', async (_, method, order, taken, relationships) => {
-  const { cluster, db, startProxy } = await prepare()
-  const proxy = await startProxy()
-  cluster.intercept = async (request) =>
-    request.method === method && (method === 'POST' || request.url.endsWith('/x'))
-      ? proxy.stop('SIGKILL').then(() => order)
-      : undefined
-  await expect(proxy.call('ann', `POST ${NAMESPACES}`, named('x'))).rejects.toThrow()
-  await proxy.exited
-  await new Promise(setImmediate)
-  cluster.intercept = () => undefined
-  if (taken) cluster.commit('ADDED', 'namespaces', named('x', { managedFields: [{ manager: 'someone-else' }] }))
-  expect((await storedIn(db)).join()).toContain('lock:')
-  await startProxy()
-  await expect.poll(() => storedIn(db), SOON).toEqual(relationships)
-  expect(cluster.objects.size).toBe(method === 'GET' ? 0 : 1)
-})
-
-test('creating what exists gives no rights, not even for a moment; refusals are rolled back', async () => {
-  const { cluster, db, startProxy } = await prepare()
-  const [one, two] = [await startProxy(), await startProxy('--workflow-database-path=second.db')]
-  cluster.commit('ADDED', 'namespaces', named('system'))
-  const changes = db.watch({ filters: [{ resourceType: 'namespace' }] })[Symbol.asyncIterator]()
-  await db.write({ touch: ['team:t#member@user:x'] })
-  expect((await one.call('bob', `POST ${NAMESPACES}`, named('system'))).body).toMatchObject({
-    code: 409,
-    reason: 'AlreadyExists',
-  })
-  const racers = await Promise.all(
-    times(8, (n) => [one, two][n % 2].call(n < 4 ? 'ann' : 'bob', `POST ${NAMESPACES}`, named('x'))),
-  )
-  expect(racers.map(({ status }) => status).sort()).toEqual([201, ...times(7, () => 409)])
-  expect((await one.call('ann', `POST ${NAMESPACES}`, named('bad'))).status).toBe(422)
-  const history = []
-  while (history.length < 3)
-    history.push(
-      ...(await changes.next()).value.updates.map((each) => `${each.operation} ${each.relationship.resource}`),
-    )
-  expect(history).toEqual(['touch namespace:x', 'touch namespace:bad', 'delete namespace:bad'])
-
-  const before = await storedIn(db)
-  const orders = ['drop', [500, {}]]
-  cluster.intercept = ({ method }) => (method === 'POST' ? orders.shift() : undefined)
-  expect((await one.call('ann', `POST ${NAMESPACES}`, named('y'))).status).toBe(500)
-  expect([await storedIn(db), orders]).toEqual([before, []])
-})
-
-test('preconditions hold under either lock', async () => {
-  const ruleOf = (lock, resource) => `lock: ${lock}
-match: [{ apiVersion: v1, resource: ${resource}, verbs: [create] }]
-update:
-  preconditionExists: [tpl: 'team:$resourceID#member@user:{{user.name}}']
-  preconditionDoesNotExist: [tpl: '${resource.slice(0, -1)}:$resourceID#creator@user:{{user.name}}']
-  creates: [tpl: '${resource.slice(0, -1)}:{{name}}#creator@user:{{user.name}}']`
-  const { db, startProxy, cluster } = await prepare({
-    rules: `${ruleOf('Pessimistic', 'namespaces')}\n---\n${ruleOf('Optimistic', 'pods')}`,
-  })
-  const { call } = await startProxy()
-  await db.write({ touch: ['team:t#member@user:ann'] })
-  for (const path of [NAMESPACES, `${NAMESPACES}/a/pods`]) {
-    const replies = await Promise.all(
-      [
-        ['bob', 'a'],
-        ['ann', 'b'],
-        ['ann', 'c'],
-      ].map(([user, name]) => call(user, `POST ${path}`, named(name))),
-    )
-    expect(replies.map(({ status }) => status).sort()).toEqual([201, 409, 409])
-  }
-  expect([cluster.objects.size, (await storedIn(db)).length]).toEqual([2, 3])
-})
-
-test('a path of the wrong scope, an error after the write, and a dry run cannot part the two', async () => {
-  const rules = `${RULES}---
-match: [{ apiVersion: v1, resource: nodes, verbs: [create] }]
-update: { creates: [tpl: 'namespace:{{name}}#creator@user:{{user.name}}'] }
----
-match: [{ apiVersion: v1, resource: namespaces, verbs: [patch] }, { apiVersion: v1, resource: pods/eviction, verbs: [create] }]
-update:
-  preconditionExists: [tpl: 'namespace:x#creator@user:{{user.name}}']
-  deletes: [tpl: 'namespace:x#creator@user:{{user.name}}']
-  deleteByFilter: [tpl: 'namespace:x#viewer@$subjectType:$subjectID']`
-  const { db, cluster, startProxy } = await prepare({ rules })
-  const { call } = await startProxy()
-  await call('ann', `POST ${NAMESPACES}`, named('x'))
-  cluster.commit('ADDED', 'pods', named('p', { namespace: 'x' }))
-  cluster.requests.length = 0
-  const statusOf = async (...request) => (await call(...request)).status
-  expect(await statusOf('bob', `POST ${NAMESPACES}/none/namespaces`, named('x'))).toBe(400)
-  expect(await statusOf('bob', `POST ${NAMESPACES}/none/nodes`, named('x'))).toBe(404)
-  expect(await statusOf('bob', `PATCH ${NAMESPACES}/x?dryRun=All`, {})).toBe(409)
-  expect(cluster.requests.filter(({ line }) => !line.startsWith('GET'))).toEqual([])
-  expect(await statusOf('ann', `POST ${NAMESPACES}/x/pods/p/eviction`, { deleteOptions: { dryRun: ['All'] } })).toBe(
-    200,
-  )
-  expect(await storedIn(db)).toEqual([CREATOR])
-
-  await db.write({ touch: ['namespace:x#viewer@team:t#member'] })
-  cluster.intercept = ({ method }) =>
-    method === 'PATCH' ? db.writeSchema(SCHEMA.replace(' | team#member', '')).then(() => [403, {}]) : undefined
-  expect([await statusOf('ann', `PATCH ${NAMESPACES}/x`, {}), await storedIn(db)]).toEqual([403, [CREATOR]])
-  const asList = { headers: { accept: 'application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1' } }
-  expect([
-    await statusOf('ann', `DELETE ${NAMESPACES}/x`, undefined, asList),
-    await statusOf('ann', `DELETE ${NAMESPACES}/x?includeObject=x`),
-    cluster.objects.has('namespaces//x'),
-  ]).toEqual([406, 400, true])
-  cluster.intercept = ({ method }) => method === 'DELETE' && cluster.objects.delete('namespaces//x') && [500, {}]
-  expect([await statusOf('ann', `DELETE ${NAMESPACES}/x`), await storedIn(db)]).toEqual([500, []])
-})
 
 test('the journal keeps nothing of a write that has ended, and can be opened again', () => {
   const folder = tempFolder()

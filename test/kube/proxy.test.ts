@@ -2,12 +2,12 @@ import { once } from 'node:events'
 import { connect } from 'node:tls'
 import { expect, test } from 'vitest'
 import { CLUSTER_TOKEN } from './api-server.js'
-import { NAMESPACES, named, prepare, RULES, SOON, storedIn } from './support.js'
+import { NAMESPACES, named, prepare, SOON } from './support.js'
 
 const PODS = `${NAMESPACES}/a/pods`
 
-async function withPods(options?) {
-  const world = await prepare(options)
+async function withPods() {
+  const world = await prepare()
   const proxy = await world.startProxy()
   for (const [user, namespace] of [
     ['ann', 'a'],
@@ -107,31 +107,6 @@ test('what cannot be filtered is not forwarded, and what passes keeps its digits
   expect((await call('ann', `GET ${PODS}`)).text).toBe(`{"items": [${own}], "kind":"PodList"}`)
 })
 
-test('conditions and postchecks', async () => {
-  const rules = `${RULES}---
-match: [{ apiVersion: v1, resource: pods/log, verbs: [get] }]
-if: ['"ops" in user.groups || headers["X-Why"][0] == "outage"']
-postcheck: [tpl: 'pod:{{namespacedName}}#view@user:{{user.name}}']
----
-match: [{ apiVersion: v1, resource: namespaces, verbs: [patch] }]
-if: ['!has(object.spec)']`
-  const { call } = await withPods({ rules })
-  const logOf = async (user, path, why?) =>
-    (await call(user, `GET ${NAMESPACES}/${path}/log`, undefined, { headers: why && { 'x-why': why } })).status
-  expect([await logOf('ann', 'a/pods/ann.1'), await logOf('ann', 'b/pods/bob.1')]).toEqual([200, 401])
-  expect([
-    await logOf('bob', 'b/pods/bob.1'),
-    await logOf('bob', 'b/pods/bob.1', 'fun'),
-    await logOf('bob', 'b/pods/bob.1', 'outage'),
-  ]).toEqual([401, 401, 200])
-  const patched = async (patch) => (await call('ann', `PATCH ${NAMESPACES}/a`, patch)).status
-  expect([
-    await patched({ note: 1 }),
-    await patched({ spec: null }),
-    await patched([{ op: 'remove', path: '/spec' }]),
-  ]).toEqual([200, 401, 415])
-})
-
 test('exec is tunnelled only under its own rule, and only once the cluster has agreed', async () => {
   const { begin, call, cluster } = await withPods()
   const headers = {
@@ -164,36 +139,4 @@ test('an upgrade behind an unanswered request ends only its own connection', asy
     )
   await new Promise((resolve) => socket.on('close', resolve))
   expect((await call('', 'GET /livez')).text).toBe('OK')
-})
-
-test("the cluster's errors reach the caller as they are, also from the proxy's own requests", async () => {
-  const { call, cluster, db } = await withPods()
-  const before = await storedIn(db)
-  const busy = { kind: 'Status', code: 429, message: 'busy' }
-  for (const method of ['GET', 'POST']) {
-    cluster.intercept = (request) => (request.method === method ? [429, busy, { 'retry-after': '7' }] : undefined)
-    expect(await call('ann', `POST ${PODS}`, named('new'))).toMatchObject({ status: 429, body: busy, retryAfter: '7' })
-  }
-  expect([cluster.requests.length, await storedIn(db)]).toEqual([1, before])
-})
-
-test('an update or apply whose object went just before it arrived is undone, and judged again as a create', async () => {
-  const { call, cluster, db } = await withPods()
-  await db.write({ touch: ['pod:a/ann=2E1#creator@user:cy'] })
-  cluster.intercept = ({ method }) => {
-    if (method !== 'PATCH') return undefined
-    cluster.commit('DELETED', 'pods', cluster.objects.get('pods/a/ann.1'))
-    return [201, cluster.commit('ADDED', 'pods', named('ann.1', { namespace: 'a' }))]
-  }
-  const headers = { 'content-type': 'application/apply-patch+yaml' }
-  expect((await call('cy', `PATCH ${PODS}/ann.1`, named('ann.1'), { headers })).status).toBe(401)
-  expect(cluster.objects.has('pods/a/ann.1')).toBe(false)
-})
-
-test('a dry run of an apply does not show an object that someone else made just before it arrived', async () => {
-  const { call, cluster } = await withPods()
-  cluster.intercept = ({ method }) =>
-    method === 'PATCH' && [200, cluster.commit('ADDED', 'pods', named('new', { namespace: 'a' }))]
-  const headers = { 'content-type': 'application/apply-patch+yaml' }
-  expect((await call('ann', `PATCH ${PODS}/new?dryRun=All`, named('new'), { headers })).status).toBe(401)
 })

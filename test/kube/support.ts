@@ -91,7 +91,6 @@ export async function prepare({
       const content = await text(reply)
       return {
         status: reply.statusCode,
-        retryAfter: reply.headers['retry-after'],
         text: content,
         body: content.startsWith('{') ? JSON.parse(content) : undefined,
       }

@@ -3,7 +3,19 @@ import { CoreV1Api, KubeConfig, Watch } from '@kubernetes/client-node'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { NAMESPACES, named, prepare, RULES, SOON, storedIn } from '../../kube/support.js'
 import { times } from '../../support/seeded.js'
-import { APPLY, BOB, made, namesIn, pod, ruleFileOf, statusOf, TABLE, useCluster, withExamplePod } from './support.js'
+import {
+  APPLY,
+  BOB,
+  made,
+  namesIn,
+  newNamespace,
+  pod,
+  ruleFileOf,
+  statusOf,
+  TABLE,
+  useCluster,
+  withExamplePod,
+} from './support.js'
 
 const shared = useCluster()
 const withPod = (...options) => withExamplePod(shared.cluster, ...options)
@@ -212,4 +224,26 @@ test('a delete of what is missing gives 404, and of what the user may only view 
     await statusOf(cy, `DELETE ${pods}/none`),
     await statusOf(cy, `GET ${web}`),
   ]).toEqual([401, 404, 200])
+})
+
+test('conditions and postchecks', async () => {
+  const rules = `${RULES}---
+match: [{ apiVersion: v1, resource: pods/status, verbs: [get] }]
+if: ['"ops" in user.groups || headers["X-Why"][0] == "outage"']
+postcheck: [tpl: 'pod:{{namespacedName}}#view@user:{{user.name}}']
+---
+match: [{ apiVersion: v1, resource: namespaces, verbs: [patch] }]
+if: ['!has(object.spec)']`
+  const { ann, bob, admin, web, namespace } = await withPod({}, rules)
+  const other = await newNamespace(admin)
+  await made(admin, `${other.path}/pods`, pod('web'))
+  const read = (client, path, why?) => statusOf(client, `GET ${path}/status`, undefined, why && { 'x-why': why })
+  expect([await read(ann, web), await read(ann, `${other.path}/pods/web`)]).toEqual([200, 401])
+  expect([await read(bob, web), await read(bob, web, 'fun'), await read(bob, web, 'outage')]).toEqual([401, 401, 200])
+  const patch = (...body) => statusOf(ann, `PATCH ${namespace.path}`, ...body)
+  expect([
+    await patch({ metadata: { labels: { note: 'yes' } } }),
+    await patch({ spec: null }),
+    await patch([{ op: 'remove', path: '/spec' }], { 'content-type': 'application/json-patch+json' }),
+  ]).toEqual([200, 401, 415])
 })

@@ -84,6 +84,19 @@ test('a client certificate, as data or in files that are rotated', async () => {
   expect(await nameOf(cluster)).toBe('second')
 })
 
+test('an authority in a file that is rotated', async () => {
+  const place = { 'certificate-authority-data': undefined, 'certificate-authority': 'ca' }
+  const { cluster, write } = await signedIn(
+    { token: shared.cluster.token },
+    { ca: (await certificateOf('old')).cert },
+    place,
+  )
+  await expect(nameOf(cluster)).rejects.toThrow('the cluster did not answer')
+  write('ca', shared.cluster.ca)
+  aMinuteLater()
+  expect(await nameOf(cluster)).toBe('admin')
+})
+
 test('a plugin, which runs again only when its credentials expire or are refused', async () => {
   const plugin = `#!${process.execPath}
     const fs = require('node:fs')

@@ -1,13 +1,17 @@
+// Each way in which a caller can sign in to the proxy, shown by the relationships that their request writes.
 import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { buffer } from 'node:stream/consumers'
 import { expect, test } from 'vitest'
-import { closedAtEnd } from '../library/clients.js'
-import { run } from '../support/clove.js'
-import { FIRST_CERTIFICATE } from '../support/grpc-certificates.js'
-import { startIssuer } from '../support/issuer.js'
-import { certificateOf } from '../support/kube-cluster.js'
-import { NAMESPACES, named, prepare, storedIn } from './support.js'
+import { NAMESPACES, named, prepare, storedIn } from '../../kube/support.js'
+import { closedAtEnd } from '../../library/clients.js'
+import { run } from '../../support/clove.js'
+import { FIRST_CERTIFICATE } from '../../support/grpc-certificates.js'
+import { startIssuer } from '../../support/issuer.js'
+import { certificateOf } from '../../support/kube-cluster.js'
+import { useCluster } from './support.js'
+
+const shared = useCluster()
 
 const RECORDING = `match: [{ apiVersion: v1, resource: namespaces, verbs: [create] }]
 update:
@@ -16,7 +20,7 @@ update:
     - tupleSet: 'name.(n -> user.groups.map_each("namespace:" + n + "#viewer@team:" + this + "#member"))'`
 
 test('certificates, a front proxy, OIDC and the token file each name their user', async () => {
-  const { startProxy, write, db, args, options } = await prepare({ rules: RECORDING })
+  const { startProxy, write, db, args, options } = await prepare({ rules: RECORDING, real: shared.cluster })
   const [users, front, issuer] = [
     await certificateOf('users'),
     await certificateOf('front'),
@@ -61,8 +65,8 @@ test('certificates, a front proxy, OIDC and the token file each name their user'
   for (const claims of [{ email_verified: false }, { aud: 'other' }, { exp: 1 }, { email: undefined }])
     expect(await whoIs(await bearing(issuer.sign('1', { email: 'di@x', ...claims })))).toBe('nobody')
 
-  const shared = await run([...args, '--client-ca-file=users', '--requestheader-client-ca-file=users'], options)
-  expect(shared.stderr).toContain('any user could be any other')
+  const both = await run([...args, '--client-ca-file=users', '--requestheader-client-ca-file=users'], options)
+  expect(both.stderr).toContain('any user could be any other')
   expect((await run(args, options)).stderr).toContain('another process is using it')
   write('tokens.csv', 'Token,User,UID\nfine,ann,1')
   expect((await run(args, options)).stderr).toContain('this heading would be a token')
@@ -79,7 +83,7 @@ test("a request's span continues the caller's trace", async () => {
     `--otel-endpoint=127.0.0.1:${collector.address().port}`,
     '--otel-insecure',
   ]
-  const { call, stop } = await (await prepare()).startProxy(...tracing)
+  const { call, stop } = await (await prepare({ real: shared.cluster })).startProxy(...tracing)
   const traceId = 'ab'.repeat(16)
   await call('ann', `GET ${NAMESPACES}`, undefined, { headers: { traceparent: `00-${traceId}-${'cd'.repeat(8)}-01` } })
   await stop()
