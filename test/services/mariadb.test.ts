@@ -30,6 +30,7 @@ test('a result that MariaDB cuts short with only a warning fails the run', async
   const query = 'WITH RECURSIVE n(login) AS (SELECT 1 UNION SELECT login + 1 FROM n WHERE login < 2000) SELECT * FROM n'
   await expect(membersOf(dsn, { query })).rejects.toThrow(/incomplete.*`max_recursive_iterations`/)
   expect(await membersOf(`${dsn}&max_recursive_iterations=5000`, { query })).toHaveLength(2000)
+  await expect(membersOf(`${dsn}&max_error_count=0`, { query })).rejects.toThrow('may be incomplete')
 })
 
 // The server is killed at the end, so this comes last.

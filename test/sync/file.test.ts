@@ -122,6 +122,8 @@ test('a skip_if is narrowed to one resource only where that is certain', () => {
 })
 
 test.each([
+  ['display_name: .id }', 'display_name: .id, skip_if: .gone }', 'line 6: `skip_if` would skip nothing'],
+  ['SELECT 1', 'SELECT 1\n      skip_if: .gone', 'line 6: `skip_if` would skip nothing'],
   ['.who', 'who + 1', 'line 12: invalid expression `who + 1`: unknown name `who`'],
   ['.who', 'toUper(.a)', 'did you mean `toUpper`?'],
   ['.who', '.a +', 'line 12: invalid expression'],

@@ -3,8 +3,9 @@ import { IDENTITY_CASES } from '../support/certificates.js'
 import { PASSWORD } from '../support/mysql.js'
 import { privateAuthority } from '../support/private-authority.js'
 import { relayTo } from '../support/relay.js'
+import { times } from '../support/seeded.js'
 import { networkContract } from './network-contract.js'
-import { readingContract } from './reading-contract.js'
+import { decimalAndJsonPairs, readingContract } from './reading-contract.js'
 import { membersOf } from './support.js'
 
 const ANN = ['ann']
@@ -42,6 +43,7 @@ export function mysqlContract(serverOf) {
       ['TIMESTAMP(6) NULL', "'2030-03-10 01:59:59.999999'", ".it == timestamp('2030-03-10T06:59:59.999999Z')"],
       ['TIMESTAMP NULL', "'2030-03-10 03:00:00'", ".it == timestamp('2030-03-10T07:00:00Z')"],
     ],
+    pairs: decimalAndJsonPairs((text) => `JSON_EXTRACT('[${text}]', '$[0]')`),
     parameters: [
       ['9', "JSON_CONTAINS('[9]', JSON_ARRAY(?<it>)) AND JSON_CONTAINS('[9]', ?<it>) AND ?<it> < ?<ten>"],
       ['7', "JSON_EXTRACT('[7]', '$[0]') = ?<it> AND '07' <> ?<it> AND '7abc' NOT IN (?<it>)"],
@@ -93,6 +95,32 @@ export function mysqlContract(serverOf) {
     const bound = { vars: { at: inParis }, ...loginIs(`?<at> = ${noon}`) }
     await expect(membersOf(dsn, bound)).rejects.toThrow('set `loc` or `time_zone`')
     expect(await membersOf(`${dsn}&loc=Europe/Paris&time_zone=%27%2B02:00%27`, bound)).toEqual(['1'])
+  })
+
+  test('NOW() is not set beside a TIMESTAMP while they are read in different zones', async () => {
+    const { dsn, exec } = await newSource()
+    await exec(`CREATE TABLE staff (login TEXT, until TIMESTAMP NULL, local DATETIME);
+      INSERT INTO staff SELECT login, NOW() + INTERVAL hours HOUR, NOW() + INTERVAL hours HOUR
+      FROM (SELECT 'ann' AS login, 2 AS hours UNION SELECT 'bob', -2) each_one`)
+    const expired = { query: 'SELECT *, NOW() AS now FROM staff', skip_if: '.until < .now' }
+    await expect(membersOf(dsn, expired)).rejects.toThrow('set `loc` or `time_zone`')
+    for (const setting of ['time_zone=%2B00:00', 'loc=America/New_York'])
+      expect(await membersOf(`${dsn}&${setting}`, expired), setting).toEqual(ANN)
+    expect(await membersOf(dsn, { ...expired, skip_if: '.local < .now' })).toEqual(ANN)
+  })
+
+  test('other warnings cannot hide that a result is incomplete', async () => {
+    const { dsn, exec } = await newSource()
+    await exec(`CREATE TABLE staff (login VARCHAR(9)); INSERT INTO staff VALUES ${times(1100, (n) => `('u${n}')`)}`)
+    // Each row's text is compared with a number, which gives a warning.
+    const joined = {
+      query: "SELECT LENGTH(GROUP_CONCAT(login ORDER BY login SEPARATOR '')) AS login FROM staff WHERE login = 0",
+    }
+    expect(await membersOf(dsn, joined)).toEqual(['4390'])
+    await expect(membersOf(`${dsn}&group_concat_max_len=4`, joined)).rejects.toThrow('the result is incomplete')
+    const forgetful = `${dsn}&max_error_count=5`
+    await expect(membersOf(forgetful, joined)).rejects.toThrow('kept only 5 of its 1100 warnings')
+    expect(await membersOf(forgetful)).toEqual(ANN)
   })
 
   test("the server's defaults cut no result short", async () => {

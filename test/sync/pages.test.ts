@@ -3,7 +3,8 @@ import { expect, test } from 'vitest'
 import { withoutCursorBound } from '../../src/integrations/sync/file/paging-sql.js'
 import { parseSyncFile } from '../../src/integrations/sync/file/sync-file.js'
 import { MOST_PAGE_BYTES, readRows } from '../../src/integrations/sync/pages.js'
-import { rowOf, sqlOf } from '../../src/integrations/sync/sources/source.js'
+import { rowMaker } from '../../src/integrations/sync/sources/rows.js'
+import { sqlOf } from '../../src/integrations/sync/sources/source.js'
 import { seeded, times } from '../support/seeded.js'
 
 const QUERIES = {
@@ -34,7 +35,7 @@ async function read(rows, rest, { page_size = 2, bytes = MOST_PAGE_BYTES, made =
       const [sql, { parameters }] = [sqlOf(statement, () => '?'), statement]
       pages.push([])
       for (const values of database.prepare(sql).raw().safeIntegers().all(parameters))
-        onRow(rowOf(['id', 'body'], values))
+        onRow(rowMaker(sql, [{ name: 'id' }, { name: 'body' }])(values))
     },
   }
   await readRows(

@@ -10,14 +10,30 @@ const KEYS = [
   ['VARCHAR(9)', "''", "'0'", "'10'", "'9'"],
 ]
 
+/** Cases for `pairs`, given how the source writes a JSON value. */
+export const decimalAndJsonPairs = (json) => [
+  ['SUM(100)', 'SUM(20)', '.a > .b && .a >= 99.5 && .b <= 20 && (true ? .a : .b) > (false ? .a : .b)'],
+  ['-1.5', '-1.25', '.a < .b && cols.a < cols.b'],
+  ['0.00', '0.0', ".a == .b && .a in [.b] && [.a] == [.b] && .a == '0.00' && .a != 'x' && .a in {0: 1}"],
+  ['9007199254740993.00', '9007199254740992.0', ".a > .b && .a != .b && string(.a) == '9007199254740993.00'"],
+  [
+    json('"locked"'),
+    json('null'),
+    `.a == 'locked' && .a == '"locked"' && .a in ['locked'] && .a != 'open' && .b == null`,
+  ],
+  [json('100'), json('20'), '.a > .b && .a == 100'],
+  [json('"2031"'), json('[1]'), ".a > '2030' && .b == '[1]'"],
+]
+
 /**
  * Declares the tests of types and paging that every kind of source must pass. The cases are in the source's own SQL:
  * - `flags`: types of column that can hold '0' and '1';
  * - `keys`: a type, and distinct values of it; `tiedKeys`: the same, but the database takes the middle two for equal;
  * - `values`: a type, a value, and CEL that must hold for it as `.it`;
+ * - `pairs`: two values, and CEL that must hold for them as `.a` and `.b`;
  * - `parameters`: CEL for `?<it>`, and SQL that must hold for it. `?<ten>` is 10.
  */
-export function readingContract(makeSource, { flags, keys, tiedKeys, values = [], parameters }) {
+export function readingContract(makeSource, { flags, keys, tiedKeys, values = [], pairs = [], parameters }) {
   /** `fill` makes the table `staff` anew, with the logins u0, u1 and so on, and gives them. */
   async function staff() {
     const { dsn, exec } = await makeSource()
@@ -53,6 +69,34 @@ export function readingContract(makeSource, { flags, keys, tiedKeys, values = []
     }
   })
 
+  test('two columns are compared by what they mean, and not as text', async () => {
+    const { dsn } = await makeSource()
+    for (const [a, b, holds] of [['100', '20', '.a > .b'], ...pairs]) {
+      const query = `SELECT 'ann' AS login, ${a} AS a, ${b} AS b`
+      const results = [
+        await membersOf(dsn, { query, skip_if: holds }),
+        await membersOf(dsn, { query, skip_if: `!(${holds})` }),
+      ]
+      expect(results, `${a}, ${b}: ${holds}`).toEqual([[], ['ann']])
+    }
+  })
+
+  test('of two columns with one name, neither is taken for the other', async () => {
+    const { dsn, exec } = await makeSource()
+    await exec(`CREATE TABLE seats (login VARCHAR(9), active INT); CREATE TABLE people (login VARCHAR(9), active INT);
+      INSERT INTO seats VALUES ('ann', 1), ('bob', 0); INSERT INTO people VALUES ('ann', 1), ('bob', 1)`)
+    const selecting = (list, skip_if?) =>
+      membersOf(dsn, { query: `SELECT ${list} FROM seats s JOIN people p ON s.login = p.login`, skip_if })
+    const TWO = 'two columns named `active`'
+    for (const list of ['s.*, p.*', '*', 's.login, s.active, p.active', 's.*, p.*, COALESCE(s.active, 0) AS other'])
+      await expect(selecting(list, '.active != true'), list).rejects.toThrow(TWO)
+    await expect(selecting('*', ".active == 1 || 'all' != resource.ID")).rejects.toThrow(TWO)
+    await expect(selecting('*', '.active')).rejects.toThrow(TWO)
+    expect(await selecting('*')).toEqual(['ann', 'bob'])
+    expect(await selecting('p.*, s.active', '.active != true')).toEqual(['ann'])
+    expect(await selecting('s.*, UPPER(p.login) AS login')).toEqual(['ANN', 'BOB'])
+  })
+
   test('a variable keeps its type', async () => {
     const { dsn } = await makeSource()
     for (const [it, holds] of [['(null)', '1 + ?<it> IS NULL'], ...parameters]) {
@@ -82,6 +126,15 @@ export function readingContract(makeSource, { flags, keys, tiedKeys, values = []
     await fill('INT', [1, 5, 7, 3])
     await expect(paged(BY_CURSOR.replace('BY k', 'BY login'))).rejects.toThrow(LOST)
     await expect(paged(`SELECT * FROM (${BY_CURSOR}) page WHERE k = 7`)).rejects.toThrow(LOST)
+  })
+
+  test('a page that a filter shortens after an inner limit is not taken for the last', async () => {
+    const { fill, paged } = await staff()
+    const logins = await fill('INT', [0, 1, 2, 3, 4, 5, 6])
+    const around = (inner) => `SELECT * FROM (${inner}) page WHERE k <> 1 ORDER BY k LIMIT ?<limit>`
+    expect(await paged(around(BY_CURSOR))).toEqual(logins.filter((login) => login !== 'u1'))
+    await expect(paged(around(BY_CURSOR.replace('?<limit>', '3')))).rejects.toThrow('cannot be read as one page')
+    await expect(paged(around(BY_OFFSET))).rejects.toThrow(LOST)
   })
 
   test('offsets over ties, or with no order, give every row once or fail', async () => {

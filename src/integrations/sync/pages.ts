@@ -8,7 +8,8 @@ import { quote } from '../../model/errors.js'
 import type { Resource } from './file/expression.js'
 import type { Paging, Query } from './file/query.js'
 import { RowDigest } from './row-digest.js'
-import type { Parameter, Row, Source } from './sources/source.js'
+import type { Row } from './sources/rows.js'
+import type { Parameter, Source } from './sources/source.js'
 
 export const MOST_PAGE_BYTES = 3 * 1024 * 1024
 /** The limit of the single page that checks the others. It leaves a query room to add to it within 32 bits. */

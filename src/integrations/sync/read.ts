@@ -6,7 +6,7 @@ import { encoded, Mapper } from './grants.js'
 import { type Consume, type PageLimits, readRows } from './pages.js'
 import type { Shape } from './shape.js'
 import type { Sources } from './sources/open.js'
-import type { Row } from './sources/source.js'
+import type { Row } from './sources/rows.js'
 import type { Tally } from './tally.js'
 
 const MOST_RESOURCES = 5_000_000

@@ -1,4 +1,5 @@
-import { isTimestamp, type Row } from './sources/source.js'
+import type { Row } from './sources/rows.js'
+import { isTimestamp } from './sources/source.js'
 
 function textOf(value: unknown): string {
   if (typeof value !== 'object' || value === null) return String(value)

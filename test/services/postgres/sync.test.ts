@@ -7,7 +7,7 @@ import { privateAuthority } from '../../support/private-authority.js'
 import { times } from '../../support/seeded.js'
 import { tempFolder } from '../../support/temp.js'
 import { networkContract } from '../../sync/network-contract.js'
-import { readingContract } from '../../sync/reading-contract.js'
+import { decimalAndJsonPairs, readingContract } from '../../sync/reading-contract.js'
 import { EXAMPLE, sourceContract } from '../../sync/source-contract.js'
 import { membersFile, membersOf, SOURCES, syncing } from '../../sync/support.js'
 
@@ -31,6 +31,11 @@ describe('from PostgreSQL', () => {
       ['REAL', '0.1', '.it == 0.1'],
       ['NUMERIC', '9007199254740993', '.it == 9007199254740993 && .it != 9007199254740992'],
     ],
+    pairs: [
+      ...decimalAndJsonPairs((text) => `'${text}'::jsonb`),
+      ["'locked'::char(9)", "'locked'::char(7)", ".a == 'locked' && .a == .b && .a <= 'locked' && size(.a) == 9"],
+      ["'NaN'::numeric", "' 1e2 '::json", ".a == 'NaN' && .b == 100"],
+    ],
     parameters: [
       ['1', `'["a", "b"]'::jsonb ->> ?<it> = 'b' AND '1'::text = ?<it> AND '[1]'::jsonb @> ?<it>`],
       ['9', "?<it> < ?<ten> AND to_jsonb(?<it>) = '9'"],
@@ -41,6 +46,27 @@ describe('from PostgreSQL', () => {
       ["timestamp('2030-01-01T00:00:00.000001Z')", "?<it> = timestamptz '2030-01-01 00:00:00.000001+00'"],
     ],
   })
+})
+
+test('a comparison that cannot be made rightly stops the run', async () => {
+  const { dsn } = await SOURCES.PostgreSQL()
+  for (const [a, b, skip_if, message] of [
+    ["interval '10 days'", "interval '9 days'", '.a > .b', '`a` is text here, and its type has another order'],
+    ['9007199254740992.01', '9007199254740992.02', '.a == .b', '`a` has too many digits'],
+    ['100.0', "'20'", '.a > .b', 'overload'],
+    ["'x'", `'["x"]'::jsonb`, '.a in .b', 'overload'],
+  ]) {
+    const query = `SELECT 'ann' AS login, ${a} AS a, ${b} AS b`
+    await expect(membersOf(dsn, { query, skip_if }), query).rejects.toThrow(message)
+  }
+})
+
+test('with `row_security=off`, rows that a policy would hide stop the run', async () => {
+  const { dsn, exec } = await SOURCES.PostgreSQL()
+  await exec(`CREATE TABLE staff AS SELECT 'ann' AS login; ALTER TABLE staff ENABLE ROW LEVEL SECURITY`)
+  const [asReader, everyone] = [`${dsn}?role=pg_read_all_data`, { query: 'SELECT * FROM staff' }]
+  expect(await membersOf(asReader, everyone)).toEqual([])
+  await expect(membersOf(`${asReader}&row_security=off`, everyone)).rejects.toThrow('row-level security')
 })
 
 test("each setting of PostgreSQL's DSN is honoured or refused by name", async () => {

@@ -7,11 +7,13 @@
 import { isUtf8 } from 'node:buffer'
 import {
   type CelFunc,
+  type CelInput,
   type CelList,
   type CelMap,
   CelScalar,
   type CelValue,
   celFunc,
+  celMap,
   celType,
   isCelList,
   isCelMap,
@@ -26,6 +28,9 @@ const TIMESTAMP = 'google.protobuf.Timestamp'
 const DECIMAL = /^(-?(?:0|[1-9]\d*))(?:\.(\d+))?$/
 /** What databases keep in a time column to mean "no time". Such a value reaches an expression as text. */
 const NOT_A_TIME = /^(|-?infinity|0000-00-00.*)$/
+
+/** The keys of the map that `eitherReading` makes. */
+const [WRITTEN, MEANING] = ['@written', '@meaning']
 
 /** Undefined means that the two values cannot be compared. */
 type Equality = boolean | undefined
@@ -86,8 +91,30 @@ function mapsEqual(left: CelMap, right: CelMap): Equality {
   )
 }
 
+/** An operand that equals both the text which the database wrote, such as `"a"` or `1.50`, and the value that it means. */
+export function eitherReading(written: string, meaning: CelInput): CelInput {
+  return celMap(
+    new Map([
+      [WRITTEN, written],
+      [MEANING, meaning],
+    ]),
+  )
+}
+
+/** Undefined for a value that `eitherReading` did not make. */
+const meaningIn = (value: CelValue): CelValue | undefined => (isCelMap(value) ? value.get(MEANING) : undefined)
+
+/** Any text can be compared with the column, as the column is text too. */
+function readingsEqual(readings: CelMap, other: CelValue): Equality {
+  const meaning = readings.get(MEANING) ?? null
+  if (typeof other !== 'string') return equals(meaning, other)
+  return other === readings.get(WRITTEN) || equals(meaning, other) === true
+}
+
 function equals(left: CelValue, right: CelValue): Equality {
   if (left === right) return true
+  if (meaningIn(left) !== undefined) return readingsEqual(left as CelMap, right)
+  if (meaningIn(right) !== undefined) return readingsEqual(right as CelMap, left)
   if (left === null || right === null) return false
   if (isCelUint(left)) return equals(left.value, right)
   if (isCelUint(right)) return equals(left, right.value)
@@ -108,7 +135,11 @@ function equals(left: CelValue, right: CelValue): Equality {
 
 /** Names the types and not the values, which may be private. */
 function unlikeTypes(left: CelValue, right: CelValue): Error {
-  const [one, other] = [left, right].map((value) => celType(value).name.replace('google.protobuf.', '').toLowerCase())
+  const [one, other] = [left, right].map((value) =>
+    celType(meaningIn(value) ?? value)
+      .name.replace('google.protobuf.', '')
+      .toLowerCase(),
+  )
   const fault =
     one === other ? `these ${one}s hold values of different types` : `${one} cannot be compared with ${other} here`
   return new Error(`${fault}; convert one side, such as with \`string(…)\`, \`int(…)\` or \`timestamp(…)\``)
@@ -139,7 +170,7 @@ export const EQUALITY: readonly CelFunc[] = [
   celFunc('_==_', [DYN, DYN], BOOL, equalsOrThrows),
   celFunc('_!=_', [DYN, DYN], BOOL, (left, right) => !equalsOrThrows(left, right)),
   celFunc('@in', [DYN, listType(DYN)], BOOL, isAmong),
-  ...[STRING, DOUBLE, INT, BOOL, UINT].map((type) =>
+  ...[STRING, DOUBLE, INT, BOOL, UINT, mapType(DYN, DYN)].map((type) =>
     celFunc('@in', [type, mapType(DYN, DYN)], BOOL, (key, map) => isAmong(key, map.keys())),
   ),
 ]

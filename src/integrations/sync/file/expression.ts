@@ -4,11 +4,14 @@ import { tokenize } from '../../../caveat/syntax/tokens.js'
 import { type CloveError, messageOf, quote } from '../../../model/errors.js'
 import { suggestion } from '../../../model/nearest.js'
 import type { Field } from '../../../validate/yaml-field.js'
-import { type CelNode, celMapOf, celProgram } from '../../cel/environment.js'
-import { isTimestamp, type Row } from '../sources/source.js'
+import { type CelNode, celProgram } from '../../cel/environment.js'
+import type { Row } from '../sources/rows.js'
+import { isTimestamp } from '../sources/source.js'
 import { textOfTime } from '../sources/times.js'
+import { ColumnUse } from './column-use.js'
 import { truthOf } from './equality.js'
 import { ENVIRONMENT, REQUIRE_MAP, textOfBytes } from './functions.js'
+import { alternativesOf, isResourceId, operandsOf, partsOf, usesResource } from './syntax.js'
 
 const MOST_CHARACTERS = 10_000
 const FUNCTIONS = new Set([...ENVIRONMENT.funcs].map(({ name }) => name))
@@ -42,15 +45,6 @@ function withColumns(source: string): string {
     .join('')
 }
 
-function* partsOf(node: unknown): Generator<CelNode['exprKind']> {
-  if (typeof node !== 'object' || node === null || node instanceof Uint8Array) return
-  if ('exprKind' in node) yield (node as CelNode).exprKind
-  for (const child of Object.values(node)) yield* partsOf(child)
-}
-
-const usesResource = (node: CelNode): boolean =>
-  [...partsOf(node)].some((part) => part.case === 'identExpr' && part.value.name === 'resource')
-
 function requireKnownNames(node: CelNode, variables: readonly string[]): void {
   const parts = [...partsOf(node)]
   const local = parts.flatMap((part) =>
@@ -77,25 +71,6 @@ function guardPresenceTests(node: CelNode): void {
   }
 }
 
-const operandsOf = ({ exprKind }: CelNode, operator: string): CelNode[] | undefined =>
-  exprKind.case === 'callExpr' && exprKind.value.function === operator ? exprKind.value.args : undefined
-
-const alternativesOf = (node: CelNode): CelNode[] => operandsOf(node, '_||_')?.flatMap(alternativesOf) ?? [node]
-
-function isResourceId({ exprKind }: CelNode): boolean {
-  const of =
-    exprKind.case === 'selectExpr' &&
-    exprKind.value.field === 'ID' &&
-    !exprKind.value.testOnly &&
-    exprKind.value.operand?.exprKind
-  return of ? of.case === 'identExpr' && of.value.name === 'resource' : false
-}
-
-function programOf(node: CelNode): Program {
-  const run = celProgram(ENVIRONMENT, node)
-  return ({ cols, resource }) => run({ cols: celMapOf(cols), resource })
-}
-
 /** One of a file's CEL expressions. Its failures name its line. */
 export class Expression {
   /** The text that it always gives, if it is a bare word or a string. */
@@ -103,6 +78,7 @@ export class Expression {
   readonly usesResource: boolean
   readonly source: string
   private readonly node: CelNode
+  private readonly columns: ColumnUse
   private readonly program: Program
 
   constructor(
@@ -116,10 +92,13 @@ export class Expression {
       this.node = parse(isWord ? `'${this.source}'` : withColumns(this.source)).expr
       requireKnownNames(this.node, variables)
       guardPresenceTests(this.node)
+      this.columns = new ColumnUse(this.node)
       // A bare column is most of what files hold, and needs no interpreter.
       const column = /^\.(\w+)$/.exec(this.source)?.[1]
-      const general = programOf(this.node)
-      this.program = column ? (scope) => scope.cols.get(column) ?? general(scope) : general
+      const general = this.programOf(this.node)
+      this.program = column
+        ? (scope) => (scope.cols.ambiguities ? general(scope) : (scope.cols.get(column) ?? general(scope)))
+        : general
     } catch (error) {
       throw at.error(
         `invalid expression ${quote(this.source)}: ${messageOf(error)
@@ -179,11 +158,11 @@ export class Expression {
    */
   onlyResourceId(): (cols: Row) => string | null | undefined {
     const alternatives = alternativesOf(this.node)
-    const ofRow = alternatives.filter((node) => !usesResource(node)).map(programOf)
+    const ofRow = alternatives.filter((node) => !usesResource(node)).map((node) => this.programOf(node))
     const compared = alternatives
       .map((node) => operandsOf(node, '_!=_') ?? [])
       .flatMap((sides) => (sides.some(isResourceId) ? sides.filter((side) => !usesResource(side)) : []))
-      .map(programOf)
+      .map((node) => this.programOf(node))
       .at(0)
     return (cols) => {
       if (ofRow.some((program) => program({ cols }) === true)) return null
@@ -191,6 +170,18 @@ export class Expression {
       if (id === undefined || isCelError(id)) return undefined
       if (id === null || typeof id === 'string') return id
       throw this.error('`resource.ID` is text and the other side is not; use `string(…)`')
+    }
+  }
+
+  /** For the whole expression, or a part of it. */
+  private programOf(node: CelNode): Program {
+    const run = celProgram(ENVIRONMENT, node)
+    return ({ cols, resource }) => {
+      try {
+        return run(Object.assign(this.columns.bindingsOf(cols), { resource }))
+      } catch (error) {
+        throw this.error(messageOf(error))
+      }
     }
   }
 }

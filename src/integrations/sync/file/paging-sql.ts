@@ -25,10 +25,15 @@ export function withoutCursorBound(sql: string): string {
   return sql.replace(KEY_FIRST, '$1 NULL IS NULL').replace(CURSOR_FIRST, 'NULL$1 IS NULL')
 }
 
-/** Whether the outermost query has `LIMIT ?<limit>`, so that a page with fewer rows must be the last. */
+/**
+ * Whether a page with fewer rows than `?<limit>` must be the last. That needs the limit on the outermost query, and no
+ * other that could cut a page short. `LIMIT 1` is taken to be that of a subquery which gives one value.
+ */
 export function obeysLimit(sql: string): boolean {
-  const last = [...sql.matchAll(ROW_COUNT)].at(-1)
-  if (!last || !/^\?<limit\b/i.test(last[2])) return false
+  const limits = [...sql.matchAll(ROW_COUNT)]
+  const last = limits.pop()
+  if (!last || !/^\?<limit\b/i.test(last[2]) || limits.some(([, , count]) => count !== '1')) return false
+  if (sql.match(/\?<limit\b/gi)?.length !== 1) return false
   const rest = sql.slice(last.index)
   return rest.split(')').length <= rest.split('(').length
 }

@@ -81,8 +81,15 @@ const optional = (at: Field | undefined): Expression | undefined =>
   at && at.written() !== '' ? new Expression(at, OF_RESOURCE) : undefined
 
 function listOf(at: Field): ResourceType['list'] {
-  const keys = at.lenient(['query', 'map'], QUERY_KEYS)
-  const { id, display_name, traits } = keys.map.lenient(['id', 'display_name'], ['traits'], TOLERATED)
+  const keys = at.lenient(['query', 'map'], [...QUERY_KEYS, 'skip_if'])
+  const {
+    id,
+    display_name,
+    traits,
+    skip_if = keys.skip_if,
+  } = keys.map.lenient(['id', 'display_name'], ['traits', 'skip_if'], TOLERATED)
+  if (skip_if?.written())
+    throw skip_if.error('`skip_if` would skip nothing in a `list`; leave the rows out in its query')
   const present = new Map(traits?.merged())
   const trait = TRAITS.map((name) => present.get(name)).find(Boolean)
   const profile = new Map(trait?.merged()).get('profile')?.merged() ?? []

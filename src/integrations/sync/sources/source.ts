@@ -1,8 +1,5 @@
-import type { CelInput } from '@bufbuild/cel'
 import type { Timestamp } from '@bufbuild/protobuf/wkt'
-
-/** By column name. An integer is a bigint, and a time a CEL timestamp. */
-export type Row = Map<string, CelInput>
+import type { Row } from './rows.js'
 
 export type Parameter = null | boolean | bigint | number | string | Uint8Array | Timestamp
 
@@ -56,12 +53,6 @@ export function sqlOf({ fragments }: Statement, placeholder: (index: number) => 
 
 export function isTimestamp(value: unknown): value is Timestamp {
   return (value as Partial<Timestamp> | null)?.$typeName === 'google.protobuf.Timestamp'
-}
-
-export function rowOf(names: readonly string[], values: readonly unknown[]): Row {
-  const row: Row = new Map()
-  for (let index = 0; index < names.length; index++) row.set(names[index], values[index] as CelInput)
-  return row
 }
 
 /** Drivers that call back for each row must not see an exception. The first one rejects, and later rows are dropped. */

@@ -5,12 +5,11 @@ import Libsql from 'libsql'
 import { fileError } from '../../../model/decode-text.js'
 import { quote } from '../../../model/errors.js'
 import { invalid } from '../../../model/options.js'
+import { type Row, rowMaker } from './rows.js'
 import {
   type Address,
   isTimestamp,
   type Parameter,
-  type Row,
-  rowOf,
   type Source,
   type SourceContext,
   type Statement,
@@ -77,7 +76,7 @@ export async function openSqliteSource(
   })
   database.exec('PRAGMA query_only = ON; BEGIN')
   database.prepare('SELECT count(*) FROM sqlite_master').all()
-  const prepared = new Map<string, { statement: Libsql.Statement; names: string[] }>()
+  const prepared = new Map<string, { statement: Libsql.Statement; rowOf: ReturnType<typeof rowMaker> }>()
   let work = 0
   const [[encoding]] = database.prepare('PRAGMA encoding').raw().all() as string[][]
   const decoder = new TextDecoder(encoding, { ignoreBOM: true })
@@ -95,7 +94,13 @@ export async function openSqliteSource(
     const columns = names.map((_, index) => `c${index}`)
     const values = columns.map((column) => `iif(typeof(${column}) = 'text', hex(${column}), ${column})`)
     const whole = `WITH clove_rows (${columns}) AS (${sql.replace(/;(\s|--.*)*$/, '')}\n) SELECT ${values} FROM clove_rows`
-    const made = { statement: database.prepare(whole).raw(true).safeIntegers(true), names }
+    const made = {
+      statement: database.prepare(whole).raw(true).safeIntegers(true),
+      rowOf: rowMaker(
+        sql,
+        names.map((name) => ({ name })),
+      ),
+    }
     prepared.set(sql, made)
     return made
   }
@@ -108,11 +113,11 @@ export async function openSqliteSource(
   async function query(given: Statement, onRow: (row: Row) => void): Promise<void> {
     signal.throwIfAborted()
     const [sql, values] = [sqlOf(given, () => '?'), given.parameters.map(boundValueOf)]
-    const { statement, names } = prepared.get(sql) ?? prepare(sql)
+    const { statement, rowOf } = prepared.get(sql) ?? prepare(sql)
     const rows = statement.iterate(values)
     for (const row of rows) {
       unread = rows
-      onRow(rowOf(names, (row as unknown[]).map(decoded)))
+      onRow(rowOf((row as unknown[]).map(decoded)))
       if (++work % ROWS_PER_TURN === 0) await yieldToEventLoop()
       unread = undefined
     }

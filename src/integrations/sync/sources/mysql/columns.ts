@@ -2,6 +2,7 @@
 import type { FieldPacket } from 'mysql2'
 import type { Zone } from '../../../../caveat/calendar.js'
 import { quote } from '../../../../model/errors.js'
+import { type Ambiguity, type Row, rowMaker, type TextKind } from '../rows.js'
 import { timeOf } from '../times.js'
 
 /** The protocol's numbers for types of column. */
@@ -10,7 +11,10 @@ const FLOAT = 4
 const TIMESTAMP = 7
 const DATES = [10, 12, 14]
 const BIT = 16
+const DECIMALS = [0, 246]
+const JSON_TYPE = 245
 const BINARY_FLAG = 128
+const HALF_YEAR_MS = 183 * 24 * 3600 * 1000
 
 export interface Zones {
   /** That of DATETIME and DATE values, which the DSN gives. */
@@ -41,8 +45,8 @@ function bitsOf(bytes: Buffer, { name, columnLength = 64, orgTable, flags }: Fie
   throw new Error(`the server sends the computed BIT column ${quote(name)} ambiguously; add \`+ 0\` to it in the query`)
 }
 
-/** The converter is not called for NULL. Without `zones`, times stay text. */
-export function converterOf(column: FieldPacket, zones: Zones | undefined): (value: never) => unknown {
+/** The converter is not called for NULL. */
+function converterOf(column: FieldPacket, zones: Zones | undefined): (value: never) => unknown {
   const { columnType = 0 } = column
   if (INTEGERS.includes(columnType)) return BigInt
   if (columnType === FLOAT) return shortestFloat
@@ -50,4 +54,40 @@ export function converterOf(column: FieldPacket, zones: Zones | undefined): (val
   if (zones && columnType === TIMESTAMP) return (text: string) => timeOf(text, zones.timestamp)
   if (zones && DATES.includes(columnType)) return (text: string) => timeOf(text, zones.datetime)
   return (value) => value
+}
+
+function textKindOf(column: FieldPacket): TextKind | undefined {
+  // MariaDB sends JSON as text, and marks it apart from its type.
+  if (column.columnType === JSON_TYPE || (column as { extendedFormat?: string }).extendedFormat === 'json')
+    return 'json'
+  return DECIMALS.includes(column.columnType ?? -1) ? 'decimal' : undefined
+}
+
+/**
+ * The server computes a time such as NOW() in the session's zone, but sends it as a DATETIME, which is read in `loc`.
+ * Unless the two zones agree, such a time cannot be set beside a TIMESTAMP.
+ */
+function zoneAmbiguities(columns: readonly FieldPacket[], { datetime, timestamp }: Zones): Ambiguity[] {
+  const now = Date.now()
+  if ([now, now + HALF_YEAR_MS].every((time) => datetime(time) === timestamp(time))) return []
+  const computed = columns.filter(({ columnType = 0, orgTable }) => DATES.includes(columnType) && !orgTable)
+  const instants = columns.filter(({ columnType }) => columnType === TIMESTAMP)
+  return computed.flatMap(({ name }) =>
+    instants.map((instant) => ({
+      columns: [name, instant.name],
+      reason: `the computed time ${quote(name)} is ambiguous beside the TIMESTAMP ${quote(instant.name)} while the session's time zone is not that of \`loc\`; set \`loc\` or \`time_zone\` in the DSN so that they agree`,
+    })),
+  )
+}
+
+/** Gives the function that makes each row of one query. Without `zones`, times stay text. */
+export function mysqlRowMaker(
+  sql: string,
+  columns: readonly FieldPacket[],
+  zones: Zones | undefined,
+): (values: readonly unknown[]) => Row {
+  const converters = columns.map((column) => converterOf(column, zones))
+  const described = columns.map((column) => ({ name: column.name, textKind: textKindOf(column) }))
+  const rowOf = rowMaker(sql, described, zones && zoneAmbiguities(columns, zones))
+  return (values) => rowOf(values.map((value, index) => (value === null ? null : converters[index](value as never))))
 }

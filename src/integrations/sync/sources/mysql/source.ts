@@ -1,8 +1,10 @@
 import type { FieldPacket } from 'mysql2'
 import { messageOf, quote } from '../../../../model/errors.js'
 import { invalid } from '../../../../model/options.js'
-import { guarded, type Row, rowOf, type Source, type SourceContext, type Statement } from '../source.js'
-import { converterOf } from './columns.js'
+import type { Row } from '../rows.js'
+import { guarded, type Source, type SourceContext, type Statement } from '../source.js'
+import { mysqlRowMaker } from './columns.js'
+import { completenessCheck } from './completeness.js'
 import { logIn } from './login.js'
 import { bind, type Describe } from './parameters.js'
 import { sessionZone } from './session-zone.js'
@@ -12,12 +14,6 @@ const MIN_GROUP_CONCAT_BYTES = 16 * 1024 * 1024
 /** Undoes the server's defaults that would cut a result short. */
 const LIFT_LIMITS = `SET SESSION sql_select_limit = 18446744073709551615,
   group_concat_max_len = CAST(GREATEST(@@group_concat_max_len, ${MIN_GROUP_CONCAT_BYTES}) AS UNSIGNED)`
-/** The warnings by which a server says that a result is incomplete, each with its remedy. */
-const INCOMPLETE = new Map([
-  [1260, 'raise `group_concat_max_len` in the DSN'],
-  [1301, "raise the server's `max_allowed_packet`"],
-  [1931, 'take out LIMIT ROWS EXAMINED, or raise `max_recursive_iterations` in the DSN'],
-])
 
 /** Go's driver wants text in quotes, which may be left out here. A value is never run as SQL. */
 function literalOf(value: string): string {
@@ -56,33 +52,37 @@ export async function openMysqlSource(settings: MysqlSettings, { signal, timed }
       return parameters.map(({ columnType = 0 }) => columnType)
     })
   const isRefusal = (error: unknown): boolean => !lost && (error as { sqlState?: string }).sqlState !== undefined
+  const tryToSet = (setting: string): Promise<unknown> =>
+    rowsOf(`SET SESSION ${setting}`).catch((error) => isRefusal(error) || Promise.reject(error))
 
   await rowsOf(LIFT_LIMITS)
   // NOW() must not move between pages. MariaDB can be set up to forbid this, and the checks of paging then stand alone.
-  await rowsOf('SET SESSION timestamp = @@timestamp').catch((error) => isRefusal(error) || Promise.reject(error))
+  await tryToSet('timestamp = @@timestamp')
+  // MySQL allows this only to privileged users, and keeps 1,024 warnings for the others.
+  await tryToSet('max_error_count = 65535')
   for (const [name, value] of settings.variables) {
     await rowsOf(`SET SESSION ${name} = ${literalOf(value)}`).catch((error) => {
       throw isRefusal(error) ? invalid(`the server refuses ${quote(name)} in the DSN: ${messageOf(error)}`) : error
     })
   }
   const zones = { datetime: settings.zone, timestamp: await sessionZone(rowsOf) }
+  const requireComplete = await completenessCheck(rowsOf)
   await rowsOf('SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY')
   await rowsOf('START TRANSACTION WITH CONSISTENT SNAPSHOT')
 
   function stream(sql: string, values: unknown[], onRow: (row: Row) => void): Promise<void> {
     let columns: FieldPacket[] | undefined
-    let [names, converters]: [string[], ((value: never) => unknown)[]] = [[], []]
-    const convert = (value: unknown, index: number): unknown =>
-      value === null ? null : converters[index](value as never)
+    let rowOf: ReturnType<typeof mysqlRowMaker> | undefined
     return guarded<unknown[]>(
-      (row) => onRow(rowOf(names, row.map(convert))),
+      (row) => {
+        rowOf ??= mysqlRowMaker(sql, columns ?? [], settings.parsesTime ? zones : undefined)
+        onRow(rowOf(row))
+      },
       (give, done) => {
         connection
           .execute(sql, values as string[])
           .on('fields', (fields) => {
             columns = fields as unknown as FieldPacket[] | undefined
-            names = columns?.map(({ name }) => name) ?? []
-            converters = columns?.map((column) => converterOf(column, settings.parsesTime ? zones : undefined)) ?? []
           })
           .on('result', (row) => Array.isArray(row) && give(row))
           .on('error', done)
@@ -94,10 +94,7 @@ export async function openMysqlSource(settings: MysqlSettings, { signal, timed }
   async function query(statement: Statement, onRow: (row: Row) => void): Promise<void> {
     const { sql, values } = await bind(statement, zones, describe)
     await exchange(() => stream(sql, values, onRow))
-    for (const [, code, message] of await rowsOf('SHOW WARNINGS')) {
-      const remedy = INCOMPLETE.get(Number(code))
-      if (remedy) throw new Error(`the result is incomplete (${message}); ${remedy}`)
-    }
+    await requireComplete(sql)
   }
 
   return { quote: '`', query, firstPage: (statementFrom, onRow) => query(statementFrom(''), onRow) }

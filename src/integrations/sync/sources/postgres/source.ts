@@ -2,7 +2,8 @@ import pg from 'pg'
 import { CloveError, messageOf } from '../../../../model/errors.js'
 import type { Connector } from '../../../../store/postgres/connection/connector.js'
 import { connectorFor } from '../../../postgres.js'
-import { type Address, guarded, type Row, rowOf, type Source, type SourceContext, type Statement } from '../source.js'
+import { type Row, rowMaker, type TextKind } from '../rows.js'
+import { type Address, guarded, type Source, type SourceContext, type Statement } from '../source.js'
 import { timeOf } from '../times.js'
 import { explainTlsFailure } from '../tls-errors.js'
 import { binderFor } from './parameters.js'
@@ -13,6 +14,15 @@ const PARSERS = new Map<number, (text: string) => unknown>([
   ...[builtins.DATE, builtins.TIMESTAMP, builtins.TIMESTAMPTZ].map((type) => [type, timeOf] as const),
   ...[builtins.BOOL, builtins.BYTEA, builtins.FLOAT4, builtins.FLOAT8].map(
     (type) => [type, pg.types.getTypeParser(type)] as const,
+  ),
+])
+const TEXT_KINDS = new Map<number, TextKind>([
+  [builtins.NUMERIC, 'decimal'],
+  [builtins.JSON, 'json'],
+  [builtins.JSONB, 'json'],
+  [builtins.BPCHAR, 'padded'],
+  ...[builtins.INTERVAL, builtins.MONEY, builtins.INET, builtins.CIDR, builtins.TIMETZ].map(
+    (type) => [type, 'unordered'] as const,
   ),
 ])
 const types = { getTypeParser: (type: number) => PARSERS.get(type) ?? String }
@@ -64,18 +74,25 @@ export async function openPostgresSource(connector: Connector, context: SourceCo
   async function query(statement: Statement, onRow: (row: Row) => void): Promise<void> {
     // The extended protocol takes one statement, so a query cannot end the transaction and go on.
     const config = { ...(await bind(statement)), rowMode: 'array', queryMode: 'extended', types }
-    let names: string[] | undefined
+    let fields: readonly pg.FieldDef[] = []
+    let rowOf: ReturnType<typeof rowMaker> | undefined
     return guarded<unknown[]>(
-      (values) => onRow(rowOf(names ?? [], values)),
+      (values) => {
+        rowOf ??= rowMaker(
+          statement.fragments.join('?'),
+          fields.map(({ name, dataTypeID }) => ({ name, textKind: TEXT_KINDS.get(dataTypeID) })),
+        )
+        onRow(rowOf(values))
+      },
       (give, done) => {
         client
           .query(new pg.Query(config as pg.QueryConfig))
           .on('row', (values, result) => {
-            names ??= result?.fields.map((field) => field.name)
+            fields = result?.fields ?? fields
             give(values as unknown[])
           })
           .on('error', done)
-          .on('end', ({ fields }) => done(fields.length === 0 && new Error('the statement is not a query')))
+          .on('end', (result) => done(result.fields.length === 0 && new Error('the statement is not a query')))
       },
     )
   }
