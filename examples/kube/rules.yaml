@@ -7,7 +7,7 @@ match: [{ apiVersion: v1, resource: namespaces, verbs: [create] }]
 if:
   - '!name.startsWith("kube-")'
   # These labels would lift that level for the namespace.
-  - '!has(object.metadata.labels) || object.metadata.labels.all(key, !key.startsWith("pod-security.kubernetes.io/"))'
+  - '!has(object.metadata.labels) || object.metadata.labels == null || object.metadata.labels.all(key, !key.startsWith("pod-security.kubernetes.io/"))'
 update:
   # Whatever is stored under the name is from before this namespace, and must not give it a second owner.
   deleteByFilter:

@@ -62,7 +62,7 @@ test('what is authorized is what is forwarded', async () => {
       code: status,
     })
   expect([(await call('', 'GET /api')).status, (await call('eve', 'GET /api')).status]).toEqual([401, 401])
-  expect([(await call('', 'GET /livez')).text, (await call('', 'GET /readyz')).text]).toEqual(['OK', 'OK'])
+  for (const path of ['livez', 'readyz', 'healthz']) expect((await call('', `GET /${path}`)).text).toBe('OK')
   for (const name of ['user', 'group', 'uid', 'extra-scope'])
     expect((await call('ann', `GET ${PODS}`, undefined, { headers: { [`impersonate-${name}`]: 'root' } })).status).toBe(
       403,

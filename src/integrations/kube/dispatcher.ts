@@ -34,12 +34,6 @@ export class Dispatcher {
     return this.parts.rules.matching(target).length > 0 || selfReviewKindOf(target) !== undefined
   }
 
-  /** Resolves once the proxy has dealt with what happened in the cluster while it was not watching. */
-  async caughtUp(): Promise<void> {
-    await this.parts.lifetimes.caughtUp()
-    await this.parts.resumeGuard.started
-  }
-
   async discover(exchange: Exchange, url: string): Promise<undefined> {
     if (exchange.upgrading) throw refusal('discovery cannot be upgraded')
     return this.relay(exchange, url)
@@ -51,7 +45,8 @@ export class Dispatcher {
     if (!this.knows(target)) throw refusal(`no rule matches ${matchOf(target)}`)
     const caller = { user, headers: headersForRules(exchange.request) }
     const bytes = await bytesOf(exchange, target)
-    await this.caughtUp()
+    await parts.lifetimes.caughtUp(target)
+    await parts.resumeGuard.started(target)
     const review = selfReviewKindOf(target)
     if (review)
       return serveSelfReview(

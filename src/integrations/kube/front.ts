@@ -108,7 +108,7 @@ export class Front {
   private async route(exchange: Exchange, facts: Facts): Promise<Reply | undefined> {
     const { dispatcher, identifiers, isReady } = this.parts
     const { method = '', url = '' } = exchange.request
-    if (/^\/(livez|readyz)(\?|$)/.test(url)) {
+    if (/^\/(livez|readyz|healthz)(\?|$)/.test(url)) {
       facts.route = 'health'
       return url.startsWith('/livez')
         ? OK

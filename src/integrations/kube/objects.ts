@@ -46,8 +46,13 @@ export function objectIn(reply: Reply): Item {
 }
 
 /** Whether a 404 is about the object. One for a wrong path, or for a version that is not served, does not name it. */
-export const saysMissing = ({ status, body }: Reply, name: string): boolean =>
-  status === 404 && body.includes(`"name":${JSON.stringify(name)}`)
+export function saysMissing({ status, body }: Reply, name: string): boolean {
+  try {
+    return status === 404 && JSON.parse(body.toString()).details.name === name
+  } catch {
+    return false
+  }
+}
 
 export function listIn(reply: Reply): List {
   if (reply.status >= 400) throw new ClusterError(reply)

@@ -49,7 +49,7 @@ export async function startProxy(parts: ProxyParts): Promise<RunningProxy> {
   )
   const resumeGuard = new ResumeGuard(watched, cluster, changes, signal)
   // The proxy starts without its cluster too, but a cluster that is there is asked before any caller is served.
-  await Promise.race([resumeGuard.started, sleep(READY_TIMEOUT_MS, undefined, { ref: false })])
+  await Promise.race([resumeGuard.started(), sleep(READY_TIMEOUT_MS, undefined, { ref: false })])
   const histories = new ViewHistories()
   const dispatcher = new Dispatcher({ db, cluster, rules, lifetimes, writer, changes, resumeGuard, histories })
 
@@ -60,7 +60,7 @@ export async function startProxy(parts: ProxyParts): Promise<RunningProxy> {
     collect: () => unfinished.set(writer.pending),
   })
   const isReady = () =>
-    Promise.all([db.readSchema({ signal: AbortSignal.timeout(READY_TIMEOUT_MS) }), dispatcher.caughtUp()])
+    Promise.all([db.readSchema({ signal: AbortSignal.timeout(READY_TIMEOUT_MS) }), lifetimes.caughtUp()])
   return {
     front: new Front({ ...parts, dispatcher, isReady }),
     async close() {

@@ -83,6 +83,7 @@ export const unfilterable = (why: string): StatusError =>
   new StatusError(502, "the cluster's answer cannot be filtered", why)
 
 export const isRefusal = (error: unknown): boolean => error instanceof StatusError && error.code === 401
+export const isNotFound = (error: unknown): boolean => error instanceof ClusterError && error.reply.status === 404
 export const isSuccess = (status: number): boolean => status >= 200 && status < 300
 
 /** The cause of a failure, for the log. */

@@ -140,6 +140,7 @@ test('the example rules keep out system names, and labels that would lift Pod Se
     await statusOf(ann, `POST ${NAMESPACES}`, named('kube-x')),
     await statusOf(ann, `POST ${NAMESPACES}`, { metadata: { generateName: 'kube-' } }),
   ]).toEqual([401, 401, 401])
+  await made(ann, NAMESPACES, named('unlabelled', { labels: null }))
   expect((await kubectl('ann', 'create namespace default')).stderr).toContain('namespaces "default" already exists')
   expect((await kubectl('ann', 'get namespace default')).stderr).toContain('NotFound')
 })

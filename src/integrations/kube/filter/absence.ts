@@ -8,9 +8,17 @@ import { type JudgingParts, rulesAllow } from './rules-allow.js'
 
 const GET_NAMESPACE = { verb: 'get', apiGroup: '', apiVersion: 'v1', resource: 'namespaces', subresource: '' }
 
+/** A cluster writes a character that does not print as its code. */
+function quotedAsInGo(name: string): string {
+  return JSON.stringify(name).replace(/[^\p{L}\p{M}\p{N}\p{P}\p{S} ]/gu, (character) => {
+    const hex = (character.codePointAt(0) ?? 0).toString(16)
+    return hex.length > 4 ? `\\U${hex.padStart(8, '0')}` : `\\u${hex.padStart(4, '0')}`
+  })
+}
+
 function notFound(ref: ObjectRef, accept: string | undefined, like: Reply): Reply {
   const details = { name: ref.name, group: ref.apiGroup || undefined, kind: ref.resource }
-  const { status } = new StatusError(404, `${resourceNameOf(ref)} ${JSON.stringify(ref.name)} not found`, '', {
+  const { status } = new StatusError(404, `${resourceNameOf(ref)} ${quotedAsInGo(ref.name)} not found`, '', {
     details,
   })
   const reply = errorReply(status, accept, like.body.toString('latin1', 0, 2) === '{\n')

@@ -2,38 +2,79 @@
 // come from another proxy, or from before a restart. If access has changed since, the client has to list again.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fetchPage, METADATA_LIST, type Sender } from '../objects.js'
-import { collectionPathOf, isOn, type Resource, resourceNameOf, type Target } from '../request/target.js'
-import { ClusterError } from '../status.js'
+import { collectionPathOf, isOn, type Resource, type Target } from '../request/target.js'
+import { isNotFound } from '../status.js'
 import type { Changes } from './changes.js'
 
 const UNKNOWN = Number.POSITIVE_INFINITY
 const MIN_PAUSE_MS = 1000
 
-/** The cluster's version of a resource, as read just after the proxy started, and just after access last changed. */
-interface Versions {
-  readonly resource: Resource
-  atStart: number
-  atLastChange: number
+/** The cluster's version of one resource, as read just after the proxy started, and just after access last changed. */
+class Versions {
+  /** Resolves once the cluster has been asked for the first time. */
+  readonly started: Promise<void>
+  atStart = UNKNOWN
+  atLastChange = UNKNOWN
+  private changes = 0
+  private isReading = false
+
+  constructor(
+    private readonly resource: Resource,
+    private readonly cluster: Sender,
+    private readonly signal: AbortSignal,
+  ) {
+    this.started = this.read()
+  }
+
+  /** Each poll also tries again for a version that could not be read. */
+  onChange(isGrantOrRevocation: boolean): void {
+    if (isGrantOrRevocation) {
+      this.changes++
+      this.atLastChange = UNKNOWN
+    }
+    if (!this.isReading && this.atLastChange === UNKNOWN) void this.read()
+  }
+
+  private async read(): Promise<void> {
+    const changesBefore = this.changes
+    this.isReading = true
+    const version = await this.fetch()
+    this.atStart = Math.min(this.atStart, version)
+    if (this.changes === changesBefore) this.atLastChange = version
+    void sleep(MIN_PAUSE_MS, undefined, { ref: false }).then(() => {
+      this.isReading = false
+      if (this.changes !== changesBefore && !this.signal.aborted) void this.read()
+    })
+  }
+
+  private async fetch(): Promise<number> {
+    const request = { path: collectionPathOf(this.resource, ''), query: new URLSearchParams(), headers: METADATA_LIST }
+    try {
+      return (await fetchPage(this.cluster, { ...request, signal: this.signal }, 1)).version
+    } catch (error) {
+      // A custom resource that is not installed yet has no objects, and so no versions.
+      return isNotFound(error) ? 0 : UNKNOWN
+    }
+  }
 }
 
 export class ResumeGuard {
-  /** Resolves once the cluster has been asked for the first time. */
-  readonly started: Promise<void>
+  /** By the path of the collection. Each API version is read by itself, as any of them may be slow or not served. */
   private readonly versions = new Map<string, Versions>()
-  private changes = 0
-  private isReading = true
 
   /** `resources` are those that can be watched through a filter. */
-  constructor(
-    resources: readonly Resource[],
-    private readonly cluster: Sender,
-    changes: Changes,
-    private readonly signal: AbortSignal,
-  ) {
+  constructor(resources: readonly Resource[], cluster: Sender, changes: Changes, signal: AbortSignal) {
     for (const resource of resources)
-      this.versions.set(resourceNameOf(resource), { resource, atStart: UNKNOWN, atLastChange: UNKNOWN })
-    changes.listen((isGrantOrRevocation) => this.onChange(isGrantOrRevocation), signal)
-    this.started = this.readVersions()
+      this.versions.set(collectionPathOf(resource, ''), new Versions(resource, cluster, signal))
+    changes.listen((isGrantOrRevocation) => {
+      for (const versions of this.versions.values()) versions.onChange(isGrantOrRevocation)
+    }, signal)
+  }
+
+  /** Resolves once the cluster has been asked for the first time: about one resource, or else about all. */
+  async started(resource?: Resource): Promise<void> {
+    if (resource) await this.versions.get(collectionPathOf(resource, ''))?.started
+    else for (const { started } of this.versions.values()) await started
   }
 
   /**
@@ -42,42 +83,7 @@ export class ResumeGuard {
    * single object, and have no list that they could repeat.
    */
   allows(target: Target, version: number): boolean {
-    const { atStart = UNKNOWN, atLastChange = UNKNOWN } = this.versions.get(resourceNameOf(target)) ?? {}
+    const { atStart = UNKNOWN, atLastChange = UNKNOWN } = this.versions.get(collectionPathOf(target, '')) ?? {}
     return version > (isOn(target.query, 'allowWatchBookmarks') ? atLastChange : atStart)
-  }
-
-  /** Each poll also tries again for the versions that could not be read. */
-  private onChange(isGrantOrRevocation: boolean): void {
-    if (isGrantOrRevocation) {
-      this.changes++
-      for (const versions of this.versions.values()) versions.atLastChange = UNKNOWN
-    }
-    if (!this.isReading) void this.readVersions()
-  }
-
-  private async readVersions(): Promise<void> {
-    const unknown = [...this.versions.values()].filter(({ atLastChange }) => atLastChange === UNKNOWN)
-    const changesBefore = this.changes
-    this.isReading = unknown.length > 0
-    if (!this.isReading) return
-    for (const versions of unknown) {
-      const version = await this.versionOf(versions.resource)
-      versions.atStart = Math.min(versions.atStart, version)
-      if (this.changes === changesBefore) versions.atLastChange = version
-    }
-    void sleep(MIN_PAUSE_MS, undefined, { ref: false }).then(() => {
-      this.isReading = false
-      if (this.changes !== changesBefore && !this.signal.aborted) void this.readVersions()
-    })
-  }
-
-  private async versionOf(resource: Resource): Promise<number> {
-    const request = { path: collectionPathOf(resource, ''), query: new URLSearchParams(), headers: METADATA_LIST }
-    try {
-      return (await fetchPage(this.cluster, { ...request, signal: this.signal }, 1)).version
-    } catch (error) {
-      // A custom resource that is not installed yet has no objects, and so no versions.
-      return error instanceof ClusterError && error.reply.status === 404 ? 0 : UNKNOWN
-    }
   }
 }

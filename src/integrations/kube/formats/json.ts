@@ -156,6 +156,8 @@ export const JSON_FORMAT: Format = {
   encodeStatus(status, isIndented) {
     // A cluster indents its JSON for browsers and curl, and only then leaves out the last newline.
     const text = isIndented ? JSON.stringify(status, undefined, 2) : `${JSON.stringify(status)}\n`
-    return Buffer.from(text.replace(/[<>&]/g, (character) => `\\u00${character.charCodeAt(0).toString(16)}`))
+    return Buffer.from(
+      text.replace(/[<>&\u2028\u2029]/g, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`),
+    )
   },
 }

@@ -8,7 +8,7 @@ import type { Item, WatchEvent } from '../formats/format.js'
 import { JSON_FORMAT } from '../formats/json.js'
 import { JsonWatchCodec } from '../formats/json-watch.js'
 import { METADATA_LIST, METADATA_ONLY, pagesOf } from '../objects.js'
-import { collectionPathOf, resourceNameOf, urlOf } from '../request/target.js'
+import { collectionPathOf, type Resource, resourceNameOf, urlOf } from '../request/target.js'
 import { ClusterError, causeOf } from '../status.js'
 import type { Identity, Tracker } from './tracker.js'
 
@@ -16,6 +16,8 @@ const WATCH_SECONDS = 300
 /** A watch that is silent for longer than it was asked to last has lost its connection. */
 const SILENCE_MS = (WATCH_SECONDS + 30) * 1000
 const MIN_WATCH_MS = 1000
+/** A list has stalled when one of its pages takes this long. */
+const STALL_MS = 5000
 
 /** This is no fault unless it repeats, as the version of a quiet resource can expire between two watches. */
 class WatchEnded extends Unanswered {}
@@ -31,9 +33,12 @@ export class Informer {
   readonly stopped: Promise<void>
   /** When each object was created, in milliseconds since 1970, by name. It is kept for namespaces alone. */
   readonly creationTimes: Map<string, number> | undefined
-  private readonly path: string
   /** The list that is under way, or the last one. It never rejects. */
   private listing: Promise<unknown> = Promise.resolve()
+  /** The same, but it also resolves when that list stalls. */
+  private listingOrStall: Promise<unknown> = Promise.resolve()
+  /** True from a stall until a list succeeds. */
+  private hasStalled = false
   /** Set while it waits to try again after losing the cluster. */
   private retryNow: (() => Promise<void>) | undefined
 
@@ -41,7 +46,6 @@ export class Informer {
     private readonly tracker: Tracker,
     private readonly parts: InformerParts,
   ) {
-    this.path = collectionPathOf(tracker.resource, '')
     this.creationTimes = resourceNameOf(tracker.resource) === 'namespaces' ? new Map() : undefined
     this.stopped = this.run()
   }
@@ -52,14 +56,23 @@ export class Informer {
     await this.listing
   }
 
+  async caughtUpOrStalled(): Promise<void> {
+    if (this.hasStalled) return
+    await this.retryNow?.()
+    await this.listingOrStall
+  }
+
   private async run(): Promise<void> {
     const { logger, signal } = this.parts
     let [failures, lastCause] = [0, '']
     let onListing = (): void => {}
     while (!signal.aborted) {
       try {
-        const listing = this.list()
+        let onStall = (): void => {}
+        const stalled = new Promise<void>((resolve) => (onStall = resolve))
+        const listing = this.list(onStall)
         this.listing = listing.catch(() => {})
+        this.listingOrStall = Promise.race([this.listing, stalled])
         onListing()
         for (let version = await listing; ; [failures, lastCause] = [0, '']) version = await this.watch(version)
       } catch (error) {
@@ -80,19 +93,36 @@ export class Informer {
     onListing()
   }
 
-  private async list(): Promise<number> {
+  /** Gives the list's version. */
+  private async list(onStall: () => void): Promise<number> {
     const { cluster, signal } = this.parts
     let version = 0
-    await this.tracker.sync(async () => {
+    const listIn = async (resource: Resource): Promise<Identity[]> => {
       const objects: Identity[] = []
-      const request = { path: this.path, query: new URLSearchParams(), headers: METADATA_LIST, signal }
+      const request = {
+        path: collectionPathOf(resource, ''),
+        query: new URLSearchParams(),
+        headers: METADATA_LIST,
+        signal,
+      }
+      const timer = setTimeout(() => {
+        this.hasStalled = true
+        onStall()
+      }, STALL_MS)
       this.creationTimes?.clear()
-      for await (const page of pagesOf(cluster, request)) {
-        objects.push(...page.entries.map((item) => this.note(item)))
-        version = page.version
+      try {
+        for await (const page of pagesOf(cluster, request)) {
+          timer.refresh()
+          objects.push(...page.entries.map((item) => this.note(item)))
+          version = page.version
+        }
+      } finally {
+        clearTimeout(timer)
       }
       return objects
-    })
+    }
+    await this.tracker.sync(() => this.tracker.served.read(listIn))
+    this.hasStalled = false
     return version
   }
 
@@ -104,7 +134,7 @@ export class Informer {
     query.set('timeoutSeconds', String(WATCH_SECONDS))
     const { reply } = await cluster.stream({
       method: 'GET',
-      url: urlOf(this.path, query),
+      url: urlOf(collectionPathOf(this.tracker.resource, ''), query),
       headers: METADATA_ONLY,
       signal,
     })

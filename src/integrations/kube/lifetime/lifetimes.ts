@@ -7,6 +7,7 @@ import { Informer, type InformerParts } from './informer.js'
 import { Ownership } from './ownership.js'
 import { Records } from './records.js'
 import { Remover } from './remover.js'
+import { ServedResource } from './served-resource.js'
 import { Tracker } from './tracker.js'
 
 /** Creation times are in whole seconds, and come from the clocks of several API servers. */
@@ -29,7 +30,8 @@ export class Lifetimes {
     this.records = new Records(db, cluster)
     this.remover = new Remover(db, cluster, this.ownership)
     for (const resource of this.ownership.resources) {
-      const tracker = new Tracker(resource, { cluster, records: this.records, remover: this.remover, signal })
+      const served = new ServedResource(resource, cluster, signal)
+      const tracker = new Tracker(served, { cluster, records: this.records, remover: this.remover, signal })
       this.trackers.set(resourceNameOf(resource), tracker)
       this.informers.set(resourceNameOf(resource), new Informer(tracker, parts))
     }
@@ -46,8 +48,14 @@ export class Lifetimes {
     return since !== undefined && Date.parse(String(item.metadata().creationTimestamp)) < since - CLOCK_SKEW_MS
   }
 
-  async caughtUp(): Promise<void> {
-    for (const informer of this.informers.values()) await informer.caughtUp()
+  /**
+   * Resolves once the deletions that the proxy has missed have been dealt with. A resource whose list hangs, as behind
+   * a dead conversion webhook, holds up only the requests for itself, unless it is `namespaces`.
+   */
+  async caughtUp(wanted?: Resource): Promise<void> {
+    const own = wanted && resourceNameOf(wanted)
+    for (const [name, informer] of this.informers)
+      await (name === own || name === 'namespaces' ? informer.caughtUp() : informer.caughtUpOrStalled())
   }
 
   /** Resolves after the signal has aborted. */

@@ -9,6 +9,7 @@ import { keyOf } from '../rules/inputs.js'
 import { ClusterError } from '../status.js'
 import { PENDING, type Records } from './records.js'
 import type { Remover } from './remover.js'
+import type { ServedResource } from './served-resource.js'
 
 const RECORDS_AT_ONCE = 500
 const PENDING_RETRY_MS = 1000
@@ -30,9 +31,13 @@ export class Tracker {
   private readonly retrying = new Set<string>()
 
   constructor(
-    readonly resource: Resource,
+    readonly served: ServedResource,
     private readonly parts: TrackerParts,
   ) {}
+
+  get resource(): Resource {
+    return this.served.current
+  }
 
   /** Whether the record is known to hold this uid. If not, the relationships under the name may be another object's. */
   isRecorded({ key, uid }: Identity): boolean {
@@ -51,15 +56,14 @@ export class Tracker {
    * object, that the cluster has just shown: if the record agrees with that, the cluster is not asked again.
    */
   reconcile(object: Named, expected?: string): Promise<string | undefined> {
-    const { cluster, records, remover, signal } = this.parts
+    const { records, remover } = this.parts
     return this.mutex.runExclusive(keyOf(object.namespace, object.name), async () => {
       // The record is read first. If the cluster lacks its uid after that, the object is gone for certain.
-      const { ref, id, recorded } = await this.readRecord(object)
+      const { id, recorded } = await this.readRecord(object)
       if (!id || recorded === PENDING || (recorded ?? '') === expected) return recorded
-      const { item, reply } = await fetchObject(cluster, objectPathOf(ref), signal)
-      if (!item && !saysMissing(reply, ref.name)) throw new ClusterError(reply)
+      const item = await this.fetch(object)
       if (recorded === item?.uid) return recorded
-      if (recorded) await remover.remove(ref, id, recorded)
+      if (recorded) await remover.remove(refOf(this.resource, object), id, recorded)
       if (item) await records.add([{ id, uid: item.uid }])
       return (await this.readRecord(object)).recorded
     })
@@ -71,9 +75,14 @@ export class Tracker {
     const live = new Map((await list()).map((object) => [object.key, object]))
     this.parts.remover.generation++
     this.uids = new Map([...recorded].filter(([key, uid]) => live.get(key)?.uid === uid))
-    const doubtful = [...recorded.keys()].filter((key) => !this.uids.has(key)).map(namedBy)
-    await mapFewAtOnce(doubtful, (object) => this.reconcileOrRetry(object))
-    await this.adopt([...live].flatMap(([key, object]) => (recorded.has(key) ? [] : object)))
+    const unmatched = [...recorded].filter(([key]) => !this.uids.has(key))
+    // The records were read first, so an object that the list lacks is gone for certain.
+    await mapFewAtOnce(unmatched, ([key, uid]) =>
+      uid === PENDING ? this.reconcileOrRetry(namedBy(key)) : this.deleted({ ...namedBy(key), key, uid }),
+    )
+    await this.adopt(
+      [...live.values()].filter((object) => !this.isRecorded(object) && recorded.get(object.key) !== PENDING),
+    )
   }
 
   /** Takes in objects that a watch has shown to exist. */
@@ -88,7 +97,7 @@ export class Tracker {
     await this.adopt(unrecorded.flat())
   }
 
-  /** Takes in an object that a watch has shown to be gone. The cluster is not asked, as its whole resource may be gone. */
+  /** Takes in an object that a watch or a list has shown to be gone. The cluster is not asked, as its whole resource may be gone. */
   async deleted(object: Identity): Promise<void> {
     await this.mutex.runExclusive(object.key, async () => {
       const { ref, id, recorded } = await this.readRecord(object)
@@ -126,6 +135,16 @@ export class Tracker {
         return signal.aborted ? undefined : this.reconcileOrRetry({ namespace, name })
       })
       .catch(() => this.retryLater({ namespace, name }))
+  }
+
+  /** Undefined only if the cluster says that this very object is missing. */
+  private fetch(object: Named): Promise<Item | undefined> {
+    const { cluster, signal } = this.parts
+    return this.served.read(async (resource) => {
+      const { item, reply } = await fetchObject(cluster, objectPathOf(refOf(resource, object)), signal)
+      if (!item && !saysMissing(reply, object.name)) throw new ClusterError(reply)
+      return item
+    })
   }
 
   private async readRecord(object: Named): Promise<{ ref: ObjectRef; id?: string; recorded?: string }> {
