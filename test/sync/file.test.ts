@@ -107,10 +107,10 @@ test.each([
 })
 
 test('a skip_if is narrowed to one resource only where that is certain', () => {
-  const onlyOf = (source) => expressionOf(source).onlyResourceId()(cols)
+  const onlyOf = (source) => expressionOf(source).onlyResourceIds()(cols)
   expect(
     ['.id == 1 || resource.ID != .in', '.id == 7 || .in != resource.ID', '.none != resource.ID'].map(onlyOf),
-  ).toEqual(['ops team', null, null])
+  ).toEqual([['ops team'], [], []])
   for (const source of [
     '.in != resource.ID && .id == 7',
     '.in == resource.ID',

@@ -5,7 +5,7 @@ import { privateAuthority } from '../support/private-authority.js'
 import { relayTo } from '../support/relay.js'
 import { times } from '../support/seeded.js'
 import { networkContract } from './network-contract.js'
-import { decimalAndJsonPairs, readingContract } from './reading-contract.js'
+import { readingContract } from './reading-contract.js'
 import { membersOf } from './support.js'
 
 const ANN = ['ann']
@@ -43,7 +43,7 @@ export function mysqlContract(serverOf) {
       ['TIMESTAMP(6) NULL', "'2030-03-10 01:59:59.999999'", ".it == timestamp('2030-03-10T06:59:59.999999Z')"],
       ['TIMESTAMP NULL', "'2030-03-10 03:00:00'", ".it == timestamp('2030-03-10T07:00:00Z')"],
     ],
-    pairs: decimalAndJsonPairs((text) => `JSON_EXTRACT('[${text}]', '$[0]')`),
+    json: (text) => `JSON_EXTRACT('[${text}]', '$[0]')`,
     parameters: [
       ['9', "JSON_CONTAINS('[9]', JSON_ARRAY(?<it>)) AND JSON_CONTAINS('[9]', ?<it>) AND ?<it> < ?<ten>"],
       ['7', "JSON_EXTRACT('[7]', '$[0]') = ?<it> AND '07' <> ?<it> AND '7abc' NOT IN (?<it>)"],
@@ -103,10 +103,21 @@ export function mysqlContract(serverOf) {
       INSERT INTO staff SELECT login, NOW() + INTERVAL hours HOUR, NOW() + INTERVAL hours HOUR
       FROM (SELECT 'ann' AS login, 2 AS hours UNION SELECT 'bob', -2) each_one`)
     const expired = { query: 'SELECT *, NOW() AS now FROM staff', skip_if: '.until < .now' }
-    await expect(membersOf(dsn, expired)).rejects.toThrow('set `loc` or `time_zone`')
+    await exec(`CREATE VIEW dated AS ${expired.query}`)
+    for (const query of [expired.query, 'SELECT * FROM dated', `SELECT * FROM (${expired.query}) dated`])
+      await expect(membersOf(dsn, { ...expired, query }), query).rejects.toThrow('`time_zone=%2B00:00`')
+    expect(await membersOf(dsn, { ...expired, query: expired.query.replace('NOW', 'UTC_TIMESTAMP') })).toEqual(ANN)
     for (const setting of ['time_zone=%2B00:00', 'loc=America/New_York'])
       expect(await membersOf(`${dsn}&${setting}`, expired), setting).toEqual(ANN)
     expect(await membersOf(dsn, { ...expired, skip_if: '.local < .now' })).toEqual(ANN)
+  })
+
+  test('an inner limit in the form `LIMIT 0, N` loses no rows', async () => {
+    const { dsn, exec } = await newSource()
+    await exec(`CREATE TABLE staff (login INT); INSERT INTO staff VALUES ${times(20, (n) => `(${n})`)}`)
+    const inner = 'SELECT * FROM staff WHERE login > ?<cursor> ORDER BY login LIMIT 0, 15'
+    const query = `SELECT * FROM (${inner}) page ORDER BY login LIMIT ?<limit>`
+    expect(await membersOf(dsn, { query, pagination: { primary_key: 'login' } })).toHaveLength(20)
   })
 
   test('other warnings cannot hide that a result is incomplete', async () => {

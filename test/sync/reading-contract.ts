@@ -11,8 +11,15 @@ const KEYS = [
 ]
 
 /** Cases for `pairs`, given how the source writes a JSON value. */
-export const decimalAndJsonPairs = (json) => [
+const decimalAndJsonPairs = (json) => [
   ['SUM(100)', 'SUM(20)', '.a > .b && .a >= 99.5 && .b <= 20 && (true ? .a : .b) > (false ? .a : .b)'],
+  ['100.0', '20.00', '.a + .b > 119 && .b + .b < .a && .a + .b == 120'],
+  ['1.500000000000000001', '1.5', '.a != .b && .a != null && .b == 1.5'],
+  [
+    json('"All"'),
+    json('"all"'),
+    "string(.a) == 'All' && toLower(.a) == 'all' && toUpper(string(.b)) in ['ALL'] && !(.b != resource.ID)",
+  ],
   ['-1.5', '-1.25', '.a < .b && cols.a < cols.b'],
   ['0.00', '0.0', ".a == .b && .a in [.b] && [.a] == [.b] && .a == '0.00' && .a != 'x' && .a in {0: 1}"],
   ['9007199254740993.00', '9007199254740992.0', ".a > .b && .a != .b && string(.a) == '9007199254740993.00'"],
@@ -30,10 +37,14 @@ export const decimalAndJsonPairs = (json) => [
  * - `flags`: types of column that can hold '0' and '1';
  * - `keys`: a type, and distinct values of it; `tiedKeys`: the same, but the database takes the middle two for equal;
  * - `values`: a type, a value, and CEL that must hold for it as `.it`;
+ * - `json`: makes the SQL for a JSON value, if the source has decimals and JSON as types;
  * - `pairs`: two values, and CEL that must hold for them as `.a` and `.b`;
  * - `parameters`: CEL for `?<it>`, and SQL that must hold for it. `?<ten>` is 10.
  */
-export function readingContract(makeSource, { flags, keys, tiedKeys, values = [], pairs = [], parameters }) {
+export function readingContract(
+  makeSource,
+  { flags, keys, tiedKeys, values = [], json = undefined, pairs = [], parameters },
+) {
   /** `fill` makes the table `staff` anew, with the logins u0, u1 and so on, and gives them. */
   async function staff() {
     const { dsn, exec } = await makeSource()
@@ -71,7 +82,7 @@ export function readingContract(makeSource, { flags, keys, tiedKeys, values = []
 
   test('two columns are compared by what they mean, and not as text', async () => {
     const { dsn } = await makeSource()
-    for (const [a, b, holds] of [['100', '20', '.a > .b'], ...pairs]) {
+    for (const [a, b, holds] of [['100', '20', '.a > .b'], ...(json ? decimalAndJsonPairs(json) : []), ...pairs]) {
       const query = `SELECT 'ann' AS login, ${a} AS a, ${b} AS b`
       const results = [
         await membersOf(dsn, { query, skip_if: holds }),
@@ -81,6 +92,14 @@ export function readingContract(makeSource, { flags, keys, tiedKeys, values = []
     }
   })
 
+  if (json)
+    test('a JSON value ties a row to its resource, and its null is no id', async () => {
+      const { dsn } = await makeSource()
+      const query = `SELECT 'ann' AS login, ${json('"all"')} AS team`
+      expect(await membersOf(dsn, { query, skip_if: '.team != resource.ID' })).toEqual(['ann'])
+      await expect(membersOf(dsn, { query: `SELECT ${json('null')} AS login` })).rejects.toThrow('it is NULL')
+    })
+
   test('of two columns with one name, neither is taken for the other', async () => {
     const { dsn, exec } = await makeSource()
     await exec(`CREATE TABLE seats (login VARCHAR(9), active INT); CREATE TABLE people (login VARCHAR(9), active INT);
@@ -88,13 +107,26 @@ export function readingContract(makeSource, { flags, keys, tiedKeys, values = []
     const selecting = (list, skip_if?) =>
       membersOf(dsn, { query: `SELECT ${list} FROM seats s JOIN people p ON s.login = p.login`, skip_if })
     const TWO = 'two columns named `active`'
-    for (const list of ['s.*, p.*', '*', 's.login, s.active, p.active', 's.*, p.*, COALESCE(s.active, 0) AS other'])
+    for (const list of [
+      's.*, p.*',
+      '*',
+      's.login, s.active, p.active',
+      's.*, p.*, COALESCE(s.active, ABS(0)) AS other',
+      "s.*, p.*, 'x active, y' AS other",
+      'p.*, s.active, p.active',
+    ])
       await expect(selecting(list, '.active != true'), list).rejects.toThrow(TWO)
     await expect(selecting('*', ".active == 1 || 'all' != resource.ID")).rejects.toThrow(TWO)
     await expect(selecting('*', '.active')).rejects.toThrow(TWO)
     expect(await selecting('*')).toEqual(['ann', 'bob'])
     expect(await selecting('p.*, s.active', '.active != true')).toEqual(['ann'])
-    expect(await selecting('s.*, UPPER(p.login) AS login')).toEqual(['ANN', 'BOB'])
+    const replaced = 'SELECT *, UPPER(login) AS login FROM seats WHERE EXISTS (SELECT * FROM people)'
+    expect(await membersOf(dsn, { query: replaced })).toEqual(['ANN', 'BOB'])
+    // MySQL refuses such a subquery itself.
+    const nested = 'SELECT * FROM (SELECT * FROM people p JOIN seats s ON s.login = p.login) joined'
+    await expect(membersOf(dsn, { query: nested, skip_if: '.active != true' })).rejects.toThrow(
+      /two columns|Duplicate column/,
+    )
   })
 
   test('a variable keeps its type', async () => {
@@ -133,7 +165,9 @@ export function readingContract(makeSource, { flags, keys, tiedKeys, values = []
     const logins = await fill('INT', [0, 1, 2, 3, 4, 5, 6])
     const around = (inner) => `SELECT * FROM (${inner}) page WHERE k <> 1 ORDER BY k LIMIT ?<limit>`
     expect(await paged(around(BY_CURSOR))).toEqual(logins.filter((login) => login !== 'u1'))
-    await expect(paged(around(BY_CURSOR.replace('?<limit>', '3')))).rejects.toThrow('cannot be read as one page')
+    const ofThree = around(BY_CURSOR.replace('?<limit>', '3'))
+    expect(await paged(ofThree)).toEqual(logins.filter((login) => login !== 'u1'))
+    await expect(paged(ofThree.replace('k <> 1', 'k NOT IN (1, 2, 3)'))).rejects.toThrow(LOST)
     await expect(paged(around(BY_OFFSET))).rejects.toThrow(LOST)
   })
 

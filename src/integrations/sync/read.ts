@@ -89,14 +89,12 @@ async function map<Entry extends { readonly skipIf?: Expression }>(
     return
   }
   if (listed.size === 0) return
-  const narrowers = entries.map(({ skipIf }) => skipIf?.onlyResourceId())
+  const narrowers = entries.map(({ skipIf }) => skipIf?.onlyResourceIds())
   await run(reading, query, undefined, (cols) => {
     let bytes = 0
     for (const [index, entry] of entries.entries()) {
-      const id = narrowers[index]?.(cols)
-      const only = typeof id === 'string' && listed.get(id)
-      if (only) bytes += apply(entry, cols, only)
-      else if (id === undefined) for (const one of listed.values()) bytes += apply(entry, cols, one)
+      const candidates = narrowers[index]?.(cols)?.map((id) => listed.get(id)) ?? listed.values()
+      for (const one of candidates) if (one) bytes += apply(entry, cols, one)
     }
     return bytes
   })

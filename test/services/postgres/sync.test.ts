@@ -7,7 +7,7 @@ import { privateAuthority } from '../../support/private-authority.js'
 import { times } from '../../support/seeded.js'
 import { tempFolder } from '../../support/temp.js'
 import { networkContract } from '../../sync/network-contract.js'
-import { decimalAndJsonPairs, readingContract } from '../../sync/reading-contract.js'
+import { readingContract } from '../../sync/reading-contract.js'
 import { EXAMPLE, sourceContract } from '../../sync/source-contract.js'
 import { membersFile, membersOf, SOURCES, syncing } from '../../sync/support.js'
 
@@ -31,8 +31,8 @@ describe('from PostgreSQL', () => {
       ['REAL', '0.1', '.it == 0.1'],
       ['NUMERIC', '9007199254740993', '.it == 9007199254740993 && .it != 9007199254740992'],
     ],
+    json: (text) => `'${text}'::jsonb`,
     pairs: [
-      ...decimalAndJsonPairs((text) => `'${text}'::jsonb`),
       ["'locked'::char(9)", "'locked'::char(7)", ".a == 'locked' && .a == .b && .a <= 'locked' && size(.a) == 9"],
       ["'NaN'::numeric", "' 1e2 '::json", ".a == 'NaN' && .b == 100"],
     ],
@@ -52,7 +52,7 @@ test('a comparison that cannot be made rightly stops the run', async () => {
   const { dsn } = await SOURCES.PostgreSQL()
   for (const [a, b, skip_if, message] of [
     ["interval '10 days'", "interval '9 days'", '.a > .b', '`a` is text here, and its type has another order'],
-    ['9007199254740992.01', '9007199254740992.02', '.a == .b', '`a` has too many digits'],
+    ['9007199254740992.01', '9007199254740992.02', '.a < .b', '`a` has too many digits'],
     ['100.0', "'20'", '.a > .b', 'overload'],
     ["'x'", `'["x"]'::jsonb`, '.a in .b', 'overload'],
   ]) {

@@ -7,8 +7,8 @@ import type { CelInput } from '@bufbuild/cel'
 import { quote } from '../../../model/errors.js'
 import { type CelNode, celMapOf } from '../../cel/environment.js'
 import type { Row, TextKind } from '../sources/rows.js'
-import { eitherReading } from './equality.js'
-import { isResourceId, partsOf } from './syntax.js'
+import { eitherReading, KEEPS_READINGS } from './readings.js'
+import { operandsOf, partsOf } from './syntax.js'
 
 const [ORDERED, EQUATED] = ['@ordered', '@equated']
 const VARIABLE_OF_OPERATOR = new Map([
@@ -16,8 +16,13 @@ const VARIABLE_OF_OPERATOR = new Map([
   ...['_==_', '_!=_', '@in'].map((operator) => [operator, EQUATED] as const),
 ])
 
-/** For `cols['name']` or `cols.name`: the name, and the identifier `cols`. */
-function columnIn(part: CelNode['exprKind']): { name: string; variable: { name: string } } | undefined {
+/** `cols['name']` or `cols.name` in a syntax tree. `variable` is the identifier `cols`. */
+interface ColumnRead {
+  readonly name: string
+  readonly variable: { name: string }
+}
+
+function columnIn(part: CelNode['exprKind']): ColumnRead | undefined {
   const [operand, key] =
     part.case === 'callExpr' && part.value.function === '_[_]'
       ? part.value.args
@@ -30,31 +35,47 @@ function columnIn(part: CelNode['exprKind']): { name: string; variable: { name: 
   return typeof name === 'string' ? { name, variable: operand.exprKind.value } : undefined
 }
 
-/** The nodes whose value an operand passes on as it is: itself, the branches of `?:`, or the items of a list. */
-function sourcesOf(node: CelNode): CelNode[] {
+const termsOf = (node: CelNode): CelNode[] => operandsOf(node, '_+_')?.flatMap(termsOf) ?? [node]
+
+/** The columns whose values make up an operand, each with the variable from which to read it. */
+function columnsOf(node: CelNode, variable: string): [ColumnRead, string][] {
   const part = node.exprKind
-  if (part.case === 'listExpr') return part.value.elements.flatMap(sourcesOf)
-  return part.case === 'callExpr' && part.value.function === '_?_:_'
-    ? part.value.args.slice(1).flatMap(sourcesOf)
-    : [node]
+  const column = columnIn(part)
+  if (column) return [[column, variable]]
+  const within = (nodes: readonly CelNode[], from = variable) => nodes.flatMap((each) => columnsOf(each, from))
+  if (part.case === 'listExpr') return within(part.value.elements)
+  if (part.case !== 'callExpr') return []
+  const { function: called, args } = part.value
+  if (called === '_?_:_') return within(args.slice(1))
+  if (variable === EQUATED && Object.hasOwn(KEEPS_READINGS, called)) return within(args)
+  // A sum of decimals must add them, and not join their text.
+  const terms = termsOf(node)
+  return terms.every(({ exprKind }) => columnIn(exprKind)) ? within(terms, ORDERED) : []
 }
 
-/** A whole number is exact, whatever its size. Any other is a double. */
-function numberOf(name: string, text: string): bigint | number {
-  const whole = /^(-?\d+)(\.0*)?$/.exec(text)?.[1]
-  if (whole !== undefined) return BigInt(whole)
-  if (Number.isInteger(Number(text)) && !/e/i.test(text))
+/** A whole number is a bigint, and any other is text without trailing zeros. Both are exact. */
+function exactNumberOf(text: string): CelInput {
+  const [, whole, fraction = ''] = /^(-?\d+)(?:\.(\d*[1-9])?0*)?$/.exec(text) ?? []
+  if (whole === undefined) return Number(text)
+  return fraction ? `${whole}.${fraction}` : BigInt(whole)
+}
+
+/** The same, but with a double in place of text, for `<` and `+`. */
+function numberOf(name: string, text: string): CelInput {
+  const exact = exactNumberOf(text)
+  if (typeof exact !== 'string') return exact
+  if (Number.isInteger(Number(exact)))
     throw new Error(`a value of ${quote(name)} has too many digits to be compared here; compare it in the query`)
-  return Number(text)
+  return Number(exact)
 }
 
 /** A JSON object or array stays text. */
-function meaningOf(name: string, kind: TextKind, text: string): CelInput {
-  if (kind === 'padded') return text.replace(/ +$/, '')
-  if (kind === 'decimal') return numberOf(name, text)
+function meaningOf(kind: TextKind, text: string, readNumber: (text: string) => CelInput): CelInput {
+  if (kind === 'padded') return text.trimEnd()
+  if (kind === 'decimal') return readNumber(text)
   if (kind === 'unordered' || /^\s*[[{]/.test(text)) return text
   const value = JSON.parse(text)
-  return typeof value === 'number' ? numberOf(name, text.trim()) : value
+  return typeof value === 'number' ? readNumber(text.trim()) : value
 }
 
 /** The columns that one expression uses, and those that it compares. */
@@ -71,12 +92,12 @@ export class ColumnUse {
       if (part.case !== 'callExpr') continue
       const { function: operator, args } = part.value
       const variable = VARIABLE_OF_OPERATOR.get(operator)
-      // This form picks a row's resource by its id, which is the column's text.
-      if (!variable || (operator === '_!=_' && args.some(isResourceId))) continue
+      if (!variable) continue
       const operands = operator === '@in' && args[1].exprKind.case !== 'listExpr' ? [args[0]] : args
-      for (const column of operands.flatMap(sourcesOf).flatMap(({ exprKind }) => columnIn(exprKind) ?? [])) {
-        column.variable.name = variable
-        ;(variable === ORDERED ? this.ordered : this.equated).add(column.name)
+      for (const [column, from] of operands.flatMap((operand) => columnsOf(operand, variable))) {
+        const names = from === ORDERED ? this.ordered : this.equated
+        names.add(column.name)
+        column.variable.name = from
       }
     }
   }
@@ -90,9 +111,11 @@ export class ColumnUse {
     const ordered = converted(row, this.ordered, (name, kind, text) => {
       if (kind === 'unordered')
         throw new Error(`${quote(name)} is text here, and its type has another order; compare it in the query`)
-      return meaningOf(name, kind, text)
+      return meaningOf(kind, text, (digits) => numberOf(name, digits))
     })
-    const equated = converted(row, this.equated, (name, kind, text) => eitherReading(text, meaningOf(name, kind, text)))
+    const equated = converted(row, this.equated, (_, kind, text) =>
+      eitherReading(text, meaningOf(kind, text, exactNumberOf)),
+    )
     return { cols, [ORDERED]: ordered, [EQUATED]: equated }
   }
 }

@@ -7,13 +7,11 @@
 import { isUtf8 } from 'node:buffer'
 import {
   type CelFunc,
-  type CelInput,
   type CelList,
   type CelMap,
   CelScalar,
   type CelValue,
   celFunc,
-  celMap,
   celType,
   isCelList,
   isCelMap,
@@ -22,15 +20,13 @@ import {
   listType,
   mapType,
 } from '@bufbuild/cel'
+import { type Readings, readingsIn } from './readings.js'
 
 const { BOOL, DOUBLE, DYN, INT, STRING, UINT } = CelScalar
 const TIMESTAMP = 'google.protobuf.Timestamp'
 const DECIMAL = /^(-?(?:0|[1-9]\d*))(?:\.(\d+))?$/
 /** What databases keep in a time column to mean "no time". Such a value reaches an expression as text. */
 const NOT_A_TIME = /^(|-?infinity|0000-00-00.*)$/
-
-/** The keys of the map that `eitherReading` makes. */
-const [WRITTEN, MEANING] = ['@written', '@meaning']
 
 /** Undefined means that the two values cannot be compared. */
 type Equality = boolean | undefined
@@ -91,30 +87,16 @@ function mapsEqual(left: CelMap, right: CelMap): Equality {
   )
 }
 
-/** An operand that equals both the text which the database wrote, such as `"a"` or `1.50`, and the value that it means. */
-export function eitherReading(written: string, meaning: CelInput): CelInput {
-  return celMap(
-    new Map([
-      [WRITTEN, written],
-      [MEANING, meaning],
-    ]),
-  )
-}
-
-/** Undefined for a value that `eitherReading` did not make. */
-const meaningIn = (value: CelValue): CelValue | undefined => (isCelMap(value) ? value.get(MEANING) : undefined)
-
 /** Any text can be compared with the column, as the column is text too. */
-function readingsEqual(readings: CelMap, other: CelValue): Equality {
-  const meaning = readings.get(MEANING) ?? null
-  if (typeof other !== 'string') return equals(meaning, other)
-  return other === readings.get(WRITTEN) || equals(meaning, other) === true
+function readingsEqual({ written, meaning }: Readings, other: CelValue): Equality {
+  return typeof other === 'string' ? other === written || equals(meaning, other) === true : equals(meaning, other)
 }
 
 function equals(left: CelValue, right: CelValue): Equality {
   if (left === right) return true
-  if (meaningIn(left) !== undefined) return readingsEqual(left as CelMap, right)
-  if (meaningIn(right) !== undefined) return readingsEqual(right as CelMap, left)
+  const [leftReadings, rightReadings] = [readingsIn(left), readingsIn(right)]
+  if (leftReadings) return readingsEqual(leftReadings, right)
+  if (rightReadings) return readingsEqual(rightReadings, left)
   if (left === null || right === null) return false
   if (isCelUint(left)) return equals(left.value, right)
   if (isCelUint(right)) return equals(left, right.value)
@@ -136,7 +118,7 @@ function equals(left: CelValue, right: CelValue): Equality {
 /** Names the types and not the values, which may be private. */
 function unlikeTypes(left: CelValue, right: CelValue): Error {
   const [one, other] = [left, right].map((value) =>
-    celType(meaningIn(value) ?? value)
+    celType(readingsIn(value)?.meaning ?? value)
       .name.replace('google.protobuf.', '')
       .toLowerCase(),
   )

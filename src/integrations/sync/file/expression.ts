@@ -11,6 +11,7 @@ import { textOfTime } from '../sources/times.js'
 import { ColumnUse } from './column-use.js'
 import { truthOf } from './equality.js'
 import { ENVIRONMENT, REQUIRE_MAP, textOfBytes } from './functions.js'
+import { readingsIn } from './readings.js'
 import { alternativesOf, isResourceId, operandsOf, partsOf, usesResource } from './syntax.js'
 
 const MOST_CHARACTERS = 10_000
@@ -78,6 +79,8 @@ export class Expression {
   readonly usesResource: boolean
   readonly source: string
   private readonly node: CelNode
+  /** The name of the column that is the whole expression, if one is. */
+  private readonly column: string | undefined
   private readonly columns: ColumnUse
   private readonly program: Program
 
@@ -97,8 +100,9 @@ export class Expression {
       const column = /^\.(\w+)$/.exec(this.source)?.[1]
       const general = this.programOf(this.node)
       this.program = column
-        ? (scope) => (scope.cols.ambiguities ? general(scope) : (scope.cols.get(column) ?? general(scope)))
+        ? (scope) => (scope.cols.ambiguities ? undefined : scope.cols.get(column)) ?? general(scope)
         : general
+      this.column = column
     } catch (error) {
       throw at.error(
         `invalid expression ${quote(this.source)}: ${messageOf(error)
@@ -128,6 +132,8 @@ export class Expression {
           : value.message,
       )
     }
+    // Otherwise JSON's null would be the id `null`.
+    if (value === 'null' && this.column && scope.cols.textKinds?.get(this.column) === 'json') return null
     const message = isReflectMessage(value) ? value.message : value
     if (isTimestamp(message)) return message
     return isCelUint(value) ? value.value : value
@@ -153,10 +159,10 @@ export class Expression {
   }
 
   /**
-   * For a `skip_if` with an alternative `X != resource.ID`: gives, for a row, the only resource id that can get past it,
-   * null if none can, and undefined if that is not known. It spares trying each row against every resource.
+   * For a `skip_if` with an alternative `X != resource.ID`: gives, for a row, the only resource ids that can get past it,
+   * or undefined if those are not known. It spares trying each row against every resource.
    */
-  onlyResourceId(): (cols: Row) => string | null | undefined {
+  onlyResourceIds(): (cols: Row) => readonly string[] | undefined {
     const alternatives = alternativesOf(this.node)
     const ofRow = alternatives.filter((node) => !usesResource(node)).map((node) => this.programOf(node))
     const compared = alternatives
@@ -165,10 +171,13 @@ export class Expression {
       .map((node) => this.programOf(node))
       .at(0)
     return (cols) => {
-      if (ofRow.some((program) => program({ cols }) === true)) return null
+      if (ofRow.some((program) => program({ cols }) === true)) return []
       const id = compared?.({ cols })
       if (id === undefined || isCelError(id)) return undefined
-      if (id === null || typeof id === 'string') return id
+      if (id === null) return []
+      if (typeof id === 'string') return [id]
+      const readings = readingsIn(id)
+      if (readings) return [...new Set([readings.written, String(readings.meaning)])]
       throw this.error('`resource.ID` is text and the other side is not; use `string(…)`')
     }
   }

@@ -1,4 +1,5 @@
 // What paging reads from a file's SQL, and the two changes that it makes. SQL that is not recognised is left alone.
+import { enclosingParentheses } from '../sources/sql-text.js'
 
 /** What may follow a whole condition, or a whole LIMIT clause. */
 const END = String.raw`(?=\s*(?:$|[);#]|--|/\*|\b(?:AND|OR|ORDER|GROUP|HAVING|WINDOW|LIMIT|OFFSET|UNION|WHERE|JOIN|LEFT|INNER|ROWS?)\b))`
@@ -13,7 +14,7 @@ const CURSOR_FIRST = new RegExp(
   'gi',
 )
 const ROW_COUNT = new RegExp(
-  String.raw`(\b(?:LIMIT(?:\s*\?<offset(?:\|\w+)?>\s*,)?|FETCH\s+(?:FIRST|NEXT))\s*)(\d+|\?<[\w|]+>)${END}`,
+  String.raw`(\b(?:LIMIT(?:\s*(?:\?<offset(?:\|\w+)?>|\d+)\s*,)?|FETCH\s+(?:FIRST|NEXT))\s*)(\d+|\?<[\w|]+>)${END}`,
   'gi',
 )
 
@@ -30,19 +31,25 @@ export function withoutCursorBound(sql: string): string {
  * other that could cut a page short. `LIMIT 1` is taken to be that of a subquery which gives one value.
  */
 export function obeysLimit(sql: string): boolean {
-  const limits = [...sql.matchAll(ROW_COUNT)]
-  const last = limits.pop()
-  if (!last || !/^\?<limit\b/i.test(last[2]) || limits.some(([, , count]) => count !== '1')) return false
+  const last = [...sql.matchAll(ROW_COUNT)].at(-1)
+  const limits = sql.match(/(?<!\?<)\b(LIMIT\b(?!\s+1\s*\))|FETCH\s+(FIRST|NEXT)\b)/gi)
+  if (!last || !/^\?<limit\b/i.test(last[2]) || limits?.length !== 1) return false
   if (sql.match(/\?<limit\b/gi)?.length !== 1) return false
   const rest = sql.slice(last.index)
   return rest.split(')').length <= rest.split('(').length
 }
 
-/** Puts `?<limit>` in place of the count of the closing LIMIT, for a query that sets the size of its own pages. */
+/** Puts `?<limit>` in place of each number that limits the rows around the cursor or offset, so that one page can hold all. */
 export function withLimitToken(sql: string): string {
-  const last = [...sql.matchAll(ROW_COUNT)].at(-1)
-  if (!last || /\?<limit\b/i.test(sql)) return sql
-  const rest = sql.slice(last.index + last[0].length)
-  // A limit that comes before the cursor belongs to a subquery that is not paged.
-  return /\?<cursor\b/i.test(rest) ? sql : `${sql.slice(0, last.index)}${last[1]}?<limit>${rest}`
+  const enclosing = enclosingParentheses(sql)
+  const around = new Set([-1])
+  for (const { index } of sql.matchAll(/\?<(cursor|offset)\b/gi))
+    for (let open = enclosing[index]; open >= 0; open = enclosing[open]) around.add(open)
+  const limits = [...sql.matchAll(ROW_COUNT)]
+  // Without `?<limit>`, the closing limit sets the size of a page, unless it comes before the cursor.
+  const last = /\?<limit\b/i.test(sql) ? undefined : limits.at(-1)
+  const closing = last && !/\?<cursor\b/i.test(sql.slice(last.index)) ? last.index : undefined
+  return sql.replace(ROW_COUNT, (whole, start, count, at) =>
+    at === closing || (around.has(enclosing[at]) && !/^\?<limit\b/i.test(count)) ? `${start}?<limit>` : whole,
+  )
 }

@@ -74,7 +74,7 @@ export class Query {
     known: readonly string[],
   ) {
     const [next, first] = [at.text(), withoutCursorBound(at.text())]
-    this.sql = { first, next, whole: withLimitToken(first) }
+    this.sql = { first, next, whole: withoutCursorBound(withLimitToken(next)) }
     const declared = new Map(vars?.merged().map(([name, value]) => [name.toLowerCase(), value]))
     const tokens = [...next.matchAll(TOKEN)].map(([, written, option = '']) => {
       const name = written.toLowerCase()

@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { CelInput } from '@bufbuild/cel'
 import { quote } from '../../../model/errors.js'
+import { namesAfterStar } from './sql-text.js'
 
 /** A type of column whose values arrive as text, but must not be compared as text. */
 export type TextKind = 'decimal' | 'json' | 'padded' | 'unordered'
@@ -21,12 +22,8 @@ export type Row = Map<string, CelInput> & {
 export interface Column {
   readonly name: string
   readonly textKind?: TextKind
-}
-
-/** The words that follow the last `*` of a select list, each at the end of an item: `email` in `*, lower(x) AS email`. */
-function namesAfterStar(sql: string): string[] {
-  const rest = [...sql.matchAll(/\*\s*(?=,|\bFROM\b)(?=(.*?)\bFROM\b)/gis)].at(-1)?.[1] ?? ''
-  return [...rest.replace(/\([^()]*\)/g, '').matchAll(/(\w+)["`]?\s*(?:,|$)/g)].map(([, name]) => name.toLowerCase())
+  /** The name that it shares with an earlier column, if the database has given it another for that reason. */
+  readonly repeats?: string
 }
 
 const isSame = (one: unknown, other: unknown): boolean =>
@@ -34,25 +31,22 @@ const isSame = (one: unknown, other: unknown): boolean =>
 
 /**
  * Gives the function that makes each row of one query. Where two columns have one name, the last counts if the query
- * names it after a `*`. Otherwise the name is ambiguous in each row where their values differ.
+ * names it once after a `*`. Otherwise the name is ambiguous in each row where their values differ.
  */
-export function rowMaker(
-  sql: string,
-  columns: readonly Column[],
-  ambiguities: readonly Ambiguity[] = [],
-): (values: readonly unknown[]) => Row {
+export function rowMaker(sql: string, columns: readonly Column[]): (values: readonly unknown[]) => Row {
   const names = columns.map(({ name }) => name)
   const textKinds = new Map(columns.map(({ name, textKind }) => [name, textKind]))
   const replacing = textKinds.size < names.length ? namesAfterStar(sql) : []
-  const shadowed = [...names.entries()].filter(
-    ([index, name]) => names.lastIndexOf(name) !== index && !replacing.includes(name.toLowerCase()),
-  )
+  const isReplaced = (name: string): boolean => replacing.filter((each) => each === name.toLowerCase()).length === 1
+  const shadowed = [...columns.entries()].flatMap(([index, { name, repeats }]) => {
+    if (repeats) return [[index, repeats] as const]
+    return names.lastIndexOf(name) === index || isReplaced(name) ? [] : [[index, name] as const]
+  })
   const hasTextKinds = columns.some(({ textKind }) => textKind)
   return (values) => {
     const row: Row = new Map()
     for (let index = 0; index < names.length; index++) row.set(names[index], values[index] as CelInput)
     if (hasTextKinds) row.textKinds = textKinds
-    if (ambiguities.length > 0) row.ambiguities = ambiguities
     for (const [index, name] of shadowed) {
       if (isSame(values[index], row.get(name))) continue
       const reason = `the query has two columns named ${quote(name)}, which differ; give one another name with AS`

@@ -98,7 +98,8 @@ export async function openSqliteSource(
       statement: database.prepare(whole).raw(true).safeIntegers(true),
       rowOf: rowMaker(
         sql,
-        names.map((name) => ({ name })),
+        // In a subquery, SQLite calls the second `id` `id:1`.
+        names.map((name) => ({ name, repeats: /^(.+):\d+$/.exec(name)?.[1] })),
       ),
     }
     prepared.set(sql, made)

@@ -14,6 +14,7 @@ const BIT = 16
 const DECIMALS = [0, 246]
 const JSON_TYPE = 245
 const BINARY_FLAG = 128
+const LOCAL_CLOCK = /\b(NOW|SYSDATE|CURDATE|FROM_UNIXTIME)\s*\(|\b(CURRENT_(TIMESTAMP|DATE)|LOCALTIME(STAMP)?)\b/i
 const HALF_YEAR_MS = 183 * 24 * 3600 * 1000
 
 export interface Zones {
@@ -63,31 +64,59 @@ function textKindOf(column: FieldPacket): TextKind | undefined {
   return DECIMALS.includes(column.columnType ?? -1) ? 'decimal' : undefined
 }
 
-/**
- * The server computes a time such as NOW() in the session's zone, but sends it as a DATETIME, which is read in `loc`.
- * Unless the two zones agree, such a time cannot be set beside a TIMESTAMP.
- */
-function zoneAmbiguities(columns: readonly FieldPacket[], { datetime, timestamp }: Zones): Ambiguity[] {
-  const now = Date.now()
-  if ([now, now + HALF_YEAR_MS].every((time) => datetime(time) === timestamp(time))) return []
-  const computed = columns.filter(({ columnType = 0, orgTable }) => DATES.includes(columnType) && !orgTable)
-  const instants = columns.filter(({ columnType }) => columnType === TIMESTAMP)
-  return computed.flatMap(({ name }) =>
-    instants.map((instant) => ({
-      columns: [name, instant.name],
-      reason: `the computed time ${quote(name)} is ambiguous beside the TIMESTAMP ${quote(instant.name)} while the session's time zone is not that of \`loc\`; set \`loc\` or \`time_zone\` in the DSN so that they agree`,
-    })),
-  )
+/** How a session's times are read. */
+export interface Clock {
+  readonly zones: Zones
+  /** What NOW() gives throughout the session. */
+  readonly now: string
 }
 
-/** Gives the function that makes each row of one query. Without `zones`, times stay text. */
+function zonesAgree({ datetime, timestamp }: Zones): boolean {
+  const now = Date.now()
+  return [now, now + HALF_YEAR_MS].every((time) => datetime(time) === timestamp(time))
+}
+
+/**
+ * The server computes a time such as NOW() in the session's zone, but sends it as a DATETIME, which is read in `loc`.
+ * Unless the two zones agree, such a time cannot be set beside a TIMESTAMP. This gives the function that finds these
+ * pairs in a row. A view passes NOW() off as a stored column, so there only its value gives it away.
+ */
+function zoneAmbiguities(
+  sql: string,
+  columns: readonly FieldPacket[],
+  now: string,
+): (values: readonly unknown[]) => Ambiguity[] {
+  const computesInUtc = /\bUTC_(TIMESTAMP|DATE)\b/i.test(sql) && !LOCAL_CLOCK.test(sql)
+  const instants = columns.filter(({ columnType }) => columnType === TIMESTAMP)
+  const isLocal = ({ columnType = 0, orgTable }: FieldPacket, value: unknown): boolean =>
+    DATES.includes(columnType) && ((!orgTable && !computesInUtc) || String(value).startsWith(now))
+  return (values) =>
+    columns
+      .filter((column, index) => isLocal(column, values[index]))
+      .flatMap(({ name }) =>
+        instants.map((instant) => ({
+          columns: [name, instant.name],
+          reason: `the computed time ${quote(name)} is ambiguous beside the TIMESTAMP ${quote(instant.name)}; set \`time_zone\` in the DSN to the zone of \`loc\`, which by default is \`time_zone=%2B00:00\``,
+        })),
+      )
+}
+
+/** Gives the function that makes each row of one query. Without `clock`, times stay text. */
 export function mysqlRowMaker(
   sql: string,
   columns: readonly FieldPacket[],
-  zones: Zones | undefined,
+  clock: Clock | undefined,
 ): (values: readonly unknown[]) => Row {
-  const converters = columns.map((column) => converterOf(column, zones))
-  const described = columns.map((column) => ({ name: column.name, textKind: textKindOf(column) }))
-  const rowOf = rowMaker(sql, described, zones && zoneAmbiguities(columns, zones))
-  return (values) => rowOf(values.map((value, index) => (value === null ? null : converters[index](value as never))))
+  const converters = columns.map((column) => converterOf(column, clock?.zones))
+  const rowOf = rowMaker(
+    sql,
+    columns.map((column) => ({ name: column.name, textKind: textKindOf(column) })),
+  )
+  const mayDiffer = clock && columns.some(({ columnType }) => columnType === TIMESTAMP) && !zonesAgree(clock.zones)
+  const ambiguitiesIn = mayDiffer ? zoneAmbiguities(sql, columns, clock.now) : undefined
+  return (values) => {
+    const row = rowOf(values.map((value, index) => (value === null ? null : converters[index](value as never))))
+    if (ambiguitiesIn) row.ambiguities = [...(row.ambiguities ?? []), ...ambiguitiesIn(values)]
+    return row
+  }
 }

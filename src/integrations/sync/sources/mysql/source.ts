@@ -66,6 +66,7 @@ export async function openMysqlSource(settings: MysqlSettings, { signal, timed }
     })
   }
   const zones = { datetime: settings.zone, timestamp: await sessionZone(rowsOf) }
+  const clock = { zones, now: String((await rowsOf('SELECT NOW()'))[0][0]) }
   const requireComplete = await completenessCheck(rowsOf)
   await rowsOf('SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY')
   await rowsOf('START TRANSACTION WITH CONSISTENT SNAPSHOT')
@@ -75,7 +76,7 @@ export async function openMysqlSource(settings: MysqlSettings, { signal, timed }
     let rowOf: ReturnType<typeof mysqlRowMaker> | undefined
     return guarded<unknown[]>(
       (row) => {
-        rowOf ??= mysqlRowMaker(sql, columns ?? [], settings.parsesTime ? zones : undefined)
+        rowOf ??= mysqlRowMaker(sql, columns ?? [], settings.parsesTime ? clock : undefined)
         onRow(rowOf(row))
       },
       (give, done) => {
