@@ -127,6 +127,10 @@ test.each([
   ["postcheck: [tpl: 'pod:a#view@user:a']", 'only for the verb `get`'],
   ["update: { deleteByFilter: [tpl: 'pod:$subjectID#view@user:a'] }", 'only as `$resourceID`'],
   ["prefilter: [{ fromObjectIDNameExpr: x, lookupMatchingResources: { tpl: 'pod:a#view@user:a' } }]", 'must be `$`'],
+  [
+    "postfilter: [checkPermissionTemplate: { tpl: 'pod:{{object.spec.team}}#view@user:a' }]",
+    "only an object's metadata",
+  ],
   ["postfilter: [checkPermissionTemplate: { tupleSet: '[]' }]", 'cannot use `tupleSet`'],
   ["---\nmatch: [{ apiVersion: v1, resource: '*', verbs: [get] }]", 'line 3: `*` can match no request'],
   ['---\nmatch: [{ apiVersion: v1, resource: pods, verbs: [lst] }]', 'did you mean `list`?'],

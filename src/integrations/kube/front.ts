@@ -134,6 +134,7 @@ export class Front {
   private statusOf(error: unknown): StatusError {
     if (error instanceof StatusError) return error
     if (error instanceof CloveError) return new StatusError(502, 'permissions could not be checked', error.message)
+    if ((error as Error)?.name === 'AbortError') return new StatusError(502, 'the proxy has been closed')
     if ((error as NodeJS.ErrnoException)?.code === 'ECONNRESET') return new StatusError(502, 'the cluster hung up')
     this.parts.logger.error({ err: error }, 'a request failed')
     return new StatusError(500, 'internal error')

@@ -54,6 +54,12 @@ export function saysMissing({ status, body }: Reply, name: string): boolean {
   }
 }
 
+/** False while the API server starts. It then refuses even what the proxy's account is allowed. */
+export async function isClusterReady(cluster: Sender, signal?: AbortSignal): Promise<boolean> {
+  const { status } = await cluster.send({ method: 'GET', url: '/readyz', headers: OWN_HEADERS, signal })
+  return status < 500 && status !== 403 && status !== 429
+}
+
 export function listIn(reply: Reply): List {
   if (reply.status >= 400) throw new ClusterError(reply)
   if (reply.status !== 200) throw unfilterable(`it has status ${reply.status}`)

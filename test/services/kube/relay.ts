@@ -47,5 +47,8 @@ export async function startRelay({ url, ca, token, admin, kubeconfig, certPath, 
   )
   await once(server.listen(0, '127.0.0.1'), 'listening')
   onTestFinished(() => server.close().closeAllConnections())
-  return Object.assign(relay, { url: `https://127.0.0.1:${server.address().port}` })
+  return Object.assign(relay, {
+    dropConnections: () => server.closeAllConnections(),
+    url: `https://127.0.0.1:${server.address().port}`,
+  })
 }

@@ -1,5 +1,6 @@
 // Follows the objects of one resource, as Kubernetes' own controllers do: a list, and then a watch from its version.
 import { setTimeout as sleep } from 'node:timers/promises'
+import { hasCode } from '../../../model/errors.js'
 import type { Logger } from '../../../server/logger.js'
 import { mapFewAtOnce } from '../../lists.js'
 import { backOff } from '../backoff.js'
@@ -7,8 +8,8 @@ import { type Cluster, Unanswered, wholeOf } from '../cluster.js'
 import type { Item, WatchEvent } from '../formats/format.js'
 import { JSON_FORMAT } from '../formats/json.js'
 import { JsonWatchCodec } from '../formats/json-watch.js'
-import { METADATA_LIST, METADATA_ONLY, pagesOf } from '../objects.js'
-import { collectionPathOf, type Resource, resourceNameOf, urlOf } from '../request/target.js'
+import { isClusterReady, METADATA_LIST, METADATA_ONLY, pagesOf } from '../objects.js'
+import { collectionPathOf, type Resource, storedNameOf, urlOf } from '../request/target.js'
 import { ClusterError, causeOf } from '../status.js'
 import type { Identity, Tracker } from './tracker.js'
 
@@ -21,6 +22,11 @@ const STALL_MS = 5000
 
 /** This is no fault unless it repeats, as the version of a quiet resource can expire between two watches. */
 class WatchEnded extends Unanswered {}
+
+/** Whether a failure may be over at any moment. What a ready cluster refuses, it is likely to refuse again. */
+function isOutage(error: unknown, wasReady: boolean): boolean {
+  return !wasReady || error instanceof Unanswered || hasCode(error, 'unavailable', 'deadline_exceeded')
+}
 
 export interface InformerParts {
   readonly cluster: Cluster
@@ -39,14 +45,14 @@ export class Informer {
   private listingOrStall: Promise<unknown> = Promise.resolve()
   /** True from a stall until a list succeeds. */
   private hasStalled = false
-  /** Set while it waits to try again after losing the cluster. */
+  /** Set while it waits to try again after an outage, so that no request is served without a new try. */
   private retryNow: (() => Promise<void>) | undefined
 
   constructor(
     private readonly tracker: Tracker,
     private readonly parts: InformerParts,
   ) {
-    this.creationTimes = resourceNameOf(tracker.resource) === 'namespaces' ? new Map() : undefined
+    this.creationTimes = storedNameOf(tracker.resource) === 'namespaces' ? new Map() : undefined
     this.stopped = this.run()
   }
 
@@ -63,14 +69,18 @@ export class Informer {
   }
 
   private async run(): Promise<void> {
-    const { logger, signal } = this.parts
+    const { cluster, logger, signal } = this.parts
     let [failures, lastCause] = [0, '']
     let onListing = (): void => {}
     while (!signal.aborted) {
+      let wasReady = false
       try {
         let onStall = (): void => {}
         const stalled = new Promise<void>((resolve) => (onStall = resolve))
-        const listing = this.list(onStall)
+        const listing = isClusterReady(cluster, signal).then((isReady) => {
+          wasReady = isReady
+          return this.list(onStall)
+        })
         this.listing = listing.catch(() => {})
         this.listingOrStall = Promise.race([this.listing, stalled])
         onListing()
@@ -78,14 +88,14 @@ export class Informer {
       } catch (error) {
         if (signal.aborted) break
         const cause = error instanceof WatchEnded && failures === 0 ? '' : causeOf(error)
-        const fields = { resource: resourceNameOf(this.tracker.resource), cause }
+        const fields = { resource: storedNameOf(this.tracker.resource), cause }
         if (cause !== lastCause)
           logger.warn(fields, 'cannot follow deletions, so their relationships stay for now; trying again')
         lastCause = cause
         const started = new Promise<void>((resolve) => (onListing = resolve))
         await new Promise<void>((wake) => {
           backOff(failures++, signal).then(wake, wake)
-          if (error instanceof Unanswered) this.retryNow = () => Promise.resolve(wake()).then(() => started)
+          if (isOutage(error, wasReady)) this.retryNow = () => Promise.resolve(wake()).then(() => started)
         })
         this.retryNow = undefined
       }

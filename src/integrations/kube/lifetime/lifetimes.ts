@@ -1,7 +1,7 @@
 // Ties relationships to the lives of their objects.
 import type { Clove } from '../../../client/index.js'
 import type { Item } from '../formats/format.js'
-import { type Resource, resourceNameOf } from '../request/target.js'
+import { type Resource, storedNameOf } from '../request/target.js'
 import type { RuleSet } from '../rules/rule-set.js'
 import { Informer, type InformerParts } from './informer.js'
 import { Ownership } from './ownership.js'
@@ -32,14 +32,14 @@ export class Lifetimes {
     for (const resource of this.ownership.resources) {
       const served = new ServedResource(resource, cluster, signal)
       const tracker = new Tracker(served, { cluster, records: this.records, remover: this.remover, signal })
-      this.trackers.set(resourceNameOf(resource), tracker)
-      this.informers.set(resourceNameOf(resource), new Informer(tracker, parts))
+      this.trackers.set(storedNameOf(resource), tracker)
+      this.informers.set(storedNameOf(resource), new Informer(tracker, parts))
     }
   }
 
   /** Undefined for a resource whose objects own no relationships. */
   trackerOf(resource: Resource): Tracker | undefined {
-    return this.trackers.get(resourceNameOf(resource))
+    return this.trackers.get(storedNameOf(resource))
   }
 
   /** Whether the object was in an earlier namespace of the same name, to which today's owner has no right. */
@@ -53,7 +53,7 @@ export class Lifetimes {
    * a dead conversion webhook, holds up only the requests for itself, unless it is `namespaces`.
    */
   async caughtUp(wanted?: Resource): Promise<void> {
-    const own = wanted && resourceNameOf(wanted)
+    const own = wanted && storedNameOf(wanted)
     for (const [name, informer] of this.informers)
       await (name === own || name === 'namespaces' ? informer.caughtUp() : informer.caughtUpOrStalled())
   }

@@ -5,7 +5,7 @@
 // or needs the body, could have had any value.
 import type { Filter } from '../../../client/index.js'
 import type { Schema } from '../../../schema/schema.js'
-import { type ObjectRef, type Resource, resourceNameOf } from '../request/target.js'
+import { type ObjectRef, type Resource, storedNameOf } from '../request/target.js'
 import type { Inputs } from '../rules/inputs.js'
 import type { Rule } from '../rules/rule-file.js'
 import { type Action, inputsOf, NO_BODY, type RuleSet } from '../rules/rule-set.js'
@@ -105,7 +105,7 @@ export class Ownership {
 
   constructor(rules: RuleSet) {
     for (const action of rules.actions.filter((each) => !each.subresource || isDeletion(each))) {
-      const name = resourceNameOf(action)
+      const name = storedNameOf(action)
       const writes = rules.matching(action).flatMap((rule) => (rule.update ? { action, rule } : []))
       if (writes.length > 0) this.writes.set(name, [...(this.writes.get(name) ?? []), ...writes])
     }
@@ -122,14 +122,14 @@ export class Ownership {
 
   /** What the rules write for the object, and what they remove when it is deleted. */
   ownedBy(ref: ObjectRef): Owned[] {
-    return (this.writes.get(resourceNameOf(ref)) ?? [])
+    return (this.writes.get(storedNameOf(ref)) ?? [])
       .filter(({ action, rule }) => mayApply(rule, madeUpInputs(action, ref, 'a')))
       .flatMap(({ action, rule }) => this.ownedUnder(rule, action, ref))
   }
 
   /** The filters that remove what is owned. Relations that a delete rule writes are meant to outlast the object. */
   filtersFor(ref: ObjectRef, owned: readonly Owned[], schema: Schema): Filter[] {
-    const outlasting = (this.writes.get(resourceNameOf(ref)) ?? [])
+    const outlasting = (this.writes.get(storedNameOf(ref)) ?? [])
       .filter(({ action }) => isDeletion(action))
       .flatMap(({ action, rule: { update } }) =>
         [...(update?.creates ?? []), ...(update?.touches ?? [])].flatMap((template) =>

@@ -2,10 +2,10 @@
 // relationships, a record says which uid they belong to. Records are relationships themselves, in the types that dual
 // writes need anyway: every proxy shares them, and a write can demand one as its precondition.
 import { type Clove, decodeId, encodeId, type Filter, type Relationship } from '../../../client/index.js'
-import { fetchObject, type Sender } from '../objects.js'
-import { type ObjectRef, type Resource, resourceNameOf } from '../request/target.js'
+import { fetchObject, isClusterReady, type Sender } from '../objects.js'
+import { type ObjectRef, type Resource, storedNameOf } from '../request/target.js'
 import { keyOf } from '../rules/inputs.js'
-import { ClusterError } from '../status.js'
+import { ClusterError, StatusError } from '../status.js'
 import { readNow, writeIfAllowed } from '../write/delta.js'
 
 /** The schema demands an expiry, but records and markers have to outlast any outage. */
@@ -74,17 +74,25 @@ export class Records {
       this.clusterId = undefined
       throw error
     })
-    return `object/${await this.clusterId}/${resourceNameOf(resource)}/`
+    return `object/${await this.clusterId}/${storedNameOf(resource)}/`
   }
 
   /**
    * By custom, a cluster is known by the uid of its `kube-system` namespace. Without that in the id, a proxy that was
    * pointed at another cluster would find every object gone, and remove all of their relationships.
+   * The id is kept for good, so only a cluster that is ready is believed when it will not tell it.
    */
   private async readClusterId(): Promise<string> {
-    const fetched = await fetchObject(this.cluster, '/api/v1/namespaces/kube-system').catch((error) =>
-      error instanceof ClusterError && error.reply.status === 403 ? undefined : Promise.reject(error),
+    const uid = await this.readSystemUid()
+    if (uid) return uid
+    if (!(await isClusterReady(this.cluster))) throw new StatusError(502, 'the cluster is not ready')
+    return (await this.readSystemUid()) || 'unknown'
+  }
+
+  private readSystemUid(): Promise<string | undefined> {
+    return fetchObject(this.cluster, '/api/v1/namespaces/kube-system').then(
+      ({ item }) => item?.uid,
+      (error) => (error instanceof ClusterError && error.reply.status === 403 ? undefined : Promise.reject(error)),
     )
-    return fetched?.item?.uid || 'unknown'
   }
 }

@@ -5,7 +5,7 @@ import type { Schema } from '../../../schema/schema.js'
 import { collect, mapFewAtOnce, slicesOf } from '../../lists.js'
 import { objectMetadata } from '../filter/changes.js'
 import { fetchPage, METADATA_LIST, type Sender } from '../objects.js'
-import { collectionPathOf, type ObjectRef, resourceNameOf, selectorOf } from '../request/target.js'
+import { collectionPathOf, type ObjectRef, selectorOf, storedNameOf } from '../request/target.js'
 import { exactly, textOf, writeIfAllowed } from '../write/delta.js'
 import type { Ownership } from './ownership.js'
 import { CONSISTENT, recordOf } from './records.js'
@@ -14,7 +14,7 @@ const DELETES_AT_ONCE = 1000
 const TOKEN_LIFETIME_MS = 10 * 60_000
 const MAX_TOKENS = 100_000
 
-const fullNameOf = (ref: ObjectRef): string => `${resourceNameOf(ref)}/${ref.namespace}/${ref.name}`
+const fullNameOf = (ref: ObjectRef): string => `${storedNameOf(ref)}/${ref.namespace}/${ref.name}`
 
 /**
  * Every write demands that the object's record still holds its uid, and the last one removes the record. A new object

@@ -88,6 +88,11 @@ export function refOf(
 export const resourceNameOf = ({ apiGroup, resource }: Resource): string =>
   apiGroup ? `${resource}.${apiGroup}` : resource
 
+/** The same, but with one name for the two groups that serve the same events. */
+export function storedNameOf(resource: Resource): string {
+  return resource.apiGroup === 'events.k8s.io' ? resource.resource : resourceNameOf(resource)
+}
+
 /** The field selector for the objects with a name, in one namespace or in all. */
 export function selectorOf(name: string, namespace = ''): string {
   return `metadata.name=${name.replace(/[\\,=]/g, '\\$&')}${namespace && `,metadata.namespace=${namespace}`}`

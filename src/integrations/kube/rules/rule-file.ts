@@ -29,6 +29,8 @@ const UPDATE_USES = {
   preconditionExists: 'filter',
   preconditionDoesNotExist: 'filter',
 } as const
+/** A path into the object that does not go through its metadata. */
+const BEYOND_METADATA = /(?<![\w."/-])(this\.)?object\s*\.\s*"?(?!metadata\b)\w/
 /** An expression that reads more of a request's object than its metadata. */
 const WHOLE_OBJECT = /\bbody\b|\bobject\b(?!\s*\.\s*(metadata|kind|apiVersion)\b)/
 const ANY_OF_OBJECT = /\b(object|metadata)\b/
@@ -173,6 +175,10 @@ function ruleOf(top: Field, index: number): Rule {
   if (verbs.includes('deletecollection') && rule.filters)
     throw (keys.prefilter ?? keys.postfilter ?? top).error(
       '`deletecollection` cannot be filtered; guard it with `check`',
+    )
+  if (mentions(BEYOND_METADATA, keys.postfilter))
+    throw (keys.postfilter ?? top).error(
+      "a postfilter sees only an object's metadata, so its other fields would be null",
     )
   if (rule.prefilters.length > 1) throw (keys.prefilter ?? top).error('a rule has at most one prefilter')
   return rule

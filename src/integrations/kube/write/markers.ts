@@ -50,8 +50,11 @@ export class Markers {
       subject: `activity:${state}`,
     })
     ;[this.opened, this.applied] = [marker('opened'), marker('applied')]
-    // By object and not by verb, as a create and a delete must not overlap either. Each API version names the same object.
-    const object = plan.objectPath.replace(/^(\/api|\/apis\/[^/]+)\/[^/]+/, '$1')
+    // By object and not by verb, as a create and a delete must not overlap either. Each API version, and
+    // each of the two groups of events, names the same object.
+    const object = plan.objectPath
+      .replace(/^\/apis\/events\.k8s\.io\//, '/api/')
+      .replace(/^(\/api|\/apis\/[^/]+)\/[^/]+/, '$1')
     const lock = {
       resource: `lock:${hash('sha256', object, 'hex').slice(0, 32)}`,
       relation: 'workflow',

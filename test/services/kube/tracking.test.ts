@@ -1,8 +1,21 @@
-// Relationships keep following their objects when a resource changes or hangs, and whatever the objects are called.
+// Relationships keep following their objects when a resource changes or hangs, when the cluster restarts,
+// and whatever the objects are called.
 import { expect, test, vi } from 'vitest'
 import { everythingIn, NAMESPACES, named, SOON, storedIn } from '../../kube/support.js'
+import { times } from '../../support/seeded.js'
 import { startRelay } from './relay.js'
-import { BOB, made, namesIn, proxyFor, ruleFileOf, statusOf, useCluster, watch } from './support.js'
+import {
+  BOB,
+  made,
+  namesIn,
+  pod,
+  proxyFor,
+  ruleFileOf,
+  statusOf,
+  useCluster,
+  watch,
+  withExamplePod,
+} from './support.js'
 
 const shared = useCluster()
 const DEFINITIONS = '/apis/apiextensions.k8s.io/v1/customresourcedefinitions'
@@ -112,6 +125,45 @@ test('a resource whose list hangs holds up no request for another', async () => 
   ]).toEqual([201, 200, 200])
   // So those requests did not wait for the proxy to give up on the list.
   expect(proxy.output.stderr).not.toContain('cannot follow deletions')
+})
+
+/** As an API server that is starting does, until its roles are loaded. */
+const STARTING = () => [403, { kind: 'Status', code: 403, reason: 'Forbidden' }]
+
+test.each(['the proxy starts', 'the proxy runs'])(
+  'no request is served on old rights if the cluster starts while %s',
+  async (when) => {
+    const relay = await startRelay(shared.cluster)
+    const world = await withExamplePod(relay)
+    const { admin, db, pods, web, id } = world
+    if (when === 'the proxy starts') await world.proxy.stop()
+    relay.intercept = STARTING
+    relay.dropConnections()
+    await admin.call(`DELETE ${web}`)
+    await made(admin, pods, pod('web'))
+    const { ann, proxy } = when === 'the proxy starts' ? await world.startProxy() : world
+    await expect.poll(() => proxy.output.stderr, SOON).toMatch(/cannot follow deletions/)
+    // Each of these fails, and makes the proxy try again, so that its pause between tries grows long.
+    for (let tries = 0; tries < 8; tries++) await ann.call(`GET ${NAMESPACES}`)
+
+    relay.intercept = () => undefined
+    expect(await statusOf(ann, `GET ${NAMESPACES}`)).toBe(200)
+    const stored = await everythingIn(db)
+    expect(stored.filter((line) => line.startsWith(id) || line.includes('/unknown/'))).toEqual([])
+  },
+)
+
+test('an event is one object in both of its API groups', async () => {
+  const rules = ruleFileOf(rulesFor('events', 'v1', 'events.k8s.io/v1'))
+  const { ann, db } = await proxyFor(shared.cluster, { rules })
+  const events = `${NAMESPACES}/default/events`
+  const names = times(20, (n) => `e${10 + n}`)
+  const create = (name) => made(ann, events, { ...named(name), involvedObject: { namespace: 'default' } })
+  await Promise.all(names.map(create))
+  await Promise.all(names.map((name) => ann.call(`DELETE ${events}/${name}`).then(() => create(name))))
+  for (const path of [events, '/apis/events.k8s.io/v1/events'])
+    expect(namesIn((await ann.call(`GET ${path}`)).body)).toEqual(names)
+  expect((await everythingIn(db)).filter((line) => /^workflow:object.*\/e10#/.test(line))).toHaveLength(1)
 })
 
 test('a name that the cluster writes with escapes is followed and hidden like any other', async () => {
