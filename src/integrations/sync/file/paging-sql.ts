@@ -50,6 +50,6 @@ export function withLimitToken(sql: string): string {
   const last = /\?<limit\b/i.test(sql) ? undefined : limits.at(-1)
   const closing = last && !/\?<cursor\b/i.test(sql.slice(last.index)) ? last.index : undefined
   return sql.replace(ROW_COUNT, (whole, start, count, at) =>
-    at === closing || (around.has(enclosing[at]) && !/^\?<limit\b/i.test(count)) ? `${start}?<limit>` : whole,
+    at === closing || (around.has(enclosing[at]) && !/^(1$|\?<limit\b)/i.test(count)) ? `${start}?<limit>` : whole,
   )
 }
