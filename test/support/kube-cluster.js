@@ -109,6 +109,8 @@ export class KubeCluster {
     this.authority = await certificateOf('cluster')
     this.ca = this.authority.cert
     const { cert, key } = await certificateOf('server', { ca: this.authority })
+    /** The API server's certificate and key, which a test's own server on 127.0.0.1 can use too. */
+    this.tls = { cert, key }
     ;[this.certPath, this.keyPath] = [this.write('tls.crt', cert), this.write('tls.key', key)]
     this.kubeconfig = this.write('kubeconfig', this.kubeconfigFor({ token: this.token }))
     this.admin = clientOf(this.url, this.ca, this.token)

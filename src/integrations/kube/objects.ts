@@ -3,8 +3,8 @@ import type { OutgoingHttpHeaders } from 'node:http'
 import type { Cluster } from './cluster.js'
 import type { Item, List } from './formats/format.js'
 import { formatOf } from './formats/index.js'
-import { urlOf } from './request/target.js'
-import { ClusterError, type Reply, unfilterable } from './status.js'
+import { collectionPathOf, type Resource, urlOf } from './request/target.js'
+import { ClusterError, isNotFound, type Reply, unfilterable } from './status.js'
 
 export const PAGE_OBJECTS = 500
 
@@ -73,6 +73,11 @@ export interface ListRequest {
   readonly signal?: AbortSignal
 }
 
+/** The proxy's own list of a resource's metadata, in all namespaces. */
+export function metadataListOf(resource: Resource, signal?: AbortSignal): ListRequest {
+  return { path: collectionPathOf(resource, ''), query: new URLSearchParams(), headers: METADATA_LIST, signal }
+}
+
 /** One page of a list: the first, or with a `cursor` a later one of the same snapshot. */
 export async function fetchPage(cluster: Sender, list: ListRequest, limit: number, cursor = ''): Promise<List> {
   const query = new URLSearchParams(list.query)
@@ -91,4 +96,18 @@ export async function* pagesOf(cluster: Sender, list: ListRequest): AsyncIterabl
     page = await fetchPage(cluster, list, PAGE_OBJECTS, page?.cursor)
     yield page
   } while (page.cursor)
+}
+
+/** The cluster's current version of a resource, or undefined if it does not serve that resource in this API version. */
+export async function currentVersionOf(
+  cluster: Sender,
+  resource: Resource,
+  signal: AbortSignal,
+): Promise<number | undefined> {
+  try {
+    return (await fetchPage(cluster, metadataListOf(resource, signal), 1)).version
+  } catch (error) {
+    if (isNotFound(error)) return undefined
+    throw error
+  }
 }

@@ -1,6 +1,5 @@
 // An object and its relationships change together or not at all, on a real cluster whose connection fails.
 import { once } from 'node:events'
-import { readFileSync } from 'node:fs'
 import { createServer } from 'node:https'
 import { json } from 'node:stream/consumers'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
@@ -282,8 +281,8 @@ test('an admission webhook that refuses, changes or renames a new object', async
     labelled: patch('/metadata/labels', { seen: 'yes' }),
     renamed: patch('/metadata/name', 'other'),
   }
-  const { certPath, keyPath, ca } = shared.cluster
-  const hook = createServer({ cert: readFileSync(certPath), key: readFileSync(keyPath) }, async (request, response) => {
+  const { tls, ca } = shared.cluster
+  const hook = createServer(tls, async (request, response) => {
     const { request: asked, ...review } = await json(request)
     response.setHeader('content-type', 'application/json')
     response.end(JSON.stringify({ ...review, response: { uid: asked.uid, allowed: true, ...VERDICTS[asked.name] } }))

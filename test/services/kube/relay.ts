@@ -1,12 +1,11 @@
 // Stands between the proxy and a real API server, so that a test can lose a request or its reply, or act just before it.
 import { once } from 'node:events'
-import { readFileSync } from 'node:fs'
 import { createServer, request as send } from 'node:https'
 import { buffer } from 'node:stream/consumers'
 import { onTestFinished } from 'vitest'
 
 /** Gives what `proxyFor` needs of a cluster. The `admin` client goes straight to the API server. */
-export async function startRelay({ url, ca, token, admin, kubeconfig, certPath, keyPath }) {
+export async function startRelay({ url, ca, token, admin, kubeconfig, tls }) {
   const relay = {
     ...{ ca, token, admin, kubeconfig },
     /** The method and URL of what callers have sent. The proxy's own requests are left out. */
@@ -22,29 +21,26 @@ export async function startRelay({ url, ca, token, admin, kubeconfig, certPath, 
       }
     },
   }
-  const server = createServer(
-    { cert: readFileSync(certPath), key: readFileSync(keyPath) },
-    async (request, response) => {
-      const { method, url: path, headers, socket } = request
-      const bytes = await buffer(request).catch(() => undefined)
-      if (!bytes) return
-      if (headers['user-agent'] !== 'clove-kube-proxy') relay.requests.push(`${method} ${path}`)
-      const order = await relay.intercept(request)
-      if (order === 'drop') return socket.destroy()
-      if (Array.isArray(order)) {
-        const [status, body, more] = order
-        return response.writeHead(status, { 'content-type': 'application/json', ...more }).end(JSON.stringify(body))
-      }
-      const outgoing = send(url, { method, path, headers, ca }, (reply) => {
-        reply.on('error', () => socket.destroy())
-        if (order === 'mute') return reply.resume().on('end', () => socket.destroy())
-        response.writeHead(reply.statusCode, reply.headers).flushHeaders()
-        reply.pipe(response)
-        response.on('close', () => reply.complete || reply.destroy())
-      })
-      outgoing.on('error', () => socket.destroy()).end(bytes)
-    },
-  )
+  const server = createServer(tls, async (request, response) => {
+    const { method, url: path, headers, socket } = request
+    const bytes = await buffer(request).catch(() => undefined)
+    if (!bytes) return
+    if (headers['user-agent'] !== 'clove-kube-proxy') relay.requests.push(`${method} ${path}`)
+    const order = await relay.intercept(request)
+    if (order === 'drop') return socket.destroy()
+    if (Array.isArray(order)) {
+      const [status, body, more] = order
+      return response.writeHead(status, { 'content-type': 'application/json', ...more }).end(JSON.stringify(body))
+    }
+    const outgoing = send(url, { method, path, headers, ca }, (reply) => {
+      reply.on('error', () => socket.destroy())
+      if (order === 'mute') return reply.resume().on('end', () => socket.destroy())
+      response.writeHead(reply.statusCode, reply.headers).flushHeaders()
+      reply.pipe(response)
+      response.on('close', () => reply.complete || reply.destroy())
+    })
+    outgoing.on('error', () => socket.destroy()).end(bytes)
+  })
   await once(server.listen(0, '127.0.0.1'), 'listening')
   onTestFinished(() => server.close().closeAllConnections())
   return Object.assign(relay, {

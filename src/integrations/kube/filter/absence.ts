@@ -8,7 +8,7 @@ import { type JudgingParts, rulesAllow } from './rules-allow.js'
 
 const GET_NAMESPACE = { verb: 'get', apiGroup: '', apiVersion: 'v1', resource: 'namespaces', subresource: '' }
 
-/** A cluster writes a character that does not print as its code. */
+/** Quotes a name as Go's `%q` does in a cluster's messages: an unprintable character becomes its hex escape. */
 function quotedAsInGo(name: string): string {
   return JSON.stringify(name).replace(/[^\p{L}\p{M}\p{N}\p{P}\p{S} ]/gu, (character) => {
     const hex = (character.codePointAt(0) ?? 0).toString(16)

@@ -1,9 +1,8 @@
 // Decides whether a watch may resume from a version that this proxy has no memory of giving to its user. The version may
 // come from another proxy, or from before a restart. If access has changed since, the client has to list again.
 import { setTimeout as sleep } from 'node:timers/promises'
-import { fetchPage, METADATA_LIST, type Sender } from '../objects.js'
+import { currentVersionOf, type Sender } from '../objects.js'
 import { collectionPathOf, isOn, type Resource, type Target } from '../request/target.js'
-import { isNotFound } from '../status.js'
 import type { Changes } from './changes.js'
 
 const UNKNOWN = Number.POSITIVE_INFINITY
@@ -47,14 +46,12 @@ class Versions {
     })
   }
 
-  private async fetch(): Promise<number> {
-    const request = { path: collectionPathOf(this.resource, ''), query: new URLSearchParams(), headers: METADATA_LIST }
-    try {
-      return (await fetchPage(this.cluster, { ...request, signal: this.signal }, 1)).version
-    } catch (error) {
-      // A custom resource that is not installed yet has no objects, and so no versions.
-      return isNotFound(error) ? 0 : UNKNOWN
-    }
+  private fetch(): Promise<number> {
+    // A custom resource that is not installed yet has no objects, and so no versions.
+    return currentVersionOf(this.cluster, this.resource, this.signal).then(
+      (version) => version ?? 0,
+      () => UNKNOWN,
+    )
   }
 }
 

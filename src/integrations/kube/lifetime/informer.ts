@@ -8,7 +8,7 @@ import { type Cluster, Unanswered, wholeOf } from '../cluster.js'
 import type { Item, WatchEvent } from '../formats/format.js'
 import { JSON_FORMAT } from '../formats/json.js'
 import { JsonWatchCodec } from '../formats/json-watch.js'
-import { isClusterReady, METADATA_LIST, METADATA_ONLY, pagesOf } from '../objects.js'
+import { isClusterReady, METADATA_ONLY, metadataListOf, pagesOf } from '../objects.js'
 import { collectionPathOf, type Resource, storedNameOf, urlOf } from '../request/target.js'
 import { ClusterError, causeOf } from '../status.js'
 import type { Identity, Tracker } from './tracker.js'
@@ -23,7 +23,7 @@ const STALL_MS = 5000
 /** This is no fault unless it repeats, as the version of a quiet resource can expire between two watches. */
 class WatchEnded extends Unanswered {}
 
-/** Whether a failure may be over at any moment. What a ready cluster refuses, it is likely to refuse again. */
+/** Whether a failure is likely to be temporary. An error from a cluster that was ready, such as a 403, is likely to repeat. */
 function isOutage(error: unknown, wasReady: boolean): boolean {
   return !wasReady || error instanceof Unanswered || hasCode(error, 'unavailable', 'deadline_exceeded')
 }
@@ -62,6 +62,7 @@ export class Informer {
     await this.listing
   }
 
+  /** Like `caughtUp`, but it does not wait for a list that has stalled, nor for the retries of one. */
   async caughtUpOrStalled(): Promise<void> {
     if (this.hasStalled) return
     await this.retryNow?.()
@@ -109,19 +110,13 @@ export class Informer {
     let version = 0
     const listIn = async (resource: Resource): Promise<Identity[]> => {
       const objects: Identity[] = []
-      const request = {
-        path: collectionPathOf(resource, ''),
-        query: new URLSearchParams(),
-        headers: METADATA_LIST,
-        signal,
-      }
       const timer = setTimeout(() => {
         this.hasStalled = true
         onStall()
       }, STALL_MS)
       this.creationTimes?.clear()
       try {
-        for await (const page of pagesOf(cluster, request)) {
+        for await (const page of pagesOf(cluster, metadataListOf(resource, signal))) {
           timer.refresh()
           objects.push(...page.entries.map((item) => this.note(item)))
           version = page.version

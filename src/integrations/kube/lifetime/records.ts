@@ -80,7 +80,9 @@ export class Records {
   /**
    * By custom, a cluster is known by the uid of its `kube-system` namespace. Without that in the id, a proxy that was
    * pointed at another cluster would find every object gone, and remove all of their relationships.
-   * The id is kept for good, so only a cluster that is ready is believed when it will not tell it.
+   *
+   * The id is cached until the proxy stops. An API server that is starting refuses this read too, so the id falls back to
+   * `unknown` only if the read still fails once the server is ready.
    */
   private async readClusterId(): Promise<string> {
     const uid = await this.readSystemUid()

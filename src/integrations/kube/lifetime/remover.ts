@@ -4,8 +4,8 @@ import { compileSchema } from '../../../schema/compile.js'
 import type { Schema } from '../../../schema/schema.js'
 import { collect, mapFewAtOnce, slicesOf } from '../../lists.js'
 import { objectMetadata } from '../filter/changes.js'
-import { fetchPage, METADATA_LIST, type Sender } from '../objects.js'
-import { collectionPathOf, type ObjectRef, selectorOf, storedNameOf } from '../request/target.js'
+import { fetchPage, metadataListOf, type Sender } from '../objects.js'
+import { type ObjectRef, selectorOf, storedNameOf } from '../request/target.js'
 import { exactly, textOf, writeIfAllowed } from '../write/delta.js'
 import type { Ownership } from './ownership.js'
 import { CONSISTENT, recordOf } from './records.js'
@@ -91,7 +91,7 @@ export class Remover {
   /** Whether another namespace has an object of the same name. */
   private async isNameUsedElsewhere(ref: ObjectRef): Promise<boolean> {
     const query = new URLSearchParams({ fieldSelector: selectorOf(ref.name) })
-    const page = await fetchPage(this.cluster, { path: collectionPathOf(ref, ''), query, headers: METADATA_LIST }, 2)
+    const page = await fetchPage(this.cluster, { ...metadataListOf(ref), query }, 2)
     return page.entries.some(({ name, namespace }) => name === ref.name && namespace !== ref.namespace)
   }
 

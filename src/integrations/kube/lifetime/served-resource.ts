@@ -1,5 +1,5 @@
-import { fetchPage, METADATA_LIST, OWN_HEADERS, type Sender } from '../objects.js'
-import { collectionPathOf, type Resource } from '../request/target.js'
+import { currentVersionOf, OWN_HEADERS, type Sender } from '../objects.js'
+import type { Resource } from '../request/target.js'
 import { isNotFound } from '../status.js'
 
 /**
@@ -36,9 +36,7 @@ export class ServedResource {
     for (const { version } of group.versions ?? []) {
       if (version === tried.apiVersion) continue
       const other = { ...tried, apiVersion: version }
-      const list = { path: collectionPathOf(other, ''), query: new URLSearchParams(), headers: METADATA_LIST, signal }
-      if (await fetchPage(cluster, list, 1).catch((error) => (isNotFound(error) ? undefined : Promise.reject(error))))
-        return other
+      if ((await currentVersionOf(cluster, other, signal)) !== undefined) return other
     }
     return undefined
   }

@@ -47,7 +47,7 @@ export async function linkToNats(options: NatsOptions, needed: boolean, logger: 
 
   function logAndRetry(error: unknown): void {
     const cause = messageOf(error)
-    if (cause !== lastFailure) logger.warn({ cause }, 'cannot connect to NATS; trying on')
+    if (cause !== lastFailure) logger.warn({ cause }, 'cannot connect to NATS; trying again')
     lastFailure = cause
     retryLater()
   }

@@ -1,14 +1,14 @@
-// Binds a row to an expression, so that a comparison goes by what a column means, and not by its text.
+// Binds a row to an expression, so that a comparison uses a column's parsed value, and not its text.
 //
 // A decimal or a JSON value is text in an expression, which keeps it exact in an id. But as text, `100` is below `20`,
 // and the JSON `"locked"` is not `locked`. So where a column is an operand of a comparison, the expression is rewritten
-// to read it from another variable than `cols`, which holds the value to compare.
+// to read it from `@ordered` (for `<` and the like) or `@equated` (for `==` and `in`) in place of `cols`.
 import type { CelInput } from '@bufbuild/cel'
 import { quote } from '../../../model/errors.js'
 import { type CelNode, celMapOf } from '../../cel/environment.js'
 import type { Row, TextKind } from '../sources/rows.js'
-import { eitherReading, KEEPS_READINGS } from './readings.js'
-import { operandsOf, partsOf } from './syntax.js'
+import { rawOrParsed, TEXT_MAPPINGS } from './raw-or-parsed.js'
+import { chainOf, partsOf } from './syntax.js'
 
 const [ORDERED, EQUATED] = ['@ordered', '@equated']
 const VARIABLE_OF_OPERATOR = new Map([
@@ -35,8 +35,6 @@ function columnIn(part: CelNode['exprKind']): ColumnRead | undefined {
   return typeof name === 'string' ? { name, variable: operand.exprKind.value } : undefined
 }
 
-const termsOf = (node: CelNode): CelNode[] => operandsOf(node, '_+_')?.flatMap(termsOf) ?? [node]
-
 /** The columns whose values make up an operand, each with the variable from which to read it. */
 function columnsOf(node: CelNode, variable: string): [ColumnRead, string][] {
   const part = node.exprKind
@@ -47,9 +45,9 @@ function columnsOf(node: CelNode, variable: string): [ColumnRead, string][] {
   if (part.case !== 'callExpr') return []
   const { function: called, args } = part.value
   if (called === '_?_:_') return within(args.slice(1))
-  if (variable === EQUATED && Object.hasOwn(KEEPS_READINGS, called)) return within(args)
+  if (variable === EQUATED && Object.hasOwn(TEXT_MAPPINGS, called)) return within(args)
   // A sum of decimals must add them, and not join their text.
-  const terms = termsOf(node)
+  const terms = chainOf(node, '_+_')
   return terms.every(({ exprKind }) => columnIn(exprKind)) ? within(terms, ORDERED) : []
 }
 
@@ -70,7 +68,7 @@ function numberOf(name: string, text: string): CelInput {
 }
 
 /** A JSON object or array stays text. */
-function meaningOf(kind: TextKind, text: string, readNumber: (text: string) => CelInput): CelInput {
+function parsedValueOf(kind: TextKind, text: string, readNumber: (text: string) => CelInput): CelInput {
   if (kind === 'padded') return text.trimEnd()
   if (kind === 'decimal') return readNumber(text)
   if (kind === 'unordered' || /^\s*[[{]/.test(text)) return text
@@ -102,7 +100,7 @@ export class ColumnUse {
     }
   }
 
-  /** The variables through which the expression reads a row. Throws if it cannot read this one rightly. */
+  /** The variables through which the expression reads a row. Throws if a column that it uses is ambiguous, or has no usable order. */
   bindingsOf(row: Row): Record<string, CelInput> {
     const ambiguity = row.ambiguities?.find(({ columns }) => columns.every((name) => this.used.has(name)))
     if (ambiguity) throw new Error(ambiguity.reason)
@@ -111,10 +109,10 @@ export class ColumnUse {
     const ordered = converted(row, this.ordered, (name, kind, text) => {
       if (kind === 'unordered')
         throw new Error(`${quote(name)} is text here, and its type has another order; compare it in the query`)
-      return meaningOf(kind, text, (digits) => numberOf(name, digits))
+      return parsedValueOf(kind, text, (digits) => numberOf(name, digits))
     })
     const equated = converted(row, this.equated, (_, kind, text) =>
-      eitherReading(text, meaningOf(kind, text, exactNumberOf)),
+      rawOrParsed(text, parsedValueOf(kind, text, exactNumberOf)),
     )
     return { cols, [ORDERED]: ordered, [EQUATED]: equated }
   }

@@ -20,7 +20,7 @@ import {
   listType,
   mapType,
 } from '@bufbuild/cel'
-import { type Readings, readingsIn } from './readings.js'
+import { asRawOrParsed, type RawOrParsed } from './raw-or-parsed.js'
 
 const { BOOL, DOUBLE, DYN, INT, STRING, UINT } = CelScalar
 const TIMESTAMP = 'google.protobuf.Timestamp'
@@ -87,16 +87,16 @@ function mapsEqual(left: CelMap, right: CelMap): Equality {
   )
 }
 
-/** Any text can be compared with the column, as the column is text too. */
-function readingsEqual({ written, meaning }: Readings, other: CelValue): Equality {
-  return typeof other === 'string' ? other === written || equals(meaning, other) === true : equals(meaning, other)
+/** A comparison with text is never an error, because the raw value is text too. */
+function eitherEquals({ raw, parsed }: RawOrParsed, other: CelValue): Equality {
+  return typeof other === 'string' ? other === raw || equals(parsed, other) === true : equals(parsed, other)
 }
 
 function equals(left: CelValue, right: CelValue): Equality {
   if (left === right) return true
-  const [leftReadings, rightReadings] = [readingsIn(left), readingsIn(right)]
-  if (leftReadings) return readingsEqual(leftReadings, right)
-  if (rightReadings) return readingsEqual(rightReadings, left)
+  const [leftBoth, rightBoth] = [asRawOrParsed(left), asRawOrParsed(right)]
+  if (leftBoth) return eitherEquals(leftBoth, right)
+  if (rightBoth) return eitherEquals(rightBoth, left)
   if (left === null || right === null) return false
   if (isCelUint(left)) return equals(left.value, right)
   if (isCelUint(right)) return equals(left, right.value)
@@ -118,7 +118,7 @@ function equals(left: CelValue, right: CelValue): Equality {
 /** Names the types and not the values, which may be private. */
 function unlikeTypes(left: CelValue, right: CelValue): Error {
   const [one, other] = [left, right].map((value) =>
-    celType(readingsIn(value)?.meaning ?? value)
+    celType(asRawOrParsed(value)?.parsed ?? value)
       .name.replace('google.protobuf.', '')
       .toLowerCase(),
   )

@@ -11,8 +11,8 @@ import { textOfTime } from '../sources/times.js'
 import { ColumnUse } from './column-use.js'
 import { truthOf } from './equality.js'
 import { ENVIRONMENT, REQUIRE_MAP, textOfBytes } from './functions.js'
-import { readingsIn } from './readings.js'
-import { alternativesOf, isResourceId, operandsOf, partsOf, usesResource } from './syntax.js'
+import { asRawOrParsed } from './raw-or-parsed.js'
+import { chainOf, isResourceId, operandsOf, partsOf, usesResource } from './syntax.js'
 
 const MOST_CHARACTERS = 10_000
 const FUNCTIONS = new Set([...ENVIRONMENT.funcs].map(({ name }) => name))
@@ -80,8 +80,8 @@ export class Expression {
   readonly source: string
   private readonly node: CelNode
   /** The name of the column that is the whole expression, if one is. */
-  private readonly column: string | undefined
-  private readonly columns: ColumnUse
+  private readonly bareColumn: string | undefined
+  private readonly columnUse: ColumnUse
   private readonly program: Program
 
   constructor(
@@ -95,14 +95,14 @@ export class Expression {
       this.node = parse(isWord ? `'${this.source}'` : withColumns(this.source)).expr
       requireKnownNames(this.node, variables)
       guardPresenceTests(this.node)
-      this.columns = new ColumnUse(this.node)
+      this.columnUse = new ColumnUse(this.node)
       // A bare column is most of what files hold, and needs no interpreter.
       const column = /^\.(\w+)$/.exec(this.source)?.[1]
       const general = this.programOf(this.node)
       this.program = column
         ? (scope) => (scope.cols.ambiguities ? undefined : scope.cols.get(column)) ?? general(scope)
         : general
-      this.column = column
+      this.bareColumn = column
     } catch (error) {
       throw at.error(
         `invalid expression ${quote(this.source)}: ${messageOf(error)
@@ -133,7 +133,7 @@ export class Expression {
       )
     }
     // Otherwise JSON's null would be the id `null`.
-    if (value === 'null' && this.column && scope.cols.textKinds?.get(this.column) === 'json') return null
+    if (value === 'null' && this.bareColumn && scope.cols.textKinds?.get(this.bareColumn) === 'json') return null
     const message = isReflectMessage(value) ? value.message : value
     if (isTimestamp(message)) return message
     return isCelUint(value) ? value.value : value
@@ -163,7 +163,7 @@ export class Expression {
    * or undefined if those are not known. It spares trying each row against every resource.
    */
   onlyResourceIds(): (cols: Row) => readonly string[] | undefined {
-    const alternatives = alternativesOf(this.node)
+    const alternatives = chainOf(this.node, '_||_')
     const ofRow = alternatives.filter((node) => !usesResource(node)).map((node) => this.programOf(node))
     const compared = alternatives
       .map((node) => operandsOf(node, '_!=_') ?? [])
@@ -176,8 +176,8 @@ export class Expression {
       if (id === undefined || isCelError(id)) return undefined
       if (id === null) return []
       if (typeof id === 'string') return [id]
-      const readings = readingsIn(id)
-      if (readings) return [...new Set([readings.written, String(readings.meaning)])]
+      const both = asRawOrParsed(id)
+      if (both) return [...new Set([both.raw, String(both.parsed)])]
       throw this.error('`resource.ID` is text and the other side is not; use `string(…)`')
     }
   }
@@ -187,7 +187,7 @@ export class Expression {
     const run = celProgram(ENVIRONMENT, node)
     return ({ cols, resource }) => {
       try {
-        return run(Object.assign(this.columns.bindingsOf(cols), { resource }))
+        return run(Object.assign(this.columnUse.bindingsOf(cols), { resource }))
       } catch (error) {
         throw this.error(messageOf(error))
       }

@@ -2,7 +2,7 @@ import { type CelEnv, CelScalar, celFunc, celList, celType, isCelMap, listType }
 import { celEnvWith } from '../../cel/environment.js'
 import { EQUALITY } from './equality.js'
 import { phpArrayKeys, phpArrayOf } from './php.js'
-import { KEEPS_READINGS, ON_READINGS } from './readings.js'
+import { RAW_OR_PARSED_OVERLOADS, TEXT_MAPPINGS } from './raw-or-parsed.js'
 
 const { STRING, BYTES, DYN } = CelScalar
 const UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true })
@@ -17,8 +17,8 @@ export function textOfBytes(bytes: Uint8Array): string {
 }
 
 const ON_TEXT: Readonly<Record<string, (text: string) => string | string[]>> = {
-  toUpper: KEEPS_READINGS.toUpper,
-  toLower: KEEPS_READINGS.toLower,
+  toUpper: TEXT_MAPPINGS.toUpper,
+  toLower: TEXT_MAPPINGS.toLower,
   titleCase: (text) =>
     text
       .toLowerCase()
@@ -55,4 +55,4 @@ const requireMap = celFunc(REQUIRE_MAP, [DYN], DYN, (value) => {
   throw new Error(`\`has\` cannot look into a value of type ${celType(value).name}; take JSON apart in the query`)
 })
 
-export const ENVIRONMENT: CelEnv = celEnvWith(...onText, serialize, requireMap, ...EQUALITY, ...ON_READINGS)
+export const ENVIRONMENT: CelEnv = celEnvWith(...onText, serialize, requireMap, ...EQUALITY, ...RAW_OR_PARSED_OVERLOADS)

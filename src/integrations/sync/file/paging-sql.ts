@@ -39,7 +39,10 @@ export function obeysLimit(sql: string): boolean {
   return rest.split(')').length <= rest.split('(').length
 }
 
-/** Puts `?<limit>` in place of each number that limits the rows around the cursor or offset, so that one page can hold all. */
+/**
+ * Makes a query that can give all of its rows as one page. It puts `?<limit>` in place of the count of each LIMIT in a
+ * query or subquery that contains the cursor or offset, except for `LIMIT 1`.
+ */
 export function withLimitToken(sql: string): string {
   const enclosing = enclosingParentheses(sql)
   const around = new Set([-1])

@@ -13,7 +13,9 @@ export const usesResource = (node: CelNode): boolean =>
 export const operandsOf = ({ exprKind }: CelNode, operator: string): CelNode[] | undefined =>
   exprKind.case === 'callExpr' && exprKind.value.function === operator ? exprKind.value.args : undefined
 
-export const alternativesOf = (node: CelNode): CelNode[] => operandsOf(node, '_||_')?.flatMap(alternativesOf) ?? [node]
+/** The operands of a chain of one operator, such as the `a`, `b` and `c` of `a || b || c`. Any other node gives itself. */
+export const chainOf = (node: CelNode, operator: string): CelNode[] =>
+  operandsOf(node, operator)?.flatMap((operand) => chainOf(operand, operator)) ?? [node]
 
 export function isResourceId({ exprKind }: CelNode): boolean {
   const of =

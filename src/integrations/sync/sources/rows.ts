@@ -1,4 +1,4 @@
-// Makes rows of a query's values, and notes what an expression must know about its columns to read them rightly.
+// Makes rows of a query's values, with what an expression must know to read each column correctly.
 import { isDeepStrictEqual } from 'node:util'
 import type { CelInput } from '@bufbuild/cel'
 import { quote } from '../../../model/errors.js'
@@ -26,6 +26,8 @@ export interface Column {
   readonly repeats?: string
 }
 
+export type RowMaker = (values: readonly unknown[]) => Row
+
 const isSame = (one: unknown, other: unknown): boolean =>
   one === other || (typeof one === 'object' && isDeepStrictEqual(one, other))
 
@@ -33,7 +35,7 @@ const isSame = (one: unknown, other: unknown): boolean =>
  * Gives the function that makes each row of one query. Where two columns have one name, the last counts if the query
  * names it once after a `*`. Otherwise the name is ambiguous in each row where their values differ.
  */
-export function rowMaker(sql: string, columns: readonly Column[]): (values: readonly unknown[]) => Row {
+export function rowMaker(sql: string, columns: readonly Column[]): RowMaker {
   const names = columns.map(({ name }) => name)
   const textKinds = new Map(columns.map(({ name, textKind }) => [name, textKind]))
   const replacing = textKinds.size < names.length ? namesAfterStar(sql) : []

@@ -5,7 +5,7 @@ import Libsql from 'libsql'
 import { fileError } from '../../../model/decode-text.js'
 import { quote } from '../../../model/errors.js'
 import { invalid } from '../../../model/options.js'
-import { type Row, rowMaker } from './rows.js'
+import { type Row, type RowMaker, rowMaker } from './rows.js'
 import {
   type Address,
   isTimestamp,
@@ -76,7 +76,7 @@ export async function openSqliteSource(
   })
   database.exec('PRAGMA query_only = ON; BEGIN')
   database.prepare('SELECT count(*) FROM sqlite_master').all()
-  const prepared = new Map<string, { statement: Libsql.Statement; rowOf: ReturnType<typeof rowMaker> }>()
+  const prepared = new Map<string, { statement: Libsql.Statement; rowOf: RowMaker }>()
   let work = 0
   const [[encoding]] = database.prepare('PRAGMA encoding').raw().all() as string[][]
   const decoder = new TextDecoder(encoding, { ignoreBOM: true })

@@ -2,7 +2,7 @@
 import type { FieldPacket } from 'mysql2'
 import type { Zone } from '../../../../caveat/calendar.js'
 import { quote } from '../../../../model/errors.js'
-import { type Ambiguity, type Row, rowMaker, type TextKind } from '../rows.js'
+import { type Ambiguity, type RowMaker, rowMaker, type TextKind } from '../rows.js'
 import { timeOf } from '../times.js'
 
 /** The protocol's numbers for types of column. */
@@ -78,8 +78,8 @@ function zonesAgree({ datetime, timestamp }: Zones): boolean {
 
 /**
  * The server computes a time such as NOW() in the session's zone, but sends it as a DATETIME, which is read in `loc`.
- * Unless the two zones agree, such a time cannot be set beside a TIMESTAMP. This gives the function that finds these
- * pairs in a row. A view passes NOW() off as a stored column, so there only its value gives it away.
+ * Unless the two zones agree, such a time cannot be compared with a TIMESTAMP. This gives the function that finds these
+ * pairs in a row. A view reports NOW() as a stored column, so a value that equals the session's NOW() counts as computed too.
  */
 function zoneAmbiguities(
   sql: string,
@@ -102,11 +102,7 @@ function zoneAmbiguities(
 }
 
 /** Gives the function that makes each row of one query. Without `clock`, times stay text. */
-export function mysqlRowMaker(
-  sql: string,
-  columns: readonly FieldPacket[],
-  clock: Clock | undefined,
-): (values: readonly unknown[]) => Row {
+export function mysqlRowMaker(sql: string, columns: readonly FieldPacket[], clock: Clock | undefined): RowMaker {
   const converters = columns.map((column) => converterOf(column, clock?.zones))
   const rowOf = rowMaker(
     sql,
@@ -116,7 +112,8 @@ export function mysqlRowMaker(
   const ambiguitiesIn = mayDiffer ? zoneAmbiguities(sql, columns, clock.now) : undefined
   return (values) => {
     const row = rowOf(values.map((value, index) => (value === null ? null : converters[index](value as never))))
-    if (ambiguitiesIn) row.ambiguities = [...(row.ambiguities ?? []), ...ambiguitiesIn(values)]
+    const found = ambiguitiesIn?.(values)
+    if (found?.length) row.ambiguities = [...(row.ambiguities ?? []), ...found]
     return row
   }
 }

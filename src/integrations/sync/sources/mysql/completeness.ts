@@ -7,7 +7,10 @@ const INCOMPLETE = new Map([
   [1931, 'take out LIMIT ROWS EXAMINED, or raise `max_recursive_iterations` in the DSN'],
 ])
 
-/** Gives the function to call after each query, with its SQL. That throws unless the query's result is whole. */
+/**
+ * Gives the function to call after each query, which throws if the result is incomplete. If the server has dropped some
+ * warnings, it also throws where one of those could matter: on MariaDB, or for a query with GROUP_CONCAT.
+ */
 export async function completenessCheck(
   rowsOf: (sql: string) => Promise<unknown[][]>,
 ): Promise<(sql: string) => Promise<void>> {

@@ -1,7 +1,7 @@
 import type { FieldPacket } from 'mysql2'
 import { messageOf, quote } from '../../../../model/errors.js'
 import { invalid } from '../../../../model/options.js'
-import type { Row } from '../rows.js'
+import type { Row, RowMaker } from '../rows.js'
 import { guarded, type Source, type SourceContext, type Statement } from '../source.js'
 import { mysqlRowMaker } from './columns.js'
 import { completenessCheck } from './completeness.js'
@@ -73,7 +73,7 @@ export async function openMysqlSource(settings: MysqlSettings, { signal, timed }
 
   function stream(sql: string, values: unknown[], onRow: (row: Row) => void): Promise<void> {
     let columns: FieldPacket[] | undefined
-    let rowOf: ReturnType<typeof mysqlRowMaker> | undefined
+    let rowOf: RowMaker | undefined
     return guarded<unknown[]>(
       (row) => {
         rowOf ??= mysqlRowMaker(sql, columns ?? [], settings.parsesTime ? clock : undefined)

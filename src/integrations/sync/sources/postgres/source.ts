@@ -2,7 +2,7 @@ import pg from 'pg'
 import { CloveError, messageOf } from '../../../../model/errors.js'
 import type { Connector } from '../../../../store/postgres/connection/connector.js'
 import { connectorFor } from '../../../postgres.js'
-import { type Row, rowMaker, type TextKind } from '../rows.js'
+import { type Row, type RowMaker, rowMaker, type TextKind } from '../rows.js'
 import { type Address, guarded, type Source, type SourceContext, type Statement } from '../source.js'
 import { timeOf } from '../times.js'
 import { explainTlsFailure } from '../tls-errors.js'
@@ -75,7 +75,7 @@ export async function openPostgresSource(connector: Connector, context: SourceCo
     // The extended protocol takes one statement, so a query cannot end the transaction and go on.
     const config = { ...(await bind(statement)), rowMode: 'array', queryMode: 'extended', types }
     let fields: readonly pg.FieldDef[] = []
-    let rowOf: ReturnType<typeof rowMaker> | undefined
+    let rowOf: RowMaker | undefined
     return guarded<unknown[]>(
       (values) => {
         rowOf ??= rowMaker(
