@@ -1,5 +1,5 @@
 // Time zones, and the fields and text of CEL's times.
-import { boundedCache } from './bounded-cache.js'
+import { boundedCache } from '../model/bounded-cache.js'
 
 export const NANOS_PER_SECOND = 1_000_000_000n
 const DAY_MS = 86_400_000

@@ -1,6 +1,6 @@
 import { CloveError, quote } from '../model/errors.js'
 import type { JsonObject } from '../model/json.js'
-import { suggestion } from '../model/nearest.js'
+import { suggestion } from '../model/did-you-mean.js'
 import { metered } from './evaluator/meter.js'
 import type { Frame } from './evaluator/nodes.js'
 import { type Plan, planCaveat } from './evaluator/plan.js'

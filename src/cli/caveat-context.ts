@@ -1,5 +1,5 @@
 import { isJsonObject, type JsonObject } from '../model/json.js'
-import { structSize } from '../model/json-size.js'
+import { structSize } from '../model/protobuf-size.js'
 import { invalid } from '../model/options.js'
 
 /** Reads the JSON that a flag gives as a caveat's context. */

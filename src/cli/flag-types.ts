@@ -1,6 +1,6 @@
 import { parseDurationNanos } from '../model/duration.js'
 import { quote } from '../model/errors.js'
-import { suggestion } from '../model/nearest.js'
+import { suggestion } from '../model/did-you-mean.js'
 import { type Address, parseAddress } from '../server/address.js'
 
 export interface FlagType<T> {

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander'
-import { suggestion } from '../model/nearest.js'
+import { suggestion } from '../model/did-you-mean.js'
 import { invalid } from '../model/options.js'
 import type { Logger } from '../server/logger.js'
 import type { FlagTable, Variable } from './flags.js'

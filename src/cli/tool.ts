@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { CloveError } from '../model/errors.js'
-import { tlsFaultIn } from '../model/tls-fault.js'
+import { tlsFaultIn } from '../model/tls-errors.js'
 import { createLogger, type Logger } from '../server/logger.js'
 import { CONNECTION_FLAGS } from './connection-flags.js'
 import { declareFlags, type Flags, type FlagTable, type Variable, variablesIn } from './flags.js'

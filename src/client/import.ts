@@ -1,6 +1,6 @@
 import type { Caller } from '../engine/drive.js'
 import { hasCode } from '../model/errors.js'
-import { relationshipSize } from '../model/json-size.js'
+import { relationshipSize } from '../model/protobuf-size.js'
 import type { Relationship, Update } from '../model/relationship.js'
 import { formatKey } from '../model/relationship-text.js'
 import type { Backend } from './backend.js'

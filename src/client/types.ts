@@ -1,5 +1,5 @@
 import type { CloveError } from '../model/errors.js'
-import type { Gate } from '../model/gate.js'
+import type { Gate } from '../model/trace-gate.js'
 import type { JsonObject } from '../model/json.js'
 import type {
   Checkable,

@@ -1,7 +1,7 @@
 import type { Scope } from '../evaluate/question.js'
 import { AssumingReader } from '../graph/assuming-reader.js'
 import type { Relationship, Update } from '../model/relationship.js'
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import { checkUpdate } from '../schema/check-relationship.js'
 import { checkCount } from './request-limits.js'
 import type { EngineSettings } from './settings.js'

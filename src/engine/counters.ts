@@ -1,6 +1,6 @@
 import { CloveError, quote } from '../model/errors.js'
 import { type Filter, filterDetails, validateFilter } from '../model/filter.js'
-import { requireGenuine } from '../model/forgery.js'
+import { requireGenuine } from '../model/integrity.js'
 import { RELATION_NAME, requireName } from '../model/names.js'
 import { isExpired } from '../model/relationship.js'
 import type { View } from '../model/revision.js'

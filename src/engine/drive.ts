@@ -1,6 +1,6 @@
 import { getHeapStatistics } from 'node:v8'
 import { CloveError } from '../model/errors.js'
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 
 /** Who is waiting for a result. The signal is read only once work turns out to be long, so it may be made lazily. */
 export interface Caller {

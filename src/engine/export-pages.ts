@@ -1,4 +1,4 @@
-import { relationshipSize } from '../model/json-size.js'
+import { relationshipSize } from '../model/protobuf-size.js'
 import type { Relationship } from '../model/relationship.js'
 import type { Batch } from './paging.js'
 import { MOST_STREAMED_BYTES } from './request-limits.js'

@@ -2,7 +2,7 @@ import { getHeapStatistics } from 'node:v8'
 import { filterOf, type Miss, type PagedReader } from '../graph/paged-reader.js'
 import type { Relationship } from '../model/relationship.js'
 import type { Point } from '../model/revision.js'
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import type { SnapshotReader } from '../store/store.js'
 import { drive } from './drive.js'
 

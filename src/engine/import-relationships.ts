@@ -1,5 +1,5 @@
 import { hasCode } from '../model/errors.js'
-import { relationshipSize } from '../model/json-size.js'
+import { relationshipSize } from '../model/protobuf-size.js'
 import { isExpired, type Relationship, validateRelationship } from '../model/relationship.js'
 import { formatKey } from '../model/relationship-text.js'
 import type { Point } from '../model/revision.js'

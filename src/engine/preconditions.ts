@@ -1,6 +1,6 @@
 import { CloveError } from '../model/errors.js'
 import { type Filter, filterDetails, formatFilter, type Precondition, validateFilter } from '../model/filter.js'
-import { requireGenuine } from '../model/forgery.js'
+import { requireGenuine } from '../model/integrity.js'
 import { isExpired } from '../model/relationship.js'
 import { checkFilter } from '../schema/check-relationship.js'
 import type { Draft } from './draft.js'

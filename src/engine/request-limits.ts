@@ -1,6 +1,6 @@
 import { CloveError, quote } from '../model/errors.js'
 import type { JsonObject } from '../model/json.js'
-import { fieldSize, structSize, utf8Length } from '../model/json-size.js'
+import { fieldSize, structSize, utf8Length } from '../model/protobuf-size.js'
 import type { Relationship } from '../model/relationship.js'
 import { formatKey } from '../model/relationship-text.js'
 import type { EngineSettings } from './settings.js'

@@ -1,4 +1,4 @@
-import { relationshipSize } from '../model/json-size.js'
+import { relationshipSize } from '../model/protobuf-size.js'
 import type { Point, Revision } from '../model/revision.js'
 import { type LoggedChange, revisionCollected, type Store } from '../store/store.js'
 

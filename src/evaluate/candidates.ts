@@ -1,6 +1,6 @@
 import type { IntFlags } from '../graph/int-flags.js'
 import type { ObjectHandle } from '../graph/reader.js'
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import type { Conditions } from './conditions.js'
 import type { PlanNode } from './plan.js'
 import type { Scope } from './question.js'

@@ -1,6 +1,6 @@
 import type { Edge } from '../graph/reader.js'
 import { CloveError, quote } from '../model/errors.js'
-import { forgery, isForged } from '../model/forgery.js'
+import { forgery, isForged } from '../model/integrity.js'
 import type { JsonObject } from '../model/json.js'
 import type { CaveatRef } from '../model/relationship.js'
 import type { Scope } from './question.js'

@@ -1,4 +1,4 @@
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import { type Goal, MAYBE, NO, OPEN, settle } from './goal.js'
 import type { Pace } from './pace.js'
 

@@ -1,6 +1,6 @@
 import type { GraphReader } from '../graph/reader.js'
 import { assert, CloveError, quote } from '../model/errors.js'
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import type { Doubt } from './conditions.js'
 import { type Goal, type Link, MAYBE, NO } from './goal.js'
 import type { Pace } from './pace.js'

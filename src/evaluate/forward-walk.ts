@@ -1,6 +1,6 @@
 import { IntFlags } from '../graph/int-flags.js'
 import { NONE, type ObjectHandle } from '../graph/reader.js'
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import type { Conditions } from './conditions.js'
 import { Pace } from './pace.js'
 import type { PlanNode } from './plan.js'

@@ -1,7 +1,7 @@
 import type { IntFlags } from '../graph/int-flags.js'
 import { type Edge, NONE, type ObjectHandle } from '../graph/reader.js'
 import { CloveError } from '../model/errors.js'
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import type { Conditions } from './conditions.js'
 import { connect, Goal, MAYBE, NO, OPEN, settle, YES } from './goal.js'
 import type { Hop, PlanNode } from './plan.js'

@@ -1,4 +1,4 @@
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import { requireDefinition } from '../schema/schema.js'
 import { solverFor } from './check.js'
 import type { Found, PermissionsQuestion, Scope } from './question.js'

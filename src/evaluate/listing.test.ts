@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { times } from '../../test/support/seeded.js'
-import { finish } from '../model/work.js'
+import { finish } from '../model/concurrency/coroutine.js'
 import { ListingBuilder, RUN_RESULTS } from './listing.js'
 
 const YES = { kind: 'yes' }

@@ -1,4 +1,4 @@
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import { type Found, YES_ANSWER } from './question.js'
 import { ownId, sortedBy } from './sort.js'
 

@@ -1,5 +1,5 @@
 import type { Subject } from '../model/relationship.js'
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import { type Candidates, candidatesOf } from './candidates.js'
 import { orFailure, refuseWildcard } from './check.js'
 import { Conditions } from './conditions.js'

@@ -1,6 +1,6 @@
 import { NONE, type ObjectHandle } from '../graph/reader.js'
 import { WILDCARD } from '../model/names.js'
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import { Conditions } from './conditions.js'
 import { GRANTED, SUBTRACTED, UNSURE, walkForwards } from './forward-walk.js'
 import { NO } from './goal.js'

@@ -1,6 +1,6 @@
 import type { EdgeKind, Vocabulary } from '../graph/vocabulary.js'
 import { assert, CloveError, unreachable } from '../model/errors.js'
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import { type Definition, requireMember, type Schema } from '../schema/schema.js'
 import type { Arrow, Expr, Member, Relation } from '../schema/syntax.js'
 

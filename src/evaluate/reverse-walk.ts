@@ -1,7 +1,7 @@
 import { IntFlags } from '../graph/int-flags.js'
 import { NONE, type ObjectHandle } from '../graph/reader.js'
 import { WILDCARD } from '../model/names.js'
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import { approachTo, type Stage } from './approach.js'
 import type { Conditions } from './conditions.js'
 import { Pace } from './pace.js'

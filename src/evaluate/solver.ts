@@ -1,5 +1,5 @@
 import type { ObjectHandle } from '../graph/reader.js'
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import type { Conditions } from './conditions.js'
 import { settleCycles } from './cycles.js'
 import { depthExceeded, missingParameters } from './doubts.js'

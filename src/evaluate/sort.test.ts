@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { seeded, times } from '../../test/support/seeded.js'
-import { finish } from '../model/work.js'
+import { finish } from '../model/concurrency/coroutine.js'
 import { ownId, sortedBy } from './sort.js'
 
 test.for([0, 1, 13, 200, 2048, 5000])('%i ids sort as by comparison, and equal ones keep their order', (count) => {

@@ -1,4 +1,4 @@
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 
 const RUN_LENGTH = 2048
 /** Six ASCII characters and a place in a run fill the 53 bits of a number. */

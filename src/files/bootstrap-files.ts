@@ -1,5 +1,5 @@
 import type { Relationship } from '../model/relationship.js'
-import { finish } from '../model/work.js'
+import { finish } from '../model/concurrency/coroutine.js'
 import { compileSources } from '../schema/compile.js'
 import { formatSchema } from '../schema/format.js'
 import { parseSchema } from '../schema/parse.js'

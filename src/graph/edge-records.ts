@@ -1,4 +1,4 @@
-import { finish, type Work } from '../model/work.js'
+import { finish, type Work } from '../model/concurrency/coroutine.js'
 import { enlarged } from './int-list.js'
 import { type Edge, NONE } from './reader.js'
 

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { rel } from '../../test/support/engine.js'
 import { seeded, times } from '../../test/support/seeded.js'
-import { finish } from '../model/work.js'
+import { finish } from '../model/concurrency/coroutine.js'
 import { Graph } from './graph.js'
 import { ResidentReader } from './resident-reader.js'
 import { Vocabulary } from './vocabulary.js'

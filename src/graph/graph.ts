@@ -2,7 +2,7 @@ import { assert } from '../model/errors.js'
 import { instantToMs } from '../model/instant.js'
 import type { Relationship, RelationshipKey } from '../model/relationship.js'
 import type { Revision } from '../model/revision.js'
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import { CaveatTable } from './caveat-table.js'
 import { EdgeIndex } from './edge-index.js'
 import {

@@ -1,4 +1,4 @@
-import { finish, type Work } from '../model/work.js'
+import { finish, type Work } from '../model/concurrency/coroutine.js'
 
 export const NO_SLOT = -1
 /** Past 70% full, runs of taken slots grow long. */

@@ -1,4 +1,4 @@
-import { finish, type Work } from '../model/work.js'
+import { finish, type Work } from '../model/concurrency/coroutine.js'
 
 const WORDS_PER_TURN = 2 ** 16
 

@@ -1,5 +1,5 @@
 import { assert } from '../model/errors.js'
-import { finish, type Work } from '../model/work.js'
+import { finish, type Work } from '../model/concurrency/coroutine.js'
 import { hashText } from './hash.js'
 import { HashIndex, NO_SLOT } from './hash-index.js'
 import { enlarged } from './int-list.js'

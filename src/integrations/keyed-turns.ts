@@ -1,4 +1,4 @@
-import { Turns } from '../model/turns.js'
+import { Turns } from '../model/concurrency/mutex.js'
 
 /** Work under one key runs in order, and work under different keys side by side. */
 export class KeyedTurns {

@@ -1,6 +1,6 @@
 import { CloveError, quote } from './errors.js'
 import { isJsonObject } from './json.js'
-import { suggestion } from './nearest.js'
+import { suggestion } from './did-you-mean.js'
 
 export function invalid(fault: string): CloveError {
   return new CloveError('invalid_argument', fault)

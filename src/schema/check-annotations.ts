@@ -1,5 +1,5 @@
 import { quote } from '../model/errors.js'
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import { allDependenciesOf } from './dependencies.js'
 import { MOST_ANNOTATION_STEPS } from './limits.js'
 import type { Schema } from './schema.js'

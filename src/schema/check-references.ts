@@ -1,6 +1,6 @@
 import { quote } from '../model/errors.js'
-import { suggestion } from '../model/nearest.js'
-import type { Work } from '../model/work.js'
+import { suggestion } from '../model/did-you-mean.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import { type Definition, describeUnknownDefinition, describeUnknownMember, type Schema } from './schema.js'
 import { typeError } from './source.js'
 import { formatShape, shapeKey, shapeOfAllowed } from './subject-shape.js'

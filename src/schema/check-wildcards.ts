@@ -1,5 +1,5 @@
 import { quote } from '../model/errors.js'
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import type { Schema } from './schema.js'
 import { typeError } from './source.js'
 import { termsOf } from './syntax.js'

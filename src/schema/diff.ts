@@ -1,5 +1,5 @@
 import { formatParameterType, type ParameterType } from '../caveat/parameter-type.js'
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import { formatComments, formatExpr } from './format.js'
 import type { CaveatDefinition, Definition, Schema } from './schema.js'
 import { shapeKey, shapeOfAllowed } from './subject-shape.js'

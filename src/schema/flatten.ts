@@ -1,4 +1,4 @@
-import { finish } from '../model/work.js'
+import { finish } from '../model/concurrency/coroutine.js'
 import { compilingItems } from './compile.js'
 import { formatting } from './format.js'
 import { gatherItems, type ImportReader } from './imports.js'

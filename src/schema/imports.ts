@@ -1,5 +1,5 @@
 import { messageOf, quote } from '../model/errors.js'
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import { MOST_NESTING } from './limits.js'
 import { parseSchema } from './parse.js'
 import { parseError, type Source } from './source.js'

@@ -1,5 +1,5 @@
 import { quote } from '../model/errors.js'
-import { suggestion } from '../model/nearest.js'
+import { suggestion } from '../model/did-you-mean.js'
 import { MOST_NESTING, MOST_SPLICED_CHARACTERS } from './limits.js'
 import { parseError } from './source.js'
 import type { Block, Member, Splice } from './syntax.js'

@@ -1,4 +1,4 @@
-import { finish } from '../model/work.js'
+import { finish } from '../model/concurrency/coroutine.js'
 import { Lexer } from './lexer.js'
 import { parseSchema } from './parse.js'
 import type { Source } from './source.js'

@@ -1,7 +1,7 @@
 import { CloveError, quote } from '../model/errors.js'
 import { follows, TYPE_NAME } from '../model/names.js'
 import type { Relationship } from '../model/relationship.js'
-import { finish } from '../model/work.js'
+import { finish } from '../model/concurrency/coroutine.js'
 import { parseSchema } from './parse.js'
 import type { Source } from './source.js'
 import type { Name, SchemaFile } from './syntax.js'

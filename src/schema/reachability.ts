@@ -1,4 +1,4 @@
-import type { Work } from '../model/work.js'
+import type { Work } from '../model/concurrency/coroutine.js'
 import { allDependenciesOf, dependenciesOf, type MemberRef, memberKey } from './dependencies.js'
 import { requireDefinition, requireMember, type Schema } from './schema.js'
 

@@ -1,6 +1,6 @@
 import type { Caveat } from '../caveat/caveat.js'
 import { CloveError, quote } from '../model/errors.js'
-import { suggestion } from '../model/nearest.js'
+import { suggestion } from '../model/did-you-mean.js'
 import type { Member } from './syntax.js'
 
 export interface Definition {

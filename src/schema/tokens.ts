@@ -1,6 +1,6 @@
 import { quote } from '../model/errors.js'
 import { describeBadName, follows, type NameRule } from '../model/names.js'
-import { suggestion } from '../model/nearest.js'
+import { suggestion } from '../model/did-you-mean.js'
 import { Lexer, type Token } from './lexer.js'
 import { parseError, type SchemaError, type Source, type Span } from './source.js'
 import type { Flag, Name } from './syntax.js'

@@ -1,6 +1,6 @@
 import { isMap, isSeq } from 'yaml'
 import { quote } from '../model/errors.js'
-import { suggestion } from '../model/nearest.js'
+import { suggestion } from '../model/did-you-mean.js'
 import type { Source, Span } from '../schema/source.js'
 import { ASSERTION_KEYS, type Assertion, parseAssertion } from './assertions.js'
 import { type Expectation, parseExpectation } from './expectations.js'

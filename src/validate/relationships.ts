@@ -1,5 +1,5 @@
 import { quote } from '../model/errors.js'
-import { structSize } from '../model/json-size.js'
+import { structSize } from '../model/protobuf-size.js'
 import type { Relationship } from '../model/relationship.js'
 import { formatKey, parseRelationship } from '../model/relationship-text.js'
 import { checkUpdate } from '../schema/check-relationship.js'

@@ -1,6 +1,6 @@
 import { isMap, isScalar, isSeq, type Scalar, type YAMLMap } from 'yaml'
 import { CloveError, quote } from '../model/errors.js'
-import { suggestion } from '../model/nearest.js'
+import { suggestion } from '../model/did-you-mean.js'
 import { DocumentError } from './finding.js'
 import type { YamlFile } from './yaml-file.js'
 

@@ -1,5 +1,5 @@
 import ipaddr from 'ipaddr.js'
-import { boundedCache } from '../bounded-cache.js'
+import { boundedCache } from '../../model/bounded-cache.js'
 import { oncePerEvaluation, spend } from './meter.js'
 import { Address, Failure, noOverload, type Value } from './values.js'
 

@@ -1,6 +1,6 @@
 import { parseDurationNanos } from '../../model/duration.js'
 import { isJsonObject, type Json } from '../../model/json.js'
-import { MOST_JSON_DEPTH } from '../../model/json-size.js'
+import { MOST_JSON_DEPTH } from '../../model/protobuf-size.js'
 import { MAX_INT, MAX_UINT, MIN_INT, saturate } from '../numbers.js'
 import type { ParameterType, ScalarTypeName } from '../parameter-type.js'
 import { parseAddress } from './addresses.js'

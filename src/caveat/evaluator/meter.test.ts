@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import type { Json } from '../../model/json.js'
-import { structSize } from '../../model/json-size.js'
+import { structSize } from '../../model/protobuf-size.js'
 import { compileCaveat } from '../caveat.js'
 import type { ParameterType } from '../parameter-type.js'
 

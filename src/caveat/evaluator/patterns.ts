@@ -1,7 +1,7 @@
 // `matches`. The RE2 library compiles a pattern, but its matcher can be neither charged for its work nor stopped, so
 // the compiled program is run here: all its threads advance together, a character at a time, in linear time.
 import { RE2JS } from '@bufbuild/re2'
-import { boundedCache } from '../bounded-cache.js'
+import { boundedCache } from '../../model/bounded-cache.js'
 import { MAX_STEPS } from '../limits.js'
 import { oncePerEvaluation, spend } from './meter.js'
 import { compileCost } from './pattern-cost.js'

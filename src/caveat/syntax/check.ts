@@ -1,5 +1,5 @@
 import { assert, quote, unreachable } from '../../model/errors.js'
-import { suggestion } from '../../model/nearest.js'
+import { suggestion } from '../../model/did-you-mean.js'
 import { type Element, type Expression, type Macro, unrooted } from '../expression.js'
 import { MAX_TYPE_PARTS } from '../limits.js'
 import { celTypeOfField, MESSAGES, type MessageType } from '../messages.js'

@@ -1,5 +1,5 @@
 import { unreachable } from '../../model/errors.js'
-import { utf8Length } from '../../model/json-size.js'
+import { utf8Length } from '../../model/protobuf-size.js'
 import type { BinaryOperator, Entry, Expression, Literal } from '../expression.js'
 import { MESSAGES } from '../messages.js'
 import { formatDouble } from '../numbers.js'

@@ -1,6 +1,6 @@
 import { type ASTNode, ParseError } from '@marcbachmann/cel-js'
 import { quote } from '../../model/errors.js'
-import { suggestion } from '../../model/nearest.js'
+import { suggestion } from '../../model/did-you-mean.js'
 import { type Element, type Expression, type Literal, MACROS } from '../expression.js'
 import { MOST_NESTING } from '../limits.js'
 import { OPTIONAL_ELEMENT, undisguise } from './respell.js'

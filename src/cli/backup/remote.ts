@@ -6,7 +6,7 @@ import { inBatches } from '../../client/import.js'
 import { Backoff, isTransient } from '../../client/retry.js'
 import { MOST_STREAMED_BYTES } from '../../engine/request-limits.js'
 import { CloveError, hasCode, quote } from '../../model/errors.js'
-import { relationshipSize } from '../../model/json-size.js'
+import { relationshipSize } from '../../model/protobuf-size.js'
 import type { Relationship, Update } from '../../model/relationship.js'
 
 const USUAL_WRITE_LIMIT = 1000

@@ -6,7 +6,7 @@ import { readText } from '../../files/text.js'
 import { fileError } from '../../model/decode-text.js'
 import { CloveError, messageOf, quote } from '../../model/errors.js'
 import { isJsonObject } from '../../model/json.js'
-import { suggestion } from '../../model/nearest.js'
+import { suggestion } from '../../model/did-you-mean.js'
 
 /** A server, and how to reach it. */
 export interface Context {

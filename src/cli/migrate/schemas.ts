@@ -1,5 +1,5 @@
 import { CloveError, messageOf, quote } from '../../model/errors.js'
-import { finish } from '../../model/work.js'
+import { finish } from '../../model/concurrency/coroutine.js'
 import { compileSchema } from '../../schema/compile.js'
 import { type Difference, diffSchemas } from '../../schema/diff.js'
 import type { Remote } from '../backup/remote.js'

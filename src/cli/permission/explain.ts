@@ -3,7 +3,7 @@ import type { Decoded } from '../../api/codec.js'
 import { fromStruct } from '../../api/struct.js'
 import { CHECK_PERMISSIONSHIP } from '../../api/to-wire.js'
 import { CAVEAT_VERDICTS, type DebugInformation } from '../../api/traces.js'
-import { parseGate } from '../../model/gate.js'
+import { parseGate } from '../../model/trace-gate.js'
 import { canonicalJson } from '../../model/json.js'
 import { formatTree, type Tree } from './tree.js'
 

@@ -1,6 +1,6 @@
 import { readLines } from '../../files/lines.js'
 import { CloveError, quote } from '../../model/errors.js'
-import { relationshipSize } from '../../model/json-size.js'
+import { relationshipSize } from '../../model/protobuf-size.js'
 import type { Relationship } from '../../model/relationship.js'
 import { formatKey } from '../../model/relationship-text.js'
 import { formatShape, shapeOfRelationship } from '../../schema/subject-shape.js'

@@ -1,7 +1,7 @@
 import { toUpdate } from '../../api/to-wire.js'
 import { quote } from '../../model/errors.js'
 import { parseInstant } from '../../model/instant.js'
-import { structSize } from '../../model/json-size.js'
+import { structSize } from '../../model/protobuf-size.js'
 import { CAVEAT_NAME, requireName } from '../../model/names.js'
 import { invalid } from '../../model/options.js'
 import type { CaveatRef, Relationship, Update } from '../../model/relationship.js'

@@ -1,5 +1,5 @@
 import { unreachable } from '../../model/errors.js'
-import { finish } from '../../model/work.js'
+import { finish } from '../../model/concurrency/coroutine.js'
 import { type Difference, diffSchemas } from '../../schema/diff.js'
 import { print } from '../output.js'
 import type { Invocation } from '../tool.js'

@@ -1,7 +1,7 @@
 // What `schema write`, `schema copy` and `import` share.
 import type { Channel } from '../../client/channel.js'
 import { CloveError, quote } from '../../model/errors.js'
-import { finish } from '../../model/work.js'
+import { finish } from '../../model/concurrency/coroutine.js'
 import { flattenSchema } from '../../schema/flatten.js'
 import type { ImportReader } from '../../schema/imports.js'
 import { parseSchema } from '../../schema/parse.js'

@@ -1,5 +1,5 @@
 import { structuredPatch } from 'diff'
-import { finish } from '../../model/work.js'
+import { finish } from '../../model/concurrency/coroutine.js'
 import { type Difference, diffSchemas } from '../../schema/diff.js'
 import { formatSchema } from '../../schema/format.js'
 import type { Schema } from '../../schema/schema.js'

@@ -1,7 +1,7 @@
 // The JSON form of the API's messages, as far as the console reads and writes them.
 import type { Answer } from '../../evaluate/question.js'
 import type { Filter } from '../../model/filter.js'
-import { parseGate } from '../../model/gate.js'
+import { parseGate } from '../../model/trace-gate.js'
 import { formatInstant, parseInstant } from '../../model/instant.js'
 import type { JsonObject } from '../../model/json.js'
 import type { ObjectRef, Relationship, Subject } from '../../model/relationship.js'

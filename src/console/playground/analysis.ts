@@ -1,6 +1,6 @@
 import { check } from '../../evaluate/check.js'
 import type { Answer, CheckQuestion, Scope } from '../../evaluate/question.js'
-import { finish } from '../../model/work.js'
+import { finish } from '../../model/concurrency/coroutine.js'
 import type { Schema } from '../../schema/schema.js'
 import type { Span } from '../../schema/source.js'
 import { parseAssertion } from '../../validate/assertions.js'

@@ -5,7 +5,7 @@ import type { Found, Scope } from '../../evaluate/question.js'
 import { type TraceStep, traceMany } from '../../evaluate/trace.js'
 import { CloveError } from '../../model/errors.js'
 import { invalid } from '../../model/options.js'
-import { finish } from '../../model/work.js'
+import { finish } from '../../model/concurrency/coroutine.js'
 import type { Schema } from '../../schema/schema.js'
 import { type Oracle, PAGE_ITEMS, type Page, type Step } from '../questions/oracle.js'
 

@@ -2,7 +2,7 @@
 import type { CheckQuestion, ResourcesQuestion, SubjectsQuestion } from '../../evaluate/question.js'
 import { quote } from '../../model/errors.js'
 import { isJsonObject, type JsonObject } from '../../model/json.js'
-import { structSize } from '../../model/json-size.js'
+import { structSize } from '../../model/protobuf-size.js'
 import { RELATION_NAME, requireName } from '../../model/names.js'
 import { invalid } from '../../model/options.js'
 import { type ObjectRef, type Subject, validateResource, validateSubject } from '../../model/relationship.js'

@@ -1,5 +1,5 @@
 import type { CheckQuestion, Found, ResourcesQuestion, SubjectsQuestion } from '../../evaluate/question.js'
-import type { Gate } from '../../model/gate.js'
+import type { Gate } from '../../model/trace-gate.js'
 import type { Schema } from '../../schema/schema.js'
 
 export type Result = 'yes' | 'no' | 'conditional' | 'error'

@@ -1,6 +1,6 @@
 import { type Clove, CloveError, type ErrorCode } from '../../client/index.js'
 import { follows, OBJECT_ID } from '../../model/names.js'
-import { tlsFaultIn } from '../../model/tls-fault.js'
+import { tlsFaultIn } from '../../model/tls-errors.js'
 import type { Question } from './question.js'
 
 export type Decision = 'allowed' | 'denied' | 'failed' | 'unchecked'

@@ -4,7 +4,7 @@ import type { Expression, Macro } from '../../caveat/expression.js'
 import { ExpressionError } from '../../caveat/expression-error.js'
 import { parseUnchecked } from '../../caveat/syntax/parse.js'
 import { quote, unreachable } from '../../model/errors.js'
-import { suggestion } from '../../model/nearest.js'
+import { suggestion } from '../../model/did-you-mean.js'
 import {
   BOOL,
   DYN,

@@ -1,7 +1,7 @@
 import { CloveError } from '../../model/errors.js'
 import type { Filter } from '../../model/filter.js'
 import type { Point, Revision } from '../../model/revision.js'
-import { Turns } from '../../model/turns.js'
+import { Turns } from '../../model/concurrency/mutex.js'
 import { readLog } from '../sql/log.js'
 import type { LoggedChange, Pages, Store, Transaction } from '../store.js'
 import { collect, LOCK_NOT_AVAILABLE } from './collect.js'

@@ -1,7 +1,7 @@
 import type { Filter } from '../../model/filter.js'
 import type { Relationship, RelationshipKey } from '../../model/relationship.js'
 import type { Point, Revision } from '../../model/revision.js'
-import { Turns } from '../../model/turns.js'
+import { Turns } from '../../model/concurrency/mutex.js'
 import { readLog } from '../sql/log.js'
 import {
   type Commit,

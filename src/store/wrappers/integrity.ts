@@ -1,6 +1,6 @@
 import { createHmac, timingSafeEqual } from 'node:crypto'
 import { CloveError, quote } from '../../model/errors.js'
-import { FORGED } from '../../model/forgery.js'
+import { FORGED } from '../../model/integrity.js'
 import { canonicalJson } from '../../model/json.js'
 import { keyFields, keyFromFields, type Relationship } from '../../model/relationship.js'
 import { formatKey } from '../../model/relationship-text.js'

@@ -1,6 +1,6 @@
 // Decides what the rules that apply to one request let its user do and see. Every question is fully consistent.
 import { type Clove, CloveError, type Consistency, type Filter, type Question } from '../../../client/index.js'
-import { mapFewAtOnce, slicesOf } from '../../lists.js'
+import { mapFewAtOnce, slicesOf } from '../../../model/concurrency/batches.js'
 import { idOfName, nameOfId } from '../../plain-ids.js'
 import { type Item, itemNamed } from '../formats/format.js'
 import type { Lifetimes } from '../lifetime/lifetimes.js'

@@ -2,7 +2,7 @@
 import { once } from 'node:events'
 import type { IncomingMessage } from 'node:http'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { Turns } from '../../../model/turns.js'
+import { Turns } from '../../../model/concurrency/mutex.js'
 import { type Cluster, wholeOf } from '../cluster.js'
 import type { Exchange } from '../exchange.js'
 import type { Format, Item, List, WatchCodec, WatchEvent } from '../formats/format.js'

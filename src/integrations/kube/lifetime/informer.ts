@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { hasCode } from '../../../model/errors.js'
 import type { Logger } from '../../../server/logger.js'
-import { mapFewAtOnce } from '../../lists.js'
+import { mapFewAtOnce } from '../../../model/concurrency/batches.js'
 import { backOff } from '../backoff.js'
 import { type Cluster, Unanswered, wholeOf } from '../cluster.js'
 import type { Item, WatchEvent } from '../formats/format.js'

@@ -2,7 +2,7 @@
 import type { Clove, Filter, Relationship } from '../../../client/index.js'
 import { compileSchema } from '../../../schema/compile.js'
 import type { Schema } from '../../../schema/schema.js'
-import { collect, mapFewAtOnce, slicesOf } from '../../lists.js'
+import { collect, mapFewAtOnce, slicesOf } from '../../../model/concurrency/batches.js'
 import { objectMetadata } from '../filter/changes.js'
 import { fetchPage, metadataListOf, type Sender } from '../objects.js'
 import { type ObjectRef, selectorOf, storedNameOf } from '../request/target.js'

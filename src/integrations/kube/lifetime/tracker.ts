@@ -1,6 +1,6 @@
 // Keeps the records of one resource's objects true, and removes the relationships of those that are gone.
 import { setTimeout as sleep } from 'node:timers/promises'
-import { mapFewAtOnce, slicesOf } from '../../lists.js'
+import { mapFewAtOnce, slicesOf } from '../../../model/concurrency/batches.js'
 import type { Item } from '../formats/format.js'
 import { KeyedMutex } from '../keyed-mutex.js'
 import { fetchObject, type Sender, saysMissing } from '../objects.js'

@@ -1,6 +1,6 @@
 // The part of Bloblang that rule files use. Anything else is refused.
 import { quote } from '../../../model/errors.js'
-import { suggestion } from '../../../model/nearest.js'
+import { suggestion } from '../../../model/did-you-mean.js'
 import { invalid } from '../../../model/options.js'
 
 export const FUNCTIONS = ['split_name', 'split_namespace'] as const

@@ -1,5 +1,5 @@
 import { quote } from '../../../model/errors.js'
-import { suggestion } from '../../../model/nearest.js'
+import { suggestion } from '../../../model/did-you-mean.js'
 import { invalid } from '../../../model/options.js'
 import { Field } from '../../../validate/yaml-field.js'
 import { YamlFile } from '../../../validate/yaml-file.js'

@@ -1,7 +1,7 @@
 // The changes that a dual write makes to relationships, and the changes that undo them.
 import type { Changes, Clove, Filter, Relationship } from '../../../client/index.js'
 import { hasCode } from '../../../model/errors.js'
-import { collect, mapFewAtOnce } from '../../lists.js'
+import { collect, mapFewAtOnce } from '../../../model/concurrency/batches.js'
 import { StatusError } from '../status.js'
 
 /** One write holds 1,000 changes, some of which are the workflow's own. */

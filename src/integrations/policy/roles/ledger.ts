@@ -1,5 +1,5 @@
 import { type Clove, CloveError, type Filter, type Precondition, type Relationship } from '../../../client/index.js'
-import { collect, slicesOf } from '../../lists.js'
+import { collect, slicesOf } from '../../../model/concurrency/batches.js'
 import { type Catalog, type Entity, idIn, Refusal, shown } from '../catalog.js'
 import type { Details, Records } from '../records/records.js'
 import type { Service } from '../service.js'

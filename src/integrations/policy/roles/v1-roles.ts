@@ -1,5 +1,5 @@
 import type { Relationship } from '../../../client/index.js'
-import { mapFewAtOnce } from '../../lists.js'
+import { mapFewAtOnce } from '../../../model/concurrency/batches.js'
 import { type Entity, idIn, Refusal, shown } from '../catalog.js'
 import { relationOfAction, V1_ROLE } from '../compiler/declared.js'
 import { link } from './ledger.js'

@@ -1,5 +1,5 @@
 import type { Relationship } from '../../../client/index.js'
-import { collect, mapFewAtOnce, slicesOf } from '../../lists.js'
+import { collect, mapFewAtOnce, slicesOf } from '../../../model/concurrency/batches.js'
 import { type Catalog, type Entity, idIn, Refusal, shown } from '../catalog.js'
 import { AVAILABLE_ROLE, type Rbac, relationOfAction } from '../compiler/declared.js'
 import { link } from './ledger.js'

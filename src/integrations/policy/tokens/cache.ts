@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto'
 import type { Consistency } from '../../../client/index.js'
 import { messageOf } from '../../../model/errors.js'
 import type { Logger } from '../../../server/logger.js'
-import { mapFewAtOnce } from '../../lists.js'
+import { mapFewAtOnce } from '../../../model/concurrency/batches.js'
 import { type Entry, type TokenBucket, TokenEntries } from './entries.js'
 
 /** How long a process reuses a token for checks. */

@@ -1,4 +1,4 @@
-import { mapFewAtOnce } from '../../lists.js'
+import { mapFewAtOnce } from '../../../model/concurrency/batches.js'
 
 const MAX_ROUNDS = 3
 

@@ -1,5 +1,5 @@
 import { quote } from '../../../model/errors.js'
-import { suggestion } from '../../../model/nearest.js'
+import { suggestion } from '../../../model/did-you-mean.js'
 import type { Field } from '../../../validate/yaml-field.js'
 import { isTimestamp, type Parameter, type Statement } from '../sources/source.js'
 import { Expression, type Resource, type Scope } from './expression.js'

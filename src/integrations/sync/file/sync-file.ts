@@ -1,6 +1,6 @@
 import { basename } from 'node:path'
 import { quote } from '../../../model/errors.js'
-import { suggestion } from '../../../model/nearest.js'
+import { suggestion } from '../../../model/did-you-mean.js'
 import { lineStart } from '../../../schema/source.js'
 import { DocumentError } from '../../../validate/finding.js'
 import { Field } from '../../../validate/yaml-field.js'

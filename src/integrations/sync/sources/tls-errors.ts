@@ -1,4 +1,4 @@
-import { tlsFaultIn } from '../../../model/tls-fault.js'
+import { tlsFaultIn } from '../../../model/tls-errors.js'
 
 /** How one database's DSN asks for each thing. */
 export interface TlsRemedies {

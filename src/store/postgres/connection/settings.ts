@@ -4,7 +4,7 @@ import { isIP } from 'node:net'
 import { userInfo } from 'node:os'
 import { join } from 'node:path'
 import { quote } from '../../../model/errors.js'
-import { suggestion } from '../../../model/nearest.js'
+import { suggestion } from '../../../model/did-you-mean.js'
 import { type Environment, homeOf, withDefaults } from './defaults.js'
 import { invalidConnection, type Parameters, parseConnectionString } from './parse.js'
 

@@ -3,7 +3,7 @@
 import { fixedOffset, namedZone, type Zone } from '../../../../caveat/calendar.js'
 import { parseDurationNanos } from '../../../../model/duration.js'
 import { quote } from '../../../../model/errors.js'
-import { suggestion } from '../../../../model/nearest.js'
+import { suggestion } from '../../../../model/did-you-mean.js'
 import { invalid } from '../../../../model/options.js'
 import type { Address } from '../source.js'
 

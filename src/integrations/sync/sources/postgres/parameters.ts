@@ -4,7 +4,7 @@
 // takes text, so that `list -> $1` would look up a key and `$1 < $2` would compare digits. Such a parameter gets a cast,
 // unless the statement is valid only with text there, as in `text_column = $1`.
 import pg from 'pg'
-import { boundedCache } from '../../../../caveat/bounded-cache.js'
+import { boundedCache } from '../../../../model/bounded-cache.js'
 import { isTimestamp, type Parameter, type Statement, sqlOf } from '../source.js'
 import { textOfTime } from '../times.js'
 

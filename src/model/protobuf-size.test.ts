@@ -1,7 +1,7 @@
 import { v1 } from '@authzed/authzed-node'
 import { expect, test } from 'vitest'
 import type { JsonObject } from './json.js'
-import { MOST_JSON_DEPTH, structSize } from './json-size.js'
+import { MOST_JSON_DEPTH, structSize } from './protobuf-size.js'
 
 const nested = (depth: number): JsonObject => (depth === 1 ? {} : { in: nested(depth - 1) })
 

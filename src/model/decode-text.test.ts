@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { decodeText } from '../model/decode-text.js'
+import { decodeText } from './decode-text.js'
 
 const TEXT = '// café 𝒶\n\ndefinition user {}\n'
 const utf16 = (text: string): Buffer => Buffer.from(text, 'utf16le')
