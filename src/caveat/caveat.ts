@@ -1,16 +1,16 @@
 import { CloveError, quote } from '../model/errors.js'
 import type { JsonObject } from '../model/json.js'
 import { suggestion } from '../model/did-you-mean.js'
-import { metered } from './evaluator/meter.js'
+import { metered } from '../cel/meter.js'
 import type { Frame } from './evaluator/nodes.js'
 import { type Plan, planCaveat } from './evaluator/plan.js'
-import { Unknown } from './evaluator/values.js'
-import { allNames, type Expression } from './expression.js'
-import { MAX_STEPS } from './limits.js'
+import { Unknown } from '../cel/values.js'
+import { allNames, type Expression } from '../cel/ast.js'
+import { MAX_STEPS } from '../cel/limits.js'
 import { Parameter, parameterError } from './parameter.js'
 import type { ParameterType } from './parameter-type.js'
-import { parseExpression, requireLength } from './syntax/parse.js'
-import { printExpression } from './syntax/print.js'
+import { parseExpression, requireLength } from '../cel/parser/parse.js'
+import { printExpression } from '../cel/print.js'
 
 export interface Caveat {
   readonly name: string

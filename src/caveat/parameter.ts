@@ -1,7 +1,7 @@
 import { CloveError, quote } from '../model/errors.js'
 import type { Json, JsonObject } from '../model/json.js'
 import { convert } from './evaluator/from-json.js'
-import { Unknown, type Value } from './evaluator/values.js'
+import { Unknown, type Value } from '../cel/values.js'
 import { formatParameterType, type ParameterType } from './parameter-type.js'
 
 const EXAMPLES: Readonly<Partial<Record<ParameterType['name'], string>>> = {

@@ -1,5 +1,5 @@
 import { type Caveat, compileCaveat } from '../caveat/caveat.js'
-import { ExpressionError } from '../caveat/expression-error.js'
+import { ExpressionError } from '../cel/expression-error.js'
 import type { ParameterType } from '../caveat/parameter-type.js'
 import { quote } from '../model/errors.js'
 import { finish, type Work } from '../model/concurrency/coroutine.js'

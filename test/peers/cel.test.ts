@@ -1,7 +1,7 @@
 // Caveats mean the same to Clove as to the real SpiceDB. `CEL_SEEDS=100-150` tries other random ones.
 import { expect, test } from 'vitest'
-import { typesInSpiceDB } from '../../src/caveat/syntax/check.js'
-import { parseUnchecked } from '../../src/caveat/syntax/parse.js'
+import { typesInSpiceDB } from '../../src/cel/checker/check.js'
+import { parseUnchecked } from '../../src/cel/parser/parse.js'
 import { connect } from '../support/client.js'
 import { times } from '../support/seeded.js'
 import { ask } from './cel/ask.js'

@@ -1,8 +1,8 @@
 // The closures that an expression is compiled to, but for macros and selections. Each charges a step and decides what is evaluated.
-import { ELEMENT_STEPS, NOT_OPTIONAL } from './collections.js'
-import type { Unary } from './functions.js'
-import { spend } from './meter.js'
-import { type Binary, NOT_BOOL } from './operators.js'
+import { ELEMENT_STEPS, NOT_OPTIONAL } from '../../cel/stdlib/collections.js'
+import type { Unary } from '../../cel/stdlib/functions.js'
+import { spend } from '../../cel/meter.js'
+import { type Binary, NOT_BOOL } from '../../cel/stdlib/operators.js'
 import {
   Failure,
   isNoValue,
@@ -13,7 +13,7 @@ import {
   type Outcome,
   Unknown,
   type Value,
-} from './values.js'
+} from '../../cel/values.js'
 
 /** The slots of one evaluation: its parameters, the variables of its macros, and remembered outcomes. */
 export type Frame = (Outcome | undefined)[]

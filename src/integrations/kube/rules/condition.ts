@@ -3,7 +3,7 @@ import { Environment } from '@marcbachmann/cel-js'
 import { messageOf, quote } from '../../../model/errors.js'
 import { isJsonObject } from '../../../model/json.js'
 import type { Field } from '../../../validate/yaml-field.js'
-import { type CelProgram, celEnvWith, celMapOf, celProgram } from '../../cel/environment.js'
+import { type CelProgram, celEnvWith, celMapOf, celProgram } from '../../../cel/dialects/bufbuild/environment.js'
 import type { Inputs } from './inputs.js'
 
 const VARIABLES = {

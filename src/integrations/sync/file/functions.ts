@@ -1,8 +1,8 @@
 import { type CelEnv, CelScalar, celFunc, celList, celType, isCelMap, listType } from '@bufbuild/cel'
-import { celEnvWith } from '../../cel/environment.js'
-import { EQUALITY } from './equality.js'
+import { celEnvWith } from '../../../cel/dialects/bufbuild/environment.js'
+import { EQUALITY } from '../../../cel/dialects/sync/equality.js'
 import { phpArrayKeys, phpArrayOf } from './php.js'
-import { RAW_OR_PARSED_OVERLOADS, TEXT_MAPPINGS } from './raw-or-parsed.js'
+import { RAW_OR_PARSED_OVERLOADS, TEXT_MAPPINGS } from '../../../cel/dialects/sync/raw-or-parsed.js'
 
 const { STRING, BYTES, DYN } = CelScalar
 const UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true })

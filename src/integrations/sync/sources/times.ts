@@ -2,7 +2,7 @@
 import type { CelInput } from '@bufbuild/cel'
 import { create } from '@bufbuild/protobuf'
 import { type Timestamp, TimestampSchema } from '@bufbuild/protobuf/wkt'
-import type { Zone } from '../../../caveat/calendar.js'
+import type { Zone } from '../../../cel/calendar.js'
 
 const TIME = /^(\d{4}-\d\d-\d\d)(?: (\d\d:\d\d:\d\d)(?:\.(\d+))?(?:([+-])(\d\d)(?::(\d\d))?(?::(\d\d))?)?)?$/
 

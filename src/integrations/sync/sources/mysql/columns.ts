@@ -1,6 +1,6 @@
 // Turns the values that mysql2 reads into those of a row.
 import type { FieldPacket } from 'mysql2'
-import type { Zone } from '../../../../caveat/calendar.js'
+import type { Zone } from '../../../../cel/calendar.js'
 import { quote } from '../../../../model/errors.js'
 import { type Ambiguity, type RowMaker, rowMaker, type TextKind } from '../rows.js'
 import { timeOf } from '../times.js'

@@ -2,7 +2,7 @@
 //
 // The session is not switched to UTC, as that would change what NOW() means beside a DATETIME column. And the server
 // names its system's zone only by an abbreviation, so it is asked for the zone's offsets instead.
-import { fixedOffset, type Zone } from '../../../../caveat/calendar.js'
+import { fixedOffset, type Zone } from '../../../../cel/calendar.js'
 
 /** Zones change their offset on a quarter of an hour. */
 const STEP_SECONDS = 900

@@ -1,6 +1,6 @@
 // What each parameter of a MySQL DSN means. The names are those of Go's driver, which baton-sql uses, and of the `mysql`
 // client for TLS. Every parameter is honoured, refused by name, or listed here as having no bearing on a read.
-import { fixedOffset, namedZone, type Zone } from '../../../../caveat/calendar.js'
+import { fixedOffset, namedZone, type Zone } from '../../../../cel/calendar.js'
 import { parseDurationNanos } from '../../../../model/duration.js'
 import { quote } from '../../../../model/errors.js'
 import { suggestion } from '../../../../model/did-you-mean.js'
