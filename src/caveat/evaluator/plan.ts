@@ -1,10 +1,10 @@
 import type { Expression } from '../../cel/ast.js'
 import { hasUint, type ParameterType } from '../parameter-type.js'
 import { typesInSpiceDB } from '../../cel/checker/check.js'
-import { clampUints, DEPENDS_ON_LARGE_UINT, holdsLargeUint } from './large-uints.js'
+import { clampUints, DEPENDS_ON_LARGE_UINT, holdsLargeUint } from '../large-uints.js'
 import type { Frame } from './nodes.js'
 import { Program } from '../../cel/evaluator/program.js'
-import { loadFailure } from './unloadable.js'
+import { loadFailure } from '../load-errors.js'
 import type { NoValue, Value } from '../../cel/values.js'
 
 /** Takes over a frame with a value or an `Unknown` for each parameter, in their order. Must be `metered`. */

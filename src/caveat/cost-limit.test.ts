@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest'
-import type { Json } from '../../model/json.js'
-import { structSize } from '../../model/protobuf-size.js'
-import { compileCaveat } from '../caveat.js'
-import type { ParameterType } from '../parameter-type.js'
+import type { Json } from '../model/json.js'
+import { structSize } from '../model/protobuf-size.js'
+import { compileCaveat } from './caveat.js'
+import type { ParameterType } from './parameter-type.js'
 
 type Make = (index: number) => Json
 

@@ -1,9 +1,9 @@
 // SpiceDB stores some caveats that it then fails to load, so that each check of them is an error. Answering one could
 // grant what it denies.
-import { childrenOf, type Expression } from '../../cel/ast.js'
-import { MOST_NESTING } from '../../cel/limits.js'
-import type { StaticTypes } from '../../cel/checker/check.js'
-import { Failure } from '../../cel/values.js'
+import { childrenOf, type Expression } from '../cel/ast.js'
+import { MOST_NESTING } from '../cel/limits.js'
+import type { StaticTypes } from '../cel/checker/check.js'
+import { Failure } from '../cel/values.js'
 
 const TYPE_IN_VARIABLE = new Failure(
   'a macro cannot bind a type; write `type(x) in [a, b]`, or wrap the type in `dyn()`',

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import { compileCaveat } from '../caveat.js'
-import type { ParameterType } from '../parameter-type.js'
+import { compileCaveat } from './caveat.js'
+import type { ParameterType } from './parameter-type.js'
 
 const PARAMETERS = new Map<string, ParameterType>([
   ['at', { name: 'timestamp' }],

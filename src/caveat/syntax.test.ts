@@ -1,11 +1,11 @@
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { compileCaveat } from '../caveat.js'
-import type { Expression } from '../../cel/ast.js'
-import { ExpressionError } from '../../cel/expression-error.js'
-import type { ParameterType } from '../parameter-type.js'
-import { parseExpression } from '../../cel/parser/parse.js'
-import { printExpression } from '../../cel/print.js'
+import { compileCaveat } from './caveat.js'
+import type { Expression } from '../cel/ast.js'
+import { ExpressionError } from '../cel/expression-error.js'
+import type { ParameterType } from './parameter-type.js'
+import { parseExpression } from '../cel/parser/parse.js'
+import { printExpression } from '../cel/print.js'
 
 const PARAMETERS = new Map<string, ParameterType>([
   ['count', { name: 'int' }],

@@ -1,12 +1,12 @@
-import { parseDurationNanos } from '../../model/duration.js'
-import { isJsonObject, type Json } from '../../model/json.js'
-import { MOST_JSON_DEPTH } from '../../model/protobuf-size.js'
-import { MAX_INT, MAX_UINT, MIN_INT, saturate } from '../../cel/numbers.js'
-import type { ParameterType, ScalarTypeName } from '../parameter-type.js'
-import { parseAddress } from '../../cel/stdlib/ip-addresses.js'
-import { scaleByTwos } from '../../cel/stdlib/conversions.js'
-import { parseTimestamp } from '../../cel/stdlib/times.js'
-import { Duration, Uint, type Value } from '../../cel/values.js'
+import { parseDurationNanos } from '../model/duration.js'
+import { isJsonObject, type Json } from '../model/json.js'
+import { MOST_JSON_DEPTH } from '../model/protobuf-size.js'
+import { MAX_INT, MAX_UINT, MIN_INT, saturate } from '../cel/numbers.js'
+import type { ParameterType, ScalarTypeName } from './parameter-type.js'
+import { parseAddress } from '../cel/stdlib/ip-addresses.js'
+import { scaleByTwos } from '../cel/stdlib/conversions.js'
+import { parseTimestamp } from '../cel/stdlib/times.js'
+import { Duration, Uint, type Value } from '../cel/values.js'
 
 type Converter = (value: Json) => Value | undefined
 

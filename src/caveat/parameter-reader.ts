@@ -1,6 +1,6 @@
 import { CloveError, quote } from '../model/errors.js'
 import type { Json, JsonObject } from '../model/json.js'
-import { convert } from './evaluator/from-json.js'
+import { convert } from './from-json.js'
 import { Unknown, type Value } from '../cel/values.js'
 import { formatParameterType, type ParameterType } from './parameter-type.js'
 
