@@ -13,7 +13,7 @@ import { openJournal } from '../dist/integrations/kube/write/journal.js'
 import { withMarkerSchema } from '../dist/integrations/kube/write/markers.js'
 import { openRecords } from '../dist/integrations/policy/records/open.js'
 import { compileSchema } from '../dist/schema/compile.js'
-import { formatSchema } from '../dist/schema/format.js'
+import { formatSchema } from '../dist/schema/print/format.js'
 import { OPTIONS, RELATIONSHIPS, REVOKED, SCHEMA } from '../test/promises/contents.js'
 import { newDatabase, PostgresServer } from '../test/support/postgres.js'
 

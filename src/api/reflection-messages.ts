@@ -3,9 +3,9 @@ import { formatParameterType, type ParameterType } from '../caveat/parameter-typ
 import { unreachable } from '../model/errors.js'
 import type { MemberRef } from '../schema/dependencies.js'
 import type { Difference } from '../schema/diff.js'
-import { formatComments } from '../schema/format.js'
+import { formatComments } from '../schema/print/format.js'
 import type { CaveatDefinition, Definition } from '../schema/schema.js'
-import type { AllowedType, Member } from '../schema/syntax.js'
+import type { AllowedType, Member } from '../schema/syntax/ast.js'
 import type { Encodable } from './codec.js'
 
 function toTypeReference({ type, relation, wildcard, caveat }: AllowedType): Encodable<v1.ReflectionTypeReference> {

@@ -1,7 +1,7 @@
 import { CloveError, messageOf, quote } from '../model/errors.js'
 import type { Relationship } from '../model/relationship.js'
 import { compileSchema } from '../schema/compile.js'
-import { formatSchema } from '../schema/format.js'
+import { formatSchema } from '../schema/print/format.js'
 import type { Schema } from '../schema/schema.js'
 import { type Renaming, renameRelationship, renameSchema } from './rename.js'
 

@@ -2,7 +2,7 @@ import { createHmac, randomBytes } from 'node:crypto'
 import { WILDCARD } from '../model/names.js'
 import type { Relationship } from '../model/relationship.js'
 import { compileSchema } from '../schema/compile.js'
-import { formatSchema } from '../schema/format.js'
+import { formatSchema } from '../schema/print/format.js'
 import { type Renaming, renameRelationship, renameSchema } from './rename.js'
 
 /** About 50 MB of ids, counting what a `Map` spends on each. */

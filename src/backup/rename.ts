@@ -1,6 +1,6 @@
 import type { Relationship } from '../model/relationship.js'
 import type { Schema } from '../schema/schema.js'
-import type { Expr, Member, Name } from '../schema/syntax.js'
+import type { Expr, Member, Name } from '../schema/syntax/ast.js'
 
 type Rename = (name: string) => string
 

@@ -9,7 +9,7 @@ import {
   validateResource,
 } from '../model/relationship.js'
 import type { Point } from '../model/revision.js'
-import { checkDeleteFilter } from '../schema/check-relationship.js'
+import { checkDeleteFilter } from '../schema/checks/relationships.js'
 import { requireDefinition } from '../schema/schema.js'
 import type { Pages } from '../store/store.js'
 import { type Cursors, keyAt } from './cursor.js'

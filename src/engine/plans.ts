@@ -1,7 +1,7 @@
 import { Plan } from '../evaluate/plan.js'
 import { Vocabulary } from '../graph/vocabulary.js'
 import { compiling } from '../schema/compile.js'
-import { formatting } from '../schema/format.js'
+import { formatting } from '../schema/print/format.js'
 import type { Schema } from '../schema/schema.js'
 import { drive } from './drive.js'
 

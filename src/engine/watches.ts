@@ -1,7 +1,7 @@
 import { CloveError } from '../model/errors.js'
 import { type Filter, validateFilter } from '../model/filter.js'
 import type { Point } from '../model/revision.js'
-import { checkFilter } from '../schema/check-relationship.js'
+import { checkFilter } from '../schema/checks/relationships.js'
 import { revisionCollected, revisionLost, type Store } from '../store/store.js'
 import { type Caller, nextTurn, throwIfAbandoned } from './drive.js'
 import type { Feed } from './feed.js'

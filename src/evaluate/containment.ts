@@ -2,7 +2,7 @@ import { CloveError, quote } from '../model/errors.js'
 import { suggestion } from '../model/did-you-mean.js'
 import type { Work } from '../model/concurrency/coroutine.js'
 import { type Definition, requireDefinition } from '../schema/schema.js'
-import { type Relation, termsOf } from '../schema/syntax.js'
+import { type Relation, termsOf } from '../schema/syntax/ast.js'
 import { type Plan, PlanNode } from './plan.js'
 import type { Parent } from './question.js'
 

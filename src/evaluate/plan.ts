@@ -2,7 +2,7 @@ import type { EdgeKind, Vocabulary } from '../graph/vocabulary.js'
 import { assert, CloveError, unreachable } from '../model/errors.js'
 import type { Work } from '../model/concurrency/coroutine.js'
 import { type Definition, requireMember, type Schema } from '../schema/schema.js'
-import type { Arrow, Expr, Member, Relation } from '../schema/syntax.js'
+import type { Arrow, Expr, Member, Relation } from '../schema/syntax/ast.js'
 
 /** Follow edges of one kind, and ask `target` of each subject's object. */
 export interface Hop {

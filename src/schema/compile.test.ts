@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { compileSchema } from './compile.js'
-import { formatSchema } from './format.js'
+import { formatSchema } from './print/format.js'
 import { MOST_NESTING, MOST_SCHEMA_BYTES } from './limits.js'
 import { SchemaError } from './source.js'
 

@@ -3,14 +3,14 @@ import { ExpressionError } from '../cel/expression-error.js'
 import type { ParameterType } from '../caveat/parameter-type.js'
 import { quote } from '../model/errors.js'
 import { finish, type Work } from '../model/concurrency/coroutine.js'
-import { checkAnnotations } from './check-annotations.js'
-import { checkReferences } from './check-references.js'
-import { checkWildcards } from './check-wildcards.js'
+import { checkAnnotations } from './checks/annotations.js'
+import { checkReferences } from './checks/references.js'
+import { checkWildcards } from './checks/wildcards.js'
 import { gatherItems, type ImportReader } from './imports.js'
 import { Partials } from './partials.js'
 import type { CaveatDefinition, Definition, Schema } from './schema.js'
 import { parseError, type Source, typeError } from './source.js'
-import type { Block, CaveatSyntax, Member, SchemaFile } from './syntax.js'
+import type { Block, CaveatSyntax, Member, SchemaFile } from './syntax/ast.js'
 
 /** Compiles the text of a whole schema, which cannot import. Throws a `SchemaError` for its first fault. */
 export function compileSchema(text: string): Schema {

@@ -1,5 +1,5 @@
 import type { Definition, Schema } from './schema.js'
-import { type Member, type Permission, type Term, termsOf } from './syntax.js'
+import { type Member, type Permission, type Term, termsOf } from './syntax/ast.js'
 
 export interface MemberRef {
   readonly definition: Definition

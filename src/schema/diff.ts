@@ -1,9 +1,9 @@
 import { formatParameterType, type ParameterType } from '../caveat/parameter-type.js'
 import type { Work } from '../model/concurrency/coroutine.js'
-import { formatComments, formatExpr } from './format.js'
+import { formatComments, formatExpr } from './print/format.js'
 import type { CaveatDefinition, Definition, Schema } from './schema.js'
 import { shapeKey, shapeOfAllowed } from './subject-shape.js'
-import type { AllowedType, Member, Relation } from './syntax.js'
+import type { AllowedType, Member, Relation } from './syntax/ast.js'
 
 type Edit = 'added' | 'removed' | 'comment'
 

@@ -1,9 +1,9 @@
 import { messageOf, quote } from '../model/errors.js'
 import type { Work } from '../model/concurrency/coroutine.js'
 import { MOST_NESTING } from './limits.js'
-import { parseSchema } from './parse.js'
+import { parseSchema } from './syntax/parse.js'
 import { parseError, type Source } from './source.js'
-import type { Name, SchemaFile } from './syntax.js'
+import type { Name, SchemaFile } from './syntax/ast.js'
 
 /** Reads the file at `path`, taken relative to the importing file. One file must always get one name. */
 export type ImportReader = (path: string, importer: Source) => Source

@@ -2,7 +2,7 @@ import { quote } from '../model/errors.js'
 import { suggestion } from '../model/did-you-mean.js'
 import { MOST_NESTING, MOST_SPLICED_CHARACTERS } from './limits.js'
 import { parseError } from './source.js'
-import type { Block, Member, Splice } from './syntax.js'
+import type { Block, Member, Splice } from './syntax/ast.js'
 
 /** Replaces each `...name` with the members of that partial. */
 export class Partials {

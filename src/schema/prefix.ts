@@ -2,9 +2,9 @@ import { CloveError, quote } from '../model/errors.js'
 import { follows, TYPE_NAME } from '../model/names.js'
 import type { Relationship } from '../model/relationship.js'
 import { finish } from '../model/concurrency/coroutine.js'
-import { parseSchema } from './parse.js'
+import { parseSchema } from './syntax/parse.js'
 import type { Source } from './source.js'
-import type { Name, SchemaFile } from './syntax.js'
+import type { Name, SchemaFile } from './syntax/ast.js'
 
 /** Reads `app` or `app/`. */
 export function parsePrefix(text: string): string {

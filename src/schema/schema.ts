@@ -1,7 +1,7 @@
 import type { Caveat } from '../caveat/caveat.js'
 import { CloveError, quote } from '../model/errors.js'
 import { suggestion } from '../model/did-you-mean.js'
-import type { Member } from './syntax.js'
+import type { Member } from './syntax/ast.js'
 
 export interface Definition {
   readonly kind: 'definition'

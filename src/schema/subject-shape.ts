@@ -1,6 +1,6 @@
 import { WILDCARD } from '../model/names.js'
 import type { Relationship } from '../model/relationship.js'
-import type { AllowedType } from './syntax.js'
+import type { AllowedType } from './syntax/ast.js'
 
 /**
  * All that a relation's type says about a subject, in the words of the schema: `user:* with on_site`.

@@ -4,7 +4,7 @@ import { NONE } from '../graph/reader.js'
 import { assert, CloveError, unreachable } from '../model/errors.js'
 import type { ObjectRef, Subject } from '../model/relationship.js'
 import { requireMember } from '../schema/schema.js'
-import type { Expr, Relation } from '../schema/syntax.js'
+import type { Expr, Relation } from '../schema/syntax/ast.js'
 import {
   differenceOf,
   formatList,

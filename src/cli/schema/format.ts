@@ -1,6 +1,6 @@
 import { fileError } from '../../model/decode-text.js'
 import { CloveError } from '../../model/errors.js'
-import { tidySchema } from '../../schema/tidy.js'
+import { tidySchema } from '../../schema/print/format-file.js'
 import { print } from '../output.js'
 import { printable } from '../printable.js'
 import type { Invocation } from '../tool.js'

@@ -1,7 +1,7 @@
 import type { CompletionContext, CompletionResult } from '@codemirror/autocomplete'
 import { StreamLanguage, type StringStream } from '@codemirror/language'
 import { SCALAR_TYPES } from '../../caveat/parameter-type.js'
-import { FLAGS } from '../../schema/syntax.js'
+import { FLAGS } from '../../schema/syntax/ast.js'
 
 const KEYWORDS =
   /^(definition|relation|permission|caveat|partial|import|use|with|and|nil|self|expiration|in|true|false)$/

@@ -1,7 +1,7 @@
 import { structuredPatch } from 'diff'
 import { finish } from '../../model/concurrency/coroutine.js'
 import { type Difference, diffSchemas } from '../../schema/diff.js'
-import { formatSchema } from '../../schema/format.js'
+import { formatSchema } from '../../schema/print/format.js'
 import type { Schema } from '../../schema/schema.js'
 import { Prose } from '../ui/notes.js'
 

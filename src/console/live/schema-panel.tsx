@@ -1,7 +1,7 @@
 import { useEffect, useMemo, useState } from 'preact/hooks'
 import { invalid } from '../../model/options.js'
 import { compileSchema } from '../../schema/compile.js'
-import { formatSchema } from '../../schema/format.js'
+import { formatSchema } from '../../schema/print/format.js'
 import { Editor } from '../editor/editor.js'
 import { SCHEMA_LANGUAGE } from '../editor/schema-language.js'
 import { readSchema } from '../editor/schema-problems.js'

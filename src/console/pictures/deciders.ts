@@ -1,6 +1,6 @@
 // Which of a step's own steps its result rests on.
 import type { Schema } from '../../schema/schema.js'
-import type { Expr, Term } from '../../schema/syntax.js'
+import type { Expr, Term } from '../../schema/syntax/ast.js'
 import type { Result, Step } from '../questions/oracle.js'
 import { comesFrom } from './roles.js'
 

@@ -1,5 +1,5 @@
 import type { Schema } from '../../schema/schema.js'
-import type { Expr, Term } from '../../schema/syntax.js'
+import type { Expr, Term } from '../../schema/syntax/ast.js'
 import type { Step } from '../questions/oracle.js'
 
 /** What a step is to the one above it. */

@@ -1,5 +1,5 @@
 import { useMemo, useState } from 'preact/hooks'
-import { formatExpr } from '../../schema/format.js'
+import { formatExpr } from '../../schema/print/format.js'
 import type { Definition, Schema } from '../../schema/schema.js'
 import { Empty } from '../ui/notes.js'
 import { layOut, shortened, widthOf } from './layout.js'

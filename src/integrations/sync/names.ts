@@ -1,7 +1,7 @@
 import { quote } from '../../model/errors.js'
 import { follows, type NameRule, RELATION_NAME, TYPE_NAME } from '../../model/names.js'
 import { invalid } from '../../model/options.js'
-import { FLAGS } from '../../schema/syntax.js'
+import { FLAGS } from '../../schema/syntax/ast.js'
 
 const MARK = 'x__'
 const KEYWORDS: readonly string[] = [

@@ -3,7 +3,7 @@ import { invalid } from '../../model/options.js'
 import { compileSchema } from '../../schema/compile.js'
 import type { Definition, Schema } from '../../schema/schema.js'
 import { formatShape, shapeOfAllowed } from '../../schema/subject-shape.js'
-import type { Member } from '../../schema/syntax.js'
+import type { Member } from '../../schema/syntax/ast.js'
 import type { ResourceType, SyncFile } from './file/sync-file.js'
 import { decodeName, relationNameOf, typeNameOf } from './names.js'
 

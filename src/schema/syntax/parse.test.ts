@@ -1,9 +1,9 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { CloveError } from '../model/errors.js'
-import { compileSchema } from './compile.js'
-import { formatSchema } from './format.js'
-import type { Schema } from './schema.js'
+import { CloveError } from '../../model/errors.js'
+import { compileSchema } from '../compile.js'
+import { formatSchema } from '../print/format.js'
+import type { Schema } from '../schema.js'
 
 const RUNS = { seed: 1, numRuns: 500 }
 

@@ -1,9 +1,9 @@
-import { quote } from '../model/errors.js'
-import { describeBadName, follows, type NameRule } from '../model/names.js'
-import { suggestion } from '../model/did-you-mean.js'
+import { quote } from '../../model/errors.js'
+import { describeBadName, follows, type NameRule } from '../../model/names.js'
+import { suggestion } from '../../model/did-you-mean.js'
 import { Lexer, type Token } from './lexer.js'
-import { parseError, type SchemaError, type Source, type Span } from './source.js'
-import type { Flag, Name } from './syntax.js'
+import { parseError, type SchemaError, type Source, type Span } from '../source.js'
+import type { Flag, Name } from './ast.js'
 
 /** The parser's place in a file: one token of lookahead, and the words that the file's flags have reserved. */
 export class Tokens {

@@ -1,10 +1,10 @@
-import { formatParameterType } from '../caveat/parameter-type.js'
-import { unreachable } from '../model/errors.js'
-import { utf8Length } from '../model/protobuf-size.js'
-import { finish, type Work } from '../model/concurrency/coroutine.js'
-import type { CaveatDefinition, Definition, Schema } from './schema.js'
-import { formatShape, shapeOfAllowed } from './subject-shape.js'
-import { type Expr, type Flag, type Member, type Term, termsOf } from './syntax.js'
+import { formatParameterType } from '../../caveat/parameter-type.js'
+import { unreachable } from '../../model/errors.js'
+import { utf8Length } from '../../model/protobuf-size.js'
+import { finish, type Work } from '../../model/concurrency/coroutine.js'
+import type { CaveatDefinition, Definition, Schema } from '../schema.js'
+import { formatShape, shapeOfAllowed } from '../subject-shape.js'
+import { type Expr, type Flag, type Member, type Term, termsOf } from '../syntax/ast.js'
 
 const MOST_INLINE_COMMENT_BYTES = 70
 

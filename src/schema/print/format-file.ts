@@ -1,6 +1,6 @@
-import { CloveError, quote } from '../model/errors.js'
-import { type Piece, piecesOf } from './pieces.js'
-import type { Source } from './source.js'
+import { CloveError, quote } from '../../model/errors.js'
+import { type Piece, piecesOf } from './layout-tokens.js'
+import type { Source } from '../source.js'
 
 /** A statement may go on over several lines after these. SpiceDB allows no break before one. */
 const JOINERS = new Set(['+', '-', '&', '|', ',', '='])

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest'
-import { Random } from '../../test/model/generate/random.js'
-import { compileSchema } from './compile.js'
+import { Random } from '../../../test/model/generate/random.js'
+import { compileSchema } from '../compile.js'
 import { formatSchema } from './format.js'
-import { piecesOf } from './pieces.js'
-import { tidySchema } from './tidy.js'
+import { piecesOf } from './layout-tokens.js'
+import { tidySchema } from './format-file.js'
 
 const tidy = (text) => tidySchema({ name: 'a.zed', text })
 

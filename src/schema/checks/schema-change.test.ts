@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest'
-import { matches } from '../model/filter.js'
-import { parseRelationship } from '../model/relationship-text.js'
-import { checkCaveatChanges, checkStillFits, filtersAtRisk } from './check-change.js'
-import { compileSchema } from './compile.js'
+import { matches } from '../../model/filter.js'
+import { parseRelationship } from '../../model/relationship-text.js'
+import { checkCaveatChanges, checkStillFits, filtersAtRisk } from './schema-change.js'
+import { compileSchema } from '../compile.js'
 
 const schemaWith = (doc: string | undefined, team = 'relation member: user') =>
   compileSchema(`use expiration caveat open(x bool) { x } definition user {} definition team { ${team} }

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest'
-import type { Update } from '../model/relationship.js'
-import { parseRelationship } from '../model/relationship-text.js'
-import { checkFilter, checkReadFilter, checkUpdate } from './check-relationship.js'
-import { compileSchema } from './compile.js'
+import type { Update } from '../../model/relationship.js'
+import { parseRelationship } from '../../model/relationship-text.js'
+import { checkFilter, checkReadFilter, checkUpdate } from './relationships.js'
+import { compileSchema } from '../compile.js'
 
 const schema = compileSchema(`use expiration caveat open(hour int) { hour < 17 } definition user {}
   definition doc {

@@ -1,12 +1,12 @@
-import { type ParameterType, SCALAR_TYPES } from '../caveat/parameter-type.js'
-import { quote } from '../model/errors.js'
-import { utf8Length } from '../model/protobuf-size.js'
-import { type NameRule, RELATION_NAME, TYPE_NAME } from '../model/names.js'
-import { suggestion } from '../model/did-you-mean.js'
-import type { Work } from '../model/concurrency/coroutine.js'
-import { MOST_NESTING, MOST_SCHEMA_BYTES } from './limits.js'
+import { type ParameterType, SCALAR_TYPES } from '../../caveat/parameter-type.js'
+import { quote } from '../../model/errors.js'
+import { utf8Length } from '../../model/protobuf-size.js'
+import { type NameRule, RELATION_NAME, TYPE_NAME } from '../../model/names.js'
+import { suggestion } from '../../model/did-you-mean.js'
+import type { Work } from '../../model/concurrency/coroutine.js'
+import { MOST_NESTING, MOST_SCHEMA_BYTES } from '../limits.js'
 import { parseExpression } from './parse-expression.js'
-import { parseError, type Source } from './source.js'
+import { parseError, type Source } from '../source.js'
 import {
   type AllowedType,
   type Block,
@@ -16,8 +16,8 @@ import {
   type Name,
   type SchemaFile,
   type Splice,
-} from './syntax.js'
-import { Tokens } from './tokens.js'
+} from './ast.js'
+import { Tokens } from './token-stream.js'
 
 /** SpiceDB allows a prefix one more character where a type is defined than where it is used. */
 const DEFINITION_NAME: NameRule = {

@@ -1,8 +1,8 @@
-import { quote } from '../model/errors.js'
-import type { Work } from '../model/concurrency/coroutine.js'
-import type { Schema } from './schema.js'
-import { typeError } from './source.js'
-import { termsOf } from './syntax.js'
+import { quote } from '../../model/errors.js'
+import type { Work } from '../../model/concurrency/coroutine.js'
+import type { Schema } from '../schema.js'
+import { typeError } from '../source.js'
+import { termsOf } from '../syntax/ast.js'
 
 interface WildcardOrigin {
   readonly type: string

@@ -1,9 +1,9 @@
-import { quote } from '../model/errors.js'
-import type { Work } from '../model/concurrency/coroutine.js'
-import { allDependenciesOf } from './dependencies.js'
-import { MOST_ANNOTATION_STEPS } from './limits.js'
-import type { Schema } from './schema.js'
-import { typeError } from './source.js'
+import { quote } from '../../model/errors.js'
+import type { Work } from '../../model/concurrency/coroutine.js'
+import { allDependenciesOf } from '../dependencies.js'
+import { MOST_ANNOTATION_STEPS } from '../limits.js'
+import type { Schema } from '../schema.js'
+import { typeError } from '../source.js'
 
 /** Under `use typechecking`, an annotation must list every type that can be a final subject of its permission. */
 export function* checkAnnotations(schema: Schema): Work<void> {

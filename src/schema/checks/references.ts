@@ -1,10 +1,10 @@
-import { quote } from '../model/errors.js'
-import { suggestion } from '../model/did-you-mean.js'
-import type { Work } from '../model/concurrency/coroutine.js'
-import { type Definition, describeUnknownDefinition, describeUnknownMember, type Schema } from './schema.js'
-import { typeError } from './source.js'
-import { formatShape, shapeKey, shapeOfAllowed } from './subject-shape.js'
-import { type Member, type Name, type Permission, type Relation, termsOf } from './syntax.js'
+import { quote } from '../../model/errors.js'
+import { suggestion } from '../../model/did-you-mean.js'
+import type { Work } from '../../model/concurrency/coroutine.js'
+import { type Definition, describeUnknownDefinition, describeUnknownMember, type Schema } from '../schema.js'
+import { typeError } from '../source.js'
+import { formatShape, shapeKey, shapeOfAllowed } from '../subject-shape.js'
+import { type Member, type Name, type Permission, type Relation, termsOf } from '../syntax/ast.js'
 
 /** Every name must refer to something of the right kind. */
 export function* checkReferences(schema: Schema): Work<void> {

@@ -1,11 +1,11 @@
-import { formatParameterType } from '../caveat/parameter-type.js'
-import { CloveError, type ErrorDetails, quote } from '../model/errors.js'
-import type { Filter } from '../model/filter.js'
-import type { Relationship } from '../model/relationship.js'
-import { formatKey } from '../model/relationship-text.js'
-import { allowsShape } from './check-relationship.js'
-import type { Schema } from './schema.js'
-import { formatShape, shapeOfAllowed, shapeOfRelationship } from './subject-shape.js'
+import { formatParameterType } from '../../caveat/parameter-type.js'
+import { CloveError, type ErrorDetails, quote } from '../../model/errors.js'
+import type { Filter } from '../../model/filter.js'
+import type { Relationship } from '../../model/relationship.js'
+import { formatKey } from '../../model/relationship-text.js'
+import { allowsShape } from './relationships.js'
+import type { Schema } from '../schema.js'
+import { formatShape, shapeOfAllowed, shapeOfRelationship } from '../subject-shape.js'
 
 /** Refuses changes to caveat parameters that could alter the meaning of stored contexts. */
 export function checkCaveatChanges(before: Schema, after: Schema): void {

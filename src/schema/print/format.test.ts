@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { compileSchema } from './compile.js'
+import { compileSchema } from '../compile.js'
 import { formatSchema } from './format.js'
 
 function format(text: string): string {

@@ -1,8 +1,8 @@
-import { RELATION_NAME } from '../model/names.js'
-import { MOST_NESTING } from './limits.js'
-import { parseError } from './source.js'
-import type { Arrow, Expr, Name } from './syntax.js'
-import type { Tokens } from './tokens.js'
+import { RELATION_NAME } from '../../model/names.js'
+import { MOST_NESTING } from '../limits.js'
+import { parseError } from '../source.js'
+import type { Arrow, Expr, Name } from './ast.js'
+import type { Tokens } from './token-stream.js'
 
 /** Reads the right side of a permission. `+` binds tightest, then `&`, then `-`. */
 export function parseExpression(tokens: Tokens): Expr {

@@ -1,5 +1,5 @@
-import type { ParameterType } from '../caveat/parameter-type.js'
-import type { Span } from './source.js'
+import type { ParameterType } from '../../caveat/parameter-type.js'
+import type { Span } from '../source.js'
 
 export const FLAGS = ['expiration', 'self', 'typechecking', 'partial', 'import'] as const
 export type Flag = (typeof FLAGS)[number]

@@ -1,7 +1,7 @@
-import type { ParameterType, ScalarTypeName } from '../caveat/parameter-type.js'
-import { CloveError, quote } from '../model/errors.js'
+import type { ParameterType, ScalarTypeName } from '../../caveat/parameter-type.js'
+import { CloveError, quote } from '../../model/errors.js'
 import { sortedValues } from './format.js'
-import type { CaveatDefinition, Definition, Schema } from './schema.js'
+import type { CaveatDefinition, Definition, Schema } from '../schema.js'
 
 /** Text is left out where a number will do, so that passing the wrong thing is an error. */
 const SCALARS: Readonly<Record<ScalarTypeName, string>> = {

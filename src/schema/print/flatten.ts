@@ -1,9 +1,9 @@
-import { finish } from '../model/concurrency/coroutine.js'
-import { compilingItems } from './compile.js'
+import { finish } from '../../model/concurrency/coroutine.js'
+import { compilingItems } from '../compile.js'
 import { formatting } from './format.js'
-import { gatherItems, type ImportReader } from './imports.js'
-import { parseSchema } from './parse.js'
-import type { Source } from './source.js'
+import { gatherItems, type ImportReader } from '../imports.js'
+import { parseSchema } from '../syntax/parse.js'
+import type { Source } from '../source.js'
 
 /** One text for a file and all that it imports, with partials spliced in: as ReadSchema, but in the order declared. */
 export function flattenSchema(source: Source, readImport?: ImportReader): string {

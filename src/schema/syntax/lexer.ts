@@ -1,5 +1,5 @@
-import { quote } from '../model/errors.js'
-import { parseError, type Source, type Span } from './source.js'
+import { quote } from '../../model/errors.js'
+import { parseError, type Source, type Span } from '../source.js'
 
 export interface Token extends Span {
   readonly kind: 'word' | 'symbol' | 'string' | 'end'

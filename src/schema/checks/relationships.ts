@@ -1,9 +1,9 @@
-import { CloveError, quote } from '../model/errors.js'
-import type { Filter } from '../model/filter.js'
-import type { Update } from '../model/relationship.js'
-import { requireDefinition, requireMember, requireSubjectType, type Schema } from './schema.js'
-import { formatShape, type SubjectShape, shapeKey, shapeOfAllowed, shapeOfRelationship } from './subject-shape.js'
-import type { Relation } from './syntax.js'
+import { CloveError, quote } from '../../model/errors.js'
+import type { Filter } from '../../model/filter.js'
+import type { Update } from '../../model/relationship.js'
+import { requireDefinition, requireMember, requireSubjectType, type Schema } from '../schema.js'
+import { formatShape, type SubjectShape, shapeKey, shapeOfAllowed, shapeOfRelationship } from '../subject-shape.js'
+import type { Relation } from '../syntax/ast.js'
 
 const MOST_LISTED_TYPES = 10
 const shapesBySubject = new WeakMap<Relation, ReadonlyMap<string, ReadonlyMap<string, SubjectShape>>>()

@@ -1,7 +1,7 @@
-import { finish } from '../model/concurrency/coroutine.js'
-import { Lexer } from './lexer.js'
-import { parseSchema } from './parse.js'
-import type { Source } from './source.js'
+import { finish } from '../../model/concurrency/coroutine.js'
+import { Lexer } from '../syntax/lexer.js'
+import { parseSchema } from '../syntax/parse.js'
+import type { Source } from '../source.js'
 
 /** A token with the comments ahead of it. The last piece of a file has no text. */
 export interface Piece {
