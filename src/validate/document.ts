@@ -6,7 +6,7 @@ import { ASSERTION_KEYS, type Assertion, parseAssertion } from './assertions.js'
 import { type Expectation, parseExpectation } from './expectations.js'
 import { DocumentError, EmptyFileError, placed, type Remark } from './finding.js'
 import { parseRelationships, type WrittenRelationship } from './relationships.js'
-import { type Entry, YamlFile } from './yaml-file.js'
+import { type Entry, YamlFile } from '../yaml/file.js'
 
 /** A validation file, read but not yet checked against its schema. */
 export interface ValidationDocument {

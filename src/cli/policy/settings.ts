@@ -1,8 +1,8 @@
 // permissions-api's settings, from its file and its variables, as values of flags.
 import { readText } from '../../files/text.js'
 import type { Logger } from '../../server/logger.js'
-import { Field } from '../../validate/yaml-field.js'
-import { YamlFile } from '../../validate/yaml-file.js'
+import { Field } from '../../yaml/field.js'
+import { YamlFile } from '../../yaml/file.js'
 import { type Variable, variablesIn } from '../flags.js'
 
 /** By key, in lower case and with `-` between its parts. */

@@ -4,7 +4,7 @@ import type { Answer } from '../../evaluate/question.js'
 import { ASSERTION_KEYS } from '../../validate/assertions.js'
 import { readValidationYaml, typeOf } from '../../validate/document.js'
 import { DocumentError } from '../../validate/finding.js'
-import { Field } from '../../validate/yaml-field.js'
+import { Field } from '../../yaml/field.js'
 
 export interface Claim {
   readonly expected: Answer['kind']

@@ -2,7 +2,7 @@
 import { execFile } from 'node:child_process'
 import { resolve } from 'node:path'
 import type { JsonObject } from '../../../model/json.js'
-import type { Field } from '../../../validate/yaml-field.js'
+import type { Field } from '../../../yaml/field.js'
 import { type Credentials, cached, type Expiring, type Renewable } from './renewable.js'
 
 const TIMEOUT_MS = 60_000

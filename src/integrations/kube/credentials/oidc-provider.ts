@@ -2,7 +2,7 @@
 import { resolve } from 'node:path'
 import { decodeJwt } from 'jose'
 import { readText } from '../../../files/text.js'
-import type { Field } from '../../../validate/yaml-field.js'
+import type { Field } from '../../../yaml/field.js'
 import { discoverUrl, download } from '../../oidc.js'
 import { type Credentials, cached, type Expiring, type Renewable } from './renewable.js'
 

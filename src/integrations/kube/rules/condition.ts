@@ -2,7 +2,7 @@ import { type CelInput, celError, parse } from '@bufbuild/cel'
 import { Environment } from '@marcbachmann/cel-js'
 import { messageOf, quote } from '../../../model/errors.js'
 import { isJsonObject } from '../../../model/json.js'
-import type { Field } from '../../../validate/yaml-field.js'
+import type { Field } from '../../../yaml/field.js'
 import { type CelProgram, celEnvWith, celMapOf, celProgram } from '../../../cel/dialects/bufbuild/environment.js'
 import type { Inputs } from './inputs.js'
 

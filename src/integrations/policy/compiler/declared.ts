@@ -1,5 +1,5 @@
 // A policy as its files declare it. `at` is where a part was written, or what made it be generated.
-import type { Field } from '../../../validate/yaml-field.js'
+import type { Field } from '../../../yaml/field.js'
 
 export interface Named {
   readonly name: string

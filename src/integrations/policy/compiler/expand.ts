@@ -1,4 +1,4 @@
-import type { Field } from '../../../validate/yaml-field.js'
+import type { Field } from '../../../yaml/field.js'
 import {
   type ActionBinding,
   AVAILABLE_ROLE,

@@ -1,6 +1,6 @@
 import { quote } from '../../../model/errors.js'
-import { Field } from '../../../validate/yaml-field.js'
-import { YamlFile } from '../../../validate/yaml-file.js'
+import { Field } from '../../../yaml/field.js'
+import { YamlFile } from '../../../yaml/file.js'
 import type {
   ActionBinding,
   Condition,

@@ -1,6 +1,6 @@
 import { compileSchema } from '../../../schema/compile.js'
 import { SchemaError } from '../../../schema/source.js'
-import type { Field } from '../../../validate/yaml-field.js'
+import type { Field } from '../../../yaml/field.js'
 import {
   type ActionBinding,
   BINDING_ACTIONS,

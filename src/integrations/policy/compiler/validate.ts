@@ -1,6 +1,6 @@
 import { describeBadName, follows, RELATION_NAME } from '../../../model/names.js'
 import { suggestion } from '../../../model/did-you-mean.js'
-import type { Field } from '../../../validate/yaml-field.js'
+import type { Field } from '../../../yaml/field.js'
 import { type Condition, type Declared, type Named, type ResourceType, V1_ROLE } from './declared.js'
 import type { Expanded } from './expand.js'
 import { bindingsByType, impliedActions } from './schema.js'

@@ -1,5 +1,5 @@
 import { quote } from '../../../model/errors.js'
-import type { Field } from '../../../validate/yaml-field.js'
+import type { Field } from '../../../yaml/field.js'
 import type { Address } from '../sources/source.js'
 import { parseDsn } from './dsn.js'
 

@@ -1,6 +1,6 @@
 import { quote } from '../../../model/errors.js'
 import { suggestion } from '../../../model/did-you-mean.js'
-import type { Field } from '../../../validate/yaml-field.js'
+import type { Field } from '../../../yaml/field.js'
 import { isTimestamp, type Parameter, type Statement } from '../sources/source.js'
 import { Expression, type Resource, type Scope } from './expression.js'
 import { obeysLimit, withLimitToken, withoutCursorBound } from './paging-sql.js'

@@ -1,9 +1,9 @@
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, type YAMLMap } from 'yaml'
 import { quote } from '../model/errors.js'
 import { positionOf, type Source, type Span } from '../schema/source.js'
-import { DocumentError, EmptyFileError } from './finding.js'
-import { type ParsedYaml, parseYaml } from './yaml-documents.js'
-import { sourceOfString } from './yaml-string.js'
+import { DocumentError, EmptyFileError } from '../validate/finding.js'
+import { type ParsedYaml, parseYaml } from './parse.js'
+import { sourceOfString } from './source-map.js'
 
 /** Aliases let a few lines stand for any amount of data. A file may yield this much, or more in proportion to its size. */
 const MAX_VALUES = 200_000

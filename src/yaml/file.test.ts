@@ -8,9 +8,9 @@ import {
   REINDENTED_COUNTS,
   reindented,
 } from '../../test/support/yaml-cases.js'
-import { validate } from './validate.js'
-import { Field } from './yaml-field.js'
-import { YamlFile } from './yaml-file.js'
+import { validate } from '../validate/validate.js'
+import { Field } from './field.js'
+import { YamlFile } from './file.js'
 
 /** The counts, or the first error with its place. */
 function outcomeOf(text) {

@@ -1,8 +1,8 @@
 import { isMap, isScalar, isSeq, type Scalar, type YAMLMap } from 'yaml'
 import { CloveError, quote } from '../model/errors.js'
 import { suggestion } from '../model/did-you-mean.js'
-import { DocumentError } from './finding.js'
-import type { YamlFile } from './yaml-file.js'
+import { DocumentError } from '../validate/finding.js'
+import type { YamlFile } from './file.js'
 
 /** Tags that only repeat what kind of value follows. */
 const STANDARD_TAG = /^tag:yaml\.org,2002:(str|int|float|bool|timestamp)$/

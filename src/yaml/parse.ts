@@ -12,7 +12,7 @@ import {
   type YAMLError,
 } from 'yaml'
 import type { Source } from '../schema/source.js'
-import { invalidYaml, YamlLexer } from './yaml-lexer.js'
+import { invalidYaml, YamlLexer } from './lexer.js'
 
 export interface ParsedYaml {
   /** Those that have any content. */
