@@ -1,5 +1,5 @@
 import type { Scope } from '../evaluate/question.js'
-import { AssumingReader } from '../graph/assuming-reader.js'
+import { AssumingReader } from '../graph/overlay-reader.js'
 import type { Relationship, Update } from '../model/relationship.js'
 import type { Work } from '../model/concurrency/coroutine.js'
 import { checkUpdate } from '../schema/checks/relationships.js'

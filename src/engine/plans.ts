@@ -1,5 +1,5 @@
 import { Plan } from '../evaluate/plan.js'
-import { Vocabulary } from '../graph/vocabulary.js'
+import { Vocabulary } from '../graph/symbol-table.js'
 import { compiling } from '../schema/compile.js'
 import { formatting } from '../schema/print/format.js'
 import type { Schema } from '../schema/schema.js'

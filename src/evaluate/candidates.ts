@@ -1,4 +1,4 @@
-import type { IntFlags } from '../graph/int-flags.js'
+import type { IntFlags } from '../graph/int-flag-map.js'
 import type { ObjectHandle } from '../graph/reader.js'
 import type { Work } from '../model/concurrency/coroutine.js'
 import type { Conditions } from './conditions.js'

@@ -1,4 +1,4 @@
-import type { IntFlags } from '../graph/int-flags.js'
+import type { IntFlags } from '../graph/int-flag-map.js'
 import { type Edge, NONE, type ObjectHandle } from '../graph/reader.js'
 import { CloveError } from '../model/errors.js'
 import type { Work } from '../model/concurrency/coroutine.js'

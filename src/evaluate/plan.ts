@@ -1,4 +1,4 @@
-import type { EdgeKind, Vocabulary } from '../graph/vocabulary.js'
+import type { EdgeKind, Vocabulary } from '../graph/symbol-table.js'
 import { assert, CloveError, unreachable } from '../model/errors.js'
 import type { Work } from '../model/concurrency/coroutine.js'
 import { type Definition, requireMember, type Schema } from '../schema/schema.js'

@@ -1,4 +1,4 @@
-import { IntFlags } from '../graph/int-flags.js'
+import { IntFlags } from '../graph/int-flag-map.js'
 import { NONE, type ObjectHandle } from '../graph/reader.js'
 import { WILDCARD } from '../model/names.js'
 import type { Work } from '../model/concurrency/coroutine.js'

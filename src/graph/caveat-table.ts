@@ -1,5 +1,5 @@
 import type { CaveatRef } from '../model/relationship.js'
-import { NameTable } from './name-table.js'
+import { NameTable } from './intern-table.js'
 
 const MOST_PARSED_CHARACTERS = 4_000_000
 const LEAST_CHARGED_CHARACTERS = 100

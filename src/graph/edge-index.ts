@@ -2,7 +2,7 @@ import { ResourceLists, SubjectLists } from './edge-lists.js'
 import { type EdgeRecords, HASHED, KIND, NEXT_FROM, RESOURCE, SUBJECT, TRAITS } from './edge-records.js'
 import { hashPair } from './hash.js'
 import { HashIndex, NO_SLOT } from './hash-index.js'
-import type { NameTable } from './name-table.js'
+import type { NameTable } from './intern-table.js'
 import { type Edge, NONE, type ObjectHandle } from './reader.js'
 
 /** A list this short is scanned. Most are, which spares them the memory and the cache miss of a hash. */

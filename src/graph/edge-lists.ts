@@ -10,7 +10,7 @@ import {
 } from './edge-records.js'
 import { hashPair } from './hash.js'
 import { HashIndex, NO_SLOT } from './hash-index.js'
-import { ATTACHMENT, type NameTable } from './name-table.js'
+import { ATTACHMENT, type NameTable } from './intern-table.js'
 import { type Edge, NONE, type ObjectHandle } from './reader.js'
 
 /** Threads the edges that share a kind and one end into doubly linked lists. A head's previous is 0 or less. */

@@ -4,7 +4,7 @@ import { seeded, times } from '../../test/support/seeded.js'
 import { finish } from '../model/concurrency/coroutine.js'
 import { Graph } from './graph.js'
 import { ResidentReader } from './resident-reader.js'
-import { Vocabulary } from './vocabulary.js'
+import { Vocabulary } from './symbol-table.js'
 
 function setUp(firstRevision = 0) {
   const graph = new Graph(new Vocabulary(), firstRevision)

@@ -19,9 +19,9 @@ import {
   TRAITS,
 } from './edge-records.js'
 import { IntList } from './int-list.js'
-import { NameTable, recordWords } from './name-table.js'
+import { NameTable, recordWords } from './intern-table.js'
 import { type Edge, NONE } from './reader.js'
-import type { Vocabulary } from './vocabulary.js'
+import type { Vocabulary } from './symbol-table.js'
 
 const REBASE_AFTER_REVISIONS = 2 ** 30
 

@@ -2,7 +2,7 @@ import type { Relationship, RelationshipKey } from '../model/relationship.js'
 import type { Revision } from '../model/revision.js'
 import type { CachedList } from './cached-list.js'
 import { hashText } from './hash.js'
-import type { EdgeKind, Vocabulary } from './vocabulary.js'
+import type { EdgeKind, Vocabulary } from './symbol-table.js'
 
 const TOUCH_SLOTS = 2 ** 16
 /** Half of what a `Map` can hold. */

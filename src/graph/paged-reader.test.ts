@@ -2,7 +2,7 @@ import { expect, test } from 'vitest'
 import { rel } from '../../test/support/engine.js'
 import { PagedReader } from './paged-reader.js'
 import { NONE } from './reader.js'
-import { Vocabulary } from './vocabulary.js'
+import { Vocabulary } from './symbol-table.js'
 
 test('an object has none of the edges of its namesake of another type, at either end', () => {
   const [vocabulary, stored] = [new Vocabulary(), rel('doc:plan#viewer@user:ann')]

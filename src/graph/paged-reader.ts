@@ -6,7 +6,7 @@ import type { Work } from '../model/concurrency/coroutine.js'
 import { CachedList, type Entry, isVisible } from './cached-list.js'
 import { type ListCache, listKey } from './list-cache.js'
 import { type Edge, type GraphReader, NONE, type ObjectHandle } from './reader.js'
-import type { EdgeKind } from './vocabulary.js'
+import type { EdgeKind } from './symbol-table.js'
 
 /** A walk often leaves a long list early, so one is fetched in these steps, each only once the last has been read through. */
 const LIMITS = [128, 16_384, Number.POSITIVE_INFINITY]

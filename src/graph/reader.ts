@@ -1,5 +1,5 @@
 import type { CaveatRef } from '../model/relationship.js'
-import type { EdgeKind } from './vocabulary.js'
+import type { EdgeKind } from './symbol-table.js'
 
 /** Stands for one `type:id`. Means something only to the reader that gave it. Negative values have no edges. */
 export type ObjectHandle = number

@@ -14,7 +14,7 @@ import {
 } from './edge-records.js'
 import type { Graph } from './graph.js'
 import { type Edge, type GraphReader, NONE, type ObjectHandle } from './reader.js'
-import type { EdgeKind } from './vocabulary.js'
+import type { EdgeKind } from './symbol-table.js'
 
 /** Reads a graph that holds everything. It may be used across writes, as long as its view is not reclaimed. */
 export class ResidentReader implements GraphReader {

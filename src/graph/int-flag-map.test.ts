@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { seeded } from '../../test/support/seeded.js'
-import { IntFlags } from './int-flags.js'
+import { IntFlags } from './int-flag-map.js'
 
 test('it behaves as a map of flags through each of its sizes', () => {
   const [flags, expected, below] = [new IntFlags(), new Map(), seeded(1)]

@@ -1,6 +1,6 @@
 import { type CaveatRef, isExpired, type Relationship } from '../model/relationship.js'
 import { type Edge, type GraphReader, NONE, type ObjectHandle } from './reader.js'
-import type { EdgeKind, Vocabulary } from './vocabulary.js'
+import type { EdgeKind, Vocabulary } from './symbol-table.js'
 
 interface AssumedEdge {
   readonly resource: ObjectHandle
