@@ -1,6 +1,6 @@
 import { v1 } from '@authzed/authzed-node'
 import type { Engine } from '../engine/engine.js'
-import type { Answer } from '../evaluate/question.js'
+import type { Answer } from '../evaluate/query.js'
 import { CloveError } from '../model/errors.js'
 import type { CheckAssumingRequest } from './clove-messages.js'
 import type { Decoded, Encodable } from './codec.js'

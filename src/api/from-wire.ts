@@ -1,7 +1,7 @@
 import { v1 } from '@authzed/authzed-node'
 import { type Consistency, FULLY_CONSISTENT, MINIMIZE_LATENCY } from '../engine/consistency.js'
 import type { Paging } from '../engine/paging.js'
-import type { CheckQuestion } from '../evaluate/question.js'
+import type { CheckQuestion } from '../evaluate/query.js'
 import { CloveError } from '../model/errors.js'
 import type { Filter, Precondition } from '../model/filter.js'
 import type { ObjectRef, Relationship, Subject, Update } from '../model/relationship.js'

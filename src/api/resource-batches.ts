@@ -1,6 +1,6 @@
 import type { Batch } from '../engine/paging.js'
 import { MOST_STREAMED_BYTES } from '../engine/request-limits.js'
-import type { Found } from '../evaluate/question.js'
+import type { Found } from '../evaluate/query.js'
 import type { Encodable } from './codec.js'
 import type { LookupResourcesResponse, LookupResourcesResult } from './newer-messages.js'
 import { LOOKUP_PERMISSIONSHIP, toCaveatInfo } from './to-wire.js'

@@ -1,6 +1,6 @@
 import { v1 } from '@authzed/authzed-node'
 import type { Consistency } from '../engine/consistency.js'
-import type { Answer, CheckQuestion } from '../evaluate/question.js'
+import type { Answer, CheckQuestion } from '../evaluate/query.js'
 import { unreachable } from '../model/errors.js'
 import { type Filter, type Precondition, validateFilter } from '../model/filter.js'
 import type { ObjectRef, Relationship, Subject, Update } from '../model/relationship.js'

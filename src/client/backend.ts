@@ -1,7 +1,7 @@
 import type { Consistency } from '../engine/consistency.js'
 import type { Caller } from '../engine/drive.js'
 import type { Assumed, At, Engine } from '../engine/engine.js'
-import type { CheckQuestion } from '../evaluate/question.js'
+import type { CheckQuestion } from '../evaluate/query.js'
 import type { Relationship } from '../model/relationship.js'
 import type { Explanation } from './types.js'
 

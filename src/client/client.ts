@@ -1,7 +1,7 @@
 import { type Caller, throwIfAbandoned } from '../engine/drive.js'
 import { DEFAULT_SETTINGS } from '../engine/settings.js'
 import { validateCheck } from '../engine/validate-questions.js'
-import type { CheckQuestion } from '../evaluate/question.js'
+import type { CheckQuestion } from '../evaluate/query.js'
 import { CloveError } from '../model/errors.js'
 import { invalid, onlyKeys } from '../model/options.js'
 import type { Update } from '../model/relationship.js'

@@ -1,6 +1,6 @@
 import type { Caller } from '../engine/drive.js'
 import type { Batch, LookupPaging } from '../engine/paging.js'
-import type { Found } from '../evaluate/question.js'
+import type { Found } from '../evaluate/query.js'
 import { filterFrom, jsonFrom, listOf, objectFrom, subjectFrom } from './arguments.js'
 import type { Backend } from './backend.js'
 import { oneByOne } from './one-by-one.js'

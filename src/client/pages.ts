@@ -1,6 +1,6 @@
 import type { Consistency } from '../engine/consistency.js'
 import type { Batch, Paging } from '../engine/paging.js'
-import type { Found } from '../evaluate/question.js'
+import type { Found } from '../evaluate/query.js'
 import { CloveError } from '../model/errors.js'
 import { WILDCARD } from '../model/names.js'
 import { invalid } from '../model/options.js'

@@ -26,7 +26,7 @@ import type {
   PermissionsQuestion,
   ResourcesQuestion,
   SubjectsQuestion,
-} from '../evaluate/question.js'
+} from '../evaluate/query.js'
 import { CloveError, hasCode } from '../model/errors.js'
 import type { Filter } from '../model/filter.js'
 import type { Relationship } from '../model/relationship.js'

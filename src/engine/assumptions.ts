@@ -1,4 +1,4 @@
-import type { Scope } from '../evaluate/question.js'
+import type { Scope } from '../evaluate/query.js'
 import { AssumingReader } from '../graph/overlay-reader.js'
 import type { Relationship, Update } from '../model/relationship.js'
 import type { Work } from '../model/concurrency/coroutine.js'

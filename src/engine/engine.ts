@@ -1,9 +1,9 @@
-import { check, checkMany } from '../evaluate/check.js'
+import { check, checkMany } from '../evaluate/check/check.js'
 import { expand, type PermissionTree } from '../evaluate/expand.js'
-import { listPermissions } from '../evaluate/list-permissions.js'
-import type { Listing } from '../evaluate/listing.js'
-import { lookupResources } from '../evaluate/lookup-resources.js'
-import { lookupSubjects } from '../evaluate/lookup-subjects.js'
+import { listPermissions } from '../evaluate/lookup/list-permissions.js'
+import type { Listing } from '../evaluate/lookup/result-list.js'
+import { lookupResources } from '../evaluate/lookup/lookup-resources.js'
+import { lookupSubjects } from '../evaluate/lookup/lookup-subjects.js'
 import type {
   Answer,
   CheckQuestion,
@@ -13,7 +13,7 @@ import type {
   ResourcesQuestion,
   Scope,
   SubjectsQuestion,
-} from '../evaluate/question.js'
+} from '../evaluate/query.js'
 import { type TraceStep, traceMany } from '../evaluate/trace.js'
 import { Graph } from '../graph/graph.js'
 import { CloveError } from '../model/errors.js'

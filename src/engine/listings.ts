@@ -1,4 +1,4 @@
-import type { Listing } from '../evaluate/listing.js'
+import type { Listing } from '../evaluate/lookup/result-list.js'
 
 const MOST_RESULTS = 2_000_000
 const MOST_LISTINGS = 1000

@@ -1,5 +1,5 @@
-import type { Listing } from '../evaluate/listing.js'
-import type { Found, Scope } from '../evaluate/question.js'
+import type { Listing } from '../evaluate/lookup/result-list.js'
+import type { Found, Scope } from '../evaluate/query.js'
 import { type Filter, validateFilter } from '../model/filter.js'
 import { requireGenuine } from '../model/integrity.js'
 import { WILDCARD } from '../model/names.js'

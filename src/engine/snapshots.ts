@@ -1,5 +1,5 @@
 import type { Plan } from '../evaluate/plan.js'
-import type { Scope } from '../evaluate/question.js'
+import type { Scope } from '../evaluate/query.js'
 import { Graph } from '../graph/graph.js'
 import { ListCache } from '../graph/list-cache.js'
 import { PagedReader } from '../graph/paged-reader.js'

@@ -4,7 +4,7 @@ import type {
   PermissionsQuestion,
   ResourcesQuestion,
   SubjectsQuestion,
-} from '../evaluate/question.js'
+} from '../evaluate/query.js'
 import { OBJECT_ID, RELATION_NAME, requireName, TYPE_NAME } from '../model/names.js'
 import { validateResource, validateSubject } from '../model/relationship.js'
 import { checkCount, checkRequestContext } from './request-limits.js'

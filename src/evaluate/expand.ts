@@ -5,8 +5,8 @@ import type { ObjectRef, Subject } from '../model/relationship.js'
 import type { Work } from '../model/concurrency/coroutine.js'
 import { requireMember } from '../schema/schema.js'
 import type { Arrow, Expr, Relation } from '../schema/syntax/ast.js'
-import { depthExceeded, ExclusionCycle } from './doubts.js'
-import type { ExpandQuestion, Scope } from './question.js'
+import { depthExceeded, ExclusionCycle } from './check/undecided.js'
+import type { ExpandQuestion, Scope } from './query.js'
 import { ownId, sortedBy } from './sort.js'
 
 interface Label {

@@ -6,9 +6,9 @@ import { ResidentReader } from '../graph/resident-reader.js'
 import { Vocabulary } from '../graph/symbol-table.js'
 import { finish } from '../model/concurrency/coroutine.js'
 import { compileSchema } from '../schema/compile.js'
-import { check, checkMany } from './check.js'
-import { lookupResources } from './lookup-resources.js'
-import { lookupSubjects } from './lookup-subjects.js'
+import { check, checkMany } from './check/check.js'
+import { lookupResources } from './lookup/lookup-resources.js'
+import { lookupSubjects } from './lookup/lookup-subjects.js'
 import { Plan } from './plan.js'
 
 const SCHEMA = `caveat open(today bool) { today }

@@ -4,13 +4,13 @@ import type { Gate } from '../model/trace-gate.js'
 import type { CaveatRef, ObjectRef } from '../model/relationship.js'
 import type { Work } from '../model/concurrency/coroutine.js'
 import { type Relation, termsOf } from '../schema/syntax/ast.js'
-import { orFailure, refuseWildcard } from './check.js'
-import { Conditions, type Doubt } from './conditions.js'
+import { orFailure, refuseWildcard } from './check/check.js'
+import { Conditions, type Doubt } from './caveat-evaluator.js'
 import type { PlanNode } from './plan.js'
-import type { Answer, CheckQuestion, Scope } from './question.js'
-import { Solver } from './solver.js'
+import type { Answer, CheckQuestion, Scope } from './query.js'
+import { Solver } from './check/solver.js'
 import { sortedBy } from './sort.js'
-import { SoughtSubject } from './sought-subject.js'
+import { SoughtSubject } from './query-subject.js'
 
 /** One relation or permission of one object, with its own answer for the subject. */
 export interface TraceStep {

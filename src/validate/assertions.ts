@@ -1,5 +1,5 @@
-import { check } from '../evaluate/check.js'
-import type { Answer, CheckQuestion, Scope } from '../evaluate/question.js'
+import { check } from '../evaluate/check/check.js'
+import type { Answer, CheckQuestion, Scope } from '../evaluate/query.js'
 import { type TraceStep, traceMany } from '../evaluate/trace.js'
 import { CloveError } from '../model/errors.js'
 import { isJsonObject, type JsonObject } from '../model/json.js'

@@ -1,4 +1,4 @@
-import type { ExpandQuestion, Scope } from '../evaluate/question.js'
+import type { ExpandQuestion, Scope } from '../evaluate/query.js'
 import { quote } from '../model/errors.js'
 import { WILDCARD } from '../model/names.js'
 import { invalid } from '../model/options.js'

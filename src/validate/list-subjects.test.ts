@@ -4,7 +4,7 @@ import { RelationshipGenerator } from '../../test/model/generate/relationships.j
 import { SchemaGenerator } from '../../test/model/generate/schemas.js'
 import { randomStyle } from '../../test/model/generate/style.js'
 import { printSchema } from '../../test/model/reference/schema.js'
-import { check } from '../evaluate/check.js'
+import { check } from '../evaluate/check/check.js'
 import { finish } from '../model/concurrency/coroutine.js'
 import { compileSchema } from '../schema/compile.js'
 import { listSubjects } from './list-subjects.js'

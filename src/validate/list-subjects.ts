@@ -1,5 +1,5 @@
-import { ExclusionCycle } from '../evaluate/doubts.js'
-import type { ExpandQuestion, Scope } from '../evaluate/question.js'
+import { ExclusionCycle } from '../evaluate/check/undecided.js'
+import type { ExpandQuestion, Scope } from '../evaluate/query.js'
 import { NONE } from '../graph/reader.js'
 import { assert, CloveError, unreachable } from '../model/errors.js'
 import type { ObjectRef, Subject } from '../model/relationship.js'

@@ -1,5 +1,5 @@
 import { Plan } from '../evaluate/plan.js'
-import type { Scope } from '../evaluate/question.js'
+import type { Scope } from '../evaluate/query.js'
 import { Graph } from '../graph/graph.js'
 import { ResidentReader } from '../graph/resident-reader.js'
 import { Vocabulary } from '../graph/symbol-table.js'

@@ -1,7 +1,7 @@
 import { toObject, toSubject } from '../../api/to-wire.js'
 import { objectFrom, subjectFrom } from '../../client/arguments.js'
 import { foundSubject, lookupAnswer } from '../../client/from-replies.js'
-import type { Found } from '../../evaluate/question.js'
+import type { Found } from '../../evaluate/query.js'
 import { CloveError, quote } from '../../model/errors.js'
 import { invalid } from '../../model/options.js'
 import { printListing, replyJson, withChannel } from '../calls.js'

@@ -1,4 +1,4 @@
-import type { Found } from '../../evaluate/question.js'
+import type { Found } from '../../evaluate/query.js'
 import { compileSchema } from '../../schema/compile.js'
 import type { Schema } from '../../schema/schema.js'
 import { type Oracle, PAGE_ITEMS, type Page } from '../questions/oracle.js'

@@ -1,5 +1,5 @@
 // The JSON form of the API's messages, as far as the console reads and writes them.
-import type { Answer } from '../../evaluate/question.js'
+import type { Answer } from '../../evaluate/query.js'
 import type { Filter } from '../../model/filter.js'
 import { parseGate } from '../../model/trace-gate.js'
 import { formatInstant, parseInstant } from '../../model/instant.js'

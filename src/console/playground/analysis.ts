@@ -1,5 +1,5 @@
-import { check } from '../../evaluate/check.js'
-import type { Answer, CheckQuestion, Scope } from '../../evaluate/question.js'
+import { check } from '../../evaluate/check/check.js'
+import type { Answer, CheckQuestion, Scope } from '../../evaluate/query.js'
 import { finish } from '../../model/concurrency/coroutine.js'
 import type { Schema } from '../../schema/schema.js'
 import type { Span } from '../../schema/source.js'

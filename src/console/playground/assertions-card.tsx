@@ -1,5 +1,5 @@
 import { useMemo } from 'preact/hooks'
-import type { Scope } from '../../evaluate/question.js'
+import type { Scope } from '../../evaluate/query.js'
 import { type Asked, askedOf } from '../questions/asked.js'
 import { Badge, Empty, Fault, LABELS, MARKS, Prose } from '../ui/notes.js'
 import { expectationFaults, type Outcome, outcomeOf } from './analysis.js'

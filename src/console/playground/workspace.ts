@@ -1,6 +1,6 @@
 // What the playground holds, and its form as a validation file.
 import { Document, isMap, isScalar, isSeq, Scalar } from 'yaml'
-import type { Answer } from '../../evaluate/question.js'
+import type { Answer } from '../../evaluate/query.js'
 import { ASSERTION_KEYS } from '../../validate/assertions.js'
 import { readValidationYaml, typeOf } from '../../validate/document.js'
 import { DocumentError } from '../../validate/finding.js'

@@ -1,5 +1,5 @@
 // A question as it is typed into a form.
-import type { CheckQuestion, ResourcesQuestion, SubjectsQuestion } from '../../evaluate/question.js'
+import type { CheckQuestion, ResourcesQuestion, SubjectsQuestion } from '../../evaluate/query.js'
 import { quote } from '../../model/errors.js'
 import { isJsonObject, type JsonObject } from '../../model/json.js'
 import { structSize } from '../../model/protobuf-size.js'

@@ -1,5 +1,5 @@
 import { useState } from 'preact/hooks'
-import type { Found } from '../../evaluate/question.js'
+import type { Found } from '../../evaluate/query.js'
 import { Badge, Empty, Fault } from '../ui/notes.js'
 import { Pager, usePages } from '../ui/pages.js'
 import { type Asked, NOTHING_ASKED, resourcesOf, subjectsOf, typeIn } from './asked.js'

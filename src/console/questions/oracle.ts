@@ -1,4 +1,4 @@
-import type { CheckQuestion, Found, ResourcesQuestion, SubjectsQuestion } from '../../evaluate/question.js'
+import type { CheckQuestion, Found, ResourcesQuestion, SubjectsQuestion } from '../../evaluate/query.js'
 import type { Gate } from '../../model/trace-gate.js'
 import type { Schema } from '../../schema/schema.js'
 

@@ -1,4 +1,4 @@
-import type { CheckQuestion } from '../../../src/evaluate/question.js'
+import type { CheckQuestion } from '../../../src/evaluate/query.js'
 import { requestContext } from '../generate/contexts.js'
 import { randomSubject, someTargets, tellingTarget } from '../generate/questions.js'
 import { checkEach, liesOnCycle, type Outcome } from '../reference/check.js'

@@ -1,5 +1,5 @@
 import type { Paging } from '../../../src/engine/paging.js'
-import type { Found } from '../../../src/evaluate/question.js'
+import type { Found } from '../../../src/evaluate/query.js'
 import { requestContext } from '../generate/contexts.js'
 import { randomSubject, STRANGER, tellingTarget } from '../generate/questions.js'
 import { checkEach, type Outcome } from '../reference/check.js'

@@ -1,4 +1,4 @@
-import type { Parent } from '../../../src/evaluate/question.js'
+import type { Parent } from '../../../src/evaluate/query.js'
 import type { Subject } from '../../../src/model/relationship.js'
 import type { Context } from '../reference/caveats.js'
 import { checkEach, type Target } from '../reference/check.js'

@@ -1,4 +1,4 @@
-import type { Parent } from '../../../src/evaluate/question.js'
+import type { Parent } from '../../../src/evaluate/query.js'
 import type { Context } from './caveats.js'
 import { checkEach, type Outcome, type Target } from './check.js'
 import type { Expr } from './schema.js'

@@ -1,10 +1,10 @@
-import { CloveError, quote } from '../model/errors.js'
-import { suggestion } from '../model/did-you-mean.js'
-import type { Work } from '../model/concurrency/coroutine.js'
-import { type Definition, requireDefinition } from '../schema/schema.js'
-import { type Relation, termsOf } from '../schema/syntax/ast.js'
-import { type Plan, PlanNode } from './plan.js'
-import type { Parent } from './question.js'
+import { CloveError, quote } from '../../model/errors.js'
+import { suggestion } from '../../model/did-you-mean.js'
+import type { Work } from '../../model/concurrency/coroutine.js'
+import { type Definition, requireDefinition } from '../../schema/schema.js'
+import { type Relation, termsOf } from '../../schema/syntax/ast.js'
+import { type Plan, PlanNode } from '../plan.js'
+import type { Parent } from '../query.js'
 
 /** The relations that lead up from a type: those named, or else those that its arrows start from. */
 function upwardRelations({ members }: Definition, via: readonly string[]): Relation[] {

@@ -1,12 +1,12 @@
-import { CloveError } from '../model/errors.js'
-import { canonicalJson } from '../model/json.js'
-import { WILDCARD } from '../model/names.js'
-import type { Subject } from '../model/relationship.js'
-import type { Work } from '../model/concurrency/coroutine.js'
-import { Conditions } from './conditions.js'
-import type { Answer, CheckQuestion, PermissionsQuestion, Scope } from './question.js'
+import { CloveError } from '../../model/errors.js'
+import { canonicalJson } from '../../model/json.js'
+import { WILDCARD } from '../../model/names.js'
+import type { Subject } from '../../model/relationship.js'
+import type { Work } from '../../model/concurrency/coroutine.js'
+import { Conditions } from '../caveat-evaluator.js'
+import type { Answer, CheckQuestion, PermissionsQuestion, Scope } from '../query.js'
 import { Solver } from './solver.js'
-import { SoughtSubject } from './sought-subject.js'
+import { SoughtSubject } from '../query-subject.js'
 
 /** `field` is SpiceDB's name for the subject's id, which differs from call to call. */
 export function refuseWildcard(subject: Subject, field: string): void {

@@ -1,13 +1,13 @@
-import type { IntFlags } from '../graph/int-flag-map.js'
-import { type Edge, NONE, type ObjectHandle } from '../graph/reader.js'
-import { CloveError } from '../model/errors.js'
-import type { Work } from '../model/concurrency/coroutine.js'
-import type { Conditions } from './conditions.js'
+import type { IntFlags } from '../../graph/int-flag-map.js'
+import { type Edge, NONE, type ObjectHandle } from '../../graph/reader.js'
+import { CloveError } from '../../model/errors.js'
+import type { Work } from '../../model/concurrency/coroutine.js'
+import type { Conditions } from '../caveat-evaluator.js'
 import { connect, Goal, MAYBE, NO, OPEN, settle, YES } from './goal.js'
-import type { Hop, PlanNode } from './plan.js'
-import type { Scope } from './question.js'
-import { STEPS_PER_TURN, walkBackwards } from './reverse-walk.js'
-import type { SoughtSubject } from './sought-subject.js'
+import type { Hop, PlanNode } from '../plan.js'
+import type { Scope } from '../query.js'
+import { STEPS_PER_TURN, walkBackwards } from '../walk/reverse-walk.js'
+import type { SoughtSubject } from '../query-subject.js'
 
 const MOST_LINKS = 5_000_000
 /** Most checks end before they have followed this many edges, and so never pay for a walk from the other side. */

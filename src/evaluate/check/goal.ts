@@ -1,6 +1,6 @@
-import type { ObjectHandle } from '../graph/reader.js'
-import type { Doubt } from './conditions.js'
-import type { PlanNode } from './plan.js'
+import type { ObjectHandle } from '../../graph/reader.js'
+import type { Doubt } from '../caveat-evaluator.js'
+import type { PlanNode } from '../plan.js'
 
 // Ordered, so that "or" is the greater, "and" the lesser, and "not" the distance from YES.
 export const NO = 0

@@ -1,14 +1,14 @@
-import type { ObjectHandle } from '../graph/reader.js'
-import type { Work } from '../model/concurrency/coroutine.js'
-import type { Conditions } from './conditions.js'
+import type { ObjectHandle } from '../../graph/reader.js'
+import type { Work } from '../../model/concurrency/coroutine.js'
+import type { Conditions } from '../caveat-evaluator.js'
 import { settleCycles } from './cycles.js'
-import { depthExceeded, missingParameters } from './doubts.js'
+import { depthExceeded, missingParameters } from './undecided.js'
 import { type Goal, MAYBE, NO, OPEN, settle, YES } from './goal.js'
 import { GoalBuilder } from './goal-builder.js'
-import { Pace } from './pace.js'
-import type { PlanNode } from './plan.js'
-import { type Answer, NO_ANSWER, type Scope, YES_ANSWER } from './question.js'
-import type { SoughtSubject } from './sought-subject.js'
+import { Pace } from '../step-budget.js'
+import type { PlanNode } from '../plan.js'
+import { type Answer, NO_ANSWER, type Scope, YES_ANSWER } from '../query.js'
+import type { SoughtSubject } from '../query-subject.js'
 
 const STEPS_PER_TURN = 512
 const MOST_REMEMBERED_LINKS = 250_000

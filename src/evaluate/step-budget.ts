@@ -1,4 +1,4 @@
-import type { Conditions } from './conditions.js'
+import type { Conditions } from './caveat-evaluator.js'
 
 const STEPS_PER_CAVEAT = 32
 

@@ -1,6 +1,6 @@
-import type { Work } from '../model/concurrency/coroutine.js'
-import { type Found, YES_ANSWER } from './question.js'
-import { ownId, sortedBy } from './sort.js'
+import type { Work } from '../../model/concurrency/coroutine.js'
+import { type Found, YES_ANSWER } from '../query.js'
+import { ownId, sortedBy } from '../sort.js'
 
 /** The results of a lookup, in the order of their ids. */
 export interface Listing {

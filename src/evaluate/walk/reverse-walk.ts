@@ -1,13 +1,13 @@
-import { IntFlags } from '../graph/int-flag-map.js'
-import { NONE, type ObjectHandle } from '../graph/reader.js'
-import { WILDCARD } from '../model/names.js'
-import type { Work } from '../model/concurrency/coroutine.js'
-import { approachTo, type Stage } from './approach.js'
-import type { Conditions } from './conditions.js'
-import { Pace } from './pace.js'
-import type { PlanNode } from './plan.js'
-import type { Scope } from './question.js'
-import type { SoughtSubject } from './sought-subject.js'
+import { IntFlags } from '../../graph/int-flag-map.js'
+import { NONE, type ObjectHandle } from '../../graph/reader.js'
+import { WILDCARD } from '../../model/names.js'
+import type { Work } from '../../model/concurrency/coroutine.js'
+import { approachTo, type Stage } from './reverse-plan.js'
+import type { Conditions } from '../caveat-evaluator.js'
+import { Pace } from '../step-budget.js'
+import type { PlanNode } from '../plan.js'
+import type { Scope } from '../query.js'
+import type { SoughtSubject } from '../query-subject.js'
 
 /** The subject certainly satisfies the node at this object. */
 export const CERTAIN = 1

@@ -1,9 +1,9 @@
-import type { GraphReader } from '../graph/reader.js'
-import { assert, CloveError, quote } from '../model/errors.js'
-import type { Work } from '../model/concurrency/coroutine.js'
-import type { Doubt } from './conditions.js'
+import type { GraphReader } from '../../graph/reader.js'
+import { assert, CloveError, quote } from '../../model/errors.js'
+import type { Work } from '../../model/concurrency/coroutine.js'
+import type { Doubt } from '../caveat-evaluator.js'
 import { type Goal, type Link, MAYBE, NO } from './goal.js'
-import type { Pace } from './pace.js'
+import type { Pace } from '../step-budget.js'
 
 export class ExclusionCycle extends CloveError {
   /** `members` are the steps of the cycle, each like `folder:a#view`, if they are known. */

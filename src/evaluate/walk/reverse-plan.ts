@@ -1,5 +1,5 @@
-import type { EdgeKind } from '../graph/symbol-table.js'
-import type { PlanNode } from './plan.js'
+import type { EdgeKind } from '../../graph/symbol-table.js'
+import type { PlanNode } from '../plan.js'
 
 /** One step backwards: to another node of the same object or, with a kind, to the resources of the object's edges. */
 export interface Rise {

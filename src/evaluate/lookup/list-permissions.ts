@@ -1,8 +1,8 @@
-import type { Work } from '../model/concurrency/coroutine.js'
-import { requireDefinition } from '../schema/schema.js'
-import { solverFor } from './check.js'
-import type { Found, PermissionsQuestion, Scope } from './question.js'
-import { ownId, sortedBy } from './sort.js'
+import type { Work } from '../../model/concurrency/coroutine.js'
+import { requireDefinition } from '../../schema/schema.js'
+import { solverFor } from '../check/check.js'
+import type { Found, PermissionsQuestion, Scope } from '../query.js'
+import { ownId, sortedBy } from '../sort.js'
 
 /** The permissions, by name, for which a check would not say no. Relations are left out. */
 export function* listPermissions(scope: Scope, question: PermissionsQuestion): Work<Found[]> {

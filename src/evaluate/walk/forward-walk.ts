@@ -1,11 +1,11 @@
-import { IntFlags } from '../graph/int-flag-map.js'
-import { NONE, type ObjectHandle } from '../graph/reader.js'
-import type { Work } from '../model/concurrency/coroutine.js'
-import type { Conditions } from './conditions.js'
-import { Pace } from './pace.js'
-import type { PlanNode } from './plan.js'
-import type { Scope } from './question.js'
-import type { SoughtSubject } from './sought-subject.js'
+import { IntFlags } from '../../graph/int-flag-map.js'
+import { NONE, type ObjectHandle } from '../../graph/reader.js'
+import type { Work } from '../../model/concurrency/coroutine.js'
+import type { Conditions } from '../caveat-evaluator.js'
+import { Pace } from '../step-budget.js'
+import type { PlanNode } from '../plan.js'
+import type { Scope } from '../query.js'
+import type { SoughtSubject } from '../query-subject.js'
 
 // How a subject is mentioned under a permission. One subject can be mentioned in several ways.
 /** On a path that grants the permission, unless an exclusion takes it away. */

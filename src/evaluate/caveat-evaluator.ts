@@ -3,7 +3,7 @@ import { CloveError, quote } from '../model/errors.js'
 import { forgery, isForged } from '../model/integrity.js'
 import type { JsonObject } from '../model/json.js'
 import type { CaveatRef } from '../model/relationship.js'
-import type { Scope } from './question.js'
+import type { Scope } from './query.js'
 
 /** Why something is neither yes nor no: the parameters that are missing, or a failure. */
 export type Doubt = readonly string[] | CloveError

@@ -2,7 +2,7 @@ import { NONE, type ObjectHandle } from '../graph/reader.js'
 import type { ObjectRef, Subject } from '../model/relationship.js'
 import { requireDefinition } from '../schema/schema.js'
 import type { PlanNode } from './plan.js'
-import type { Scope } from './question.js'
+import type { Scope } from './query.js'
 
 // An object needs no relationships to be itself, so the two objects of a question get handles even without any.
 const UNSTORED_SUBJECT = -1

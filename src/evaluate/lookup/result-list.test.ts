@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
-import { times } from '../../test/support/seeded.js'
-import { finish } from '../model/concurrency/coroutine.js'
-import { ListingBuilder, RUN_RESULTS } from './listing.js'
+import { times } from '../../../test/support/seeded.js'
+import { finish } from '../../model/concurrency/coroutine.js'
+import { ListingBuilder, RUN_RESULTS } from './result-list.js'
 
 const YES = { kind: 'yes' }
 const WILDCARD = { id: '*', answer: YES, excluded: [{ id: 'bo', answer: YES }] }

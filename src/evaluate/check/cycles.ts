@@ -1,6 +1,6 @@
-import type { Work } from '../model/concurrency/coroutine.js'
+import type { Work } from '../../model/concurrency/coroutine.js'
 import { type Goal, MAYBE, NO, OPEN, settle } from './goal.js'
-import type { Pace } from './pace.js'
+import type { Pace } from '../step-budget.js'
 
 /**
  * Settles goals that wait only on each other. Every open child of one of them must be among them.

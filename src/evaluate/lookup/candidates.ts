@@ -1,11 +1,11 @@
-import type { IntFlags } from '../graph/int-flag-map.js'
-import type { ObjectHandle } from '../graph/reader.js'
-import type { Work } from '../model/concurrency/coroutine.js'
-import type { Conditions } from './conditions.js'
-import type { PlanNode } from './plan.js'
-import type { Scope } from './question.js'
-import { CERTAIN, POSSIBLE, STEPS_PER_TURN, walkBackwards } from './reverse-walk.js'
-import type { SoughtSubject } from './sought-subject.js'
+import type { IntFlags } from '../../graph/int-flag-map.js'
+import type { ObjectHandle } from '../../graph/reader.js'
+import type { Work } from '../../model/concurrency/coroutine.js'
+import type { Conditions } from '../caveat-evaluator.js'
+import type { PlanNode } from '../plan.js'
+import type { Scope } from '../query.js'
+import { CERTAIN, POSSIBLE, STEPS_PER_TURN, walkBackwards } from '../walk/reverse-walk.js'
+import type { SoughtSubject } from '../query-subject.js'
 
 /** A check of one candidate costs about this many steps of a walk. */
 const STEPS_PER_CANDIDATE = 4
