@@ -1,7 +1,7 @@
 import { quote } from '../model/errors.js'
 import { invalid } from '../model/options.js'
 import type { Logger } from '../server/logger.js'
-import { FORMAT_VERSION } from '../store/postgres/tables.js'
+import { FORMAT_VERSION } from '../store/postgres/migrations.js'
 import { openStore } from './datastore.js'
 import type { Flags } from './flags.js'
 import type { DATASTORE_FLAGS } from './server-flags.js'

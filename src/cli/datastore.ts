@@ -9,7 +9,7 @@ import type { Store } from '../store/store.js'
 import { integrityWrapper, requireUnsigned } from '../store/wrappers/integrity.js'
 import { readOnly } from '../store/wrappers/read-only.js'
 import type { Flags } from './flags.js'
-import { integrityKeysOf } from './integrity-keys.js'
+import { integrityKeysOf } from '../store/wrappers/integrity-key-files.js'
 import type { SERVED_STORE_FLAGS, STORE_FLAGS } from './store-flags.js'
 
 type StoreFlags = Flags<typeof STORE_FLAGS>
@@ -108,7 +108,7 @@ async function passwordProviderOf<Name extends string>(
   if (!flags.values[name]) return undefined
   if (engineOf(flags) !== 'postgres')
     throw new CloveError('invalid_argument', `--${name} needs --datastore-engine postgres`)
-  return (await import('./aws-iam.js')).awsIamPasswords()
+  return (await import('../store/postgres/connection/aws-iam.js')).awsIamPasswords()
 }
 
 /** Takes a path, bare or after `sqlite:` or `file:`. Errors never quote it, as a URL may hold a password. */

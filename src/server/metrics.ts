@@ -5,7 +5,7 @@ import type { Method } from '../api/method.js'
 import { METHODS } from '../api/methods.js'
 import { StatusCode } from '../api/status.js'
 import type { Engine } from '../engine/engine.js'
-import type { StoreTiming } from '../store/wrappers/timed.js'
+import type { StoreTiming } from '../store/wrappers/timing.js'
 import type { CallRecord } from './call-record.js'
 import { Distribution, Tally } from './tallies.js'
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Engine } from '../engine/engine.js'
 import type { Store } from '../store/store.js'
-import { type StoreTiming, timedStore } from '../store/wrappers/timed.js'
+import { type StoreTiming, timedStore } from '../store/wrappers/timing.js'
 import type { AuditLog } from './access/audit-log.js'
 import type { Principal } from './access/principal.js'
 import type { RateLimiter } from './access/rate-limiter.js'

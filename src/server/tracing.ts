@@ -11,7 +11,7 @@ import {
 import { StatusCode } from '../api/status.js'
 import { messageOf } from '../model/errors.js'
 import { VERSION } from '../model/version.js'
-import type { StoreTiming } from '../store/wrappers/timed.js'
+import type { StoreTiming } from '../store/wrappers/timing.js'
 import type { CallObserver } from './call-record.js'
 import type { GrpcCall } from './grpc/handler.js'
 import type { Logger } from './logger.js'

@@ -1,10 +1,10 @@
 import { CloveError, messageOf, quote } from '../../model/errors.js'
 import { plainStore, type SnapshotReader, type Store } from '../store.js'
 import { Connector, type PasswordProvider } from './connection/connector.js'
-import { Pool } from './pool.js'
+import { Pool } from './session-pool.js'
 import { PostgresReader } from './postgres-reader.js'
 import { PostgresStore } from './postgres-store.js'
-import { migrate } from './tables.js'
+import { migrate } from './migrations.js'
 
 export interface PostgresOptions {
   /** The most connections for reads. */

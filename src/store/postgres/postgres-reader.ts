@@ -3,10 +3,10 @@ import type { Filter } from '../../model/filter.js'
 import type { Relationship, RelationshipKey } from '../../model/relationship.js'
 import type { Point, Revision } from '../../model/revision.js'
 import { type Commit, type Pages, revisionCollected, revisionLost, type SnapshotReader } from '../store.js'
-import type { Pool } from './pool.js'
+import type { Pool } from './session-pool.js'
 import { type Ask, readEach, readInOrder, STAY_ON_INDEXES, selectSchema } from './reads.js'
 import { joined, type Sql, sql } from './sql.js'
-import { beingRestored, IS_WHOLE } from './tables.js'
+import { beingRestored, IS_WHOLE } from './migrations.js'
 
 /** Well under the longest string that Node can hold. */
 const MOST_REPLY_BYTES = 256 * 1024 * 1024

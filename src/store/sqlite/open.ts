@@ -6,7 +6,7 @@ import { type Connection, queryValue } from './connection.js'
 import { lockFile } from './file-lock.js'
 import { MemoryConnection } from './memory-connection.js'
 import { SqliteStore, type StoreFile } from './sqlite-store.js'
-import { formatVersionOf, migrate, readDatastoreRow } from './tables.js'
+import { formatVersionOf, migrate, readDatastoreRow } from './migrations.js'
 import { WorkerConnection } from './worker-connection.js'
 
 /** Takes effect only before the first table is made. */

@@ -2,7 +2,7 @@ import type { Filter } from '../../model/filter.js'
 import type { Relationship, RelationshipKey } from '../../model/relationship.js'
 import type { Point, Revision } from '../../model/revision.js'
 import { Turns } from '../../model/concurrency/mutex.js'
-import { readLog } from '../sql/log.js'
+import { readLog } from '../sql/change-log.js'
 import {
   type Commit,
   type LoggedChange,
@@ -12,11 +12,11 @@ import {
   type Store,
   type Transaction,
 } from '../store.js'
-import { historySweeps, relationshipSweeps, SWEEP_ROWS, selectOldestNeeded } from './collect.js'
+import { historySweeps, relationshipSweeps, SWEEP_ROWS, selectOldestNeeded } from './garbage-collection.js'
 import { type Connection, queryJson, queryValue, type Statement } from './connection.js'
-import { logSource } from './log.js'
+import { logSource } from './change-log.js'
 import { readAll, readEach, readInOrder, readSchema } from './reads.js'
-import { type DatastoreRow, readDatastoreRow } from './tables.js'
+import { type DatastoreRow, readDatastoreRow } from './migrations.js'
 import { SqliteTransaction } from './transaction.js'
 
 export interface StoreFile {

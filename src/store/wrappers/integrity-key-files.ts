@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs'
-import { fileError } from '../model/decode-text.js'
-import { CloveError, messageOf } from '../model/errors.js'
-import { instantToMs, parseInstant } from '../model/instant.js'
-import type { IntegrityKey, IntegrityOptions } from '../store/wrappers/integrity.js'
-import type { Flags } from './flags.js'
-import type { SERVED_STORE_FLAGS } from './store-flags.js'
+import { fileError } from '../../model/decode-text.js'
+import { CloveError, messageOf } from '../../model/errors.js'
+import { instantToMs, parseInstant } from '../../model/instant.js'
+import type { IntegrityKey, IntegrityOptions } from './integrity.js'
+import type { Flags } from '../../cli/flags.js'
+import type { SERVED_STORE_FLAGS } from '../../cli/store-flags.js'
 
 const PREFIX = 'datastore-relationship-integrity'
 

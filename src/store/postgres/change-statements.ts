@@ -1,7 +1,7 @@
 import { keyFields, type RelationshipKey } from '../../model/relationship.js'
 import type { Revision } from '../../model/revision.js'
 import { NEVER, ROW_COLUMNS, type Row, type ShortRow, toRow } from '../sql/rows.js'
-import type { Tip } from '../sql/tip.js'
+import type { Tip } from '../sql/pending-head.js'
 import type { Change } from '../store.js'
 import type { Statement } from './pipeline.js'
 import { byPrimaryKey, liveRowsOf } from './reads.js'

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { CloveError } from '../../model/errors.js'
 import { randomMark } from '../../model/revision.js'
 import { NEVER } from '../sql/rows.js'
-import type { Session } from './pool.js'
+import type { Session } from './session-pool.js'
 import { raw, type Sql, sql } from './sql.js'
 
 /** Step N takes a datastore from format N to N + 1. A released step never changes. */

@@ -1,5 +1,5 @@
 import type { Revision } from '../../model/revision.js'
-import { LOGGED_AT, type LogSource, type RevisionRow, type Side } from '../sql/log.js'
+import { LOGGED_AT, type LogSource, type RevisionRow, type Side } from '../sql/change-log.js'
 import { COLUMN_OF, NEVER } from '../sql/rows.js'
 import { type Connection, queryJson } from './connection.js'
 import { PAGE_ROWS, queryRows, readSchema, selectRows } from './reads.js'

@@ -1,6 +1,6 @@
 import type { Revision } from '../../model/revision.js'
 import { NEVER } from '../sql/rows.js'
-import { type Pool, refusalOf } from './pool.js'
+import { type Pool, refusalOf } from './session-pool.js'
 import { byPrimaryKey, STAY_ON_INDEXES } from './reads.js'
 import { raw, type Sql, sql } from './sql.js'
 

@@ -1,6 +1,6 @@
-import { loadPeer } from '../integrations/peer.js'
-import { CloveError, messageOf } from '../model/errors.js'
-import type { PasswordProvider } from '../store/postgres/connection/connector.js'
+import { loadPeer } from '../../../integrations/peer.js'
+import { CloveError, messageOf } from '../../../model/errors.js'
+import type { PasswordProvider } from './connector.js'
 
 const SIGNER = '@aws-sdk/rds-signer'
 
