@@ -1,6 +1,6 @@
 import { v1 } from '@authzed/authzed-node'
 import { type Consistency, FULLY_CONSISTENT, MINIMIZE_LATENCY } from '../engine/consistency.js'
-import type { Paging } from '../engine/paging.js'
+import type { Paging } from '../engine/read/paging.js'
 import type { CheckQuestion } from '../evaluate/query.js'
 import { CloveError } from '../model/errors.js'
 import type { Filter, Precondition } from '../model/filter.js'

@@ -1,5 +1,5 @@
 import { v1 } from '@authzed/authzed-node'
-import { drive, throwIfAbandoned } from '../engine/drive.js'
+import { drive, throwIfAbandoned } from '../engine/scheduler.js'
 import type { Engine } from '../engine/engine.js'
 import { CloveError, quote } from '../model/errors.js'
 import type { Work } from '../model/concurrency/coroutine.js'

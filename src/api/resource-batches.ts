@@ -1,4 +1,4 @@
-import type { Batch } from '../engine/paging.js'
+import type { Batch } from '../engine/read/paging.js'
 import { MOST_STREAMED_BYTES } from '../engine/request-limits.js'
 import type { Found } from '../evaluate/query.js'
 import type { Encodable } from './codec.js'

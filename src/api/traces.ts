@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import type { v1 } from '@authzed/authzed-node'
 import type { At, Engine } from '../engine/engine.js'
-import { textOf } from '../engine/plans.js'
+import { textOf } from '../engine/plan-cache.js'
 import { ExclusionCycle } from '../evaluate/check/undecided.js'
 import type { Answer, CheckQuestion } from '../evaluate/query.js'
 import type { TraceStep } from '../evaluate/trace.js'

@@ -1,5 +1,5 @@
 import { v1 } from '@authzed/authzed-node'
-import type { WatchEvent, WatchRequest } from '../engine/watches.js'
+import type { WatchEvent, WatchRequest } from '../engine/watch/watch-service.js'
 import { CloveError } from '../model/errors.js'
 import type { Decoded, Encodable } from './codec.js'
 import { fromFilter } from './from-wire.js'

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path'
 import { Engine } from '../engine/engine.js'
-import type { Seed } from '../engine/write-schema.js'
+import type { Seed } from '../engine/write/write-schema.js'
 import { readBootstrapFiles } from '../files/bootstrap-files.js'
 import { CloveError, hasCode } from '../model/errors.js'
 import { formatAddress, isLoopback } from '../server/address.js'

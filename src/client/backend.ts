@@ -1,5 +1,5 @@
 import type { Consistency } from '../engine/consistency.js'
-import type { Caller } from '../engine/drive.js'
+import type { Caller } from '../engine/scheduler.js'
 import type { Assumed, At, Engine } from '../engine/engine.js'
 import type { CheckQuestion } from '../evaluate/query.js'
 import type { Relationship } from '../model/relationship.js'

@@ -1,6 +1,6 @@
-import { type Caller, throwIfAbandoned } from '../engine/drive.js'
+import { type Caller, throwIfAbandoned } from '../engine/scheduler.js'
 import { DEFAULT_SETTINGS } from '../engine/settings.js'
-import { validateCheck } from '../engine/validate-questions.js'
+import { validateCheck } from '../engine/read/validate-queries.js'
 import type { CheckQuestion } from '../evaluate/query.js'
 import { CloveError } from '../model/errors.js'
 import { invalid, onlyKeys } from '../model/options.js'

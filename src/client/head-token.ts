@@ -1,5 +1,5 @@
 import { v1 } from '@authzed/authzed-node'
-import type { Caller } from '../engine/drive.js'
+import type { Caller } from '../engine/scheduler.js'
 import { hasCode } from '../model/errors.js'
 import type { Channel } from './channel.js'
 

@@ -1,4 +1,4 @@
-import type { Caller } from '../engine/drive.js'
+import type { Caller } from '../engine/scheduler.js'
 import { hasCode } from '../model/errors.js'
 import { relationshipSize } from '../model/protobuf-size.js'
 import type { Relationship, Update } from '../model/relationship.js'

@@ -1,5 +1,5 @@
-import type { Caller } from '../engine/drive.js'
-import type { Batch, LookupPaging } from '../engine/paging.js'
+import type { Caller } from '../engine/scheduler.js'
+import type { Batch, LookupPaging } from '../engine/read/paging.js'
 import type { Found } from '../evaluate/query.js'
 import { filterFrom, jsonFrom, listOf, objectFrom, subjectFrom } from './arguments.js'
 import type { Backend } from './backend.js'

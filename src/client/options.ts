@@ -1,5 +1,5 @@
 import type { Consistency } from '../engine/consistency.js'
-import type { Caller } from '../engine/drive.js'
+import type { Caller } from '../engine/scheduler.js'
 import type { Assumed } from '../engine/engine.js'
 import { consistencyFrom, listOf, relationshipFrom } from './arguments.js'
 import type { Backend } from './backend.js'

@@ -1,5 +1,5 @@
 import type { Consistency } from '../engine/consistency.js'
-import type { Batch, Paging } from '../engine/paging.js'
+import type { Batch, Paging } from '../engine/read/paging.js'
 import type { Found } from '../evaluate/query.js'
 import { CloveError } from '../model/errors.js'
 import { WILDCARD } from '../model/names.js'

@@ -13,12 +13,12 @@ import {
   toUpdate,
 } from '../api/to-wire.js'
 import { type Consistency, MINIMIZE_LATENCY } from '../engine/consistency.js'
-import type { DeleteObjectRequest, DeleteRequest } from '../engine/delete-relationships.js'
-import type { Caller } from '../engine/drive.js'
+import type { DeleteObjectRequest, DeleteRequest } from '../engine/write/delete-relationships.js'
+import type { Caller } from '../engine/scheduler.js'
 import type { Assumed, At } from '../engine/engine.js'
-import type { Batch, LookupPaging, Paging } from '../engine/paging.js'
-import type { WatchEvent, WatchRequest } from '../engine/watches.js'
-import type { WriteRequest } from '../engine/write-relationships.js'
+import type { Batch, LookupPaging, Paging } from '../engine/read/paging.js'
+import type { WatchEvent, WatchRequest } from '../engine/watch/watch-service.js'
+import type { WriteRequest } from '../engine/write/write-relationships.js'
 import type {
   Answer,
   CheckQuestion,

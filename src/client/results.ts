@@ -1,5 +1,5 @@
 // The model's results in the terms of the public interface.
-import type { WatchEvent } from '../engine/watch-events.js'
+import type { WatchEvent } from '../engine/watch/watch-events.js'
 import type { Answer, Found } from '../evaluate/query.js'
 import { formatInstant } from '../model/instant.js'
 import type { Relationship as ModelRelationship } from '../model/relationship.js'

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { type Caller, throwIfAbandoned } from '../engine/drive.js'
+import { type Caller, throwIfAbandoned } from '../engine/scheduler.js'
 import { CloveError, hasCode } from '../model/errors.js'
 import { isTlsMismatch } from '../model/tls-errors.js'
 

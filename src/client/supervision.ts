@@ -1,6 +1,6 @@
 import type { EventEmitter } from 'node:events'
 import type { Metadata, StatusObject } from '@grpc/grpc-js'
-import { type Caller, throwIfAbandoned } from '../engine/drive.js'
+import { type Caller, throwIfAbandoned } from '../engine/scheduler.js'
 import { CloveError } from '../model/errors.js'
 
 export interface CallOptions extends Caller {

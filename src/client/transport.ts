@@ -10,7 +10,7 @@ import {
 } from '@grpc/grpc-js'
 import type { Method } from '../api/method.js'
 import { fromStatus, statusCodec } from '../api/status.js'
-import { type Caller, throwIfAbandoned } from '../engine/drive.js'
+import { type Caller, throwIfAbandoned } from '../engine/scheduler.js'
 import { CloveError, quote } from '../model/errors.js'
 import type { ConnectOptions } from './connection-options.js'
 import { ProxiedCredentials } from './proxy.js'

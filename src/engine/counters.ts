@@ -6,8 +6,8 @@ import { isExpired } from '../model/relationship.js'
 import type { View } from '../model/revision.js'
 import { checkFilter } from '../schema/checks/relationships.js'
 import type { Store } from '../store/store.js'
-import { type Caller, throwIfAbandoned } from './drive.js'
-import type { Write } from './writer.js'
+import { type Caller, throwIfAbandoned } from './scheduler.js'
+import type { Write } from './write/write-queue.js'
 
 function unknownCounter(name: string): CloveError {
   return new CloveError('unknown_counter', `no counter named ${quote(name)} is registered`, { counter_name: name })

@@ -22,8 +22,8 @@ import type { Relationship, RelationshipKey } from '../model/relationship.js'
 import type { Work } from '../model/concurrency/coroutine.js'
 import type { Schema } from '../schema/schema.js'
 import type { Store } from '../store/store.js'
-import { assume } from './assumptions.js'
-import { Collector } from './collector.js'
+import { assume } from './read/assumptions.js'
+import { Collector } from './garbage-collector.js'
 import { type Consistency, FULLY_CONSISTENT, MINIMIZE_LATENCY } from './consistency.js'
 import { countMatches, setCounter } from './counters.js'
 import { Cursors, positionOf } from './cursor.js'
@@ -32,19 +32,19 @@ import {
   type DeleteRequest,
   deleteObject,
   deleteRelationships,
-} from './delete-relationships.js'
-import type { Caller } from './drive.js'
-import { exportPages } from './export-pages.js'
-import { Feed } from './feed.js'
-import { importSpool, spoolRelationships } from './import-relationships.js'
-import { requireRoomFor } from './memory-gauge.js'
-import { type Batch, type LookupPaging, Pager, type Paging } from './paging.js'
-import { Plans, textOf } from './plans.js'
+} from './write/delete-relationships.js'
+import type { Caller } from './scheduler.js'
+import { exportPages } from './read/export-pages.js'
+import { Feed } from './follow/log-follower.js'
+import { importSpool, spoolRelationships } from './write/import-relationships.js'
+import { requireRoomFor } from './follow/memory-monitor.js'
+import { type Batch, type LookupPaging, Pager, type Paging } from './read/paging.js'
+import { Plans, textOf } from './plan-cache.js'
 import { checkLimit } from './request-limits.js'
 import { DEFAULT_SETTINGS, type EngineSettings } from './settings.js'
-import { Snapshots } from './snapshots.js'
-import { Spool } from './spool.js'
-import { Tokens } from './token.js'
+import { Snapshots } from './read/consistency.js'
+import { Spool } from './write/spool.js'
+import { Tokens } from './zed-token.js'
 import {
   validateCheck,
   validateChecks,
@@ -52,11 +52,11 @@ import {
   validatePair,
   validateResourcesQuestion,
   validateSubjectsQuestion,
-} from './validate-questions.js'
-import { type WatchEvent, Watches, type WatchRequest } from './watches.js'
-import { type WriteRequest, writeRelationships } from './write-relationships.js'
-import { bootstrap, type Seed, writeSchema } from './write-schema.js'
-import { Writer } from './writer.js'
+} from './read/validate-queries.js'
+import { type WatchEvent, Watches, type WatchRequest } from './watch/watch-service.js'
+import { type WriteRequest, writeRelationships } from './write/write-relationships.js'
+import { bootstrap, type Seed, writeSchema } from './write/write-schema.js'
+import { Writer } from './write/write-queue.js'
 
 /** A result, and the ZedToken of the revision that it holds for. */
 export interface At<T> {

@@ -1,4 +1,4 @@
-import { memoryLimitBytes } from './memory-gauge.js'
+import { memoryLimitBytes } from './follow/memory-monitor.js'
 
 export interface EngineSettings {
   /** How long a superseded revision stays readable, and an expired relationship stays stored. */

@@ -1,6 +1,6 @@
 import { Engine } from '../engine/engine.js'
 import type { EngineSettings } from '../engine/settings.js'
-import type { Seed } from '../engine/write-schema.js'
+import type { Seed } from '../engine/write/write-schema.js'
 import { CloveError } from '../model/errors.js'
 import { openMemoryStore } from '../store/sqlite/open.js'
 import { withEveryRight } from './callers.js'

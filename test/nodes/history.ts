@@ -1,5 +1,5 @@
 import { expect } from 'vitest'
-import { Tokens } from '../../src/engine/token.js'
+import { Tokens } from '../../src/engine/zed-token.js'
 import { formatKey, parseRelationship } from '../../src/model/relationship-text.js'
 import { openPostgres } from '../../src/store/open.js'
 import { applyChange } from '../model/reference/changes.js'

@@ -1,5 +1,5 @@
 import { isTransient } from '../../client/retry.js'
-import type { WatchEvent } from '../../engine/watch-events.js'
+import type { WatchEvent } from '../../engine/watch/watch-events.js'
 import type { Remote } from '../backup/remote.js'
 import { changesAfter, Landmark } from './landmark.js'
 import type { Replay } from './replay.js'

@@ -1,6 +1,6 @@
 import { v1 } from '@authzed/authzed-node'
 import { watchEvents } from '../../client/from-replies.js'
-import type { WatchEvent } from '../../engine/watch-events.js'
+import type { WatchEvent } from '../../engine/watch/watch-events.js'
 import type { Remote } from '../backup/remote.js'
 
 const MOST_TOKENS = 100_000

@@ -1,4 +1,4 @@
-import type { WatchEvent } from '../../engine/watch-events.js'
+import type { WatchEvent } from '../../engine/watch/watch-events.js'
 import type { Update } from '../../model/relationship.js'
 import { formatKey } from '../../model/relationship-text.js'
 import type { Remote } from '../backup/remote.js'

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import type { WatchEvent } from '../../engine/watch-events.js'
+import type { WatchEvent } from '../../engine/watch/watch-events.js'
 import { formatKey } from '../../model/relationship-text.js'
 
 const MAX_REMEMBERED = 200_000

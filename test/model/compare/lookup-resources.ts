@@ -1,4 +1,4 @@
-import type { Paging } from '../../../src/engine/paging.js'
+import type { Paging } from '../../../src/engine/read/paging.js'
 import { requestContext } from '../generate/contexts.js'
 import { randomParent, randomSubject, tellingTarget } from '../generate/questions.js'
 import { checkEach } from '../reference/check.js'

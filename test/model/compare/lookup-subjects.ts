@@ -1,4 +1,4 @@
-import type { Paging } from '../../../src/engine/paging.js'
+import type { Paging } from '../../../src/engine/read/paging.js'
 import type { Found } from '../../../src/evaluate/query.js'
 import { requestContext } from '../generate/contexts.js'
 import { randomSubject, STRANGER, tellingTarget } from '../generate/questions.js'

@@ -1,4 +1,4 @@
-import type { Batch, LookupPaging as Paging } from '../../../src/engine/paging.js'
+import type { Batch, LookupPaging as Paging } from '../../../src/engine/read/paging.js'
 import { CloveError } from '../../../src/model/errors.js'
 import { type Agreement, attempt } from './agreement.js'
 import type { Snapshot, Trial } from './trial.js'

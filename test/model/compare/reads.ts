@@ -1,4 +1,4 @@
-import type { Paging } from '../../../src/engine/paging.js'
+import type { Paging } from '../../../src/engine/read/paging.js'
 import { formatRelationship } from '../../../src/model/relationship-text.js'
 import { Agreement } from './agreement.js'
 import { comparePages, readWhole } from './pages.js'
