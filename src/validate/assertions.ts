@@ -7,7 +7,7 @@ import { structSize } from '../model/protobuf-size.js'
 import { formatKey, parseRelationship } from '../model/relationship-text.js'
 import { finish } from '../model/concurrency/coroutine.js'
 import type { Span } from '../schema/source.js'
-import { DocumentError, placed, type Remark, remarkOf, textOf } from './finding.js'
+import { DocumentError, placed, type Remark, remarkOf, textOf } from './diagnostic.js'
 
 /** The keys under `assertions`, each with the answer that it demands. */
 export const ASSERTION_KEYS = new Map<string, Answer['kind']>([

@@ -4,7 +4,7 @@ import { suggestion } from '../model/did-you-mean.js'
 import type { Source, Span } from '../schema/source.js'
 import { ASSERTION_KEYS, type Assertion, parseAssertion } from './assertions.js'
 import { type Expectation, parseExpectation } from './expectations.js'
-import { DocumentError, EmptyFileError, placed, type Remark } from './finding.js'
+import { DocumentError, EmptyFileError, placed, type Remark } from './diagnostic.js'
 import { parseRelationships, type WrittenRelationship } from './relationships.js'
 import { type Entry, YamlFile } from '../yaml/file.js'
 

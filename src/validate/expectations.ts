@@ -5,7 +5,7 @@ import { invalid } from '../model/options.js'
 import { type Subject, validateResource, validateSubject } from '../model/relationship.js'
 import { splitRelation } from '../model/relationship-text.js'
 import type { Span } from '../schema/source.js'
-import { placed, type Remark, remarkOf, textOf } from './finding.js'
+import { placed, type Remark, remarkOf, textOf } from './diagnostic.js'
 import { formatSubjectName, listSubjects } from './list-subjects.js'
 import { formatList, formatPlaces, formatSubject, type Listed, type SubjectList } from './subject-list.js'
 

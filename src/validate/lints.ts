@@ -2,7 +2,7 @@ import { quote } from '../model/errors.js'
 import type { Definition, Schema } from '../schema/schema.js'
 import type { Span } from '../schema/source.js'
 import { type Arrow, type Member, termsOf } from '../schema/syntax/ast.js'
-import type { Remark } from './finding.js'
+import type { Remark } from './diagnostic.js'
 
 type Warning = Remark & { readonly lint: string }
 

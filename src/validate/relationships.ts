@@ -5,7 +5,7 @@ import { formatKey, parseRelationship } from '../model/relationship-text.js'
 import { checkUpdate } from '../schema/checks/relationships.js'
 import type { Schema } from '../schema/schema.js'
 import { positionOf, type Source, type Span } from '../schema/source.js'
-import { DocumentError, placed, type Remark, remarkOf, textOf } from './finding.js'
+import { DocumentError, placed, type Remark, remarkOf, textOf } from './diagnostic.js'
 
 export interface WrittenRelationship {
   readonly relationship: Relationship

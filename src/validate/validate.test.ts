@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { times } from '../../test/support/seeded.js'
 import { expectedRelations } from './expectations.js'
-import { textOf } from './finding.js'
+import { textOf } from './diagnostic.js'
 import { validate } from './validate.js'
 
 const SCHEMA = `use expiration

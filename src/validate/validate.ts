@@ -12,7 +12,7 @@ import type { Source } from '../schema/source.js'
 import { failedAssertions } from './assertions.js'
 import { parseDocument, type ReadOptions, requireSchema, type ValidationDocument } from './document.js'
 import { failedExpectations } from './expectations.js'
-import { type Finding, findingOf, type Remark, remarkOf } from './finding.js'
+import { type Finding, findingOf, type Remark, remarkOf } from './diagnostic.js'
 import { lintSchema } from './lints.js'
 import { misfits } from './relationships.js'
 

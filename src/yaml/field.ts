@@ -1,7 +1,7 @@
 import { isMap, isScalar, isSeq, type Scalar, type YAMLMap } from 'yaml'
 import { CloveError, quote } from '../model/errors.js'
 import { suggestion } from '../model/did-you-mean.js'
-import { DocumentError } from '../validate/finding.js'
+import { DocumentError } from '../validate/diagnostic.js'
 import type { YamlFile } from './file.js'
 
 /** Tags that only repeat what kind of value follows. */

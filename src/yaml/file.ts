@@ -1,7 +1,7 @@
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, type YAMLMap } from 'yaml'
 import { quote } from '../model/errors.js'
 import { positionOf, type Source, type Span } from '../schema/source.js'
-import { DocumentError, EmptyFileError } from '../validate/finding.js'
+import { DocumentError, EmptyFileError } from '../validate/diagnostic.js'
 import { type ParsedYaml, parseYaml } from './parse.js'
 import { sourceOfString } from './source-map.js'
 

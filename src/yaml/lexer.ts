@@ -6,7 +6,7 @@
 import { CST } from 'yaml'
 import { describeCharacter } from '../model/names.js'
 import type { Source } from '../schema/source.js'
-import { DocumentError } from '../validate/finding.js'
+import { DocumentError } from '../validate/diagnostic.js'
 
 const TRIVIA = /\r?\n| +|\t[ \t]*|#[^\r\n]*/y
 const DOCUMENT_MARKER = /(?:---|\.\.\.)(?![^ \t\r\n])/y

@@ -1,6 +1,6 @@
 import type { TraceStep } from '../../evaluate/trace.js'
 import { CloveError, quote } from '../../model/errors.js'
-import { type Finding, textOf } from '../../validate/finding.js'
+import { type Finding, textOf } from '../../validate/diagnostic.js'
 import { MOST_FINDINGS, type Report } from '../../validate/validate.js'
 import { formatTree, type Tree } from '../permission/tree.js'
 import { printable } from '../printable.js'

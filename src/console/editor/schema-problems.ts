@@ -1,6 +1,6 @@
 import { compileSchema } from '../../schema/compile.js'
 import type { Schema } from '../../schema/schema.js'
-import { type Remark, remarkOf } from '../../validate/finding.js'
+import { type Remark, remarkOf } from '../../validate/diagnostic.js'
 import { lintSchema } from '../../validate/lints.js'
 import type { Problem } from './editor.js'
 

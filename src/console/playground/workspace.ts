@@ -3,7 +3,7 @@ import { Document, isMap, isScalar, isSeq, Scalar } from 'yaml'
 import type { Answer } from '../../evaluate/query.js'
 import { ASSERTION_KEYS } from '../../validate/assertions.js'
 import { readValidationYaml, typeOf } from '../../validate/document.js'
-import { DocumentError } from '../../validate/finding.js'
+import { DocumentError } from '../../validate/diagnostic.js'
 import { Field } from '../../yaml/field.js'
 
 export interface Claim {

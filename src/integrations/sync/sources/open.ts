@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events'
 import { CloveError, messageOf } from '../../../model/errors.js'
 import { printable } from '../../../schema/source.js'
-import { DocumentError } from '../../../validate/finding.js'
+import { DocumentError } from '../../../validate/diagnostic.js'
 import type { Field } from '../../../yaml/field.js'
 import type { Connection } from '../file/connection.js'
 import { mysqlSettingsOf } from './mysql/settings.js'
