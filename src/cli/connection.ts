@@ -4,7 +4,7 @@ import { readText } from '../files/text.js'
 import { fileError } from '../model/decode-text.js'
 import { CloveError, quote } from '../model/errors.js'
 import { isLoopback } from '../server/address.js'
-import { type Context, contextNamed, readContexts } from './context/store.js'
+import { type Context, contextNamed, readContexts } from '../files/contexts-file.js'
 import { KEY_FILE } from './key-file.js'
 import { type Invocation, textFlag } from './tool.js'
 

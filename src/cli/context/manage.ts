@@ -4,7 +4,7 @@ import { print } from '../output.js'
 import { printable } from '../printable.js'
 import type { Invocation } from '../tool.js'
 import type { LIST_FLAGS } from './commands.js'
-import { type Context, changeContexts, contextNamed, readContexts } from './store.js'
+import { type Context, changeContexts, contextNamed, readContexts } from '../../files/contexts-file.js'
 
 const CONTEXT_NAME = /^[^\p{C}\p{Zl}\p{Zp}]{1,200}$/u
 

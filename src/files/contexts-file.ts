@@ -2,11 +2,11 @@ import { closeSync, existsSync, fsyncSync, mkdirSync, openSync, renameSync, rmSy
 import { homedir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { readText } from '../../files/text.js'
-import { fileError } from '../../model/decode-text.js'
-import { CloveError, messageOf, quote } from '../../model/errors.js'
-import { isJsonObject } from '../../model/json.js'
-import { suggestion } from '../../model/did-you-mean.js'
+import { readText } from './text.js'
+import { fileError } from '../model/decode-text.js'
+import { CloveError, messageOf, quote } from '../model/errors.js'
+import { isJsonObject } from '../model/json.js'
+import { suggestion } from '../model/did-you-mean.js'
 
 /** A server, and how to reach it. */
 export interface Context {
