@@ -1,6 +1,6 @@
 // Questions and answers as SpiceDB's official client has them. Both engines are asked through these.
 import { v1 } from '@authzed/authzed-node'
-import { toRelationship } from '../dist/api/to-wire.js'
+import { toRelationship } from '../dist/api/convert/to-wire.js'
 
 export const FULLY_CONSISTENT = { requirement: { oneofKind: 'fullyConsistent', fullyConsistent: true } }
 

@@ -1,6 +1,6 @@
 // What SpiceDB's API has gained since the official Node client was released. That client lacks it, so these go over HTTP.
 import { expect, test } from 'vitest'
-import { apiRegistry } from '../src/api/descriptors.js'
+import { apiRegistry } from '../src/api/messages/descriptors.js'
 import { connect, relationship } from './support/client.js'
 import { ANY_PORT, KEY, run, serve } from './support/clove.js'
 import { times } from './support/seeded.js'

@@ -1,7 +1,7 @@
 // What a call costs the server, and what other work costs a check.
 import { ok } from 'node:assert'
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
-import { toCheck, toRelationship } from '../../dist/api/to-wire.js'
+import { toCheck, toRelationship } from '../../dist/api/convert/to-wire.js'
 import { formatKey } from '../../dist/model/relationship-text.js'
 import { embedded, openWith } from '../embedded.js'
 import { framed, lightClient } from '../light-client.js'

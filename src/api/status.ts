@@ -2,8 +2,8 @@ import { v1 } from '@authzed/authzed-node'
 import { type IMessageType, MessageType, ScalarType } from '@protobuf-ts/runtime'
 import { assert, CloveError, type ErrorCode } from '../model/errors.js'
 import { codecOf, type Decoded } from './codec.js'
-import type { ErrorReason } from './newer-messages.js'
-import { Violations } from './violation-messages.js'
+import type { ErrorReason } from './messages/newer.js'
+import { Violations } from './messages/buf-validate.js'
 import { InvalidFieldsError } from './violations.js'
 
 export enum StatusCode {

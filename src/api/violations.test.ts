@@ -3,7 +3,7 @@ import { expect, test } from 'vitest'
 import { CloveError } from '../model/errors.js'
 import { codecOf } from './codec.js'
 import { fromStatus, toStatus } from './status.js'
-import { Violations } from './violation-messages.js'
+import { Violations } from './messages/buf-validate.js'
 import { withViolations } from './violations.js'
 
 const REFUSAL = new CloveError('invalid_argument', 'refused')

@@ -5,7 +5,7 @@ import { FieldDescriptorProto_Type as FieldType } from '@bufbuild/protobuf/wkt'
 import type { FieldInfo, IMessageType } from '@protobuf-ts/runtime'
 import { CloveError, hasCode } from '../model/errors.js'
 import { utf8Length } from '../model/protobuf-size.js'
-import type { FieldPathElement, Violation } from './violation-messages.js'
+import type { FieldPathElement, Violation } from './messages/buf-validate.js'
 
 type MessageInfo = Pick<IMessageType<object>, 'typeName' | 'fields'>
 type Path = FieldPathElement[]

@@ -2,7 +2,7 @@
 import { v1 } from '@authzed/authzed-node'
 import avro from 'avsc'
 import { codecOf } from '../api/codec.js'
-import { fromStruct, toStruct } from '../api/struct.js'
+import { fromStruct, toStruct } from '../api/convert/struct.js'
 import { quote } from '../model/errors.js'
 import type { Instant } from '../model/instant.js'
 import { canonicalJson, isJsonObject, type Json } from '../model/json.js'

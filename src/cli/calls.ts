@@ -3,7 +3,7 @@
 import type { v1 } from '@authzed/authzed-node'
 import type { Encodable } from '../api/codec.js'
 import { ErrorInfo } from '../api/status.js'
-import { toConsistency } from '../api/to-wire.js'
+import { toConsistency } from '../api/convert/to-wire.js'
 import { Channel, methodNamed, type ResponseOf, type RpcName } from '../client/channel.js'
 import { isTransient } from '../client/retry.js'
 import { type Consistency, FULLY_CONSISTENT, MINIMIZE_LATENCY } from '../engine/consistency.js'

@@ -1,7 +1,7 @@
 import { v1 } from '@authzed/authzed-node'
 import type { Decoded, Encodable } from '../api/codec.js'
-import { fromRelationship } from '../api/from-wire.js'
-import { toStruct } from '../api/struct.js'
+import { fromRelationship } from '../api/convert/from-wire.js'
+import { toStruct } from '../api/convert/struct.js'
 import {
   toCheck,
   toConsistency,
@@ -11,7 +11,7 @@ import {
   toRelationship,
   toSubject,
   toUpdate,
-} from '../api/to-wire.js'
+} from '../api/convert/to-wire.js'
 import { type Consistency, MINIMIZE_LATENCY } from '../engine/consistency.js'
 import type { DeleteObjectRequest, DeleteRequest } from '../engine/write/delete-relationships.js'
 import type { Caller } from '../engine/scheduler.js'

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto'
-import { ASSUME } from '../api/clove-methods.js'
+import { ASSUME } from '../api/methods/clove.js'
 import type { Method } from '../api/method.js'
 import { StatusCode } from '../api/status.js'
 import { withViolations } from '../api/violations.js'

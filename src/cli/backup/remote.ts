@@ -1,5 +1,5 @@
-import { fromRelationship } from '../../api/from-wire.js'
-import { toRelationship, toUpdate } from '../../api/to-wire.js'
+import { fromRelationship } from '../../api/convert/from-wire.js'
+import { toRelationship, toUpdate } from '../../api/convert/to-wire.js'
 import { Channel } from '../../client/channel.js'
 import type { ConnectOptions } from '../../client/connection-options.js'
 import { inBatches } from '../../client/import.js'

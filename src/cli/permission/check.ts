@@ -1,7 +1,7 @@
 import type { v1 } from '@authzed/authzed-node'
 import type { Decoded } from '../../api/codec.js'
 import { ErrorInfo } from '../../api/status.js'
-import { toCheck } from '../../api/to-wire.js'
+import { toCheck } from '../../api/convert/to-wire.js'
 import { objectFrom, subjectFrom } from '../../client/arguments.js'
 import type { Channel, ResponseOf } from '../../client/channel.js'
 import { checkAnswer, pairResult } from '../../client/from-replies.js'

@@ -1,4 +1,4 @@
-import { toObject, toSubject } from '../../api/to-wire.js'
+import { toObject, toSubject } from '../../api/convert/to-wire.js'
 import { objectFrom, subjectFrom } from '../../client/arguments.js'
 import { foundSubject, lookupAnswer } from '../../client/from-replies.js'
 import type { Found } from '../../evaluate/query.js'

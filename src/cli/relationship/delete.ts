@@ -1,5 +1,5 @@
 import { v1 } from '@authzed/authzed-node'
-import { toFilter, toObject } from '../../api/to-wire.js'
+import { toFilter, toObject } from '../../api/convert/to-wire.js'
 import { objectFrom } from '../../client/arguments.js'
 import type { ResponseOf } from '../../client/channel.js'
 import { CloveError } from '../../model/errors.js'

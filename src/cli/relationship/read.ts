@@ -1,5 +1,5 @@
-import { fromRelationship } from '../../api/from-wire.js'
-import { toFilter } from '../../api/to-wire.js'
+import { fromRelationship } from '../../api/convert/from-wire.js'
+import { toFilter } from '../../api/convert/to-wire.js'
 import { consistencyOf, printListing, replyJson, withChannel } from '../calls.js'
 import type { Invocation } from '../tool.js'
 import type { READ_RELATIONSHIPS_FLAGS } from './commands.js'

@@ -1,6 +1,6 @@
 import { v1 } from '@authzed/authzed-node'
-import { fromUpdate } from '../../api/from-wire.js'
-import { toFilter } from '../../api/to-wire.js'
+import { fromUpdate } from '../../api/convert/from-wire.js'
+import { toFilter } from '../../api/convert/to-wire.js'
 import type { ResponseOf } from '../../client/channel.js'
 import { headToken } from '../../client/head-token.js'
 import { invalid } from '../../model/options.js'

@@ -1,4 +1,4 @@
-import { toUpdate } from '../../api/to-wire.js'
+import { toUpdate } from '../../api/convert/to-wire.js'
 import { quote } from '../../model/errors.js'
 import { parseInstant } from '../../model/instant.js'
 import { structSize } from '../../model/protobuf-size.js'

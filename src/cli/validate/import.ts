@@ -1,4 +1,4 @@
-import { toUpdate } from '../../api/to-wire.js'
+import { toUpdate } from '../../api/convert/to-wire.js'
 import type { Channel } from '../../client/channel.js'
 import { inBatches } from '../../client/import.js'
 import { openFileOrUrl } from '../../files/validation-file.js'

@@ -1,6 +1,6 @@
 import { v1 } from '@authzed/authzed-node'
 import type { MethodInfo } from '@protobuf-ts/runtime-rpc'
-import { AssumeRequest, CloveService } from '../../api/clove-messages.js'
+import { AssumeRequest, CloveService } from '../../api/messages/clove.js'
 import { ExpressionError } from '../../cel/expression-error.js'
 import { tokenize } from '../../cel/parser/tokenize.js'
 import { readText } from '../../files/text.js'

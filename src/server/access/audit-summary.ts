@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto'
 import { v1 } from '@authzed/authzed-node'
-import type { DeleteObjectRequest, FindResourcesRequest } from '../../api/clove-messages.js'
+import type { DeleteObjectRequest, FindResourcesRequest } from '../../api/messages/clove.js'
 import type { Decoded } from '../../api/codec.js'
 import { formatInstant, isValidInstant } from '../../model/instant.js'
 

@@ -1,6 +1,6 @@
 import { type DescMessage, fromBinary } from '@bufbuild/protobuf'
 import { reflect } from '@bufbuild/protobuf/reflect'
-import { apiRegistry } from '../../api/descriptors.js'
+import { apiRegistry } from '../../api/messages/descriptors.js'
 import type { Guarded } from '../../api/method.js'
 import { metered } from '../../cel/meter.js'
 import { STRICT_OPERATORS } from '../../cel/stdlib/operators.js'

@@ -2,7 +2,7 @@
 import { isUtf8 } from 'node:buffer'
 import { type EnumInfo, type FieldInfo, ScalarType } from '@protobuf-ts/runtime'
 import type { Method } from '../../api/method.js'
-import { toStruct } from '../../api/struct.js'
+import { toStruct } from '../../api/convert/struct.js'
 import { assert, CloveError, quote } from '../../model/errors.js'
 import { isJsonObject, type Json, type JsonObject } from '../../model/json.js'
 import { malformed } from './json-splitter.js'

@@ -2,7 +2,7 @@
 import { type FieldInfo, ScalarType, WireType } from '@protobuf-ts/runtime'
 import protobuf from 'protobufjs/light.js'
 import { ErrorInfo } from '../../api/status.js'
-import { Violations } from '../../api/violation-messages.js'
+import { Violations } from '../../api/messages/buf-validate.js'
 import { assert } from '../../model/errors.js'
 import { enumName, type MessageInfo } from './message-types.js'
 import { formatDuration, formatTimestamp, type Time } from './time-text.js'

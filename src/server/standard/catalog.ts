@@ -1,7 +1,7 @@
 import { type FileRegistry, toBinary } from '@bufbuild/protobuf'
 import { type DescriptorProto, type EnumDescriptorProto, FileDescriptorProtoSchema } from '@bufbuild/protobuf/wkt'
-import { apiRegistry } from '../../api/descriptors.js'
-import { buildRegistry } from '../../api/descriptors-builder.js'
+import { apiRegistry } from '../../api/messages/descriptors.js'
+import { buildRegistry } from '../../api/messages/descriptors-builder.js'
 import { HealthService } from './health-protocol.js'
 import { REFLECTION_V1, REFLECTION_V1ALPHA } from './reflection-protocol.js'
 

@@ -1,5 +1,5 @@
 import { v1 } from '@authzed/authzed-node'
-import { CloveService } from '../../api/clove-messages.js'
+import { CloveService } from '../../api/messages/clove.js'
 import { codecOf } from '../../api/codec.js'
 import { CloveError, quote } from '../../model/errors.js'
 import type { GrpcReplies } from '../grpc/handler.js'

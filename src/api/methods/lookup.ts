@@ -1,22 +1,22 @@
 import { v1 } from '@authzed/authzed-node'
-import type { Engine } from '../engine/engine.js'
-import { checkLimit } from '../engine/request-limits.js'
-import type { PermissionTree } from '../evaluate/expand.js'
-import type { Found } from '../evaluate/query.js'
-import type { FindResourcesRequest, FindSubjectsRequest } from './clove-messages.js'
-import type { Decoded, Encodable } from './codec.js'
-import { fromAssumed, fromConsistency, fromObject, fromPaging, fromSubject } from './from-wire.js'
-import { type ApiCall, type Method, method } from './method.js'
+import type { Engine } from '../../engine/engine.js'
+import { checkLimit } from '../../engine/request-limits.js'
+import type { PermissionTree } from '../../evaluate/expand.js'
+import type { Found } from '../../evaluate/query.js'
+import type { FindResourcesRequest, FindSubjectsRequest } from '../messages/clove.js'
+import type { Decoded, Encodable } from '../codec.js'
+import { fromAssumed, fromConsistency, fromObject, fromPaging, fromSubject } from '../convert/from-wire.js'
+import { type ApiCall, type Method, method } from '../method.js'
 import {
   type LookupResourcesRequest,
   type LookupResourcesResponse,
   newer,
   PermissionsService,
-} from './newer-messages.js'
-import { inResponseBatches } from './resource-batches.js'
-import { fromStruct } from './struct.js'
-import { LOOKUP_PERMISSIONSHIP, toCaveatInfo, toObject, toSubject } from './to-wire.js'
-import { withCycleMembers } from './traces.js'
+} from '../messages/newer.js'
+import { inResponseBatches } from '../convert/resource-batches.js'
+import { fromStruct } from '../convert/struct.js'
+import { LOOKUP_PERMISSIONSHIP, toCaveatInfo, toObject, toSubject } from '../convert/to-wire.js'
+import { withCycleMembers } from '../convert/debug-trace.js'
 
 const service = PermissionsService
 

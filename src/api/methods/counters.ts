@@ -1,6 +1,6 @@
 import { v1 } from '@authzed/authzed-node'
-import { fromFilter } from './from-wire.js'
-import { type Method, method } from './method.js'
+import { fromFilter } from '../convert/from-wire.js'
+import { type Method, method } from '../method.js'
 
 const service = v1.ExperimentalService
 

@@ -1,12 +1,12 @@
 import { v1 } from '@authzed/authzed-node'
-import type { Engine } from '../engine/engine.js'
-import { checkLimit } from '../engine/request-limits.js'
-import type { Relationship } from '../model/relationship.js'
-import type { Decoded, Encodable } from './codec.js'
-import { fromFilter, fromPaging, fromRelationship } from './from-wire.js'
-import { type ApiCall, type Method, method } from './method.js'
-import { PermissionsService } from './newer-messages.js'
-import { toRelationship } from './to-wire.js'
+import type { Engine } from '../../engine/engine.js'
+import { checkLimit } from '../../engine/request-limits.js'
+import type { Relationship } from '../../model/relationship.js'
+import type { Decoded, Encodable } from '../codec.js'
+import { fromFilter, fromPaging, fromRelationship } from '../convert/from-wire.js'
+import { type ApiCall, type Method, method } from '../method.js'
+import { PermissionsService } from '../messages/newer.js'
+import { toRelationship } from '../convert/to-wire.js'
 
 /** SpiceDB lets the deprecated method ask for this much, whatever its flags say. */
 const DEPRECATED_MAX_LIMIT = 100_000

@@ -16,7 +16,7 @@ import {
 } from '@bufbuild/protobuf/wkt'
 import type { EnumInfo, FieldInfo, IMessageType } from '@protobuf-ts/runtime'
 import type { ServiceInfo } from '@protobuf-ts/runtime-rpc'
-import { assert } from '../model/errors.js'
+import { assert } from '../../model/errors.js'
 
 type MessageInfo = Pick<IMessageType<object>, 'typeName' | 'fields'>
 type MapInfo = Extract<FieldInfo, { kind: 'map' }>

@@ -3,7 +3,7 @@
 import { v1 } from '@authzed/authzed-node'
 import { type IMessageType, ScalarType } from '@protobuf-ts/runtime'
 import { type PartialMethodInfo, ServiceType } from '@protobuf-ts/runtime-rpc'
-import { fieldsOf, holding, listOf, messageType } from './message-builder.js'
+import { fieldsOf, holding, listOf, messageType } from './builder.js'
 
 export type LookupResourcesResult = Pick<
   v1.LookupResourcesResponse,

@@ -1,7 +1,7 @@
 import type { v1 } from '@authzed/authzed-node'
-import { unreachable } from '../model/errors.js'
-import { isJsonObject, type Json, type JsonObject } from '../model/json.js'
-import type { Decoded, Encodable } from './codec.js'
+import { unreachable } from '../../model/errors.js'
+import { isJsonObject, type Json, type JsonObject } from '../../model/json.js'
+import type { Decoded, Encodable } from '../codec.js'
 
 type Struct = v1.PbStruct
 type Value = Struct['fields'][string]

@@ -3,8 +3,8 @@
 import { v1 } from '@authzed/authzed-node'
 import { type IMessageType, type PartialFieldInfo, RepeatType, ScalarType } from '@protobuf-ts/runtime'
 import { ServiceType } from '@protobuf-ts/runtime-rpc'
-import { fieldsOf, holding, listOf, messageType } from './message-builder.js'
-import { type LookupResourcesRequest, newer } from './newer-messages.js'
+import { fieldsOf, holding, listOf, messageType } from './builder.js'
+import { type LookupResourcesRequest, newer } from './newer.js'
 
 interface Assuming {
   assuming: v1.Relationship[]

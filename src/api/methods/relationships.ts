@@ -1,9 +1,9 @@
 import { v1 } from '@authzed/authzed-node'
-import { fromFilter, fromPaging, fromPrecondition, fromUpdate } from './from-wire.js'
-import { type Method, method } from './method.js'
-import { newer, PermissionsService } from './newer-messages.js'
-import { fromStruct } from './struct.js'
-import { toRelationship } from './to-wire.js'
+import { fromFilter, fromPaging, fromPrecondition, fromUpdate } from '../convert/from-wire.js'
+import { type Method, method } from '../method.js'
+import { newer, PermissionsService } from '../messages/newer.js'
+import { fromStruct } from '../convert/struct.js'
+import { toRelationship } from '../convert/to-wire.js'
 
 const service = PermissionsService
 const { COMPLETE, PARTIAL } = v1.DeleteRelationshipsResponse_DeletionProgress

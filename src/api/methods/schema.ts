@@ -1,5 +1,5 @@
 import { v1 } from '@authzed/authzed-node'
-import { type Method, method } from './method.js'
+import { type Method, method } from '../method.js'
 
 const service = v1.SchemaService
 

@@ -1,11 +1,11 @@
 import { v1 } from '@authzed/authzed-node'
-import type { WatchEvent, WatchRequest } from '../engine/watch/watch-service.js'
-import { CloveError } from '../model/errors.js'
-import type { Decoded, Encodable } from './codec.js'
-import { fromFilter } from './from-wire.js'
-import { type Method, method } from './method.js'
-import { toStruct } from './struct.js'
-import { toUpdate } from './to-wire.js'
+import type { WatchEvent, WatchRequest } from '../../engine/watch/watch-service.js'
+import { CloveError } from '../../model/errors.js'
+import type { Decoded, Encodable } from '../codec.js'
+import { fromFilter } from '../convert/from-wire.js'
+import { type Method, method } from '../method.js'
+import { toStruct } from '../convert/struct.js'
+import { toUpdate } from '../convert/to-wire.js'
 
 function fromWatch(request: Decoded<v1.WatchRequest>): WatchRequest {
   const { optionalObjectTypes: types, optionalRelationshipFilters: filters, optionalUpdateKinds: kinds } = request

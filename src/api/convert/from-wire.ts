@@ -1,11 +1,11 @@
 import { v1 } from '@authzed/authzed-node'
-import { type Consistency, FULLY_CONSISTENT, MINIMIZE_LATENCY } from '../engine/consistency.js'
-import type { Paging } from '../engine/read/paging.js'
-import type { CheckQuestion } from '../evaluate/query.js'
-import { CloveError } from '../model/errors.js'
-import type { Filter, Precondition } from '../model/filter.js'
-import type { ObjectRef, Relationship, Subject, Update } from '../model/relationship.js'
-import type { Decoded } from './codec.js'
+import { type Consistency, FULLY_CONSISTENT, MINIMIZE_LATENCY } from '../../engine/consistency.js'
+import type { Paging } from '../../engine/read/paging.js'
+import type { CheckQuestion } from '../../evaluate/query.js'
+import { CloveError } from '../../model/errors.js'
+import type { Filter, Precondition } from '../../model/filter.js'
+import type { ObjectRef, Relationship, Subject, Update } from '../../model/relationship.js'
+import type { Decoded } from '../codec.js'
 import { fromStruct } from './struct.js'
 
 export function required<T>(value: T | null | undefined, field: string): T {

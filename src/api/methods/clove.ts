@@ -1,12 +1,12 @@
 import { v1 } from '@authzed/authzed-node'
-import { checkBulk } from './check-methods.js'
-import { AssumeRequest, CloveService, clove } from './clove-messages.js'
-import { codecOf } from './codec.js'
-import { fromAssumed, fromConsistency, fromObject, fromPrecondition, fromSubject } from './from-wire.js'
-import { lookupResources, lookupSubjects } from './lookup-methods.js'
-import { type Guarded, type Method, method } from './method.js'
-import { fromStruct } from './struct.js'
-import { LOOKUP_PERMISSIONSHIP, toCaveatInfo } from './to-wire.js'
+import { checkBulk } from './check.js'
+import { AssumeRequest, CloveService, clove } from '../messages/clove.js'
+import { codecOf } from '../codec.js'
+import { fromAssumed, fromConsistency, fromObject, fromPrecondition, fromSubject } from '../convert/from-wire.js'
+import { lookupResources, lookupSubjects } from './lookup.js'
+import { type Guarded, type Method, method } from '../method.js'
+import { fromStruct } from '../convert/struct.js'
+import { LOOKUP_PERMISSIONSHIP, toCaveatInfo } from '../convert/to-wire.js'
 
 const service = CloveService
 

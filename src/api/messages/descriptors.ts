@@ -6,12 +6,12 @@ import {
   file_google_protobuf_struct,
   file_google_protobuf_timestamp,
 } from '@bufbuild/protobuf/wkt'
-import { assert } from '../model/errors.js'
-import { AssumeRequest, CloveService } from './clove-messages.js'
+import { assert } from '../../model/errors.js'
+import { AssumeRequest, CloveService } from './clove.js'
 import { buildRegistry, type FileOutline } from './descriptors-builder.js'
-import { ErrorReason, PermissionsService } from './newer-messages.js'
-import { ErrorInfo, Status } from './status.js'
-import { Violations } from './violation-messages.js'
+import { ErrorReason, PermissionsService } from './newer.js'
+import { ErrorInfo, Status } from '../status.js'
+import { Violations } from './buf-validate.js'
 
 let registry: FileRegistry | undefined
 

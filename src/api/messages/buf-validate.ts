@@ -1,7 +1,7 @@
 // The messages of `buf.validate` in which an error says which fields of a request break the API's rules.
 import { FieldDescriptorProto_Type } from '@bufbuild/protobuf/wkt'
 import { type EnumInfo, type PartialFieldInfo, ScalarType } from '@protobuf-ts/runtime'
-import { holding, listOf, messageType } from './message-builder.js'
+import { holding, listOf, messageType } from './builder.js'
 
 export interface FieldPathElement {
   fieldNumber: number

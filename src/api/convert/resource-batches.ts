@@ -1,8 +1,8 @@
-import type { Batch } from '../engine/read/paging.js'
-import { MOST_STREAMED_BYTES } from '../engine/request-limits.js'
-import type { Found } from '../evaluate/query.js'
-import type { Encodable } from './codec.js'
-import type { LookupResourcesResponse, LookupResourcesResult } from './newer-messages.js'
+import type { Batch } from '../../engine/read/paging.js'
+import { MOST_STREAMED_BYTES } from '../../engine/request-limits.js'
+import type { Found } from '../../evaluate/query.js'
+import type { Encodable } from '../codec.js'
+import type { LookupResourcesResponse, LookupResourcesResult } from '../messages/newer.js'
 import { LOOKUP_PERMISSIONSHIP, toCaveatInfo } from './to-wire.js'
 
 /** More than the tags and lengths around a result, or around one of its missing parameters. */

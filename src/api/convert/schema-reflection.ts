@@ -1,12 +1,12 @@
 import type { v1 } from '@authzed/authzed-node'
-import { formatParameterType, type ParameterType } from '../caveat/parameter-type.js'
-import { unreachable } from '../model/errors.js'
-import type { MemberRef } from '../schema/dependencies.js'
-import type { Difference } from '../schema/diff.js'
-import { formatComments } from '../schema/print/format.js'
-import type { CaveatDefinition, Definition } from '../schema/schema.js'
-import type { AllowedType, Member } from '../schema/syntax/ast.js'
-import type { Encodable } from './codec.js'
+import { formatParameterType, type ParameterType } from '../../caveat/parameter-type.js'
+import { unreachable } from '../../model/errors.js'
+import type { MemberRef } from '../../schema/dependencies.js'
+import type { Difference } from '../../schema/diff.js'
+import { formatComments } from '../../schema/print/format.js'
+import type { CaveatDefinition, Definition } from '../../schema/schema.js'
+import type { AllowedType, Member } from '../../schema/syntax/ast.js'
+import type { Encodable } from '../codec.js'
 
 function toTypeReference({ type, relation, wildcard, caveat }: AllowedType): Encodable<v1.ReflectionTypeReference> {
   return {

@@ -1,10 +1,10 @@
 import { v1 } from '@authzed/authzed-node'
-import type { Consistency } from '../engine/consistency.js'
-import type { Answer, CheckQuestion } from '../evaluate/query.js'
-import { unreachable } from '../model/errors.js'
-import { type Filter, type Precondition, validateFilter } from '../model/filter.js'
-import type { ObjectRef, Relationship, Subject, Update } from '../model/relationship.js'
-import type { Encodable } from './codec.js'
+import type { Consistency } from '../../engine/consistency.js'
+import type { Answer, CheckQuestion } from '../../evaluate/query.js'
+import { unreachable } from '../../model/errors.js'
+import { type Filter, type Precondition, validateFilter } from '../../model/filter.js'
+import type { ObjectRef, Relationship, Subject, Update } from '../../model/relationship.js'
+import type { Encodable } from '../codec.js'
 import { toStruct } from './struct.js'
 
 export function toObject({ type, id }: ObjectRef): Encodable<v1.ObjectReference> {
