@@ -1,7 +1,7 @@
 import { parseDurationNanos } from '../model/duration.js'
 import { quote } from '../model/errors.js'
 import { suggestion } from '../model/did-you-mean.js'
-import { type Address, parseAddress } from '../server/address.js'
+import { type Address, parseAddress } from '../server/net/address.js'
 
 export interface FlagType<T> {
   /** What the help shows for the value. A switch has none. */

@@ -1,6 +1,6 @@
 import { CloveError } from '../model/errors.js'
-import type { Address } from '../server/address.js'
-import type { Placement } from '../server/listeners.js'
+import type { Address } from '../server/net/address.js'
+import type { Placement } from '../server/net/listener-group.js'
 import type { Flags } from './flags.js'
 import type { ListenerFlags, ListenerName } from './server-flags.js'
 

@@ -1,8 +1,8 @@
 import { spawn } from 'node:child_process'
 import type { Command } from 'commander'
-import { formatAddress } from '../server/address.js'
+import { formatAddress } from '../server/net/address.js'
 import { consoleFiles } from '../server/console-files.js'
-import { Listeners } from '../server/listeners.js'
+import { Listeners } from '../server/net/listener-group.js'
 import { createLogger } from '../server/logger.js'
 import { ADDRESS, SWITCH } from './flag-types.js'
 import { declareFlags, flag, variablesIn } from './flags.js'
@@ -20,7 +20,7 @@ export function addPlaygroundCommand(program: Command): void {
   command.action(async () => {
     const { listen: address, open } = readFlags(variablesIn([process.env], ['CLOVE_'])).values
     const [logger, serveFile] = [createLogger('info', 'auto'), consoleFiles('playground')]
-    const { webListener } = await import('../server/web-listener.js')
+    const { webListener } = await import('../server/net/web-listener.js')
     const running = new Listeners(logger)
     await running.add('the playground', { address }, () =>
       webListener(

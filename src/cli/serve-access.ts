@@ -1,12 +1,12 @@
 import { quote } from '../model/errors.js'
 import { invalid } from '../model/options.js'
-import { AuditLog } from '../server/access/audit-log.js'
+import { AuditLog } from '../server/audit/audit-log.js'
 import { RateLimiter } from '../server/access/rate-limiter.js'
 import { ServiceAccounts } from '../server/access/service-accounts.js'
-import { Callers } from '../server/callers.js'
+import { Callers } from '../server/access/authenticator.js'
 import type { Logger } from '../server/logger.js'
 import type { Flags } from './flags.js'
-import { KEY_FILE, readOrMakeKey } from './key-file.js'
+import { KEY_FILE, readOrMakeKey } from '../server/access/key-file.js'
 import type { SERVE_FLAGS } from './server-flags.js'
 
 type ServeFlags = Flags<typeof SERVE_FLAGS>

@@ -1,5 +1,5 @@
 import { readBootstrapFiles } from '../files/bootstrap-files.js'
-import type { Placement } from '../server/listeners.js'
+import type { Placement } from '../server/net/listener-group.js'
 import type { Logger } from '../server/logger.js'
 import { serveTesting } from '../server/serve-testing.js'
 import type { Flags } from './flags.js'

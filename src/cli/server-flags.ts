@@ -1,8 +1,8 @@
 import { DEFAULT_SETTINGS, type EngineSettings } from '../engine/settings.js'
-import type { Address } from '../server/address.js'
-import type { GrpcLimits } from '../server/grpc/limits.js'
+import type { Address } from '../server/net/address.js'
+import type { GrpcLimits } from '../server/transport/limits.js'
 import { LOG_FORMATS, LOG_LEVELS, type Logger } from '../server/logger.js'
-import type { TracingOptions } from '../server/tracing.js'
+import type { TracingOptions } from '../server/telemetry/tracing.js'
 import {
   ADDRESS,
   DURATION_MS,

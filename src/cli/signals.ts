@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { RunningServer } from '../server/listeners.js'
+import type { RunningServer } from '../server/net/listener-group.js'
 import type { Logger } from '../server/logger.js'
 
 const FIRST_PARENT = process.ppid

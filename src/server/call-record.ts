@@ -1,7 +1,7 @@
 import type { Method } from '../api/method.js'
 import type { StatusCode } from '../api/status.js'
 import type { Principal } from './access/principal.js'
-import type { GrpcCall } from './grpc/handler.js'
+import type { GrpcCall } from './transport/handler.js'
 
 /** What is known of a call once it has ended, however it ended. For a write, its handler has finished too. */
 export interface CallRecord {

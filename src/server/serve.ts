@@ -2,23 +2,23 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Engine } from '../engine/engine.js'
 import type { Store } from '../store/store.js'
 import { type StoreTiming, timedStore } from '../store/wrappers/timing.js'
-import type { AuditLog } from './access/audit-log.js'
+import type { AuditLog } from './audit/audit-log.js'
 import type { Principal } from './access/principal.js'
 import type { RateLimiter } from './access/rate-limiter.js'
 import type { CallObserver } from './call-record.js'
-import type { Callers } from './callers.js'
+import type { Callers } from './access/authenticator.js'
 import type { ServeConsole } from './console-files.js'
-import type { Admission } from './exchange.js'
-import type { GrpcLimits } from './grpc/limits.js'
+import type { Admission } from './method-call.js'
+import type { GrpcLimits } from './transport/limits.js'
 import { GrpcServer } from './grpc/server.js'
 import { HttpServer } from './http/server.js'
-import { Listeners, type Placement, type RunningServer } from './listeners.js'
+import { Listeners, type Placement, type RunningServer } from './net/listener-group.js'
 import type { Logger } from './logger.js'
-import { Metrics } from './metrics.js'
-import { metricsListener } from './metrics-listener.js'
+import { Metrics } from './telemetry/metrics.js'
+import { metricsListener } from './telemetry/metrics-listener.js'
 import { Router } from './router.js'
 import { StandardServices } from './standard/services.js'
-import type { TracingOptions } from './tracing.js'
+import type { TracingOptions } from './telemetry/tracing.js'
 
 export interface ServeOptions {
   readonly store: Store
@@ -95,7 +95,7 @@ export function serve(options: ServeOptions): Promise<RunningServer> {
 
   return listeners.starting(async () => {
     if (options.tracing) {
-      const tracing = await (await import('./tracing.js')).startTracing(options.tracing, logger)
+      const tracing = await (await import('./telemetry/tracing.js')).startTracing(options.tracing, logger)
       observers.push(tracing.observer)
       queryObservers.push(tracing.queryObserver)
       listeners.onDrained(tracing.close)

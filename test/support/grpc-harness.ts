@@ -11,7 +11,7 @@ import { createConnection, type Socket } from 'node:net'
 import { type CallOptions, type ChannelOptions, Client, credentials, Metadata, type StatusObject } from '@grpc/grpc-js'
 import { onTestFinished, vi } from 'vitest'
 import { CloveError, messageOf } from '../../src/model/errors.js'
-import type { GrpcCall, GrpcHandler, GrpcStatus } from '../../src/server/grpc/handler.js'
+import type { GrpcCall, GrpcHandler, GrpcStatus } from '../../src/server/transport/handler.js'
 import { GrpcServer, type GrpcServerOptions } from '../../src/server/grpc/server.js'
 
 export const PATH = '/test.Service/Method'

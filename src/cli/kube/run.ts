@@ -10,9 +10,9 @@ import { changeSchema, readStoredSchema } from '../../integrations/stored-schema
 import { invalid } from '../../model/options.js'
 import { formatRelationship } from '../../model/relationship-text.js'
 import { compileSchema } from '../../schema/compile.js'
-import { Listeners } from '../../server/listeners.js'
-import { metricsListener } from '../../server/metrics-listener.js'
-import { webListener } from '../../server/web-listener.js'
+import { Listeners } from '../../server/net/listener-group.js'
+import { metricsListener } from '../../server/telemetry/metrics-listener.js'
+import { webListener } from '../../server/net/web-listener.js'
 import { databaseOf, isEmbedded } from '../database.js'
 import { print } from '../output.js'
 import { placementOf } from '../placement.js'
@@ -58,7 +58,7 @@ async function start(invocation: KubeInvocation, rules: readonly Rule[], running
   collectDefaultMetrics({ register: registry })
   const tracingOptions = tracingOf(flags)
   const tracing =
-    tracingOptions && (await (await import('../../server/tracing.js')).startTracing(tracingOptions, logger))
+    tracingOptions && (await (await import('../../server/telemetry/tracing.js')).startTracing(tracingOptions, logger))
   if (tracing) running.onDrained(tracing.close)
   const proxy = await startProxy({ db, cluster, rules, journalPath, identifiers, registry, tracing, logger })
   running.onDrained(proxy.close)

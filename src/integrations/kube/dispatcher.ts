@@ -1,5 +1,5 @@
 // Sends each request of a user who has signed in to the part that judges and serves it.
-import { readBody } from '../../server/web-listener.js'
+import { readBody } from '../../server/net/web-listener.js'
 import { type Exchange, relay } from './exchange.js'
 import { Access } from './filter/access.js'
 import { isFromPast, serveList } from './filter/list.js'

@@ -19,7 +19,7 @@ import {
   unary,
 } from '../../../test/support/grpc-harness.js'
 import { CloveError } from '../../model/errors.js'
-import type { GrpcHandler } from './handler.js'
+import type { GrpcHandler } from '../transport/handler.js'
 import { GrpcServer } from './server.js'
 
 const HANG: GrpcHandler = { kind: 'unary', handle: never }

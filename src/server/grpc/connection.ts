@@ -9,10 +9,10 @@ import {
 import type { Socket } from 'node:net'
 import { CloveError } from '../../model/errors.js'
 import { type CallHost, ServerCall } from './call.js'
-import type { GrpcRouter } from './handler.js'
-import { type GrpcLimits, sweepIntervalMs } from './limits.js'
+import type { GrpcRouter } from '../transport/handler.js'
+import { type GrpcLimits, sweepIntervalMs } from '../transport/limits.js'
 import { headerListBytes } from './metadata.js'
-import { ResetAllowance } from './resets.js'
+import { ResetAllowance } from './reset-budget.js'
 import { respondWithoutBody, WRITE_SLICE_BYTES } from './response.js'
 
 const MEBIBYTE = 1024 * 1024

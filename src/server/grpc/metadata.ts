@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http2'
-import type { GrpcStatus } from './handler.js'
+import type { GrpcStatus } from '../transport/handler.js'
 
 export type Fields = Record<string, string>
 

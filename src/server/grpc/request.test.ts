@@ -20,7 +20,7 @@ import {
   serve,
 } from '../../../test/support/grpc-harness.js'
 import type { CloveError } from '../../model/errors.js'
-import type { GrpcHandler } from './handler.js'
+import type { GrpcHandler } from '../transport/handler.js'
 
 /** A handler that counts messages and records how its requests ended. */
 function importer(ready?: Promise<void>): { handler: GrpcHandler; seen: { messages: number; endings: string[] } } {

@@ -18,7 +18,7 @@ import {
   unary,
 } from '../../../test/support/grpc-harness.js'
 import { CloveError } from '../../model/errors.js'
-import type { GrpcHandler } from './handler.js'
+import type { GrpcHandler } from '../transport/handler.js'
 
 function endless(): { handler: GrpcHandler; seen: { pulls: number; closed: boolean } } {
   const seen = { pulls: 0, closed: false }

@@ -23,7 +23,7 @@ import {
   serve,
   unary,
 } from '../../../test/support/grpc-harness.js'
-import type { GrpcHandler } from './handler.js'
+import type { GrpcHandler } from '../transport/handler.js'
 import { GrpcServer } from './server.js'
 
 const HANG: GrpcHandler = { kind: 'unary', handle: never }

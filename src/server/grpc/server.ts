@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net'
 import { TLSSocket } from 'node:tls'
-import { SocketServer, type SocketServerOptions } from '../socket-server.js'
+import { SocketServer, type SocketServerOptions } from '../net/socket-server.js'
 import { Connection } from './connection.js'
-import type { GrpcRouter } from './handler.js'
+import type { GrpcRouter } from '../transport/handler.js'
 
 export interface GrpcServerOptions extends GrpcRouter, SocketServerOptions {}
 

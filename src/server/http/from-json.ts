@@ -7,7 +7,7 @@ import { assert, CloveError, quote } from '../../model/errors.js'
 import { isJsonObject, type Json, type JsonObject } from '../../model/json.js'
 import { malformed } from './json-splitter.js'
 import { enumName, enumValues, type MessageInfo } from './message-types.js'
-import { parseTimestamp } from './time-text.js'
+import { parseTimestamp } from './time-format.js'
 
 const LONE_SURROGATE = /\p{Cs}/u
 const DECIMAL = /^-?\d+(\.\d+)?([eE][+-]?\d+)?$/

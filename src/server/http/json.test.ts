@@ -10,7 +10,7 @@ import { fromJson } from './from-json.js'
 import { enumValues } from './message-types.js'
 import { openApiText } from './openapi.js'
 import { ROUTES } from './routes.js'
-import { formatDuration, formatTimestamp, parseTimestamp } from './time-text.js'
+import { formatDuration, formatTimestamp, parseTimestamp } from './time-format.js'
 import { toJson } from './to-json.js'
 
 const named = (name) => METHODS.find(({ info }) => info.name === name)

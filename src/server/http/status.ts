@@ -1,5 +1,5 @@
 import { Status, StatusCode, statusCodec } from '../../api/status.js'
-import type { GrpcStatus } from '../grpc/handler.js'
+import type { GrpcStatus } from '../transport/handler.js'
 import type { JsonPart } from './to-json.js'
 
 const HTTP_STATUS: Readonly<Partial<Record<number, number>>> = {

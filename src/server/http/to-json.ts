@@ -5,7 +5,7 @@ import { ErrorInfo } from '../../api/status.js'
 import { Violations } from '../../api/messages/buf-validate.js'
 import { assert } from '../../model/errors.js'
 import { enumName, type MessageInfo } from './message-types.js'
-import { formatDuration, formatTimestamp, type Time } from './time-text.js'
+import { formatDuration, formatTimestamp, type Time } from './time-format.js'
 
 /** Text, or a protobuf message to write as proto3 JSON. */
 export type JsonPart = string | { readonly type: MessageInfo; readonly bytes: Uint8Array }

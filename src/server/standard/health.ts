@@ -2,7 +2,7 @@ import { v1 } from '@authzed/authzed-node'
 import { CloveService } from '../../api/messages/clove.js'
 import { codecOf } from '../../api/codec.js'
 import { CloveError, quote } from '../../model/errors.js'
-import type { GrpcReplies } from '../grpc/handler.js'
+import type { GrpcReplies } from '../transport/handler.js'
 import {
   HealthCheckRequest,
   HealthCheckResponse,

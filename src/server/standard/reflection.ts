@@ -1,8 +1,8 @@
 import { codecOf, type Decoded, type Encodable } from '../../api/codec.js'
 import { StatusCode } from '../../api/status.js'
 import { quote } from '../../model/errors.js'
-import type { GrpcReplies } from '../grpc/handler.js'
-import { type CatalogFile, serverCatalog } from './catalog.js'
+import type { GrpcReplies } from '../transport/handler.js'
+import { type CatalogFile, serverCatalog } from './reflection-catalog.js'
 import { REFLECTION_V1, type ReflectionRequest, type ReflectionResponse } from './reflection-protocol.js'
 import type { ServingState } from './serving-state.js'
 

@@ -1,4 +1,4 @@
-import type { GrpcCall, GrpcHandler } from '../grpc/handler.js'
+import type { GrpcCall, GrpcHandler } from '../transport/handler.js'
 import { checkHealth, listHealth, watchHealth } from './health.js'
 import { reflect } from './reflection.js'
 import { ServingState } from './serving-state.js'

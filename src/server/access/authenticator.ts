@@ -1,7 +1,7 @@
 import { timingSafeEqual } from 'node:crypto'
-import { CloveError } from '../model/errors.js'
-import type { Principal } from './access/principal.js'
-import type { ServiceAccounts } from './access/service-accounts.js'
+import { CloveError } from '../../model/errors.js'
+import type { Principal } from './principal.js'
+import type { ServiceAccounts } from './service-accounts.js'
 
 const LENGTH_BYTES = 4
 const BLOCK_BYTES = 256

@@ -8,13 +8,13 @@ import {
   type SpanExporter,
   TraceIdRatioBasedSampler,
 } from '@opentelemetry/sdk-trace-base'
-import { StatusCode } from '../api/status.js'
-import { messageOf } from '../model/errors.js'
-import { VERSION } from '../model/version.js'
-import type { StoreTiming } from '../store/wrappers/timing.js'
-import type { CallObserver } from './call-record.js'
-import type { GrpcCall } from './grpc/handler.js'
-import type { Logger } from './logger.js'
+import { StatusCode } from '../../api/status.js'
+import { messageOf } from '../../model/errors.js'
+import { VERSION } from '../../model/version.js'
+import type { StoreTiming } from '../../store/wrappers/timing.js'
+import type { CallObserver } from '../call-record.js'
+import type { GrpcCall } from '../transport/handler.js'
+import type { Logger } from '../logger.js'
 
 export interface TracingOptions {
   readonly provider: 'otlphttp' | 'otlpgrpc'

@@ -1,7 +1,7 @@
-import { messageOf } from '../model/errors.js'
+import { messageOf } from '../../model/errors.js'
 import { type Address, formatAddress, type Listener, listenOn } from './address.js'
-import { CertificateFiles } from './certificates.js'
-import type { Logger } from './logger.js'
+import { CertificateFiles } from './certificate-files.js'
+import type { Logger } from '../logger.js'
 import type { Certificate } from './socket-server.js'
 
 export interface Placement {

@@ -1,10 +1,10 @@
 import { once } from 'node:events'
 import { type AddressInfo, createServer, type Server, type ServerOpts, type Socket } from 'node:net'
 import { createSecureContext, type TLSSocket, Server as TlsServer } from 'node:tls'
-import { assert, CloveError } from '../model/errors.js'
+import { assert, CloveError } from '../../model/errors.js'
 import type { Address, Listener } from './address.js'
-import { ignoreError } from './grpc/connection.js'
-import { type GrpcLimits, sweepIntervalMs, withDefaultLimits } from './grpc/limits.js'
+import { ignoreError } from '../grpc/connection.js'
+import { type GrpcLimits, sweepIntervalMs, withDefaultLimits } from '../transport/limits.js'
 
 export interface Certificate {
   readonly cert: string | Buffer

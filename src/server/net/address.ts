@@ -1,5 +1,5 @@
 import { type AddressInfo, isIPv4 } from 'node:net'
-import { CloveError, messageOf, quote } from '../model/errors.js'
+import { CloveError, messageOf, quote } from '../../model/errors.js'
 
 /** No host means every interface, and port 0 any free port. */
 export interface Address {

@@ -3,8 +3,8 @@ import { StatusCode } from '../../api/status.js'
 import { CloveError, messageOf, quote } from '../../model/errors.js'
 import { CommitInDoubt } from '../../store/store.js'
 import { clip, type Summary, summarizeRequest, summarizeResponse } from './audit-summary.js'
-import { LineFile } from './line-file.js'
-import type { Principal } from './principal.js'
+import { LineFile } from './line-writer.js'
+import type { Principal } from '../access/principal.js'
 
 export interface AuditEntry {
   readonly requestId: string

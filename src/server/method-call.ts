@@ -7,7 +7,7 @@ import type { Engine } from '../engine/engine.js'
 import { CloveError, quote } from '../model/errors.js'
 import type { Principal, Right } from './access/principal.js'
 import type { CallRecord } from './call-record.js'
-import type { GrpcCall, GrpcHandler, GrpcReplies } from './grpc/handler.js'
+import type { GrpcCall, GrpcHandler, GrpcReplies } from './transport/handler.js'
 
 /** A caller that has been recognised. */
 export interface Admission {

@@ -1,4 +1,4 @@
-import type { GrpcLimits } from './limits.js'
+import type { GrpcLimits } from '../transport/limits.js'
 
 /** How many stream endings each watched one stands for. */
 const SAMPLING_PERIOD = 32

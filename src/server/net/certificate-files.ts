@@ -1,8 +1,8 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { createSecureContext } from 'node:tls'
-import { CloveError, messageOf, quote } from '../model/errors.js'
-import type { Logger } from './logger.js'
+import { CloveError, messageOf, quote } from '../../model/errors.js'
+import type { Logger } from '../logger.js'
 import type { Certificate } from './socket-server.js'
 
 const POLL_INTERVAL_MS = 1000

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto'
 import { existsSync, linkSync, rmSync, statSync, writeFileSync } from 'node:fs'
-import { readText } from '../files/text.js'
-import { fileError } from '../model/decode-text.js'
-import { messageOf } from '../model/errors.js'
+import { readText } from '../../files/text.js'
+import { fileError } from '../../model/decode-text.js'
+import { messageOf } from '../../model/errors.js'
 
 export const KEY_FILE = 'clove.key'
 

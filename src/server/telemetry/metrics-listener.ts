@@ -1,7 +1,7 @@
 import type { RequestListener } from 'node:http'
 import type { Registry } from 'prom-client'
-import type { Certificate } from './socket-server.js'
-import { type WebListener, webListener } from './web-listener.js'
+import type { Certificate } from '../net/socket-server.js'
+import { type WebListener, webListener } from '../net/web-listener.js'
 
 /** Serves `/metrics`, which needs no key and holds no ids. */
 export function metricsListener(registry: Registry, tls?: Certificate): WebListener {

@@ -1,9 +1,9 @@
 import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
-import { FIRST_CERTIFICATE as FIRST, SECOND_CERTIFICATE as SECOND } from '../../test/support/grpc-certificates.js'
-import { tempFolder } from '../../test/support/temp.js'
-import { CertificateFiles } from './certificates.js'
+import { FIRST_CERTIFICATE as FIRST, SECOND_CERTIFICATE as SECOND } from '../../../test/support/grpc-certificates.js'
+import { tempFolder } from '../../../test/support/temp.js'
+import { CertificateFiles } from './certificate-files.js'
 
 function writePair(folder, pair) {
   mkdirSync(folder, { recursive: true })

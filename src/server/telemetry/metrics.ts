@@ -1,13 +1,13 @@
 import { v1 } from '@authzed/authzed-node'
 import { collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client'
-import type { Decoded, Encodable } from '../api/codec.js'
-import type { Method } from '../api/method.js'
-import { METHODS } from '../api/methods.js'
-import { StatusCode } from '../api/status.js'
-import type { Engine } from '../engine/engine.js'
-import type { StoreTiming } from '../store/wrappers/timing.js'
-import type { CallRecord } from './call-record.js'
-import { Distribution, Tally } from './tallies.js'
+import type { Decoded, Encodable } from '../../api/codec.js'
+import type { Method } from '../../api/method.js'
+import { METHODS } from '../../api/methods.js'
+import { StatusCode } from '../../api/status.js'
+import type { Engine } from '../../engine/engine.js'
+import type { StoreTiming } from '../../store/wrappers/timing.js'
+import type { CallRecord } from '../call-record.js'
+import { Distribution, Tally } from './fast-metrics.js'
 
 const SECONDS = [0.0001, 0.0003, 0.001, 0.003, 0.006, 0.01, 0.018, 0.032, 0.056, 0.1, 0.178, 0.316, 0.562, 1, 5]
 const COUNTS = [0, 1, 3, 10, 32, 100, 316, 1000, 3162, 10_000]
