@@ -1,6 +1,6 @@
 // A gRPC client that decodes nothing, so that on a small machine it leaves the server its share.
 import { connect } from 'node:http2'
-import { methodNamed } from '../dist/client/channel.js'
+import { methodNamed } from '../dist/client/remote/channel.js'
 import { encodeFrames } from '../dist/server/grpc/frames.js'
 import { KEY } from './servers.js'
 

@@ -52,7 +52,7 @@ async function serverVersion(invocation: Invocation): Promise<string | undefined
     if (error.code !== 'unauthenticated' || invocation.flags.given.has('endpoint')) throw error
   })
   if (!options) return undefined
-  const { Channel } = await import('../client/channel.js')
+  const { Channel } = await import('../client/remote/channel.js')
   const headers = { ...options.headers, 'io.spicedb.requestversion': '1' }
   const channel = new Channel({ ...options, headers, maxRetries: 0, timeoutMs: SILENCE_MS })
   let version: string | undefined

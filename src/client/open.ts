@@ -9,8 +9,8 @@ import type { Clove } from './types.js'
 /** Opens a database in this process. */
 export async function open<S extends SchemaTypes = SchemaTypes>(options: OpenOptions = {}): Promise<Clove<S>> {
   const [{ prepareEngine }, { embeddedBackend }] = await Promise.all([
-    import('./open-engine.js'),
-    import('./embedded-backend.js'),
+    import('./embedded/open-engine.js'),
+    import('./embedded/embedded-backend.js'),
   ])
   const { store, load } = await prepareEngine(options)
   return createClient(embeddedBackend(await load(store))) as unknown as Clove<S>
@@ -27,7 +27,7 @@ export function connect<S extends SchemaTypes = SchemaTypes>(options: ConnectOpt
   if (typeof token !== 'string' || !/^[ -~]+$/.test(token))
     throw invalid('`token` must be a key or token, in printable ASCII')
   if (tls !== undefined && typeof tls !== 'boolean') onlyKeys(tls, '`tls`', ['ca', 'serverName', 'verify'])
-  const backend = import('./remote-backend.js').then(({ RemoteBackend }) => new RemoteBackend(options))
+  const backend = import('./remote/remote-backend.js').then(({ RemoteBackend }) => new RemoteBackend(options))
   // The first call reports a failure; until then it is nobody's.
   backend.catch(() => {})
   return createClient(backend) as unknown as Clove<S>

@@ -1,8 +1,8 @@
 // The entry point `clovedb/server`. Whatever is exported here is promised for good.
 import { createClient } from '../client/client.js'
-import { embeddedBackend } from '../client/embedded-backend.js'
+import { embeddedBackend } from '../client/embedded/embedded-backend.js'
 import type { Clove, OpenOptions, SchemaTypes } from '../client/index.js'
-import { OPEN_KEYS, prepareEngine } from '../client/open-engine.js'
+import { OPEN_KEYS, prepareEngine } from '../client/embedded/open-engine.js'
 import { invalid, onlyKeys } from '../model/options.js'
 import { formatAddress, parseAddress } from '../server/net/address.js'
 import { Callers } from '../server/access/authenticator.js'

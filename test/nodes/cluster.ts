@@ -1,6 +1,6 @@
 import { onTestFinished } from 'vitest'
 import { createClient } from '../../src/client/client.js'
-import { embeddedBackend } from '../../src/client/embedded-backend.js'
+import { embeddedBackend } from '../../src/client/embedded/embedded-backend.js'
 import { Engine } from '../../src/engine/engine.js'
 import { openPostgres } from '../../src/store/open.js'
 

@@ -1,4 +1,4 @@
-import { isTransient } from '../../client/retry.js'
+import { isTransient } from '../../client/remote/retry.js'
 import type { WatchEvent } from '../../engine/watch/watch-events.js'
 import type { Remote } from '../backup/remote.js'
 import { changesAfter, Landmark } from './landmark.js'

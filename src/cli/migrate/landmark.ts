@@ -1,5 +1,5 @@
 import { v1 } from '@authzed/authzed-node'
-import { watchEvents } from '../../client/from-replies.js'
+import { watchEvents } from '../../client/remote/from-responses.js'
 import type { WatchEvent } from '../../engine/watch/watch-events.js'
 import type { Remote } from '../backup/remote.js'
 

@@ -1,6 +1,6 @@
 import { toObject, toSubject } from '../../api/convert/to-wire.js'
 import { objectFrom, subjectFrom } from '../../client/arguments.js'
-import { foundSubject, lookupAnswer } from '../../client/from-replies.js'
+import { foundSubject, lookupAnswer } from '../../client/remote/from-responses.js'
 import type { Found } from '../../evaluate/query.js'
 import { CloveError, quote } from '../../model/errors.js'
 import { invalid } from '../../model/options.js'

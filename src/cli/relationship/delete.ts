@@ -1,7 +1,7 @@
 import { v1 } from '@authzed/authzed-node'
 import { toFilter, toObject } from '../../api/convert/to-wire.js'
 import { objectFrom } from '../../client/arguments.js'
-import type { ResponseOf } from '../../client/channel.js'
+import type { ResponseOf } from '../../client/remote/channel.js'
 import { CloveError } from '../../model/errors.js'
 import { invalid } from '../../model/options.js'
 import { replyJson, withChannel } from '../calls.js'
@@ -10,7 +10,7 @@ import { Progress } from '../progress.js'
 import type { JSON_FLAG } from '../read-flags.js'
 import type { Invocation } from '../tool.js'
 import type { BULK_DELETE_FLAGS } from './commands.js'
-import { counted, mayHaveHappened, withNote } from './outcome.js'
+import { counted, mayHaveHappened, withNote } from '../../client/bulk/partial-failure.js'
 import { patternOf } from './pattern.js'
 
 const { PARTIAL } = v1.DeleteRelationshipsResponse_DeletionProgress

@@ -12,7 +12,7 @@ import { Progress } from '../progress.js'
 import { type Invocation, textFlag } from '../tool.js'
 import type { WRITE_FLAGS } from './commands.js'
 import { parseLine, relationshipOfWords } from './line.js'
-import { writeLines } from './write-lines.js'
+import { writeLines } from '../../client/bulk/write-lines.js'
 
 export async function runWrite(
   operation: Update['operation'],

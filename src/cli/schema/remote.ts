@@ -1,4 +1,4 @@
-import { Channel } from '../../client/channel.js'
+import { Channel } from '../../client/remote/channel.js'
 import { readImport } from '../../files/schema-file.js'
 import { fileError } from '../../model/decode-text.js'
 import { parsePrefix } from '../../schema/prefix.js'

@@ -1,5 +1,5 @@
 // What `schema write`, `schema copy` and `import` share.
-import type { Channel } from '../../client/channel.js'
+import type { Channel } from '../../client/remote/channel.js'
 import { CloveError, quote } from '../../model/errors.js'
 import { finish } from '../../model/concurrency/coroutine.js'
 import { flattenSchema } from '../../schema/print/flatten.js'

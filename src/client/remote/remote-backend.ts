@@ -1,7 +1,7 @@
 import { v1 } from '@authzed/authzed-node'
-import type { Decoded, Encodable } from '../api/codec.js'
-import { fromRelationship } from '../api/convert/from-wire.js'
-import { toStruct } from '../api/convert/struct.js'
+import type { Decoded, Encodable } from '../../api/codec.js'
+import { fromRelationship } from '../../api/convert/from-wire.js'
+import { toStruct } from '../../api/convert/struct.js'
 import {
   toCheck,
   toConsistency,
@@ -11,14 +11,14 @@ import {
   toRelationship,
   toSubject,
   toUpdate,
-} from '../api/convert/to-wire.js'
-import { type Consistency, MINIMIZE_LATENCY } from '../engine/consistency.js'
-import type { DeleteObjectRequest, DeleteRequest } from '../engine/write/delete-relationships.js'
-import type { Caller } from '../engine/scheduler.js'
-import type { Assumed, At } from '../engine/engine.js'
-import type { Batch, LookupPaging, Paging } from '../engine/read/paging.js'
-import type { WatchEvent, WatchRequest } from '../engine/watch/watch-service.js'
-import type { WriteRequest } from '../engine/write/write-relationships.js'
+} from '../../api/convert/to-wire.js'
+import { type Consistency, MINIMIZE_LATENCY } from '../../engine/consistency.js'
+import type { DeleteObjectRequest, DeleteRequest } from '../../engine/write/delete-relationships.js'
+import type { Caller } from '../../engine/scheduler.js'
+import type { Assumed, At } from '../../engine/engine.js'
+import type { Batch, LookupPaging, Paging } from '../../engine/read/paging.js'
+import type { WatchEvent, WatchRequest } from '../../engine/watch/watch-service.js'
+import type { WriteRequest } from '../../engine/write/write-relationships.js'
 import type {
   Answer,
   CheckQuestion,
@@ -26,18 +26,18 @@ import type {
   PermissionsQuestion,
   ResourcesQuestion,
   SubjectsQuestion,
-} from '../evaluate/query.js'
-import { CloveError, hasCode } from '../model/errors.js'
-import type { Filter } from '../model/filter.js'
-import type { Relationship } from '../model/relationship.js'
-import type { Backend } from './backend.js'
+} from '../../evaluate/query.js'
+import { CloveError, hasCode } from '../../model/errors.js'
+import type { Filter } from '../../model/filter.js'
+import type { Relationship } from '../../model/relationship.js'
+import type { Backend } from '../backend.js'
 import { Channel, type ResponseOf } from './channel.js'
-import type { ConnectOptions } from './connection-options.js'
-import { checkAnswer, explanationOf, foundSubject, lookupAnswer, pairResult, watchEvents } from './from-replies.js'
+import type { ConnectOptions } from '../connection-options.js'
+import { checkAnswer, explanationOf, foundSubject, lookupAnswer, pairResult, watchEvents } from './from-responses.js'
 import { headToken } from './head-token.js'
-import { OwnWrites } from './own-writes.js'
-import { verdictOf } from './results.js'
-import type { Explanation } from './types.js'
+import { OwnWrites } from './read-your-writes.js'
+import { verdictOf } from '../results.js'
+import type { Explanation } from '../types.js'
 
 type Cursored = Decoded<Pick<v1.LookupResourcesResponse, 'afterResultCursor'>>
 

@@ -8,13 +8,13 @@ import {
   Metadata,
   type ServiceError,
 } from '@grpc/grpc-js'
-import type { Method } from '../api/method.js'
-import { fromStatus, statusCodec } from '../api/status.js'
-import { type Caller, throwIfAbandoned } from '../engine/scheduler.js'
-import { CloveError, quote } from '../model/errors.js'
-import type { ConnectOptions } from './connection-options.js'
-import { ProxiedCredentials } from './proxy.js'
-import { type CallOptions, Supervision } from './supervision.js'
+import type { Method } from '../../api/method.js'
+import { fromStatus, statusCodec } from '../../api/status.js'
+import { type Caller, throwIfAbandoned } from '../../engine/scheduler.js'
+import { CloveError, quote } from '../../model/errors.js'
+import type { ConnectOptions } from '../connection-options.js'
+import { ProxiedCredentials } from './socks-proxy.js'
+import { type CallOptions, Supervision } from './call-monitor.js'
 import { TlsCredentials } from './tls-credentials.js'
 
 const CONNECT_TIMEOUT_MS = 10_000

@@ -1,5 +1,5 @@
-import { type Consistency, FULLY_CONSISTENT, MINIMIZE_LATENCY } from '../engine/consistency.js'
-import { hasCode } from '../model/errors.js'
+import { type Consistency, FULLY_CONSISTENT, MINIMIZE_LATENCY } from '../../engine/consistency.js'
+import { hasCode } from '../../model/errors.js'
 
 /**
  * Remembers how fresh a read must be to see this client's writes. Tokens cannot be compared, so after writes that

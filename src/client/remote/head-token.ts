@@ -1,6 +1,6 @@
 import { v1 } from '@authzed/authzed-node'
-import type { Caller } from '../engine/scheduler.js'
-import { hasCode } from '../model/errors.js'
+import type { Caller } from '../../engine/scheduler.js'
+import { hasCode } from '../../model/errors.js'
 import type { Channel } from './channel.js'
 
 const CHECKPOINT_WAIT_MS = 2000

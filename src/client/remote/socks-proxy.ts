@@ -2,7 +2,7 @@ import type { Socket } from 'node:net'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { ChannelCredentials, type ChannelOptions } from '@grpc/grpc-js'
 import { SocksClient, type SocksProxy } from 'socks'
-import { CloveError, messageOf, quote } from '../model/errors.js'
+import { CloveError, messageOf, quote } from '../../model/errors.js'
 
 const HANDSHAKE_TIMEOUT_MS = 10_000
 const HOST_AND_PORT = /^(?:\[([\da-f:.]+)\]|([\w.-]+)):(\d{1,5})$/i

@@ -4,7 +4,7 @@ import { relationshipSize } from '../../model/protobuf-size.js'
 import type { Relationship } from '../../model/relationship.js'
 import { formatKey } from '../../model/relationship-text.js'
 import { formatShape, shapeOfRelationship } from '../../schema/subject-shape.js'
-import { counted, mayHaveHappened, withNote } from './outcome.js'
+import { counted, mayHaveHappened, withNote } from './partial-failure.js'
 
 const SOURCE = 'stdin'
 /** With the largest relationship added, this is still within the 4 MiB that a server takes by default. */

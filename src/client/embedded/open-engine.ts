@@ -1,10 +1,10 @@
-import { Engine } from '../engine/engine.js'
-import { quote } from '../model/errors.js'
-import { invalid, onlyKeys, positiveWhole } from '../model/options.js'
-import { openStoreAt } from '../store/open.js'
-import type { Store } from '../store/store.js'
-import { integrityWrapper, requireUnsigned } from '../store/wrappers/integrity.js'
-import type { OpenOptions } from './connection-options.js'
+import { Engine } from '../../engine/engine.js'
+import { quote } from '../../model/errors.js'
+import { invalid, onlyKeys, positiveWhole } from '../../model/options.js'
+import { openStoreAt } from '../../store/open.js'
+import type { Store } from '../../store/store.js'
+import { integrityWrapper, requireUnsigned } from '../../store/wrappers/integrity.js'
+import type { OpenOptions } from '../connection-options.js'
 
 export const OPEN_KEYS = ['datastore', 'maxDepth', 'gcWindowMs', 'memoryBudgetBytes', 'maxStalenessMs', 'integrity']
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { type Caller, throwIfAbandoned } from '../engine/scheduler.js'
-import { CloveError, hasCode } from '../model/errors.js'
-import { isTlsMismatch } from '../model/tls-errors.js'
+import { type Caller, throwIfAbandoned } from '../../engine/scheduler.js'
+import { CloveError, hasCode } from '../../model/errors.js'
+import { isTlsMismatch } from '../../model/tls-errors.js'
 
 const FIRST_DELAY_MS = 100
 const LONGEST_DELAY_MS = 2000

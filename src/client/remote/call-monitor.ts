@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events'
 import type { Metadata, StatusObject } from '@grpc/grpc-js'
-import { type Caller, throwIfAbandoned } from '../engine/scheduler.js'
-import { CloveError } from '../model/errors.js'
+import { type Caller, throwIfAbandoned } from '../../engine/scheduler.js'
+import { CloveError } from '../../model/errors.js'
 
 export interface CallOptions extends Caller {
   /** How long the call may go without a reply or a next message. */

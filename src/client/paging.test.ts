@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { eachOnce } from './pages.js'
+import { eachOnce } from './paging.js'
 
 const yes = (id) => ({ id, answer: { kind: 'yes' } })
 const lacking = (id, ...missing) => ({ id, answer: { kind: 'conditional', missing } })

@@ -1,10 +1,10 @@
-import { FULLY_CONSISTENT, MINIMIZE_LATENCY } from '../engine/consistency.js'
-import type { Engine } from '../engine/engine.js'
-import type { TraceStep } from '../evaluate/trace.js'
-import { CloveError } from '../model/errors.js'
-import type { Backend } from './backend.js'
-import { verdictOf } from './results.js'
-import type { Explanation } from './types.js'
+import { FULLY_CONSISTENT, MINIMIZE_LATENCY } from '../../engine/consistency.js'
+import type { Engine } from '../../engine/engine.js'
+import type { TraceStep } from '../../evaluate/trace.js'
+import { CloveError } from '../../model/errors.js'
+import type { Backend } from '../backend.js'
+import { verdictOf } from '../results.js'
+import type { Explanation } from '../types.js'
 
 function explanationOf({ resource, name, outcome, caveats, gate, repeat, children }: TraceStep): Explanation {
   const failed = outcome instanceof CloveError
