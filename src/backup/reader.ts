@@ -2,8 +2,8 @@ import type { FileHandle } from 'node:fs/promises'
 import { fileError } from '../model/decode-text.js'
 import { messageOf, quote } from '../model/errors.js'
 import type { Relationship } from '../model/relationship.js'
-import { ByteSource, EndOfFile } from './byte-source.js'
-import { decompressorFor, type Header, MAGIC, readBlock, readHeader, SCHEMA_KEY } from './container.js'
+import { ByteSource, EndOfFile } from './byte-reader.js'
+import { decompressorFor, type Header, MAGIC, readBlock, readHeader, SCHEMA_KEY } from './avro-container.js'
 import { COUNT_KEY, decoderFor, type Entry, REVISION_KEY, UNFINISHED } from './records.js'
 
 export interface Backup {

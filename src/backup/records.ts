@@ -7,7 +7,7 @@ import { quote } from '../model/errors.js'
 import type { Instant } from '../model/instant.js'
 import { canonicalJson, isJsonObject, type Json } from '../model/json.js'
 import { type Relationship, validateRelationship } from '../model/relationship.js'
-import type { Block } from './container.js'
+import type { Block } from './avro-container.js'
 
 export const REVISION_KEY = 'com.authzed.spicedb.zedtoken.v1'
 /** Clove's addition, which other readers skip: the number of relationships, or `UNFINISHED`, padded to one width. */

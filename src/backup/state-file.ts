@@ -5,7 +5,7 @@ import { dirname } from 'node:path'
 import { readText } from '../files/text.js'
 import { fileError } from '../model/decode-text.js'
 import { isJsonObject } from '../model/json.js'
-import { onDisk, PRIVATE, withFile } from './disk.js'
+import { onDisk, PRIVATE, withFile } from './file-io.js'
 
 type FieldType = 'string' | 'number' | 'boolean' | 'optional string'
 

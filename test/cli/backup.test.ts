@@ -3,7 +3,7 @@ import { appendFileSync, existsSync, readdirSync, readFileSync, statSync, trunca
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { describe, expect, test, vi } from 'vitest'
-import { Prefixes } from '../../src/backup/prefixes.js'
+import { Prefixes } from '../../src/backup/prefix-rules.js'
 import { createBackup } from '../../src/cli/backup/create.js'
 import { withBackup } from '../../src/cli/backup/input.js'
 import { restore } from '../../src/cli/backup/restore.js'

@@ -1,6 +1,6 @@
 // What the tests of backups and of migration share.
 import { onTestFinished, vi } from 'vitest'
-import { Remote } from '../../src/cli/backup/remote.js'
+import { Remote } from '../../src/backup/operations/remote-server.js'
 import { connect } from '../../src/client/index.js'
 import { formatRelationship } from '../../src/model/relationship-text.js'
 import { startTestServer } from '../../src/testing/index.js'

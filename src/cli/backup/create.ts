@@ -1,7 +1,7 @@
 import { existsSync, lstatSync, statSync } from 'node:fs'
 import { pipeline } from 'node:stream/promises'
-import { onDisk, withFile, withScratchFile } from '../../backup/disk.js'
-import type { Prefixes } from '../../backup/prefixes.js'
+import { onDisk, withFile, withScratchFile } from '../../backup/file-io.js'
+import type { Prefixes } from '../../backup/prefix-rules.js'
 import { StateFile } from '../../backup/state-file.js'
 import { BackupWriter, type Extent, emptyExtent } from '../../backup/writer.js'
 import { fileError } from '../../model/decode-text.js'
@@ -11,7 +11,7 @@ import { outliveReader } from '../output.js'
 import type { Invocation } from '../tool.js'
 import type { CREATE_FLAGS } from './flags.js'
 import { prefixesOf, withProgress } from './input.js'
-import { type Head, Remote } from './remote.js'
+import { type Head, Remote } from '../../backup/operations/remote-server.js'
 
 /** The export has been written up to `cursor`, which is exactly the extent. */
 interface Lock extends Extent {

@@ -1,6 +1,6 @@
 import { rm } from 'node:fs/promises'
-import { withFile } from '../../backup/disk.js'
-import { Redaction } from '../../backup/redaction.js'
+import { withFile } from '../../backup/file-io.js'
+import { Redaction } from '../../backup/redactor.js'
 import { BackupWriter } from '../../backup/writer.js'
 import { CloveError } from '../../model/errors.js'
 import { outliveReader, print } from '../output.js'

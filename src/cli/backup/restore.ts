@@ -1,4 +1,4 @@
-import type { Prefixes } from '../../backup/prefixes.js'
+import type { Prefixes } from '../../backup/prefix-rules.js'
 import type { Backup } from '../../backup/reader.js'
 import { type Imported, importOverConflicts, inBatches } from '../../client/import.js'
 import { CloveError, hasCode } from '../../model/errors.js'
@@ -7,7 +7,7 @@ import { connectionOf } from '../connection.js'
 import type { Invocation } from '../tool.js'
 import type { RESTORE_FLAGS } from './flags.js'
 import { prefixesOf, readThrough, withBackup, withProgress } from './input.js'
-import { isInDoubt, Remote } from './remote.js'
+import { isInDoubt, Remote } from '../../backup/operations/remote-server.js'
 
 export interface Loading {
   readonly onConflict: 'fail' | 'skip' | 'touch'

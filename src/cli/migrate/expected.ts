@@ -1,5 +1,5 @@
 import type { Update } from '../../model/relationship.js'
-import type { Remote } from '../backup/remote.js'
+import type { Remote } from '../../backup/operations/remote-server.js'
 import { changesAfter } from './landmark.js'
 import { schemaAt } from './schemas.js'
 import { digestOf, type SeenChanges } from './seen-changes.js'

@@ -1,6 +1,6 @@
 import { isTransient } from '../../client/remote/retry.js'
 import type { WatchEvent } from '../../engine/watch/watch-events.js'
-import type { Remote } from '../backup/remote.js'
+import type { Remote } from '../../backup/operations/remote-server.js'
 import { changesAfter, Landmark } from './landmark.js'
 import type { Replay } from './replay.js'
 import type { Journal } from './state.js'

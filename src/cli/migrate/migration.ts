@@ -1,7 +1,7 @@
 import { CloveError, hasCode, quote } from '../../model/errors.js'
 import type { Logger } from '../../server/logger.js'
 import { withProgress } from '../backup/input.js'
-import type { Remote } from '../backup/remote.js'
+import type { Remote } from '../../backup/operations/remote-server.js'
 import { load } from '../backup/restore.js'
 import { expectedAt } from './expected.js'
 import { type Following, follow, QUIET_AT_END_MS } from './follow.js'

@@ -1,7 +1,7 @@
 import type { WatchEvent } from '../../engine/watch/watch-events.js'
 import type { Update } from '../../model/relationship.js'
 import { formatKey } from '../../model/relationship-text.js'
-import type { Remote } from '../backup/remote.js'
+import type { Remote } from '../../backup/operations/remote-server.js'
 import { schemaAt } from './schemas.js'
 import { digestOf, SeenChanges } from './seen-changes.js'
 import type { Journal } from './state.js'

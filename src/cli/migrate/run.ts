@@ -1,6 +1,6 @@
 import { CloveError } from '../../model/errors.js'
 import type { Logger } from '../../server/logger.js'
-import { Remote } from '../backup/remote.js'
+import { Remote } from '../../backup/operations/remote-server.js'
 import { print } from '../output.js'
 import type { Invocation } from '../tool.js'
 import { connectionOfEnd } from './ends.js'

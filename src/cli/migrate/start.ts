@@ -1,7 +1,7 @@
 // What must hold before the first write to a target, whether a migration is new or resumed.
 import { fileError } from '../../model/decode-text.js'
 import { CloveError, hasCode, quote } from '../../model/errors.js'
-import type { Remote } from '../backup/remote.js'
+import type { Remote } from '../../backup/operations/remote-server.js'
 import { schemaDifferences } from './schemas.js'
 import { Journal, stateFileAt } from './state.js'
 

@@ -3,7 +3,7 @@ import { crc32, inflateRawSync } from 'node:zlib'
 import avro from 'avsc'
 import { compress, uncompress } from 'snappyjs'
 import { quote } from '../model/errors.js'
-import type { ByteSource } from './byte-source.js'
+import type { ByteSource } from './byte-reader.js'
 
 export const MAGIC = Buffer.from('Obj\x01', 'latin1')
 export const SYNC_BYTES = 16
