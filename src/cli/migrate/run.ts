@@ -5,9 +5,9 @@ import { print } from '../output.js'
 import type { Invocation } from '../tool.js'
 import { connectionOfEnd } from './ends.js'
 import type { MIGRATE_FLAGS } from './flags.js'
-import type { Lag } from './follow.js'
-import { migrate } from './migration.js'
-import type { Verdict } from './verify.js'
+import type { Lag } from '../../migrate/follow.js'
+import { migrate } from '../../migrate/migrate.js'
+import type { Verdict } from '../../migrate/verify.js'
 
 const LOG_LAG_EVERY_MS = 5000
 /** npm passes on a Ctrl-C that the terminal has already delivered. */

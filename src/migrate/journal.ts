@@ -1,4 +1,4 @@
-import { StateFile } from '../../backup/state-file.js'
+import { StateFile } from '../backup/state-file.js'
 
 export interface State {
   readonly from: string

@@ -1,9 +1,9 @@
 // What must hold before the first write to a target, whether a migration is new or resumed.
-import { fileError } from '../../model/decode-text.js'
-import { CloveError, hasCode, quote } from '../../model/errors.js'
-import type { Remote } from '../../backup/operations/remote-server.js'
+import { fileError } from '../model/decode-text.js'
+import { CloveError, hasCode, quote } from '../model/errors.js'
+import type { Remote } from '../backup/operations/remote-server.js'
 import { schemaDifferences } from './schemas.js'
-import { Journal, stateFileAt } from './state.js'
+import { Journal, stateFileAt } from './journal.js'
 
 /** Gives a migration whose target has the snapshot's schema, or is further along. */
 export async function startOrResume(source: Remote, target: Remote, path: string): Promise<Journal> {

@@ -1,8 +1,8 @@
-import { CloveError, messageOf, quote } from '../../model/errors.js'
-import { finish } from '../../model/concurrency/coroutine.js'
-import { compileSchema } from '../../schema/compile.js'
-import { type Difference, diffSchemas } from '../../schema/diff.js'
-import type { Remote } from '../../backup/operations/remote-server.js'
+import { CloveError, messageOf, quote } from '../model/errors.js'
+import { finish } from '../model/concurrency/coroutine.js'
+import { compileSchema } from '../schema/compile.js'
+import { type Difference, diffSchemas } from '../schema/diff.js'
+import type { Remote } from '../backup/operations/remote-server.js'
 
 /**
  * The schema at a past revision. ReadSchema gives only the newest, which may be several changes ahead of the

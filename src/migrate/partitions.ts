@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs'
 import { appendFile } from 'node:fs/promises'
 import { createInterface } from 'node:readline'
 import { crc32 } from 'node:zlib'
-import { onDisk } from '../../backup/file-io.js'
+import { onDisk } from '../backup/file-io.js'
 
 const MOST_BUFFERED_BYTES = 8 * 1024 * 1024
 

@@ -1,10 +1,10 @@
-import type { WatchEvent } from '../../engine/watch/watch-events.js'
-import type { Update } from '../../model/relationship.js'
-import { formatKey } from '../../model/relationship-text.js'
-import type { Remote } from '../../backup/operations/remote-server.js'
+import type { WatchEvent } from '../engine/watch/watch-events.js'
+import type { Update } from '../model/relationship.js'
+import { formatKey } from '../model/relationship-text.js'
+import type { Remote } from '../backup/operations/remote-server.js'
 import { schemaAt } from './schemas.js'
 import { digestOf, SeenChanges } from './seen-changes.js'
-import type { Journal } from './state.js'
+import type { Journal } from './journal.js'
 
 /**
  * Applies the source's changes to the target in their order. Whole transactions are merged into one write while they

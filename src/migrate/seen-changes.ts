@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
-import type { WatchEvent } from '../../engine/watch/watch-events.js'
-import { formatKey } from '../../model/relationship-text.js'
+import type { WatchEvent } from '../engine/watch/watch-events.js'
+import { formatKey } from '../model/relationship-text.js'
 
 const MAX_REMEMBERED = 200_000
 /** Fewer go into the state file, which is rewritten before every write to the target. */

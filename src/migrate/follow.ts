@@ -1,9 +1,9 @@
-import { isTransient } from '../../client/remote/retry.js'
-import type { WatchEvent } from '../../engine/watch/watch-events.js'
-import type { Remote } from '../../backup/operations/remote-server.js'
-import { changesAfter, Landmark } from './landmark.js'
-import type { Replay } from './replay.js'
-import type { Journal } from './state.js'
+import { isTransient } from '../client/remote/retry.js'
+import type { WatchEvent } from '../engine/watch/watch-events.js'
+import type { Remote } from '../backup/operations/remote-server.js'
+import { changesAfter, Landmark } from './head-tracker.js'
+import type { Replay } from './replayer.js'
+import type { Journal } from './journal.js'
 
 const TICK_MS = 100
 const LANDMARK_EVERY_MS = 1000

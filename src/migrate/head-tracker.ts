@@ -1,7 +1,7 @@
 import { v1 } from '@authzed/authzed-node'
-import { watchEvents } from '../../client/remote/from-responses.js'
-import type { WatchEvent } from '../../engine/watch/watch-events.js'
-import type { Remote } from '../../backup/operations/remote-server.js'
+import { watchEvents } from '../client/remote/from-responses.js'
+import type { WatchEvent } from '../engine/watch/watch-events.js'
+import type { Remote } from '../backup/operations/remote-server.js'
 
 const MOST_TOKENS = 100_000
 
