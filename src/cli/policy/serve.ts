@@ -1,5 +1,5 @@
 import type { RequestListener } from 'node:http'
-import { oidcVerifier } from '../../integrations/oidc.js'
+import { oidcVerifier } from '../../integrations/oidc/verifier.js'
 import { apiOf, listenerOf } from '../../integrations/policy/api/handler.js'
 import { applyPolicy } from '../../integrations/policy/apply.js'
 import { Refusal } from '../../integrations/policy/catalog.js'

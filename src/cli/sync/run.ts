@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Clove } from '../../client/index.js'
 import { readText } from '../../files/text.js'
-import { changeSchema } from '../../integrations/stored-schema.js'
+import { changeSchema } from '../../integrations/schema/stored-schema.js'
 import { clampedPageRows } from '../../integrations/sync/file/query.js'
 import { parseSyncFile, type SyncFile } from '../../integrations/sync/file/sync-file.js'
 import { MOST_PAGE_BYTES } from '../../integrations/sync/pages.js'

@@ -1,4 +1,4 @@
-import { loadPeer } from '../peer.js'
+import { loadPeer } from '../peer-dependencies/load.js'
 
 const load = <T>(part: () => Promise<T>): Promise<T> => loadPeer('@langchain/core', '`clovedb/langchain`', part)
 

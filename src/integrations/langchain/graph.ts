@@ -3,7 +3,7 @@ import type { RunnableConfig } from '@langchain/core/runnables'
 import type { AnnotationRoot, LastValue, StateDefinition } from '@langchain/langgraph'
 import { CloveError, quote } from '../../model/errors.js'
 import { invalid, onlyKeys } from '../../model/options.js'
-import { tryPeer } from '../peer.js'
+import { tryPeer } from '../peer-dependencies/load.js'
 import type { CallOptions, FilterMetrics, Id } from '../rag/index.js'
 import { type ComponentOptions, callOptionsOf, checkOptions, subjectOf } from './run.js'
 

@@ -1,6 +1,6 @@
 import type { Clove } from '../../client/index.js'
 import { compileSchema } from '../../schema/compile.js'
-import { changeSchema } from '../stored-schema.js'
+import { changeSchema } from '../schema/stored-schema.js'
 import type { Policy } from './compiler/build.js'
 
 /** Replaces the definitions in the policy's namespace, and keeps all others. Says whether anything changed. */

@@ -1,6 +1,6 @@
 import type { Clove } from '../../client/index.js'
 import { formatSchema } from '../../schema/print/format.js'
-import { readStoredSchema } from '../stored-schema.js'
+import { readStoredSchema } from '../schema/stored-schema.js'
 import type { Shape } from './shape.js'
 import type { Tally } from './tally.js'
 

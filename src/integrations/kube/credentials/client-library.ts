@@ -2,7 +2,7 @@
 import type { Agent } from 'node:http'
 import type { AgentOptions, RequestOptions } from 'node:https'
 import type { JsonObject } from '../../../model/json.js'
-import { loadPeer } from '../../peer.js'
+import { loadPeer } from '../../peer-dependencies/load.js'
 import type { Credentials, Renewable } from './renewable.js'
 
 const load = (purpose: string) => loadPeer('@kubernetes/client-node', purpose, () => import('@kubernetes/client-node'))

@@ -3,7 +3,7 @@ import { resolve } from 'node:path'
 import { decodeJwt } from 'jose'
 import { readText } from '../../../files/text.js'
 import type { Field } from '../../../yaml/field.js'
-import { discoverUrl, download } from '../../oidc.js'
+import { discoverUrl, download } from '../../oidc/verifier.js'
 import { type Credentials, cached, type Expiring, type Renewable } from './renewable.js'
 
 const RENEW_EARLY_MS = 10_000

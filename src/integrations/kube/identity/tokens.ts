@@ -2,7 +2,7 @@ import { hash } from 'node:crypto'
 import { readText } from '../../../files/text.js'
 import { fileError } from '../../../model/decode-text.js'
 import { hasCode } from '../../../model/errors.js'
-import { bearerTokenOf, type OidcOptions, oidcVerifier } from '../../oidc.js'
+import { bearerTokenOf, type OidcOptions, oidcVerifier } from '../../oidc/verifier.js'
 import type { User } from '../rules/inputs.js'
 import type { Identify } from './certificates.js'
 

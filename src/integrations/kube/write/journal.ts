@@ -1,5 +1,5 @@
 import { CloveError, quote } from '../../../model/errors.js'
-import { openOwnSqlite } from '../../sqlite.js'
+import { openOwnSqlite } from '../../sql/sqlite.js'
 import type { Before } from './delivery.js'
 import type { Delta } from './delta.js'
 import type { Plan } from './plan.js'

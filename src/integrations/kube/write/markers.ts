@@ -3,7 +3,7 @@ import { type Clove, CloveError, type Precondition, type Relationship } from '..
 import { compileSchema } from '../../../schema/compile.js'
 import type { Schema } from '../../../schema/schema.js'
 import { shapeKey, shapeOfAllowed } from '../../../schema/subject-shape.js'
-import { readStoredSchema } from '../../stored-schema.js'
+import { readStoredSchema } from '../../schema/stored-schema.js'
 import { objectMetadata } from '../filter/changes.js'
 import { covers } from '../lifetime/ownership.js'
 import { anyRecord, NEVER, PENDING, recordOf } from '../lifetime/records.js'

@@ -2,7 +2,7 @@ import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http
 import { CloveError } from '../../../model/errors.js'
 import type { Logger } from '../../../server/logger.js'
 import { readBody } from '../../../server/net/web-listener.js'
-import { bearerTokenOf, type VerifyToken } from '../../oidc.js'
+import { bearerTokenOf, type VerifyToken } from '../../oidc/verifier.js'
 import { type Entity, Refusal } from '../catalog.js'
 import type { Records } from '../records/records.js'
 import { Ledger } from '../roles/ledger.js'

@@ -10,7 +10,7 @@ const WAIT_FOR_CONNECTION_MS = 10_000
 const TIMEOUT_MS = 30_000
 
 async function inSqlite(path: string | undefined): Promise<RecordsConnection> {
-  const database = (await import('../../sqlite.js')).openOwnSqlite(path, 'role records')
+  const database = (await import('../../sql/sqlite.js')).openOwnSqlite(path, 'role records')
   return {
     async run(sql, parameters = []) {
       const statement = database.prepare(sql.replace(/\$\d+/g, '?'))
@@ -26,7 +26,7 @@ async function inSqlite(path: string | undefined): Promise<RecordsConnection> {
 async function inPostgres(url: string): Promise<RecordsConnection> {
   const [{ ClientPool }, { connectorFor, connectPostgres }] = await Promise.all([
     import('../../../store/postgres/connection/client-pool.js'),
-    import('../../postgres.js'),
+    import('../../sql/postgres.js'),
   ])
   const connector = connectorFor(url, { needsPrimary: true })
   await (await connectPostgres(connector)).end()

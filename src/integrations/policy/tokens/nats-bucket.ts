@@ -1,6 +1,6 @@
 import type { KV } from '@nats-io/kv'
 import { invalid } from '../../../model/options.js'
-import { loadPeer } from '../../peer.js'
+import { loadPeer } from '../../peer-dependencies/load.js'
 import type { NatsLink } from '../nats/link.js'
 import type { TokenBucket } from './entries.js'
 

@@ -1,4 +1,4 @@
-import { loadPeer } from '../../../integrations/peer.js'
+import { loadPeer } from '../../../integrations/peer-dependencies/load.js'
 import { CloveError, messageOf } from '../../../model/errors.js'
 import type { PasswordProvider } from './connector.js'
 

@@ -4,7 +4,7 @@ import { connect, type Socket } from 'node:net'
 import type { Connection, ConnectionOptions, QueryError } from 'mysql2'
 import { CloveError, messageOf, quote } from '../../../../model/errors.js'
 import { invalid } from '../../../../model/options.js'
-import { loadPeer } from '../../../peer.js'
+import { loadPeer } from '../../../peer-dependencies/load.js'
 import { explainTlsFailure } from '../tls-errors.js'
 import type { MysqlSettings, MysqlTls } from './settings.js'
 

@@ -1,7 +1,7 @@
 import pg from 'pg'
 import { CloveError, messageOf } from '../../../../model/errors.js'
 import type { Connector } from '../../../../store/postgres/connection/connector.js'
-import { connectorFor } from '../../../postgres.js'
+import { connectorFor } from '../../../sql/postgres.js'
 import { type Row, type RowMaker, rowMaker, type TextKind } from '../rows.js'
 import { type Address, guarded, type Source, type SourceContext, type Statement } from '../source.js'
 import { timeOf } from '../times.js'

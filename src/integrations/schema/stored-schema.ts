@@ -1,7 +1,7 @@
-import { type Clove, CloveError } from '../client/index.js'
-import { compileSchema } from '../schema/compile.js'
-import { formatSchema } from '../schema/print/format.js'
-import { EMPTY_SCHEMA, type Schema } from '../schema/schema.js'
+import { type Clove, CloveError } from '../../client/index.js'
+import { compileSchema } from '../../schema/compile.js'
+import { formatSchema } from '../../schema/print/format.js'
+import { EMPTY_SCHEMA, type Schema } from '../../schema/schema.js'
 
 export async function readStoredSchema(db: Clove): Promise<Schema> {
   try {

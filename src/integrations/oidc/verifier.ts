@@ -1,9 +1,9 @@
 import { request as httpRequest, type IncomingMessage } from 'node:http'
 import { request as httpsRequest } from 'node:https'
 import { createRemoteJWKSet, customFetch, errors, type JWTPayload, type JWTVerifyGetKey, jwtVerify } from 'jose'
-import { CloveError, messageOf } from '../model/errors.js'
-import { invalid } from '../model/options.js'
-import { readBody } from '../server/net/web-listener.js'
+import { CloveError, messageOf } from '../../model/errors.js'
+import { invalid } from '../../model/options.js'
+import { readBody } from '../../server/net/web-listener.js'
 
 const REFRESH_MS = 3_600_000
 const RETRY_MS = 1000

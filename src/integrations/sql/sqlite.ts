@@ -1,6 +1,6 @@
 import { closeSync, openSync } from 'node:fs'
 import Libsql from 'libsql'
-import { CloveError, messageOf, quote } from '../model/errors.js'
+import { CloveError, messageOf, quote } from '../../model/errors.js'
 
 /** Opens or makes a file that only its owner can read, and whose every commit is synced. Undefined means memory. */
 export function openOwnSqlite(path: string | undefined, purpose: string, exclusive = false): Libsql.Database {

@@ -1,6 +1,6 @@
 import type pg from 'pg'
-import { CloveError, messageOf } from '../model/errors.js'
-import { Connector } from '../store/postgres/connection/connector.js'
+import { CloveError, messageOf } from '../../model/errors.js'
+import { Connector } from '../../store/postgres/connection/connector.js'
 
 const CONNECT_TIMEOUT_MS = 10_000
 

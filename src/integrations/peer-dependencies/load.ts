@@ -1,4 +1,4 @@
-import { CloveError } from '../model/errors.js'
+import { CloveError } from '../../model/errors.js'
 
 /** Their later versions need a newer Node than Clove does. */
 const VERSIONS: Readonly<Record<string, string>> = {
