@@ -1,8 +1,8 @@
 import type { DocumentInterface } from '@langchain/core/documents'
 import type { Runnable, RunnableConfig } from '@langchain/core/runnables'
 import type { FilterResult } from '../rag/index.js'
-import { RunnableLambda } from './core.js'
-import { type ComponentOptions, callOptionsOf, checkOptions, subjectOf } from './run.js'
+import { RunnableLambda } from './langchain-core.js'
+import { type ComponentOptions, callOptionsOf, checkOptions, subjectOf } from './run-config.js'
 
 type Input<D> = D[] | { documents: D[] } | { docs: D[] }
 

@@ -5,7 +5,7 @@ import { CloveError, quote } from '../../model/errors.js'
 import { invalid, onlyKeys } from '../../model/options.js'
 import { tryPeer } from '../peer-dependencies/load.js'
 import type { CallOptions, FilterMetrics, Id } from '../rag/index.js'
-import { type ComponentOptions, callOptionsOf, checkOptions, subjectOf } from './run.js'
+import { type ComponentOptions, callOptionsOf, checkOptions, subjectOf } from './run-config.js'
 
 // Chains need no LangGraph, so its absence is an error only once a state is asked for.
 const langGraph = await tryPeer('@langchain/langgraph', '`createRagState`', () => import('@langchain/langgraph'))

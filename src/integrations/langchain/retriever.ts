@@ -3,8 +3,8 @@ import type { BaseRetriever as Retriever } from '@langchain/core/retrievers'
 import type { RunnableConfig, RunnableInterface } from '@langchain/core/runnables'
 import { invalid } from '../../model/options.js'
 import type { Id, RetrieveOptions, Search } from '../rag/index.js'
-import { AsyncLocalStorageProviderSingleton, BaseRetriever, ensureConfig } from './core.js'
-import { type ComponentOptions, callOptionsOf, checkOptions, subjectOf } from './run.js'
+import { AsyncLocalStorageProviderSingleton, BaseRetriever, ensureConfig } from './langchain-core.js'
+import { type ComponentOptions, callOptionsOf, checkOptions, subjectOf } from './run-config.js'
 
 type Found = DocumentInterface[]
 

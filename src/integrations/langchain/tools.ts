@@ -1,8 +1,8 @@
 import type { StructuredTool } from '@langchain/core/tools'
 import { invalid } from '../../model/options.js'
 import type { CallOptions, Id } from '../rag/index.js'
-import { DynamicStructuredTool } from './core.js'
-import { type ComponentOptions, callOptionsOf, checkOptions, subjectOf } from './run.js'
+import { DynamicStructuredTool } from './langchain-core.js'
+import { type ComponentOptions, callOptionsOf, checkOptions, subjectOf } from './run-config.js'
 
 interface ToolOptions extends ComponentOptions {
   readonly name?: string

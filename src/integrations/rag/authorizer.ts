@@ -1,10 +1,10 @@
 import { CloveError } from '../../client/index.js'
 import { quote } from '../../model/errors.js'
 import { invalid, onlyKeys, positiveWhole } from '../../model/options.js'
-import { type Client, type Decision, decide, isOfOneResource, isOutage, listAllowed } from './decide.js'
+import { type Client, type Decision, decide, isOfOneResource, isOutage, listAllowed } from './check-ids.js'
 import { distinct, idReader, idText, resultOf } from './documents.js'
-import { fetchUntilEnough } from './post-filter.js'
-import { ASKING_KEYS, namesOf, type Question, questionOf } from './question.js'
+import { fetchUntilEnough } from './postfilter.js'
+import { ASKING_KEYS, namesOf, type Question, questionOf } from './query.js'
 import type { Authorizer, AuthorizerOptions, CallOptions, FilterResult, Id, RagLogger } from './types.js'
 
 const MOST_LISTED_IDS = 100_000

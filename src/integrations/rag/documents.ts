@@ -1,4 +1,4 @@
-import type { Decision } from './decide.js'
+import type { Decision } from './check-ids.js'
 import type { AuthorizerOptions, FilterResult } from './types.js'
 
 /** Undefined for a value that names no one resource. A number past 2^53 has lost digits, and may name another. */

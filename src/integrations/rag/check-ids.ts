@@ -1,7 +1,7 @@
 import { type Clove, CloveError, type ErrorCode } from '../../client/index.js'
 import { follows, OBJECT_ID } from '../../model/names.js'
 import { tlsFaultIn } from '../../model/tls-errors.js'
-import type { Question } from './question.js'
+import type { Question } from './query.js'
 
 export type Decision = 'allowed' | 'denied' | 'failed' | 'unchecked'
 export type Client = Pick<Clove, 'checkMany' | 'lookupResources'>
