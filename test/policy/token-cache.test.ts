@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest'
-import { LEASE_MS, TokenCache } from '../../src/integrations/policy/tokens/cache.js'
+import { LEASE_MS, TokenCache } from '../../src/integrations/policy/token-cache/token-cache.js'
 import { sleep, stopClock } from '../support/clock.js'
 import { seeded, times } from '../support/seeded.js'
 import { recordingLogger } from './support.js'

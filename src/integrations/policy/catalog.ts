@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto'
 import { follows, OBJECT_ID } from '../../model/names.js'
 import type { Policy } from './compiler/build.js'
-import type { Target } from './compiler/declared.js'
-import { bindingsByType, impliedActions, usesRoles } from './compiler/schema.js'
+import type { Target } from './compiler/ast.js'
+import { bindingsByType, impliedActions, usesRoles } from './compiler/generate-schema.js'
 
 /** A request that is refused, with the HTTP status that says why. */
 export class Refusal extends Error {

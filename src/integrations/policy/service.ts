@@ -2,8 +2,8 @@ import type { Clove } from '../../client/index.js'
 import type { Logger } from '../../server/logger.js'
 import { Catalog } from './catalog.js'
 import type { Policy } from './compiler/build.js'
-import { type Freshness, FULLY_CONSISTENT, TokenCache } from './tokens/cache.js'
-import type { TokenBucket } from './tokens/entries.js'
+import { type Freshness, FULLY_CONSISTENT, TokenCache } from './token-cache/token-cache.js'
+import type { TokenBucket } from './token-cache/resource-tokens.js'
 
 /** What the roles API and the worker both work with. */
 export interface Service {

@@ -6,7 +6,7 @@ import { isJsonObject, type JsonObject } from '../../model/json.js'
 import { invalid } from '../../model/options.js'
 import { KeyedTurns } from '../keyed-turns.js'
 import { type Catalog, Refusal, shown, textOrEmpty } from './catalog.js'
-import type { NatsLink } from './nats/link.js'
+import type { NatsLink } from './nats/client.js'
 import type { Service } from './service.js'
 
 const MAX_RELATIONS = 1000

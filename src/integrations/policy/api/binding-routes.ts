@@ -1,6 +1,6 @@
 import { type Entity, idIn, Refusal } from '../catalog.js'
 import { type Binding, Bindings } from '../roles/bindings.js'
-import type { Ledger } from '../roles/ledger.js'
+import type { Ledger } from '../roles/repository.js'
 import { managerIn, objectIn, textsIn } from './input.js'
 import { type Call, Created, managedList, type Routes, SUCCESS } from './route.js'
 

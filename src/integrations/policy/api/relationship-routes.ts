@@ -1,7 +1,7 @@
 import { idIn, Refusal, shown } from '../catalog.js'
-import { V1_ROLE } from '../compiler/declared.js'
-import { usesRoles } from '../compiler/schema.js'
-import type { Ledger } from '../roles/ledger.js'
+import { V1_ROLE } from '../compiler/ast.js'
+import { usesRoles } from '../compiler/generate-schema.js'
+import type { Ledger } from '../roles/repository.js'
 import type { Handler, Routes } from './route.js'
 
 export function relationshipRoutes(ledger: Ledger): Routes {

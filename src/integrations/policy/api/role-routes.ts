@@ -1,4 +1,4 @@
-import type { Ledger } from '../roles/ledger.js'
+import type { Ledger } from '../roles/repository.js'
 import { actionsOf, type Role, type Roles } from '../roles/roles.js'
 import { V1Roles } from '../roles/v1-roles.js'
 import { V2Roles } from '../roles/v2-roles.js'

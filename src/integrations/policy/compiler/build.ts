@@ -1,11 +1,11 @@
 import { requireName, TYPE_NAME } from '../../../model/names.js'
 import { invalid } from '../../../model/options.js'
 import { printable } from '../../../schema/source.js'
-import type { Declared } from './declared.js'
+import type { Declared } from './ast.js'
 import { type Expanded, expandPolicy } from './expand.js'
 import type { PolicySource } from './files.js'
 import { parsePolicy } from './parse.js'
-import { schemaOf } from './schema.js'
+import { schemaOf } from './generate-schema.js'
 import { faultsOf } from './validate.js'
 
 const MAX_REPORTED = 100

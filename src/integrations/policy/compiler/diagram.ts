@@ -1,5 +1,5 @@
-import type { ActionBinding, Declared } from './declared.js'
-import { bindingsByType, usesRoles } from './schema.js'
+import type { ActionBinding, Declared } from './ast.js'
+import { bindingsByType, usesRoles } from './generate-schema.js'
 
 function actionLine(binding: ActionBinding): string {
   const related = binding.sets

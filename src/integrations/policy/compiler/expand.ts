@@ -10,7 +10,7 @@ import {
   type ResourceType,
   relationOfAction,
   type Target,
-} from './declared.js'
+} from './ast.js'
 
 /** Unions multiply what a file says. */
 const MAX_EXPANDED_PARTS = 500_000

@@ -11,7 +11,7 @@ import type {
   ResourceType,
   Target,
   Union,
-} from './declared.js'
+} from './ast.js'
 import type { PolicySource } from './files.js'
 
 const textOf = (field: Field | undefined): string => field?.text() ?? ''

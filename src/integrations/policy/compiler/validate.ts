@@ -1,9 +1,9 @@
 import { describeBadName, follows, RELATION_NAME } from '../../../model/names.js'
 import { suggestion } from '../../../model/did-you-mean.js'
 import type { Field } from '../../../yaml/field.js'
-import { type Condition, type Declared, type Named, type ResourceType, V1_ROLE } from './declared.js'
+import { type Condition, type Declared, type Named, type ResourceType, V1_ROLE } from './ast.js'
 import type { Expanded } from './expand.js'
-import { bindingsByType, impliedActions } from './schema.js'
+import { bindingsByType, impliedActions } from './generate-schema.js'
 
 export type Fault = readonly [at: Field, cause: string]
 

@@ -3,7 +3,7 @@ import type pg from 'pg'
 import { CloveError, messageOf } from '../../../model/errors.js'
 import { invalid } from '../../../model/options.js'
 import { isConnectionString } from '../../../store/postgres/connection/parse.js'
-import { Records, type RecordsConnection } from './records.js'
+import { Records, type RecordsConnection } from './record-store.js'
 
 const POOL_SIZE = 8
 const WAIT_FOR_CONNECTION_MS = 10_000

@@ -1,9 +1,9 @@
 import type { Relationship } from '../../../client/index.js'
 import { mapFewAtOnce } from '../../../model/concurrency/batches.js'
 import { type Entity, idIn, Refusal, shown } from '../catalog.js'
-import { AVAILABLE_ROLE } from '../compiler/declared.js'
-import type { Details } from '../records/records.js'
-import { difference, type Ledger, link, notFound } from './ledger.js'
+import { AVAILABLE_ROLE } from '../compiler/ast.js'
+import type { Details } from '../records/record-store.js'
+import { difference, type Ledger, link, notFound } from './repository.js'
 import { rbacOf } from './v2-roles.js'
 
 export interface Binding {

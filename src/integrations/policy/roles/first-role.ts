@@ -1,7 +1,7 @@
 import { roleNameIn } from '../api/input.js'
 import { Refusal, shown } from '../catalog.js'
 import { Bindings } from './bindings.js'
-import type { Ledger } from './ledger.js'
+import type { Ledger } from './repository.js'
 import { actionsOf } from './roles.js'
 import { V1Roles } from './v1-roles.js'
 import { V2Roles } from './v2-roles.js'

@@ -1,7 +1,7 @@
 import type { Relationship } from '../../../client/index.js'
 import { type Entity, Refusal, shown } from '../catalog.js'
-import type { Details } from '../records/records.js'
-import { difference, type Ledger, type Naming, notFound } from './ledger.js'
+import type { Details } from '../records/record-store.js'
+import { difference, type Ledger, type Naming, notFound } from './repository.js'
 
 export interface Role {
   readonly entity: Entity

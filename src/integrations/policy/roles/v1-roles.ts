@@ -1,8 +1,8 @@
 import type { Relationship } from '../../../client/index.js'
 import { mapFewAtOnce } from '../../../model/concurrency/batches.js'
 import { type Entity, idIn, Refusal, shown } from '../catalog.js'
-import { relationOfAction, V1_ROLE } from '../compiler/declared.js'
-import { link } from './ledger.js'
+import { relationOfAction, V1_ROLE } from '../compiler/ast.js'
+import { link } from './repository.js'
 import { grantsAction, type Role, Roles } from './roles.js'
 
 /** A v1 role lives on one resource, which points to its subjects once for each action. It may have no actions. */

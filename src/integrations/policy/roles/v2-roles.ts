@@ -1,8 +1,8 @@
 import type { Relationship } from '../../../client/index.js'
 import { collect, mapFewAtOnce, slicesOf } from '../../../model/concurrency/batches.js'
 import { type Catalog, type Entity, idIn, Refusal, shown } from '../catalog.js'
-import { AVAILABLE_ROLE, type Rbac, relationOfAction } from '../compiler/declared.js'
-import { link } from './ledger.js'
+import { AVAILABLE_ROLE, type Rbac, relationOfAction } from '../compiler/ast.js'
+import { link } from './repository.js'
 import { grantsAction, type Role, Roles } from './roles.js'
 
 const MAX_NAMED_BINDINGS = 20

@@ -9,7 +9,7 @@ import {
   relationOfAction,
   type Target,
   V1_ROLE,
-} from './declared.js'
+} from './ast.js'
 import type { Expanded } from './expand.js'
 
 type Line = readonly [text: string, origin: Field]

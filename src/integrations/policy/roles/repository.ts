@@ -1,7 +1,7 @@
 import { type Clove, CloveError, type Filter, type Precondition, type Relationship } from '../../../client/index.js'
 import { collect, slicesOf } from '../../../model/concurrency/batches.js'
 import { type Catalog, type Entity, idIn, Refusal, shown } from '../catalog.js'
-import type { Details, Records } from '../records/records.js'
+import type { Details, Records } from '../records/record-store.js'
 import type { Service } from '../service.js'
 
 const MAX_UPDATES = 1000

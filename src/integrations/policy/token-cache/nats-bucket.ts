@@ -1,8 +1,8 @@
 import type { KV } from '@nats-io/kv'
 import { invalid } from '../../../model/options.js'
 import { loadPeer } from '../../peer-dependencies/load.js'
-import type { NatsLink } from '../nats/link.js'
-import type { TokenBucket } from './entries.js'
+import type { NatsLink } from '../nats/client.js'
+import type { TokenBucket } from './resource-tokens.js'
 
 const ENTRY_TTL_MS = 3_600_000
 const MAX_TIMEOUT_MS = 60_000

@@ -3,7 +3,7 @@ import type { Consistency } from '../../../client/index.js'
 import { messageOf } from '../../../model/errors.js'
 import type { Logger } from '../../../server/logger.js'
 import { mapFewAtOnce } from '../../../model/concurrency/batches.js'
-import { type Entry, type TokenBucket, TokenEntries } from './entries.js'
+import { type Entry, type TokenBucket, TokenEntries } from './resource-tokens.js'
 
 /** How long a process reuses a token for checks. */
 export const LEASE_MS = 500
