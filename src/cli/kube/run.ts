@@ -20,7 +20,7 @@ import { tracingOf } from '../server-flags.js'
 import { runUntilSignal } from '../signals.js'
 import type { Invocation } from '../tool.js'
 import type { KUBE_FLAGS } from './flags.js'
-import { identifiersOf, servingCertificateOf } from './security.js'
+import { identifiersOf, servingCertificateOf } from '../../integrations/kube/standalone/serving-certificate.js'
 
 type KubeInvocation = Invocation<typeof KUBE_FLAGS>
 

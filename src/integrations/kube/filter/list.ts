@@ -4,13 +4,13 @@ import { type Cluster, wholeOf } from '../cluster.js'
 import type { Exchange } from '../exchange.js'
 import type { Entry, List } from '../formats/format.js'
 import { formatOf } from '../formats/index.js'
-import { fetchPage, type ListRequest, listIn, PAGE_OBJECTS } from '../objects.js'
+import { fetchPage, type ListRequest, listIn, PAGE_OBJECTS } from '../cluster-reads.js'
 import { headersForReading } from '../request/headers.js'
 import { type Target, urlOf } from '../request/target.js'
 import { badRequest, ClusterError, type Reply, StatusError } from '../status.js'
-import type { Access } from './access.js'
-import { askForRowObjects } from './object.js'
-import type { ViewHistory } from './view-history.js'
+import type { Access } from '../authorization/authorizer.js'
+import { askForRowObjects } from './get.js'
+import type { ViewHistory } from '../watch/visibility-history.js'
 
 /** A list of this size is likely to need a lookup, which can then run while the rest arrives. */
 const LONG_LIST_BYTES = 1024 * 1024

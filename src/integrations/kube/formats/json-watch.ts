@@ -12,7 +12,7 @@ import {
   type WatchEvent,
 } from './format.js'
 import { isTable, JsonList } from './json.js'
-import { isObjectAt, membersOf, parseSpan, spliced } from './json-bytes.js'
+import { isObjectAt, membersOf, parseSpan, spliced } from './json-scanner.js'
 
 const MAX_EVENT_DEPTH = 1000
 const EVENT_END = Buffer.from('}\n')

@@ -14,7 +14,7 @@ import {
   skipValue,
   spliced,
   stringAt,
-} from './json-bytes.js'
+} from './json-scanner.js'
 
 const [OPEN, COMMA, CLOSE] = ['[', ',', ']'].map((text) => Buffer.from(text))
 const IDENTIFYING = ['name', 'namespace', 'uid', 'resourceVersion']

@@ -8,10 +8,10 @@ import { type Cluster, Unanswered, wholeOf } from '../cluster.js'
 import type { Item, WatchEvent } from '../formats/format.js'
 import { JSON_FORMAT } from '../formats/json.js'
 import { JsonWatchCodec } from '../formats/json-watch.js'
-import { isClusterReady, METADATA_ONLY, metadataListOf, pagesOf } from '../objects.js'
+import { isClusterReady, METADATA_ONLY, metadataListOf, pagesOf } from '../cluster-reads.js'
 import { collectionPathOf, type Resource, storedNameOf, urlOf } from '../request/target.js'
 import { ClusterError, causeOf } from '../status.js'
-import type { Identity, Tracker } from './tracker.js'
+import type { Identity, Tracker } from './resource-tracker.js'
 
 const WATCH_SECONDS = 300
 /** A watch that is silent for longer than it was asked to last has lost its connection. */

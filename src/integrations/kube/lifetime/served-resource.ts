@@ -1,4 +1,4 @@
-import { currentVersionOf, OWN_HEADERS, type Sender } from '../objects.js'
+import { currentVersionOf, OWN_HEADERS, type Sender } from '../cluster-reads.js'
 import type { Resource } from '../request/target.js'
 import { isNotFound } from '../status.js'
 

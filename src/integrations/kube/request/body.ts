@@ -3,7 +3,7 @@
 import { encodingOf } from '../../../model/decode-text.js'
 import { isJsonObject, type Json, type JsonObject } from '../../../model/json.js'
 import { mediaTypeOf } from '../formats/index.js'
-import { measure } from '../formats/json-bytes.js'
+import { measure } from '../formats/json-scanner.js'
 import { decodeMetadata, Message, openEnvelope, PROTOBUF } from '../formats/protobuf-wire.js'
 import { parseYamlAsCluster } from '../formats/yaml-values.js'
 import { badRequest, StatusError } from '../status.js'

@@ -4,8 +4,8 @@ import { follows, OBJECT_ID, RELATION_NAME, requireName, TYPE_NAME } from '../..
 import { invalid } from '../../../model/options.js'
 import type { Field } from '../../../yaml/field.js'
 import { idOfName } from '../../plain-ids.js'
-import { parseBloblang } from './bloblang-parse.js'
-import { Composed, failure, runBloblang } from './bloblang-run.js'
+import { parseBloblang } from './bloblang-parser.js'
+import { Composed, failure, runBloblang } from './bloblang-evaluator.js'
 import type { Inputs } from './inputs.js'
 
 const SLOTS = [

@@ -1,8 +1,8 @@
 import { CloveError, quote } from '../../../model/errors.js'
 import { openOwnSqlite } from '../../sql/sqlite.js'
-import type { Before } from './delivery.js'
+import type { Before } from './cluster-write.js'
 import type { Delta } from './delta.js'
-import type { Plan } from './plan.js'
+import type { Plan } from './write-plan.js'
 
 const FORMAT = 1
 

@@ -4,11 +4,11 @@ import { compileSchema } from '../../../schema/compile.js'
 import type { Schema } from '../../../schema/schema.js'
 import { shapeKey, shapeOfAllowed } from '../../../schema/subject-shape.js'
 import { readStoredSchema } from '../../schema/stored-schema.js'
-import { objectMetadata } from '../filter/changes.js'
+import { objectMetadata } from '../watch/change-notifier.js'
 import { covers } from '../lifetime/ownership.js'
-import { anyRecord, NEVER, PENDING, recordOf } from '../lifetime/records.js'
+import { anyRecord, NEVER, PENDING, recordOf } from '../lifetime/uid-records.js'
 import { type Delta, exactly, writeIfAllowed } from './delta.js'
-import { isCreation, type Plan } from './plan.js'
+import { isCreation, type Plan } from './write-plan.js'
 
 const SCHEMA = `use expiration
 definition lock { relation workflow: workflow }

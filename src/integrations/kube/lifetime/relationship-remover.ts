@@ -3,12 +3,12 @@ import type { Clove, Filter, Relationship } from '../../../client/index.js'
 import { compileSchema } from '../../../schema/compile.js'
 import type { Schema } from '../../../schema/schema.js'
 import { collect, mapFewAtOnce, slicesOf } from '../../../model/concurrency/batches.js'
-import { objectMetadata } from '../filter/changes.js'
-import { fetchPage, metadataListOf, type Sender } from '../objects.js'
+import { objectMetadata } from '../watch/change-notifier.js'
+import { fetchPage, metadataListOf, type Sender } from '../cluster-reads.js'
 import { type ObjectRef, selectorOf, storedNameOf } from '../request/target.js'
 import { exactly, textOf, writeIfAllowed } from '../write/delta.js'
 import type { Ownership } from './ownership.js'
-import { CONSISTENT, recordOf } from './records.js'
+import { CONSISTENT, recordOf } from './uid-records.js'
 
 const DELETES_AT_ONCE = 1000
 const TOKEN_LIFETIME_MS = 10 * 60_000

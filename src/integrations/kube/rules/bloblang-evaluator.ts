@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import { CloveError, hasCode, unreachable } from '../../../model/errors.js'
 import { isJsonObject } from '../../../model/json.js'
-import type { Expr } from './bloblang-parse.js'
+import type { Expr } from './bloblang-parser.js'
 
 /** A loop inside a loop over a request's lists could otherwise hold up the process. */
 const MOST_STEPS = 1_000_000

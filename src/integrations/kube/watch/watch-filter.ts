@@ -1,8 +1,8 @@
 // The events of one filtered watch.
 import type { Entry, Format, Item, List, WatchCodec, WatchEvent } from '../formats/format.js'
 import { refusal, unfilterable } from '../status.js'
-import type { Access } from './access.js'
-import type { ViewHistory } from './view-history.js'
+import type { Access } from '../authorization/authorizer.js'
+import type { ViewHistory } from './visibility-history.js'
 
 const MAX_HELD_BYTES = 256 * 1024 * 1024
 /** About what it costs to remember an object's name. */

@@ -3,8 +3,8 @@ import { itemNamed } from '../formats/format.js'
 import { errorReply } from '../formats/index.js'
 import { type ObjectRef, resourceNameOf } from '../request/target.js'
 import { type Reply, refusal, StatusError } from '../status.js'
-import type { Access } from './access.js'
-import { type JudgingParts, rulesAllow } from './rules-allow.js'
+import type { Access } from './authorizer.js'
+import { type JudgingParts, rulesAllow } from './would-allow.js'
 
 const GET_NAMESPACE = { verb: 'get', apiGroup: '', apiVersion: 'v1', resource: 'namespaces', subresource: '' }
 

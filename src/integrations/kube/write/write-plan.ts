@@ -1,8 +1,8 @@
 // What a dual write is to do, resolved from a rule's `update` for one request.
 import type { OutgoingHttpHeaders } from 'node:http'
 import type { Filter, Precondition, Relationship } from '../../../client/index.js'
-import { resolveAll } from '../filter/access.js'
-import type { Lifetimes } from '../lifetime/lifetimes.js'
+import { resolveAll } from '../authorization/authorizer.js'
+import type { Lifetimes } from '../lifetime/object-lifetimes.js'
 import { covers, isDeletion } from '../lifetime/ownership.js'
 import { type ObjectRef, objectPathOf, refOf } from '../request/target.js'
 import type { Inputs } from '../rules/inputs.js'

@@ -5,10 +5,10 @@ import { type Resource, storedNameOf } from '../request/target.js'
 import type { RuleSet } from '../rules/rule-set.js'
 import { Informer, type InformerParts } from './informer.js'
 import { Ownership } from './ownership.js'
-import { Records } from './records.js'
-import { Remover } from './remover.js'
+import { Records } from './uid-records.js'
+import { Remover } from './relationship-remover.js'
 import { ServedResource } from './served-resource.js'
-import { Tracker } from './tracker.js'
+import { Tracker } from './resource-tracker.js'
 
 /** Creation times are in whole seconds, and come from the clocks of several API servers. */
 const CLOCK_SKEW_MS = 2000

@@ -1,9 +1,9 @@
 // Decides whether a watch may resume from a version that this proxy has no memory of giving to its user. The version may
 // come from another proxy, or from before a restart. If access has changed since, the client has to list again.
 import { setTimeout as sleep } from 'node:timers/promises'
-import { currentVersionOf, type Sender } from '../objects.js'
+import { currentVersionOf, type Sender } from '../cluster-reads.js'
 import { collectionPathOf, isOn, type Resource, type Target } from '../request/target.js'
-import type { Changes } from './changes.js'
+import type { Changes } from './change-notifier.js'
 
 const UNKNOWN = Number.POSITIVE_INFINITY
 const MIN_PAUSE_MS = 1000

@@ -2,7 +2,7 @@
 // relationships, a record says which uid they belong to. Records are relationships themselves, in the types that dual
 // writes need anyway: every proxy shares them, and a write can demand one as its precondition.
 import { type Clove, decodeId, encodeId, type Filter, type Relationship } from '../../../client/index.js'
-import { fetchObject, isClusterReady, type Sender } from '../objects.js'
+import { fetchObject, isClusterReady, type Sender } from '../cluster-reads.js'
 import { type ObjectRef, type Resource, storedNameOf } from '../request/target.js'
 import { keyOf } from '../rules/inputs.js'
 import { ClusterError, StatusError } from '../status.js'

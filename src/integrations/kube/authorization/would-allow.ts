@@ -1,12 +1,12 @@
 // Judges a request that has not been made.
 import type { Clove } from '../../../client/index.js'
 import type { Cluster } from '../cluster.js'
-import type { Lifetimes } from '../lifetime/lifetimes.js'
-import { fetchObject } from '../objects.js'
+import type { Lifetimes } from '../lifetime/object-lifetimes.js'
+import { fetchObject } from '../cluster-reads.js'
 import { objectPathOf } from '../request/target.js'
 import { type Action, type Caller, inputsOf, type RuleSet } from '../rules/rule-set.js'
 import { isRefusal } from '../status.js'
-import { Access } from './access.js'
+import { Access } from './authorizer.js'
 
 export interface JudgingParts {
   readonly db: Clove

@@ -1,13 +1,13 @@
 // Answers `kubectl auth whoami` and `auth can-i`. The cluster would answer for the proxy's own account, not the caller.
 import { isDeepStrictEqual } from 'node:util'
-import { isJsonObject, type JsonObject } from '../../model/json.js'
-import { type JudgingParts, rulesAllow } from './filter/rules-allow.js'
-import { Message, openEnvelope } from './formats/protobuf-wire.js'
-import { OWN_HEADERS } from './objects.js'
-import type { Body } from './request/body.js'
-import { isDiscovery, type Target } from './request/target.js'
-import type { Action, Caller } from './rules/rule-set.js'
-import { jsonReply, type Reply } from './status.js'
+import { isJsonObject, type JsonObject } from '../../../model/json.js'
+import { type JudgingParts, rulesAllow } from './would-allow.js'
+import { Message, openEnvelope } from '../formats/protobuf-wire.js'
+import { OWN_HEADERS } from '../cluster-reads.js'
+import type { Body } from '../request/body.js'
+import { isDiscovery, type Target } from '../request/target.js'
+import type { Action, Caller } from '../rules/rule-set.js'
+import { jsonReply, type Reply } from '../status.js'
 
 const KINDS = new Map([
   ['authentication.k8s.io/selfsubjectreviews', 'SelfSubjectReview'],

@@ -3,13 +3,13 @@ import { randomUUID } from 'node:crypto'
 import { setImmediate } from 'node:timers/promises'
 import type { Exchange } from '../exchange.js'
 import { formatOf } from '../formats/index.js'
-import { fetchObject, objectIn } from '../objects.js'
+import { fetchObject, objectIn } from '../cluster-reads.js'
 import { headersForReading } from '../request/headers.js'
 import { objectPathOf, type Target, urlOf } from '../request/target.js'
 import type { Reply } from '../status.js'
-import { answerAsAbsent } from './absence.js'
-import type { Access } from './access.js'
-import type { JudgingParts } from './rules-allow.js'
+import { answerAsAbsent } from '../authorization/not-found.js'
+import type { Access } from '../authorization/authorizer.js'
+import type { JudgingParts } from '../authorization/would-allow.js'
 
 /** A cluster may give these after it has found the object, if that cannot be put in the form that was asked for. */
 const CONVERSION_ERRORS = [400, 406]

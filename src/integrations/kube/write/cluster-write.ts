@@ -5,11 +5,11 @@ import { Unanswered } from '../cluster.js'
 import type { Item } from '../formats/format.js'
 import { formatOf } from '../formats/index.js'
 import { isDeletion } from '../lifetime/ownership.js'
-import { type Fetched, fetchObject, METADATA_LIST, OWN_HEADERS, type Sender, saysMissing } from '../objects.js'
+import { type Fetched, fetchObject, METADATA_LIST, OWN_HEADERS, type Sender, saysMissing } from '../cluster-reads.js'
 import { bodyOf } from '../request/body.js'
 import { ClusterError, isSuccess, jsonReply, type Reply, StatusError } from '../status.js'
 import { isCreatedBy, managerOf, showsBody } from './evidence.js'
-import { isCreation, type Plan, type PlannedRequest } from './plan.js'
+import { isCreation, type Plan, type PlannedRequest } from './write-plan.js'
 
 const RETRIES = 5
 const DELETED = jsonReply(200, { kind: 'Status', apiVersion: 'v1', metadata: {}, status: 'Success' })
