@@ -1,7 +1,7 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: the file's own syntax
 import { expect, test } from 'vitest'
 import { parseSyncFile } from '../../src/integrations/sync/file/sync-file.js'
-import { decodeName, relationNameOf } from '../../src/integrations/sync/names.js'
+import { decodeName, relationNameOf } from '../../src/integrations/sync/schema-names.js'
 import { checkSettings } from '../../src/integrations/sync/sources/open.js'
 import { timeOf } from '../../src/integrations/sync/sources/times.js'
 import { compileSchema } from '../../src/schema/compile.js'

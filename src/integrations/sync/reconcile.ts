@@ -1,8 +1,8 @@
 import type { Clove } from '../../client/index.js'
 import { formatSchema } from '../../schema/print/format.js'
 import { readStoredSchema } from '../schema/stored-schema.js'
-import type { Shape } from './shape.js'
-import type { Tally } from './tally.js'
+import type { Shape } from './implied-schema.js'
+import type { Tally } from './relationship-diff.js'
 
 const MOST_UPDATES = 1000
 /** Deleting this few is never unusual, unless they are all that there is. */

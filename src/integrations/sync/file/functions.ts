@@ -1,7 +1,7 @@
 import { type CelEnv, CelScalar, celFunc, celList, celType, isCelMap, listType } from '@bufbuild/cel'
 import { celEnvWith } from '../../../cel/dialects/bufbuild/environment.js'
 import { EQUALITY } from '../../../cel/dialects/sync/equality.js'
-import { phpArrayKeys, phpArrayOf } from './php.js'
+import { phpArrayKeys, phpArrayOf } from './php-serialization.js'
 import { RAW_OR_PARSED_OVERLOADS, TEXT_MAPPINGS } from '../../../cel/dialects/sync/raw-or-parsed.js'
 
 const { STRING, BYTES, DYN } = CelScalar

@@ -33,7 +33,7 @@ async function openerFor(address: Address): Promise<Opener> {
     const [settings, { openMysqlSource }] = [mysqlSettingsOf(address), await import('./mysql/source.js')]
     return (database, context) => openMysqlSource({ ...settings, database }, context)
   }
-  const { busyTimeoutOf, openSqliteSource } = await import('./sqlite-source.js')
+  const { busyTimeoutOf, openSqliteSource } = await import('./sqlite/source.js')
   const busyTimeoutMs = busyTimeoutOf(address)
   return (database, context) => openSqliteSource(database, busyTimeoutMs, context)
 }

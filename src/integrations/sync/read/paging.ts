@@ -4,12 +4,12 @@
 // Each page reads one row ahead, and the next must begin with that row. And unless the keys prove that nothing was lost,
 // the query is run once more as a single page, which must hold the same rows.
 import { isDeepStrictEqual } from 'node:util'
-import { quote } from '../../model/errors.js'
-import type { Resource } from './file/expression.js'
-import type { Paging, Query } from './file/query.js'
+import { quote } from '../../../model/errors.js'
+import type { Resource } from '../file/expression.js'
+import type { Paging, Query } from '../file/query.js'
 import { RowDigest } from './row-digest.js'
-import type { Row } from './sources/rows.js'
-import type { Parameter, Source } from './sources/source.js'
+import type { Row } from '../sources/rows.js'
+import type { Parameter, Source } from '../sources/source.js'
 
 export const MOST_PAGE_BYTES = 3 * 1024 * 1024
 /** The limit of the single page that checks the others. It leaves a query room to add to it within 32 bits. */

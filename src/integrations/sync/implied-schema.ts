@@ -5,7 +5,7 @@ import type { Definition, Schema } from '../../schema/schema.js'
 import { formatShape, shapeOfAllowed } from '../../schema/subject-shape.js'
 import type { Member } from '../../schema/syntax/ast.js'
 import type { ResourceType, SyncFile } from './file/sync-file.js'
-import { decodeName, relationNameOf, typeNameOf } from './names.js'
+import { decodeName, relationNameOf, typeNameOf } from './schema-names.js'
 
 const MOST_RELATIONS = 10_000
 

@@ -1,13 +1,13 @@
 import type { CelInput } from '@bufbuild/cel'
-import type { Expression, Resource, Scope } from './file/expression.js'
-import type { Query } from './file/query.js'
-import type { Mapped, ResourceType, SyncFile } from './file/sync-file.js'
-import { encoded, Mapper } from './grants.js'
-import { type Consume, type PageLimits, readRows } from './pages.js'
-import type { Shape } from './shape.js'
-import type { Sources } from './sources/open.js'
-import type { Row } from './sources/rows.js'
-import type { Tally } from './tally.js'
+import type { Expression, Resource, Scope } from '../file/expression.js'
+import type { Query } from '../file/query.js'
+import type { Mapped, ResourceType, SyncFile } from '../file/sync-file.js'
+import { encoded, Mapper } from './row-mapper.js'
+import { type Consume, type PageLimits, readRows } from './paging.js'
+import type { Shape } from '../implied-schema.js'
+import type { Sources } from '../sources/open.js'
+import type { Row } from '../sources/rows.js'
+import type { Tally } from '../relationship-diff.js'
 
 const MOST_RESOURCES = 5_000_000
 

@@ -1,10 +1,10 @@
-import { encodeId } from '../../client/index.js'
-import { messageOf, quote } from '../../model/errors.js'
-import type { Expression, Scope } from './file/expression.js'
-import type { Entitlement, Grant, ResourceType } from './file/sync-file.js'
-import { relationNameOf, typeNameOf } from './names.js'
-import type { Shape } from './shape.js'
-import type { Tally } from './tally.js'
+import { encodeId } from '../../../client/index.js'
+import { messageOf, quote } from '../../../model/errors.js'
+import type { Expression, Scope } from '../file/expression.js'
+import type { Entitlement, Grant, ResourceType } from '../file/sync-file.js'
+import { relationNameOf, typeNameOf } from '../schema-names.js'
+import type { Shape } from '../implied-schema.js'
+import type { Tally } from '../relationship-diff.js'
 
 /** Runs `encode` on an expression's text, and gives a failure the expression's line. */
 export function encoded(expression: Expression, text: string, encode: (text: string) => string = encodeId): string {

@@ -2,10 +2,10 @@ import { statSync } from 'node:fs'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { pathToFileURL } from 'node:url'
 import Libsql from 'libsql'
-import { fileError } from '../../../model/decode-text.js'
-import { quote } from '../../../model/errors.js'
-import { invalid } from '../../../model/options.js'
-import { type Row, type RowMaker, rowMaker } from './rows.js'
+import { fileError } from '../../../../model/decode-text.js'
+import { quote } from '../../../../model/errors.js'
+import { invalid } from '../../../../model/options.js'
+import { type Row, type RowMaker, rowMaker } from '../rows.js'
 import {
   type Address,
   isTimestamp,
@@ -14,8 +14,8 @@ import {
   type SourceContext,
   type Statement,
   sqlOf,
-} from './source.js'
-import { textOfTime } from './times.js'
+} from '../source.js'
+import { textOfTime } from '../times.js'
 
 /** The driver blocks, and frees its memory only between turns of the event loop. */
 const ROWS_PER_TURN = 2000

@@ -1,5 +1,5 @@
-import type { Row } from './sources/rows.js'
-import { isTimestamp } from './sources/source.js'
+import type { Row } from '../sources/rows.js'
+import { isTimestamp } from '../sources/source.js'
 
 function textOf(value: unknown): string {
   if (typeof value !== 'object' || value === null) return String(value)
