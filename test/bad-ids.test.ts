@@ -2,7 +2,7 @@
 import { Readable } from 'node:stream'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { connect, open, ref } from '../src/client/index.js'
-import { checkOf } from '../src/console/questions/asked.js'
+import { checkOf } from '../src/console/queries/query-fields.js'
 import { quote } from '../src/model/errors.js'
 import { validate } from '../src/validate/validate.js'
 import { errorOf, SCHEMA, useServer } from './cli/in-process.js'

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import { unfold } from '../src/console/pictures/folding.js'
-import { localOracle } from '../src/console/playground/local-oracle.js'
+import { unfold } from '../src/console/diagrams/visible-steps.js'
+import { localOracle } from '../src/console/playground/local-backend.js'
 import { workspaceOf, yamlOf } from '../src/console/playground/workspace.js'
 import { parseRelationship } from '../src/model/relationship-text.js'
 import { compileSchema } from '../src/schema/compile.js'

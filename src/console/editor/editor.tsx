@@ -6,7 +6,7 @@ import type { Extension } from '@codemirror/state'
 import { EditorView, keymap, lineNumbers, placeholder } from '@codemirror/view'
 import { classHighlighter } from '@lezer/highlight'
 import { useLayoutEffect, useRef } from 'preact/hooks'
-import { Prose } from '../ui/notes.js'
+import { Prose } from '../ui/messages.js'
 
 const MOST_LISTED = 3
 

@@ -1,7 +1,7 @@
 import { useEffect, useState } from 'preact/hooks'
 import { formatRelationship } from '../../model/relationship-text.js'
-import { Badge, Empty, Fault } from '../ui/notes.js'
-import { CallError, CODES, type Gateway } from './gateway.js'
+import { Badge, Empty, Fault } from '../ui/messages.js'
+import { CallError, CODES, type Gateway } from './api-client.js'
 import { fromRelationship, type Token, type WireRelationship } from './wire.js'
 
 const MOST_SHOWN = 200

@@ -3,7 +3,7 @@ import { finish } from '../../model/concurrency/coroutine.js'
 import { type Difference, diffSchemas } from '../../schema/diff.js'
 import { formatSchema } from '../../schema/print/format.js'
 import type { Schema } from '../../schema/schema.js'
-import { Prose } from '../ui/notes.js'
+import { Prose } from '../ui/messages.js'
 
 const MOST_DIFF_MS = 1000
 const MOST_LISTED = 50

@@ -1,6 +1,6 @@
 import { compileSchema } from '../../schema/compile.js'
 import { EMPTY_SCHEMA, type Schema } from '../../schema/schema.js'
-import { CallError, CODES, type Gateway } from './gateway.js'
+import { CallError, CODES, type Gateway } from './api-client.js'
 
 /** Only `refusal` is set if the token may not read it. */
 export interface StoredSchema {

@@ -5,7 +5,7 @@ import { parseGate } from '../../model/trace-gate.js'
 import { formatInstant, parseInstant } from '../../model/instant.js'
 import type { JsonObject } from '../../model/json.js'
 import type { ObjectRef, Relationship, Subject } from '../../model/relationship.js'
-import type { Result, Step } from '../questions/oracle.js'
+import type { Result, Step } from '../queries/query-backend.js'
 
 type WireObject = { readonly objectType: string; readonly objectId: string }
 export type Token = { readonly token: string }

@@ -9,7 +9,7 @@ import { remarkOf } from '../../validate/diagnostic.js'
 import { misfits, parseRelationships, type WrittenRelationship } from '../../validate/relationships.js'
 import { scopeOf } from '../../validate/validate.js'
 import type { Problem } from '../editor/editor.js'
-import { MOST_PROBLEMS, problemOf } from '../editor/schema-problems.js'
+import { MOST_PROBLEMS, problemOf } from '../editor/schema-diagnostics.js'
 import type { Claim, Workspace } from './workspace.js'
 
 export interface World {

@@ -1,7 +1,7 @@
 import { useMemo } from 'preact/hooks'
 import type { Scope } from '../../evaluate/query.js'
-import { type Asked, askedOf } from '../questions/asked.js'
-import { Badge, Empty, Fault, LABELS, MARKS, Prose } from '../ui/notes.js'
+import { type Asked, askedOf } from '../queries/query-fields.js'
+import { Badge, Empty, Fault, LABELS, MARKS, Prose } from '../ui/messages.js'
 import { expectationFaults, type Outcome, outcomeOf } from './analysis.js'
 import type { Claim, Workspace } from './workspace.js'
 

@@ -2,9 +2,9 @@ import { useState } from 'preact/hooks'
 import type { Relationship } from '../../model/relationship.js'
 import { parseRelationship } from '../../model/relationship-text.js'
 import type { Schema } from '../../schema/schema.js'
-import { typeIn } from '../questions/asked.js'
+import { typeIn } from '../queries/query-fields.js'
 import { Form, TextField } from '../ui/form.js'
-import { Fault } from '../ui/notes.js'
+import { Fault } from '../ui/messages.js'
 import { useAction } from '../ui/use-task.js'
 
 const BLANK = { resource: '', relation: '', subject: '', caveat: '', context: '', expires: '' }

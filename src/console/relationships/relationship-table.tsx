@@ -1,7 +1,7 @@
 import { formatInstant } from '../../model/instant.js'
 import { isExpired, type Relationship } from '../../model/relationship.js'
 import { formatKey } from '../../model/relationship-text.js'
-import { subjectText } from '../questions/asked.js'
+import { subjectText } from '../queries/query-fields.js'
 
 interface Props {
   readonly relationships: readonly Relationship[]

@@ -1,7 +1,7 @@
 import { useMemo, useState } from 'preact/hooks'
 import { formatExpr } from '../../schema/print/format.js'
 import type { Definition, Schema } from '../../schema/schema.js'
-import { Empty } from '../ui/notes.js'
+import { Empty } from '../ui/messages.js'
 import { layOut, shortened, widthOf } from './layout.js'
 import { LinkLabel } from './link-label.js'
 

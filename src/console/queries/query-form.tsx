@@ -1,6 +1,6 @@
 import type { Schema } from '../../schema/schema.js'
 import { Form, TextField } from '../ui/form.js'
-import { type Asked, typeIn } from './asked.js'
+import { type Asked, typeIn } from './query-fields.js'
 
 interface Props {
   readonly asked: Asked

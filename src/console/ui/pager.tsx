@@ -1,5 +1,5 @@
 import { useMemo, useState } from 'preact/hooks'
-import type { Page } from '../questions/oracle.js'
+import type { Page } from '../queries/query-backend.js'
 import { useTask } from './use-task.js'
 
 export interface Pages<T> {

@@ -1,9 +1,9 @@
 import { useMemo, useState } from 'preact/hooks'
 import type { Schema } from '../../schema/schema.js'
-import type { Step } from '../questions/oracle.js'
-import { LABELS, MARKS } from '../ui/notes.js'
-import { worthOf } from './deciders.js'
-import { nextOpening, type Shown, unfold } from './folding.js'
+import type { Step } from '../queries/query-backend.js'
+import { LABELS, MARKS } from '../ui/messages.js'
+import { worthOf } from './deciding-steps.js'
+import { nextOpening, type Shown, unfold } from './visible-steps.js'
 import { type Box, layOut, shortened, widthOf } from './layout.js'
 import { LinkLabel } from './link-label.js'
 

@@ -1,8 +1,8 @@
 // Which of a step's own steps its result rests on.
 import type { Schema } from '../../schema/schema.js'
 import type { Expr, Term } from '../../schema/syntax/ast.js'
-import type { Result, Step } from '../questions/oracle.js'
-import { comesFrom } from './roles.js'
+import type { Result, Step } from '../queries/query-backend.js'
+import { comesFrom } from './step-role.js'
 
 const best = (results: readonly Result[]): Result =>
   results.includes('yes') ? 'yes' : results.every((each) => each === 'no') ? 'no' : 'conditional'

@@ -1,8 +1,8 @@
 import type { Found } from '../../evaluate/query.js'
 import { compileSchema } from '../../schema/compile.js'
 import type { Schema } from '../../schema/schema.js'
-import { type Oracle, PAGE_ITEMS, type Page } from '../questions/oracle.js'
-import { CallError, CODES, type Gateway } from './gateway.js'
+import { type Oracle, PAGE_ITEMS, type Page } from '../queries/query-backend.js'
+import { CallError, CODES, type Gateway } from './api-client.js'
 import { fromTrace, fromVerdict, type Token, toObject, toSubject, type WireTrace, type WireVerdict } from './wire.js'
 
 const RESOURCE_EXHAUSTED = 8

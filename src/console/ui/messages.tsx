@@ -1,6 +1,6 @@
 import type { ComponentChildren } from 'preact'
 import { messageOf } from '../../model/errors.js'
-import type { Result } from '../questions/oracle.js'
+import type { Result } from '../queries/query-backend.js'
 
 export const MARKS: Readonly<Record<Result, string>> = { yes: '✓', no: '✕', conditional: '?', error: '!' }
 export const LABELS: Readonly<Record<Result, string>> = {

@@ -1,6 +1,6 @@
 import type { Schema } from '../../schema/schema.js'
 import type { Expr, Term } from '../../schema/syntax/ast.js'
-import type { Step } from '../questions/oracle.js'
+import type { Step } from '../queries/query-backend.js'
 
 /** What a step is to the one above it. */
 export interface Role {

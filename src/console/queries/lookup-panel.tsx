@@ -1,10 +1,10 @@
 import { useState } from 'preact/hooks'
 import type { Found } from '../../evaluate/query.js'
-import { Badge, Empty, Fault } from '../ui/notes.js'
-import { Pager, usePages } from '../ui/pages.js'
-import { type Asked, NOTHING_ASKED, resourcesOf, subjectsOf, typeIn } from './asked.js'
-import type { Oracle } from './oracle.js'
-import { QuestionForm } from './question-form.js'
+import { Badge, Empty, Fault } from '../ui/messages.js'
+import { Pager, usePages } from '../ui/pager.js'
+import { type Asked, NOTHING_ASKED, resourcesOf, subjectsOf, typeIn } from './query-fields.js'
+import type { Oracle } from './query-backend.js'
+import { QuestionForm } from './query-form.js'
 
 const WORDS = {
   subject: {

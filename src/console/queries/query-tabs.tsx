@@ -1,8 +1,8 @@
 import type { Tab } from '../ui/tabs.js'
-import type { Asked } from './asked.js'
+import type { Asked } from './query-fields.js'
 import { CheckPanel } from './check-panel.js'
 import { LookupPanel } from './lookup-panel.js'
-import type { Oracle } from './oracle.js'
+import type { Oracle } from './query-backend.js'
 
 export const CHECK_TAB = 'Check'
 

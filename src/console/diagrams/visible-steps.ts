@@ -1,7 +1,7 @@
 import type { Schema } from '../../schema/schema.js'
-import type { Step } from '../questions/oracle.js'
-import { decidersOf } from './deciders.js'
-import { type Role, roleOf } from './roles.js'
+import type { Step } from '../queries/query-backend.js'
+import { decidersOf } from './deciding-steps.js'
+import { type Role, roleOf } from './step-role.js'
 
 /** How many steps are open at first, and how many more of one step's each click shows. */
 const STEPS_AT_FIRST = 30

@@ -1,10 +1,10 @@
 import { useEffect, useState } from 'preact/hooks'
-import { TracePicture } from '../pictures/trace-picture.js'
-import { Badge, Empty, Fault } from '../ui/notes.js'
+import { TracePicture } from '../diagrams/trace-diagram.js'
+import { Badge, Empty, Fault } from '../ui/messages.js'
 import { useTask } from '../ui/use-task.js'
-import { type Asked, checkOf, NOTHING_ASKED, subjectText } from './asked.js'
-import type { Oracle } from './oracle.js'
-import { QuestionForm } from './question-form.js'
+import { type Asked, checkOf, NOTHING_ASKED, subjectText } from './query-fields.js'
+import type { Oracle } from './query-backend.js'
+import { QuestionForm } from './query-form.js'
 
 const VERBS = { yes: 'has', no: 'does not have', conditional: 'may have', error: 'could not be checked for' }
 

@@ -7,7 +7,7 @@ import { CloveError } from '../../model/errors.js'
 import { invalid } from '../../model/options.js'
 import { finish } from '../../model/concurrency/coroutine.js'
 import type { Schema } from '../../schema/schema.js'
-import { type Oracle, PAGE_ITEMS, type Page, type Step } from '../questions/oracle.js'
+import { type Oracle, PAGE_ITEMS, type Page, type Step } from '../queries/query-backend.js'
 
 function stepOf({ resource, name, outcome, caveats, gate, repeat, children }: TraceStep): Step {
   const failed = outcome instanceof CloveError
