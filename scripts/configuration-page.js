@@ -1,7 +1,7 @@
 // Prints docs/configuration.md from the flag tables of the built command.
-import { DATASTORE_FLAGS, SERVE_FLAGS, SERVE_TESTING_FLAGS } from '../dist/cli/server-flags.js'
-import { MEANINGLESS_FLAGS, REFUSED_FLAGS, WARNED_FLAGS } from '../dist/cli/spicedb-flags.js'
-import { DELETE_RELATIONSHIPS_FLAGS } from '../dist/cli/store-flags.js'
+import { DATASTORE_FLAGS, SERVE_FLAGS, SERVE_TESTING_FLAGS } from '../dist/cli/serve/flags.js'
+import { MEANINGLESS_FLAGS, REFUSED_FLAGS, WARNED_FLAGS } from '../dist/cli/serve/spicedb-flags.js'
+import { DELETE_RELATIONSHIPS_FLAGS } from '../dist/cli/datastore/flags.js'
 
 const code = (text) => (text === '' ? '' : `\`${text.replaceAll('|', '\\|')}\``)
 const named = (name) => code(`--${name}${name.endsWith('-') ? '*' : ''}`)

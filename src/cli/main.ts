@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { CloveError } from '../model/errors.js'
-import { arrangeArguments } from './arguments.js'
-import { printable } from './printable.js'
+import { arrangeArguments } from './command/arguments.js'
+import { printable } from './terminal/escape.js'
 import { createProgram } from './program.js'
 
 const program = createProgram()

@@ -4,9 +4,9 @@ import { formatAddress } from '../server/net/address.js'
 import { consoleFiles } from '../server/console-files.js'
 import { Listeners } from '../server/net/listener-group.js'
 import { createLogger } from '../server/logger.js'
-import { ADDRESS, SWITCH } from './flag-types.js'
-import { declareFlags, flag, variablesIn } from './flags.js'
-import { runUntilSignal } from './signals.js'
+import { ADDRESS, SWITCH } from './flags/types.js'
+import { declareFlags, flag, variablesIn } from './flags/table.js'
+import { runUntilSignal } from './command/signals.js'
 
 const FLAGS = {
   listen: flag(ADDRESS, '127.0.0.1:8484', 'Where to serve the page'),

@@ -3,19 +3,19 @@ import { VERSION } from '../model/version.js'
 import { createLogger, type Logger } from '../server/logger.js'
 import { addBackupCommands } from './backup/commands.js'
 import { addContextCommands } from './context/commands.js'
-import { reportFailedStart } from './failed-start.js'
-import { declareFlags, type Flags, type FlagTable, readVariables } from './flags.js'
-import { addKubeCommand } from './kube/command.js'
+import { reportFailedStart } from './command/failed-start.js'
+import { declareFlags, type Flags, type FlagTable, readVariables } from './flags/table.js'
+import { addKubeCommand } from './kube/commands.js'
 import { addMigrateCommands } from './migrate/commands.js'
 import { addPermissionCommands } from './permission/commands.js'
 import { addPlaygroundCommand } from './playground-command.js'
 import { addPolicyCommands } from './policy/commands.js'
 import { addRelationshipCommands } from './relationship/commands.js'
 import { addSchemaCommands } from './schema/commands.js'
-import { DATASTORE_FLAGS, PROCESS_FLAGS, SERVE_FLAGS, SERVE_TESTING_FLAGS } from './server-flags.js'
-import { acceptSpiceDBFlags } from './spicedb-flags.js'
-import { DELETE_RELATIONSHIPS_FLAGS } from './store-flags.js'
-import { addSyncCommand } from './sync/command.js'
+import { DATASTORE_FLAGS, PROCESS_FLAGS, SERVE_FLAGS, SERVE_TESTING_FLAGS } from './serve/flags.js'
+import { acceptSpiceDBFlags } from './serve/spicedb-flags.js'
+import { DELETE_RELATIONSHIPS_FLAGS } from './datastore/flags.js'
+import { addSyncCommand } from './sync/commands.js'
 import { addTokenCommand } from './token-command.js'
 import { addValidateCommands } from './validate/commands.js'
 import { addVersionCommand } from './version-command.js'
@@ -46,7 +46,7 @@ function addCommand<Table extends FlagTable & typeof PROCESS_FLAGS>(
 
 function addDatastoreCommands(program: Command): void {
   const datastore = program.command('datastore').description('Look after a datastore, without a server')
-  const steps = () => import('./datastore-commands.js')
+  const steps = () => import('./datastore/maintenance.js')
   const gc = datastore.command('gc').description('Free history and expired relationships older than the window')
   addCommand(gc, DATASTORE_FLAGS, async () => (await steps()).runGc)
 
@@ -65,7 +65,7 @@ function addDatastoreCommands(program: Command): void {
   addCommand(
     remove,
     { ...DELETE_RELATIONSHIPS_FLAGS, ...PROCESS_FLAGS },
-    async () => (await import('./datastore-delete.js')).runDeleteRelationships,
+    async () => (await import('./datastore/delete-relationships.js')).runDeleteRelationships,
   )
 }
 
@@ -77,10 +77,10 @@ export function createProgram(): Command {
     .configureOutput({ outputError: (text, write) => write(text.replace(/(unknown option '[^=\s]*)=.*'/, "$1'")) })
 
   const serve = program.command('serve').description('Serve a datastore')
-  addCommand(serve, SERVE_FLAGS, async () => (await import('./serve-command.js')).runServe)
+  addCommand(serve, SERVE_FLAGS, async () => (await import('./serve/run.js')).runServe)
 
   const testing = program.command('serve-testing').description('Give each bearer token its own datastore, in memory')
-  addCommand(testing, SERVE_TESTING_FLAGS, async () => (await import('./serve-testing-command.js')).runServeTesting)
+  addCommand(testing, SERVE_TESTING_FLAGS, async () => (await import('./serve/testing.js')).runServeTesting)
 
   addDatastoreCommands(program)
   addTokenCommand(program)
@@ -97,6 +97,6 @@ export function createProgram(): Command {
   addPlaygroundCommand(program)
   addVersionCommand(program)
   const man = program.command('man').description('Print the help of every command as a man page')
-  addCommand(man, PROCESS_FLAGS, async () => async () => console.log((await import('./man-page.js')).manPage(program)))
+  addCommand(man, PROCESS_FLAGS, async () => async () => console.log((await import('./man-command.js')).manPage(program)))
   return program
 }

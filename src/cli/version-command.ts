@@ -4,10 +4,10 @@ import { join } from 'node:path'
 import type { Command } from 'commander'
 import { CloveError } from '../model/errors.js'
 import { VERSION } from '../model/version.js'
-import { SWITCH } from './flag-types.js'
-import { flag } from './flags.js'
-import { printable } from './printable.js'
-import { addTool, type Invocation } from './tool.js'
+import { SWITCH } from './flags/types.js'
+import { flag } from './flags/table.js'
+import { printable } from './terminal/escape.js'
+import { addTool, type Invocation } from './command/client-command.js'
 
 const FLAGS = {
   'include-remote-version': flag(SWITCH, 'true', "Also ask for the server's version"),
@@ -25,7 +25,7 @@ export function addVersionCommand(program: Command): void {
 }
 
 async function runVersion(invocation: Invocation<typeof FLAGS>): Promise<void> {
-  const { print } = await import('./output.js')
+  const { print } = await import('./terminal/output.js')
   await print(`client: clove v${VERSION}`)
   if (invocation.flags.values['include-deps']) await print(...dependencyLines())
   const version = invocation.flags.values['include-remote-version'] && (await serverVersion(invocation))
@@ -47,7 +47,7 @@ function dependencyLines(): string[] {
 
 /** Gives nothing if no server is set. */
 async function serverVersion(invocation: Invocation): Promise<string | undefined> {
-  const { connectionOf } = await import('./connection.js')
+  const { connectionOf } = await import('./connection/resolve.js')
   const options = await connectionOf(invocation).catch((error) => {
     if (error.code !== 'unauthenticated' || invocation.flags.given.has('endpoint')) throw error
   })

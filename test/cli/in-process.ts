@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { Command } from 'commander'
 import { onTestFinished, vi } from 'vitest'
-import { arrangeArguments } from '../../src/cli/arguments.js'
+import { arrangeArguments } from '../../src/cli/command/arguments.js'
 import { addBackupCommands } from '../../src/cli/backup/commands.js'
 import { addContextCommands } from '../../src/cli/context/commands.js'
 import { addPermissionCommands } from '../../src/cli/permission/commands.js'

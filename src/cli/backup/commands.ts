@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { addTool } from '../tool.js'
+import { addTool } from '../command/client-command.js'
 import { CREATE_FLAGS, PREFIX_FLAGS, REDACT_FLAGS, RESTORE_FLAGS } from './flags.js'
 
 export function addBackupCommands(program: Command): void {

@@ -1,5 +1,5 @@
-import { DURATION_MS, listOf, oneOf, SWITCH, TEXT, wholeNumber } from '../flag-types.js'
-import { flag } from '../flags.js'
+import { DURATION_MS, listOf, oneOf, SWITCH, TEXT, wholeNumber } from '../flags/types.js'
+import { flag } from '../flags/table.js'
 
 export const PREFIX_FLAGS = {
   'prefix-filter': flag(TEXT, '', 'Keep only the definitions under this prefix, and the relationships between them'),

@@ -4,8 +4,8 @@ import { onDisk, withFile, withScratchFile } from '../../backup/file-io.js'
 import { Prefixes } from '../../backup/prefix-rules.js'
 import { type Backup, readBackup } from '../../backup/reader.js'
 import { CloveError } from '../../model/errors.js'
-import { Progress } from '../progress.js'
-import type { Invocation } from '../tool.js'
+import { Progress } from '../terminal/progress-line.js'
+import type { Invocation } from '../command/client-command.js'
 import type { PREFIX_FLAGS } from './flags.js'
 
 export function prefixesOf({ flags: { values } }: Invocation<typeof PREFIX_FLAGS>): Prefixes {

@@ -1,8 +1,8 @@
 import { fileError } from '../../model/decode-text.js'
-import { print } from '../output.js'
+import { print } from '../terminal/output.js'
 import { formatLine } from '../relationship/line.js'
 import { printSchema } from '../schema/input-output.js'
-import type { Invocation } from '../tool.js'
+import type { Invocation } from '../command/client-command.js'
 import type { PREFIX_FLAGS } from './flags.js'
 import { prefixesOf, readThrough, withBackup, withProgress } from './input.js'
 

@@ -1,11 +1,11 @@
 import type { Command } from 'commander'
-import { SWITCH } from '../flag-types.js'
-import { flag } from '../flags.js'
-import { addTool } from '../tool.js'
+import { SWITCH } from '../flags/types.js'
+import { flag } from '../flags/table.js'
+import { addTool } from '../command/client-command.js'
 
 export const LIST_FLAGS = { 'reveal-tokens': flag(SWITCH, 'false', 'Show the tokens whole') }
 
-const load = (): Promise<typeof import('./manage.js')> => import('./manage.js')
+const load = (): Promise<typeof import('./run.js')> => import('./run.js')
 
 export function addContextCommands(program: Command): void {
   const context = program.command('context').alias('ctx').description('Keep servers and their tokens under names')

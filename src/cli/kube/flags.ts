@@ -1,6 +1,6 @@
-import { DURATION_MS, listOf, PATH, SWITCH, TEXT, wholeNumber } from '../flag-types.js'
-import { flag } from '../flags.js'
-import { listener, tracingFlags } from '../server-flags.js'
+import { DURATION_MS, listOf, PATH, SWITCH, TEXT, wholeNumber } from '../flags/types.js'
+import { flag } from '../flags/table.js'
+import { listener, tracingFlags } from '../serve/flags.js'
 
 export const KUBE_FLAGS = {
   'rule-config': flag(PATH, '', 'The rule file'),

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { addTool } from '../tool.js'
+import { addTool } from '../command/client-command.js'
 import { MIGRATE_FLAGS } from './flags.js'
 
 export function addMigrateCommands(program: Command): void {

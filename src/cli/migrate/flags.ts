@@ -1,5 +1,5 @@
-import { PATH, SWITCH, TEXT, wholeNumber } from '../flag-types.js'
-import { flag } from '../flags.js'
+import { PATH, SWITCH, TEXT, wholeNumber } from '../flags/types.js'
+import { flag } from '../flags/table.js'
 
 export type End = 'from' | 'to'
 

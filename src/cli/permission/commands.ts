@@ -1,8 +1,8 @@
 import type { Command } from 'commander'
-import { listOf, repeated, SWITCH, TEXT, wholeNumber } from '../flag-types.js'
-import { flag } from '../flags.js'
-import { READ_FLAGS } from '../read-flags.js'
-import { addTool } from '../tool.js'
+import { listOf, repeated, SWITCH, TEXT, wholeNumber } from '../flags/types.js'
+import { flag } from '../flags/table.js'
+import { READ_FLAGS } from '../flags/read.js'
+import { addTool } from '../command/client-command.js'
 
 export const QUESTION_FLAGS = {
   ...READ_FLAGS,

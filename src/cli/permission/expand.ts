@@ -3,11 +3,11 @@ import type { Decoded } from '../../api/codec.js'
 import { fromSubject, required } from '../../api/convert/from-wire.js'
 import { toObject } from '../../api/convert/to-wire.js'
 import { objectFrom } from '../../client/arguments.js'
-import { consistencyOf, replyJson, withChannel } from '../calls.js'
-import { print } from '../output.js'
-import type { READ_FLAGS } from '../read-flags.js'
-import type { Invocation } from '../tool.js'
-import { formatTree, type Tree } from './tree.js'
+import { consistencyOf, replyJson, withChannel } from '../connection/calls.js'
+import { print } from '../terminal/output.js'
+import type { READ_FLAGS } from '../flags/read.js'
+import type { Invocation } from '../command/client-command.js'
+import { formatTree, type Tree } from '../terminal/tree.js'
 
 function subjectTree(reference: Decoded<v1.SubjectReference>): Tree {
   const { type, id, relation } = fromSubject(reference)

@@ -5,7 +5,7 @@ import { CHECK_PERMISSIONSHIP } from '../../api/convert/to-wire.js'
 import { CAVEAT_VERDICTS, type DebugInformation } from '../../api/convert/debug-trace.js'
 import { parseGate } from '../../model/trace-gate.js'
 import { canonicalJson } from '../../model/json.js'
-import { formatTree, type Tree } from './tree.js'
+import { formatTree, type Tree } from '../terminal/tree.js'
 
 type FullTrace = NonNullable<Decoded<DebugInformation>['check']>
 type Caveat = NonNullable<FullTrace['caveatEvaluationInfo']>

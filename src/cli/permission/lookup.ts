@@ -4,12 +4,12 @@ import { foundSubject, lookupAnswer } from '../../client/remote/from-responses.j
 import type { Found } from '../../evaluate/query.js'
 import { CloveError, quote } from '../../model/errors.js'
 import { invalid } from '../../model/options.js'
-import { printListing, replyJson, withChannel } from '../calls.js'
-import { print } from '../output.js'
-import { printable } from '../printable.js'
-import { type Invocation, textFlag } from '../tool.js'
+import { printListing, replyJson, withChannel } from '../connection/calls.js'
+import { print } from '../terminal/output.js'
+import { printable } from '../terminal/escape.js'
+import { type Invocation, textFlag } from '../command/client-command.js'
 import type { QUESTION_FLAGS, RESOURCES_FLAGS } from './commands.js'
-import { circumstancesOf } from './question.js'
+import { circumstancesOf } from './query-options.js'
 
 function formatFound({ id, answer, excluded = [] }: Found): string {
   if (answer.kind === 'no') throw new CloveError('internal', `the server listed ${quote(id)} without a verdict`)

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
-import type { Flags } from '../flags.js'
-import { addTool, type Invocation } from '../tool.js'
+import type { Flags } from '../flags/table.js'
+import { addTool, type Invocation } from '../command/client-command.js'
 import {
   APPLY_FLAGS,
   CREATE_ROLE_FLAGS,

@@ -3,8 +3,8 @@ import { buildPolicy, type Policy } from '../../integrations/policy/compiler/bui
 import { diagramOf } from '../../integrations/policy/compiler/diagram.js'
 import { readPolicyFiles } from '../../integrations/policy/compiler/files.js'
 import { invalid } from '../../model/options.js'
-import { print } from '../output.js'
-import type { Invocation } from '../tool.js'
+import { print } from '../terminal/output.js'
+import type { Invocation } from '../command/client-command.js'
 import type { APPLY_FLAGS, DIAGRAM_FLAGS, POLICY_FLAGS, SCHEMA_FLAGS } from './flags.js'
 
 type WithPolicy = Invocation<typeof POLICY_FLAGS>
@@ -29,7 +29,7 @@ export function runDiagram(invocation: Invocation<typeof DIAGRAM_FLAGS>): Promis
 
 export async function runApply(invocation: Invocation<typeof APPLY_FLAGS>): Promise<void> {
   const policy = policyOf(invocation)
-  const db = await (await import('../database.js')).databaseOf(invocation)
+  const db = await (await import('../connection/database.js')).databaseOf(invocation)
   const changed = await applyPolicy(db, policy).finally(db.close)
   await print(changed ? 'The schema was written.' : 'The schema was up to date.')
 }

@@ -1,5 +1,5 @@
-import { ADDRESS, DURATION_MS, listOf, PATH, SWITCH, TEXT } from '../flag-types.js'
-import { flag } from '../flags.js'
+import { ADDRESS, DURATION_MS, listOf, PATH, SWITCH, TEXT } from '../flags/types.js'
+import { flag } from '../flags/table.js'
 
 export const POLICY_FLAGS = {
   policy: flag(listOf('path'), '', 'Policy files or directories, if none follow the command'),

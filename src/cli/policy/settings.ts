@@ -3,7 +3,7 @@ import { readText } from '../../files/text.js'
 import type { Logger } from '../../server/logger.js'
 import { Field } from '../../yaml/field.js'
 import { YamlFile } from '../../yaml/file.js'
-import { type Variable, variablesIn } from '../flags.js'
+import { type Variable, variablesIn } from '../flags/table.js'
 
 /** By key, in lower case and with `-` between its parts. */
 const FLAG_OF_KEY = new Map([

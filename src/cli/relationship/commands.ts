@@ -1,8 +1,8 @@
 import type { Command } from 'commander'
-import { listOf, SWITCH, TEXT, wholeNumber } from '../flag-types.js'
-import { flag } from '../flags.js'
-import { JSON_FLAG, READ_FLAGS } from '../read-flags.js'
-import { addTool } from '../tool.js'
+import { listOf, SWITCH, TEXT, wholeNumber } from '../flags/types.js'
+import { flag } from '../flags/table.js'
+import { JSON_FLAG, READ_FLAGS } from '../flags/read.js'
+import { addTool } from '../command/client-command.js'
 
 export const WRITE_FLAGS = {
   ...JSON_FLAG,

@@ -12,7 +12,7 @@ import {
   parseRelationship,
   withoutContext,
 } from '../../model/relationship-text.js'
-import { printable } from '../printable.js'
+import { printable } from '../terminal/escape.js'
 
 /** Sorts the keys of a caveat's context, as SpiceDB sends them in another order each time. */
 export function formatLine(relationship: Relationship): string {

@@ -1,10 +1,10 @@
 import { fromRelationship } from '../../api/convert/from-wire.js'
 import { toFilter } from '../../api/convert/to-wire.js'
-import { consistencyOf, printListing, replyJson, withChannel } from '../calls.js'
-import type { Invocation } from '../tool.js'
+import { consistencyOf, printListing, replyJson, withChannel } from '../connection/calls.js'
+import type { Invocation } from '../command/client-command.js'
 import type { READ_RELATIONSHIPS_FLAGS } from './commands.js'
 import { formatLine } from './line.js'
-import { patternOf } from './pattern.js'
+import { patternOf } from './filter.js'
 
 export function runRead(invocation: Invocation<typeof READ_RELATIONSHIPS_FLAGS>): Promise<void> {
   const { json, limit, cursor, 'page-limit': pageLimit, 'show-cursor': showCursor } = invocation.flags.values

@@ -5,13 +5,13 @@ import type { ResponseOf } from '../../client/remote/channel.js'
 import { headToken } from '../../client/remote/head-token.js'
 import { invalid } from '../../model/options.js'
 import type { Update } from '../../model/relationship.js'
-import { replyJson, withChannel } from '../calls.js'
-import { print } from '../output.js'
-import { printable } from '../printable.js'
-import { type Invocation, textFlag } from '../tool.js'
+import { replyJson, withChannel } from '../connection/calls.js'
+import { print } from '../terminal/output.js'
+import { printable } from '../terminal/escape.js'
+import { type Invocation, textFlag } from '../command/client-command.js'
 import type { WATCH_FLAGS } from './commands.js'
 import { formatLine } from './line.js'
-import { watchFilter } from './pattern.js'
+import { watchFilter } from './filter.js'
 
 const PAST = { create: 'CREATED', touch: 'TOUCHED', delete: 'DELETED' } as const
 

@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
-import { PATH, SWITCH, TEXT } from '../flag-types.js'
-import { flag } from '../flags.js'
-import { addTool } from '../tool.js'
+import { PATH, SWITCH, TEXT } from '../flags/types.js'
+import { flag } from '../flags/table.js'
+import { addTool } from '../command/client-command.js'
 
 export const PREFIX_FLAGS = {
   'schema-definition-prefix': flag(TEXT, '', 'Put this prefix on every type and caveat that has none'),

@@ -1,8 +1,8 @@
 import { unreachable } from '../../model/errors.js'
 import { finish } from '../../model/concurrency/coroutine.js'
 import { type Difference, diffSchemas } from '../../schema/diff.js'
-import { print } from '../output.js'
-import type { Invocation } from '../tool.js'
+import { print } from '../terminal/output.js'
+import type { Invocation } from '../command/client-command.js'
 import { schemaOf } from './input-output.js'
 
 export async function runDiff({ operands: [before, after] }: Invocation): Promise<void> {

@@ -1,9 +1,9 @@
 import { fileError } from '../../model/decode-text.js'
 import { CloveError } from '../../model/errors.js'
 import { tidySchema } from '../../schema/print/format-file.js'
-import { print } from '../output.js'
-import { printable } from '../printable.js'
-import type { Invocation } from '../tool.js'
+import { print } from '../terminal/output.js'
+import { printable } from '../terminal/escape.js'
+import type { Invocation } from '../command/client-command.js'
 import type { FORMAT_FLAGS } from './commands.js'
 import { printSchema, readSchemaInput, replaceFile } from './input-output.js'
 

@@ -3,7 +3,7 @@ import { readImport } from '../../files/schema-file.js'
 import { fileError } from '../../model/decode-text.js'
 import { flattenSchema } from '../../schema/print/flatten.js'
 import { formatTypeScript } from '../../schema/print/typescript.js'
-import type { Invocation } from '../tool.js'
+import type { Invocation } from '../command/client-command.js'
 import type { OUT_FLAGS, TYPES_FLAGS } from './commands.js'
 import { printSchema, replaceFile, schemaOf, schemaSourceOf } from './input-output.js'
 

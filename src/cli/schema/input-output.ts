@@ -9,7 +9,7 @@ import { compileSources } from '../../schema/compile.js'
 import { MOST_SCHEMA_BYTES } from '../../schema/limits.js'
 import type { Schema } from '../../schema/schema.js'
 import { printable, type Source } from '../../schema/source.js'
-import { print } from '../output.js'
+import { print } from '../terminal/output.js'
 
 const STANDARD_INPUT = 'standard input'
 

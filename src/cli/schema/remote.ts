@@ -2,13 +2,13 @@ import { Channel } from '../../client/remote/channel.js'
 import { readImport } from '../../files/schema-file.js'
 import { fileError } from '../../model/decode-text.js'
 import { parsePrefix } from '../../schema/prefix.js'
-import { replyJson, withChannel } from '../calls.js'
-import { connectionOf } from '../connection.js'
-import { print } from '../output.js'
-import type { Invocation } from '../tool.js'
+import { replyJson, withChannel } from '../connection/calls.js'
+import { connectionOf } from '../connection/resolve.js'
+import { print } from '../terminal/output.js'
+import type { Invocation } from '../command/client-command.js'
 import type { READ_FLAGS, WRITE_FLAGS } from './commands.js'
 import { printSchema, readSchemaInput } from './input-output.js'
-import { prefixFor, textToWrite } from './writing.js'
+import { prefixFor, textToWrite } from './prepare-write.js'
 
 export async function runRead(invocation: Invocation<typeof READ_FLAGS>): Promise<void> {
   const reply = await withChannel(invocation, (channel) => channel.unary('ReadSchema', {}))

@@ -1,5 +1,5 @@
-import { DURATION_MS, decimal, PATH, SWITCH, TEXT, wholeNumber } from '../flag-types.js'
-import { flag } from '../flags.js'
+import { DURATION_MS, decimal, PATH, SWITCH, TEXT, wholeNumber } from '../flags/types.js'
+import { flag } from '../flags/table.js'
 
 export const SYNC_FLAGS = {
   'config-path': flag(PATH, '', "The file of queries, in baton-sql's form"),

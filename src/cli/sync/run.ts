@@ -12,10 +12,10 @@ import { checkSettings, openSources } from '../../integrations/sync/sources/open
 import { Tally } from '../../integrations/sync/relationship-diff.js'
 import { CloveError } from '../../model/errors.js'
 import { invalid } from '../../model/options.js'
-import { databaseOf } from '../database.js'
-import { outliveReader, print } from '../output.js'
-import { Progress } from '../progress.js'
-import type { Invocation } from '../tool.js'
+import { databaseOf } from '../connection/database.js'
+import { outliveReader, print } from '../terminal/output.js'
+import { Progress } from '../terminal/progress-line.js'
+import type { Invocation } from '../command/client-command.js'
 import type { SYNC_FLAGS } from './flags.js'
 
 const PRINTED_AT_ONCE = 5000

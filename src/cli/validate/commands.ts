@@ -1,8 +1,8 @@
 import type { Command } from 'commander'
-import { oneOf, SWITCH, wholeNumber } from '../flag-types.js'
-import { flag } from '../flags.js'
+import { oneOf, SWITCH, wholeNumber } from '../flags/types.js'
+import { flag } from '../flags/table.js'
 import { PREFIX_FLAGS } from '../schema/commands.js'
-import { addTool } from '../tool.js'
+import { addTool } from '../command/client-command.js'
 
 const TYPES = oneOf(['zed', 'yaml'])
 const TYPE = { ...TYPES, parse: (values: readonly string[]) => (values.at(-1) ? TYPES.parse(values) : undefined) }
@@ -26,7 +26,7 @@ export function addValidateCommands(program: Command): void {
     .command('validate')
     .description('Check schemas and validation files, with no server')
     .argument('<file-or-url...>')
-  addTool(validate, VALIDATE_FLAGS, async () => (await import('./validate.js')).runValidate)
+  addTool(validate, VALIDATE_FLAGS, async () => (await import('./run.js')).runValidate)
 
   const load = program
     .command('import')

@@ -2,8 +2,8 @@ import type { TraceStep } from '../../evaluate/trace.js'
 import { CloveError, quote } from '../../model/errors.js'
 import { type Finding, textOf } from '../../validate/diagnostic.js'
 import { MOST_FINDINGS, type Report } from '../../validate/validate.js'
-import { formatTree, type Tree } from '../permission/tree.js'
-import { printable } from '../printable.js'
+import { formatTree, type Tree } from '../terminal/tree.js'
+import { printable } from '../terminal/escape.js'
 import { excerptLines } from './excerpt.js'
 
 const COLORS = { red: 31, green: 32, yellow: 33, magenta: 35 } as const

@@ -3,8 +3,8 @@ import { fileError } from '../../model/decode-text.js'
 import { CloveError, messageOf } from '../../model/errors.js'
 import { instantToMs, parseInstant } from '../../model/instant.js'
 import type { IntegrityKey, IntegrityOptions } from './integrity.js'
-import type { Flags } from '../../cli/flags.js'
-import type { SERVED_STORE_FLAGS } from '../../cli/store-flags.js'
+import type { Flags } from '../../cli/flags/table.js'
+import type { SERVED_STORE_FLAGS } from '../../cli/datastore/flags.js'
 
 const PREFIX = 'datastore-relationship-integrity'
 

@@ -10,8 +10,8 @@ import { loadPeer } from '../../peer-dependencies/load.js'
 import { fileError } from '../../../model/decode-text.js'
 import { messageOf } from '../../../model/errors.js'
 import { invalid } from '../../../model/options.js'
-import { readCertificates } from '../../../cli/connection.js'
-import type { Flags } from '../../../cli/flags.js'
+import { readCertificates } from '../../../cli/connection/resolve.js'
+import type { Flags } from '../../../cli/flags/table.js'
 import type { KUBE_FLAGS } from '../../../cli/kube/flags.js'
 
 type Values = Flags<typeof KUBE_FLAGS>['values']

@@ -1,0 +1,27 @@
+import { writeFileSync } from 'node:fs'
+import { hasCode, messageOf } from '../../model/errors.js'
+import type { Logger } from '../../server/logger.js'
+
+const EXIT_WITHIN_MS = 500
+/** Kubernetes keeps 4 KiB of a termination message, and the JSON must survive that whole. */
+const MAX_MESSAGE_CHARACTERS = 600
+
+/**
+ * For a server or a datastore step that has failed. Writes the cause where Kubernetes and SpiceDB's operator look for
+ * it, and sees to it that work which is still under way, such as loading the graph, does not keep the process alive.
+ */
+export function reportFailedStart(error: unknown, terminationLogPath: string, logger: Logger): void {
+  setTimeout(() => process.exit(1), EXIT_WITHIN_MS).unref()
+  if (!terminationLogPath) return
+  const record = {
+    component: hasCode(error, 'datastore_unusable') ? 'datastore' : 'unspecified',
+    timestamp: new Date().toISOString(),
+    error: messageOf(error).slice(0, MAX_MESSAGE_CHARACTERS),
+    metadata: {},
+  }
+  try {
+    writeFileSync(terminationLogPath, JSON.stringify(record))
+  } catch (cause) {
+    logger.warn({ cause: messageOf(cause) }, 'the termination log could not be written')
+  }
+}

@@ -1,8 +1,0 @@
-import type { Command } from 'commander'
-import { addTool } from '../tool.js'
-import { SYNC_FLAGS } from './flags.js'
-
-export function addSyncCommand(program: Command): void {
-  const command = program.command('sync').description("Make relationships match an application's SQL database")
-  addTool(command, SYNC_FLAGS, async () => (await import('./run.js')).runSync)
-}
