@@ -4,7 +4,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { toCheck, toRelationship } from '../../dist/api/convert/to-wire.js'
 import { formatKey } from '../../dist/model/relationship-text.js'
 import { embedded, openWith } from '../embedded.js'
-import { framed, lightClient } from '../light-client.js'
+import { framed, lightClient } from '../raw-client.js'
 import { duration, elapsedMs, msEach, number, quantile } from '../measure.js'
 import { newDatastore, startClove, startConstant } from '../servers.js'
 import { sharingWorkload } from '../workloads/sharing.js'

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { many, SAMPLES, SCHEMA } from '../../test/cli/copying.js'
+import { many, SAMPLES, SCHEMA } from '../../test/cli/backup-fixtures.js'
 import { tempFolder } from '../../test/support/temp.js'
 import { formatRelationship, parseRelationship } from '../model/relationship-text.js'
 import { compileSchema } from '../schema/compile.js'

@@ -11,7 +11,7 @@ import { CloveError } from '../../src/model/errors.js'
 import { COMMAND, launch, run } from '../support/clove.js'
 import { blocksIn } from '../support/docs.js'
 import { tempFolder } from '../support/temp.js'
-import { many, SAMPLES, serverWith } from './copying.js'
+import { many, SAMPLES, serverWith } from './backup-fixtures.js'
 
 const prefixes = new Prefixes('', [])
 const create = (server, path, more = {}) =>

@@ -10,7 +10,7 @@ import { COMMAND, KEY, launch, run, serve } from '../support/clove.js'
 import { blocksIn } from '../support/docs.js'
 import { relayTo } from '../support/relay.js'
 import { tempFolder } from '../support/temp.js'
-import { clientsOf, many, recordWrites, SAMPLES, SCHEMA, serverWith } from './copying.js'
+import { clientsOf, many, recordWrites, SAMPLES, SCHEMA, serverWith } from './backup-fixtures.js'
 
 const PATIENTLY = { timeout: 60_000, interval: 2 }
 const SAME = { differences: 0, named: [] }

@@ -1,7 +1,7 @@
 import { describe } from 'vitest'
-import { changeTests } from './changes.js'
+import { changeTests } from './write-tests.js'
 import { WAYS } from './clients.js'
-import { questionTests } from './questions.js'
+import { questionTests } from './query-tests.js'
 
 describe.for(WAYS)('$name', (way) => {
   changeTests(way)

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test, vi } from 'vitest'
-import { clientsOf, serverWith } from '../cli/copying.js'
+import { clientsOf, serverWith } from '../cli/backup-fixtures.js'
 import { KEY, launch, run, start } from '../support/clove.js'
 import { freePort } from '../support/postgres.js'
 import { tempFolder } from '../support/temp.js'

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { expectEveryReply, policyOfBothVersions } from '../policy/replies.js'
+import { expectEveryReply, policyOfBothVersions } from '../policy/response-contract.js'
 import { POLICY, prepare, READER } from '../policy/support.js'
 import { until } from '../support/clock.js'
 import { KEY, run } from '../support/clove.js'

@@ -7,7 +7,7 @@ import { loadPolicy } from '../../src/integrations/policy/index.js'
 import { startTestServer } from '../../src/testing/index.js'
 import { closedAtEnd } from '../library/clients.js'
 import { tempFolder } from '../support/temp.js'
-import { expectEveryReply, policyOfBothVersions } from './replies.js'
+import { expectEveryReply, policyOfBothVersions } from './response-contract.js'
 import { namespaced, OK, POLICY, prepare, READER, STAMPS } from './support.js'
 
 async function onServer(policy = POLICY) {

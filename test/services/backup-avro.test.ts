@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { expect, test } from 'vitest'
 import { parseRelationship } from '../../src/model/relationship-text.js'
-import { many, SAMPLES, SCHEMA, serverWith } from '../cli/copying.js'
+import { many, SAMPLES, SCHEMA, serverWith } from '../cli/backup-fixtures.js'
 import { run } from '../support/clove.js'
 import { tempFolder } from '../support/temp.js'
 

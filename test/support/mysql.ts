@@ -9,7 +9,7 @@ import { promisify } from 'node:util'
 import { createConnection } from 'mysql2/promise'
 import { installedProgram } from './installed.js'
 import { freePort } from './postgres.js'
-import { privateAuthority } from './private-authority.js'
+import { privateAuthority } from './certificate-authority.js'
 
 /** That of the user `app`, who may do anything. */
 export const PASSWORD = 'p@ss/w:rd'

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest'
 import { IDENTITY_CASES } from '../support/certificates.js'
 import { PASSWORD } from '../support/mysql.js'
-import { privateAuthority } from '../support/private-authority.js'
+import { privateAuthority } from '../support/certificate-authority.js'
 import { relayTo } from '../support/relay.js'
 import { times } from '../support/seeded.js'
 import { networkContract } from './network-contract.js'

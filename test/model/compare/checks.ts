@@ -1,8 +1,8 @@
 import type { CheckQuestion } from '../../../src/evaluate/query.js'
 import { requestContext } from '../generate/contexts.js'
-import { randomSubject, someTargets, tellingTarget } from '../generate/questions.js'
+import { randomSubject, someTargets, tellingTarget } from '../generate/queries.js'
 import { checkEach, liesOnCycle, type Outcome } from '../reference/check.js'
-import { Agreement, attempt } from './agreement.js'
+import { Agreement, attempt } from './comparison.js'
 import type { Snapshot, Trial } from './trial.js'
 
 /** Asks many questions in one call, where they share a memo, and then some of them alone. */

@@ -2,9 +2,9 @@
 // MODEL_CASES multiplies the number of cases. MODEL_SEED is the first seed, so it also replays a failure.
 import { expect, test } from 'vitest'
 import { openMemoryStore } from '../../../src/store/sqlite/open.js'
-import type { Style } from '../generate/style.js'
+import type { Style } from '../generate/profile.js'
 import { runCase } from './run-case.js'
-import { Tally } from './tally.js'
+import { Tally } from './coverage.js'
 import type { Storage } from './trial.js'
 
 const SCALE = Number(process.env.MODEL_CASES ?? 1)

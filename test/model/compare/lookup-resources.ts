@@ -1,9 +1,9 @@
 import type { Paging } from '../../../src/engine/read/paging.js'
 import { requestContext } from '../generate/contexts.js'
-import { randomParent, randomSubject, tellingTarget } from '../generate/questions.js'
+import { randomParent, randomSubject, tellingTarget } from '../generate/queries.js'
 import { checkEach } from '../reference/check.js'
 import { confine } from '../reference/within.js'
-import { Agreement } from './agreement.js'
+import { Agreement } from './comparison.js'
 import { comparePages, readWhole } from './pages.js'
 import type { Snapshot, Trial } from './trial.js'
 

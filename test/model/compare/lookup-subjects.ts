@@ -1,10 +1,10 @@
 import type { Paging } from '../../../src/engine/read/paging.js'
 import type { Found } from '../../../src/evaluate/query.js'
 import { requestContext } from '../generate/contexts.js'
-import { randomSubject, STRANGER, tellingTarget } from '../generate/questions.js'
+import { randomSubject, STRANGER, tellingTarget } from '../generate/queries.js'
 import { checkEach, type Outcome } from '../reference/check.js'
 import { SetAlgebra } from '../reference/set-algebra.js'
-import { Agreement } from './agreement.js'
+import { Agreement } from './comparison.js'
 import { comparePages, readWhole } from './pages.js'
 import type { Snapshot, Trial } from './trial.js'
 

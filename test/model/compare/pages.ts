@@ -1,6 +1,6 @@
 import type { Batch, LookupPaging as Paging } from '../../../src/engine/read/paging.js'
 import { CloveError } from '../../../src/model/errors.js'
-import { type Agreement, attempt } from './agreement.js'
+import { type Agreement, attempt } from './comparison.js'
 import type { Snapshot, Trial } from './trial.js'
 
 type Call<T> = (paging: Paging) => AsyncIterable<Batch<T>>

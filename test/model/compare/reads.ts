@@ -1,6 +1,6 @@
 import type { Paging } from '../../../src/engine/read/paging.js'
 import { formatRelationship } from '../../../src/model/relationship-text.js'
-import { Agreement } from './agreement.js'
+import { Agreement } from './comparison.js'
 import { comparePages, readWhole } from './pages.js'
 import type { Snapshot, Trial } from './trial.js'
 

@@ -1,11 +1,11 @@
 import { Random } from '../generate/random.js'
-import { randomStyle, type Style } from '../generate/style.js'
-import { Agreement, attempt } from './agreement.js'
+import { randomStyle, type Style } from '../generate/profile.js'
+import { Agreement, attempt } from './comparison.js'
 import { compareChecks, compareListPermissions } from './checks.js'
 import { compareLookupResources } from './lookup-resources.js'
 import { compareLookupSubjects } from './lookup-subjects.js'
 import { compareRead } from './reads.js'
-import type { Tally } from './tally.js'
+import type { Tally } from './coverage.js'
 import { type Snapshot, type Storage, Trial } from './trial.js'
 
 const ROUNDS = 3

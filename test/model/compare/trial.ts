@@ -8,12 +8,12 @@ import type { Store } from '../../../src/store/store.js'
 import { ChangeGenerator } from '../generate/changes.js'
 import type { Random } from '../generate/random.js'
 import { RelationshipGenerator, TICK_MS } from '../generate/relationships.js'
-import type { Style } from '../generate/style.js'
+import type { Style } from '../generate/profile.js'
 import { applyChange, type Change, type State } from '../reference/changes.js'
 import { printSchema } from '../reference/schema.js'
 import { World } from '../reference/world.js'
-import { Agreement, attempt } from './agreement.js'
-import type { Tally } from './tally.js'
+import { Agreement, attempt } from './comparison.js'
+import type { Tally } from './coverage.js'
 
 const HOUR_MS = 3_600_000
 const DOUBTS = ['depth_exceeded', 'exclusion_cycle', 'caveat_parameter', 'caveat_evaluation']

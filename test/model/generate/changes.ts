@@ -5,7 +5,7 @@ import type { World } from '../reference/world.js'
 import type { Random } from './random.js'
 import { RelationshipGenerator } from './relationships.js'
 import { SchemaGenerator } from './schemas.js'
-import type { Style } from './style.js'
+import type { Style } from './profile.js'
 
 /** Makes the steps of a write history, some of which deserve to be refused. */
 export class ChangeGenerator {

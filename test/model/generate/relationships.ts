@@ -3,7 +3,7 @@ import { formatKey } from '../../../src/model/relationship-text.js'
 import type { AllowedType, Schema } from '../reference/schema.js'
 import { storedContext } from './contexts.js'
 import type { Random } from './random.js'
-import type { Style } from './style.js'
+import type { Style } from './profile.js'
 
 /** The clock moves in whole ticks and most expiries fall on one, so `expiresAt == clock` is common. */
 export const TICK_MS = 500

@@ -1,7 +1,7 @@
 import { CAVEAT_NAMES } from '../reference/caveats.js'
 import { type AllowedType, type Definition, type Expr, printAllowedType, type Schema } from '../reference/schema.js'
 import type { Random } from './random.js'
-import type { Style } from './style.js'
+import type { Style } from './profile.js'
 
 // One pool for both, so that an arrow's target is a relation here, a permission there and absent elsewhere.
 const NAMES = ['member', 'parent', 'owner', 'banned', 'view', 'edit', 'admin']

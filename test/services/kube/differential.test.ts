@@ -1,5 +1,5 @@
 import { beforeAll, describe } from 'vitest'
-import { hiddenObjectTests } from './hidden.js'
+import { hiddenObjectTests } from './hidden-objects.js'
 import { sameResultTests } from './same-result.js'
 import { installWidgets, useCluster } from './support.js'
 

@@ -1,8 +1,8 @@
 import { describe } from 'vitest'
 import { open } from '../../../src/client/index.js'
-import { changeTests } from '../../library/changes.js'
+import { changeTests } from '../../library/write-tests.js'
 import { closedAtEnd, way } from '../../library/clients.js'
-import { questionTests } from '../../library/questions.js'
+import { questionTests } from '../../library/query-tests.js'
 import { testDatabase } from '../../support/databases.js'
 
 const PAGED = way('open, paged on PostgreSQL', async () =>

@@ -1,4 +1,4 @@
-import { QUESTION_STEPS } from './questions.js'
+import { QUESTION_STEPS } from './queries.js'
 import { SCHEMA_STEPS } from './schema.js'
 import { STREAM_STEPS } from './streams.js'
 import { TRANSPORT_STEPS } from './transport.js'

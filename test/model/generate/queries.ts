@@ -5,7 +5,7 @@ import { checkEach, type Target } from '../reference/check.js'
 import { namesOf } from '../reference/schema.js'
 import { subjectObjectOf, type World } from '../reference/world.js'
 import type { Random } from './random.js'
-import type { Style } from './style.js'
+import type { Style } from './profile.js'
 
 /** An id that no relationship ever has. */
 export const STRANGER = 'stranger'
