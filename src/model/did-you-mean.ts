@@ -1,9 +1,12 @@
+// Suggests the closest known name for a misspelt one. The work is bounded, since users choose both the name and the
+// candidates.
+
 import { quote } from './errors.js'
 
-const MOST_CHARACTERS = 128
-const MOST_CANDIDATES = 2000
+const MAX_NAME_LENGTH = 128
+const MAX_CANDIDATES = 2000
 
-/** Edits between two names, with a swap of neighbouring letters counted as one. */
+/** The number of single-letter edits between two names. A swap of neighbouring letters counts as one edit. */
 function editDistance(a: string, b: string): number {
   let beforeLast: number[] = []
   let last = Array.from({ length: b.length + 1 }, (_, j) => j)
@@ -21,15 +24,15 @@ function editDistance(a: string, b: string): number {
   return last[b.length]
 }
 
-/** The end of a message about a misspelt name: "; did you mean `x`?", or nothing when no candidate is close. */
-export function suggestion(name: string, candidates: Iterable<string>): string {
-  if (name.length > MOST_CHARACTERS) return ''
+/** Returns text to append to an error message: "; did you mean `x`?", or the empty string if no candidate is close. */
+export function didYouMean(name: string, candidates: Iterable<string>): string {
+  if (name.length > MAX_NAME_LENGTH) return ''
   let nearest: string | undefined
   let bound = Math.min(3, Math.ceil(name.length / 3)) + 1
   let compared = 0
   for (const candidate of candidates) {
     if (candidate === name || Math.abs(candidate.length - name.length) >= bound) continue
-    if (++compared > MOST_CANDIDATES) break
+    if (++compared > MAX_CANDIDATES) break
     const distance = editDistance(name.toLowerCase(), candidate.toLowerCase())
     if (distance < bound) [nearest, bound] = [candidate, distance]
   }

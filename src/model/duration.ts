@@ -1,3 +1,5 @@
+// Parses durations in Go's notation, which SpiceDB uses in flags and caveats.
+
 const NANOS_PER_UNIT: Readonly<Record<string, bigint>> = {
   ns: 1n,
   us: 1_000n,
@@ -8,9 +10,12 @@ const NANOS_PER_UNIT: Readonly<Record<string, bigint>> = {
   m: 60_000_000_000n,
   h: 3_600_000_000_000n,
 }
-const MOST_CHARACTERS = 256
+const MAX_CHARACTERS = 256
 
-/** Rounds as Go does, which keeps the digits that fit 63 bits and multiplies in floating point. */
+/**
+ * Converts the digits after the decimal point. It rounds as Go does: Go keeps the digits that fit in 63 bits, and
+ * multiplies in floating point.
+ */
 function fractionNanos(digits: string, unit: bigint): bigint {
   let [kept, scale] = [0n, 1]
   for (const digit of digits) {
@@ -22,11 +27,11 @@ function fractionNanos(digits: string, unit: bigint): bigint {
   return BigInt(Math.trunc(Number(kept) * (Number(unit) / scale)))
 }
 
-/** Reads a duration such as `1h30m` or `-1.5s` as nanoseconds that fit 64 bits; gives undefined for anything else. */
+/** Parses a duration such as `1h30m` or `-1.5s`. Returns undefined if it is malformed or does not fit in 64 bits. */
 export function parseDurationNanos(text: string): bigint | undefined {
   const unsigned = text.replace(/^[+-]/, '')
   if (unsigned === '0') return 0n
-  if (unsigned === '' || unsigned.length > MOST_CHARACTERS) return undefined
+  if (unsigned === '' || unsigned.length > MAX_CHARACTERS) return undefined
   const part = /(?=\.?\d)(\d*)(?:\.(\d*))?(ns|us|µs|μs|ms|s|m|h)/y
   let nanos = 0n
   while (part.lastIndex < unsigned.length) {

@@ -1,4 +1,6 @@
-/** Why a request failed. Each code has one gRPC status, assigned in `api/status.ts`. */
+// The error type that every layer throws for a failed request, and helpers for writing its messages.
+
+/** Why a request failed. Each code maps to one gRPC status, in src/api. */
 export type ErrorCode =
   | 'aborted'
   | 'already_exists'
@@ -49,7 +51,10 @@ export type ErrorCode =
 /** Facts about a failure, under the keys that SpiceDB uses in its ErrorInfo metadata. */
 export type ErrorDetails = Readonly<Record<string, string>>
 
-/** A failure that the caller may be told about. Any other exception is a bug, and its text stays in the log. */
+/**
+ * A failure whose code and message are safe to show to the caller. Any other exception is a bug: the caller gets
+ * `internal`, and the text goes only to the log.
+ */
 export class CloveError extends Error {
   override readonly name: string = 'CloveError'
 
@@ -61,6 +66,10 @@ export class CloveError extends Error {
   ) {
     super(message, options)
   }
+}
+
+export function invalidArgumentError(message: string): CloveError {
+  return new CloveError('invalid_argument', message)
 }
 
 export function assert(condition: unknown, invariant: string): asserts condition {
@@ -75,11 +84,11 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }
 
-const MOST_QUOTED_CHARACTERS = 200
+const MAX_QUOTED_CHARACTERS = 200
 
-/** The caller's text as it may appear in a message: short, on one line, with control characters escaped. */
+/** Quotes a user's text for an error message. The result is short, on one line, and has control characters escaped. */
 export function quote(text: string): string {
-  const shown = text.length > MOST_QUOTED_CHARACTERS ? `${text.slice(0, MOST_QUOTED_CHARACTERS)}…` : text
+  const shown = text.length > MAX_QUOTED_CHARACTERS ? `${text.slice(0, MAX_QUOTED_CHARACTERS)}…` : text
   const escaped = shown.replace(/[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu, (character) => {
     return `\\u{${character.codePointAt(0)?.toString(16)}}`
   })

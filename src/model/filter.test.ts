@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { type Filter, filterDetails, matches, validateFilter } from './filter.js'
+import { type Filter, filterDetails, matchesFilter, validateFilter } from './filter.js'
 import { parseRelationship } from './relationship-text.js'
 
 const key = parseRelationship('doc:plan#viewer@team:eng#member')
@@ -17,7 +17,7 @@ test.each<[Filter, boolean]>([
   [{ subjectType: 'team', subjectRelation: '' }, false],
 ])('%j is valid, and matches: %s', (filter, expected) => {
   validateFilter(filter)
-  expect(matches(filter, key)).toBe(expected)
+  expect(matchesFilter(filter, key)).toBe(expected)
 })
 
 test.each<[Filter, string, string]>([

@@ -1,3 +1,5 @@
+// Relationship filters, as used by reads, deletes, watches, counters and preconditions.
+
 import { CloveError } from './errors.js'
 import { OBJECT_ID, RELATION_NAME, requireName, TYPE_NAME, WILDCARD } from './names.js'
 import type { RelationshipKey } from './relationship.js'
@@ -12,7 +14,7 @@ export interface Precondition {
   readonly filter: Filter
 }
 
-export function matches(filter: Filter, key: RelationshipKey): boolean {
+export function matchesFilter(filter: Filter, key: RelationshipKey): boolean {
   return (
     (filter.resourceType ?? key.resourceType) === key.resourceType &&
     (filter.resourceId ?? key.resourceId) === key.resourceId &&
@@ -24,7 +26,10 @@ export function matches(filter: Filter, key: RelationshipKey): boolean {
   )
 }
 
-/** The fields that a filter sets, under the names that error details use. With `unset`, the others have that value. */
+/**
+ * Converts a filter to error details, under SpiceDB's key names. Fields that the filter does not set are left out,
+ * unless `unset` gives a value for them.
+ */
 export function filterDetails(filter: Filter, prefix = '', unset?: string): Record<string, string> {
   const fields = {
     resource_type: filter.resourceType,
@@ -44,7 +49,9 @@ export function formatFilter(filter: Filter): string {
   return JSON.stringify(filterDetails(filter))
 }
 
-/** Checks the form of a filter. One that would match everything is refused, as it is usually a mistake. */
+/**
+ * Checks a filter's syntax, without the schema. A filter that would match everything is rejected as a likely mistake.
+ */
 export function validateFilter(filter: Filter): void {
   const { resourceType, resourceId, resourceIdPrefix, relation, subjectType, subjectId, subjectRelation } = filter
   if (resourceType !== undefined) requireName(TYPE_NAME, 'resource type', resourceType)
@@ -58,13 +65,13 @@ export function validateFilter(filter: Filter): void {
   if (subjectRelation) requireName(RELATION_NAME, 'subject relation', subjectRelation)
 
   if (resourceId !== undefined && resourceIdPrefix !== undefined) {
-    throw invalidFilter(filter, 'it cannot have both a resource id and a resource id prefix')
+    throw invalidFilterError(filter, 'it cannot have both a resource id and a resource id prefix')
   }
   if ((resourceType ?? resourceId ?? resourceIdPrefix ?? relation ?? subjectType) === undefined) {
-    throw invalidFilter(filter, 'at least one field must be set')
+    throw invalidFilterError(filter, 'at least one field must be set')
   }
 }
 
-function invalidFilter(filter: Filter, cause: string): CloveError {
+function invalidFilterError(filter: Filter, cause: string): CloveError {
   return new CloveError('invalid_filter', `invalid relationship filter: ${cause}`, { filter: formatFilter(filter) })
 }

@@ -1,3 +1,6 @@
+// Timestamps with nanosecond precision, for relationship expiry. A `Date` holds only milliseconds, and a timestamp must
+// read back exactly as it was written.
+
 /** A point in time, exact to the nanosecond, from year 1 to year 9999. */
 export interface Instant {
   readonly seconds: number
@@ -13,12 +16,12 @@ export function isValidInstant({ seconds, nanos }: Instant): boolean {
   return whole && seconds >= FIRST_SECOND && seconds <= LAST_SECOND && nanos >= 0 && nanos < 1e9
 }
 
-/** The first reading of a millisecond clock at which the instant has come. */
+/** Converts to Unix milliseconds, rounding up, so that a relationship never expires before its time. */
 export function instantToMs({ seconds, nanos }: Instant): number {
   return seconds * 1000 + Math.ceil(nanos / 1e6)
 }
 
-/** Reads RFC 3339 text; gives undefined for anything else, a day that does not exist included. */
+/** Parses an RFC 3339 timestamp. Returns undefined if it is malformed, or names a day that does not exist. */
 export function parseInstant(text: string): Instant | undefined {
   const parts = RFC_3339.exec(text)
   if (!parts) return undefined

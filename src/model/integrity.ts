@@ -1,22 +1,27 @@
+// How a relationship that failed its integrity check is represented. The check itself, which verifies each row's
+// signature, is a wrapper around the store (src/store/wrappers).
+
 import { CloveError, quote } from './errors.js'
 import type { CaveatRef, Relationship, RelationshipKey } from './relationship.js'
 import { formatKey } from './relationship-text.js'
 
 /**
- * Stands in for the caveat of a stored relationship that failed its integrity check. To leave such a row out could
- * lift a ban, so it stays, as a condition that fails whatever depends on it. No schema can have this name.
+ * Replaces the caveat of a stored relationship whose signature is invalid.
+ *
+ * Such a row cannot simply be dropped: if it is a ban, dropping it would grant access. So it stays in the graph with
+ * this caveat, which fails every request whose answer depends on it. No schema can define a caveat of this name.
  */
-export const FORGED: CaveatRef = Object.freeze({ name: '!forged' })
+export const INTEGRITY_FAILURE: CaveatRef = Object.freeze({ name: '!forged' })
 
-export function isForged(caveat: CaveatRef | undefined): boolean {
-  return caveat?.name === FORGED.name
+export function isIntegrityFailure(caveat: CaveatRef | undefined): boolean {
+  return caveat?.name === INTEGRITY_FAILURE.name
 }
 
-export function forgery(key?: RelationshipKey): CloveError {
+export function integrityError(key?: RelationshipKey): CloveError {
   const which = key ? `the stored relationship ${quote(formatKey(key))}` : 'a stored relationship on the way'
   return new CloveError('integrity_failed', `${which} failed its integrity check; delete it, or write it again`)
 }
 
-export function requireGenuine(relationship: Relationship): void {
-  if (isForged(relationship.caveat)) throw forgery(relationship)
+export function requireIntegrity(relationship: Relationship): void {
+  if (isIntegrityFailure(relationship.caveat)) throw integrityError(relationship)
 }

@@ -1,6 +1,8 @@
+// Types and helpers for JSON that users supply, such as caveat contexts and transaction metadata.
+
 export type Json = null | boolean | number | string | readonly Json[] | JsonObject
 
-/** Keys are the caller's, so `__proto__` and `constructor` are ordinary ones: read with `Object.hasOwn`. */
+/** Users choose the keys, so `__proto__` and `constructor` are ordinary keys. Test for a key with `Object.hasOwn`. */
 export interface JsonObject {
   readonly [key: string]: Json
 }
@@ -9,7 +11,7 @@ export function isJsonObject(value: unknown): value is JsonObject {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
 
-/** JSON text that is equal for equal values, whatever the order of their keys. */
+/** Serialises with sorted keys, so that equal values give equal text. */
 export function canonicalJson(value: Json): string {
   if (Array.isArray(value)) return `[${value.map(canonicalJson).join(',')}]`
   if (!isJsonObject(value)) return JSON.stringify(value)

@@ -1,53 +1,59 @@
+// The syntax of type names, relation names, object ids and caveat names, and the error messages for names that break
+// it.
+
 import { CloveError, quote } from './errors.js'
 
 export const WILDCARD = '*'
 
-/** What a kind of name may look like, and how to say so. */
+/** The syntax of one kind of name. */
 export interface NameRule {
   readonly pattern: RegExp
   /** Matches a character that is allowed nowhere in such a name. */
   readonly forbidden: RegExp
-  readonly mostCharacters: number
-  readonly shape: string
+  readonly maxLength: number
+  /** The rule in words, for error messages. */
+  readonly description: string
 }
 
-const NAME_SHAPE = '3 to 64 lower-case letters, digits and underscores, from a letter to a letter or digit'
+const NAME_DESCRIPTION = '3 to 64 lower-case letters, digits and underscores, from a letter to a letter or digit'
 
 export const RELATION_NAME: NameRule = {
   pattern: /^[a-z][a-z0-9_]{1,62}[a-z0-9]$/,
   forbidden: /[^a-z0-9_]/u,
-  mostCharacters: 64,
-  shape: NAME_SHAPE,
+  maxLength: 64,
+  description: NAME_DESCRIPTION,
 }
 
 export const TYPE_NAME: NameRule = {
   pattern: /^(?:[a-z][a-z0-9_]{1,61}[a-z0-9]\/)*[a-z][a-z0-9_]{1,62}[a-z0-9]$/,
   forbidden: /[^a-z0-9_/]/u,
-  mostCharacters: 128,
-  shape: `${NAME_SHAPE}, after any prefixes of that shape such as \`app/\` (128 characters in all)`,
+  maxLength: 128,
+  description: `${NAME_DESCRIPTION}, after any prefixes of that shape such as \`app/\` (128 characters in all)`,
 }
 
 export const OBJECT_ID: NameRule = {
   pattern: /^[a-zA-Z0-9/_|\-=+]+$/,
   forbidden: /[^a-zA-Z0-9/_|\-=+]/u,
-  mostCharacters: 1024,
-  shape: '1 to 1024 ASCII letters, digits and characters of `/_|-=+`',
+  maxLength: 1024,
+  description: '1 to 1024 ASCII letters, digits and characters of `/_|-=+`',
 }
 
 export const CAVEAT_NAME: NameRule = {
   pattern: /^[a-zA-Z0-9_][a-zA-Z0-9/_|-]*$/,
   forbidden: /[^a-zA-Z0-9/_|-]/u,
-  mostCharacters: 128,
-  shape: '1 to 128 ASCII letters, digits and characters of `/_|-`, starting with a letter, a digit or `_`',
+  maxLength: 128,
+  description: '1 to 128 ASCII letters, digits and characters of `/_|-`, starting with a letter, a digit or `_`',
 }
 
-export function follows(rule: NameRule, name: string): boolean {
-  return typeof name === 'string' && name.length <= rule.mostCharacters && rule.pattern.test(name)
+export function isValidName(rule: NameRule, name: string): boolean {
+  return typeof name === 'string' && name.length <= rule.maxLength && rule.pattern.test(name)
 }
 
 const ENCODE_ADVICE = 'encode the id, for example as base64url'
 
-/** Names a character so that it can be told from those that look like it, or like nothing. */
+/**
+ * Describes a character for an error message. The code point is added for one that is invisible or could be confused.
+ */
 export function describeCharacter(character: string): string {
   if (character === ' ') return 'a space (U+0020)'
   if (/[!-_a-~]/.test(character)) return quote(character)
@@ -57,24 +63,29 @@ export function describeCharacter(character: string): string {
 }
 
 /** Quotes a name that breaks its rule, and says what is wrong with it and what is allowed. */
-export function describeBadName(rule: NameRule, role: string, name: string): string {
-  const opening = `invalid ${role} ${quote(String(name))}:`
-  const allowed = `it must be ${rule.shape}`
-  if (typeof name !== 'string') return `${opening} it is not a string; ${allowed}`
+export function describeBadName(rule: NameRule, label: string, name: string): string {
+  const prefix = `invalid ${label} ${quote(String(name))}:`
+  const allowed = `it must be ${rule.description}`
+  if (typeof name !== 'string') return `${prefix} it is not a string; ${allowed}`
   const [character] = rule.forbidden.exec(name) ?? []
   if (character === undefined) {
-    return `${opening} ${name.length > rule.mostCharacters ? `it has ${name.length} characters; ` : ''}${allowed}`
+    return `${prefix} ${name.length > rule.maxLength ? `it has ${name.length} characters; ` : ''}${allowed}`
   }
-  const fault = `${opening} ${describeCharacter(character)} is not allowed; ${allowed}`
-  if (rule !== OBJECT_ID) return fault
-  return name === WILDCARD ? `${fault}. Only a subject can be a wildcard` : `${fault}. To use others, ${ENCODE_ADVICE}`
+  const message = `${prefix} ${describeCharacter(character)} is not allowed; ${allowed}`
+  if (rule !== OBJECT_ID) return message
+  return name === WILDCARD
+    ? `${message}. Only a subject can be a wildcard`
+    : `${message}. To use others, ${ENCODE_ADVICE}`
 }
 
-/** Ends a message about text in which `character` was read as syntax, though the writer may have meant it as part of `id`. */
-export function ifMeantAsId(id: string, character: string): string {
+/**
+ * Returns a hint to append to an error message, for when `character` was parsed as syntax but may have been meant as
+ * part of `id`.
+ */
+export function encodeIdHint(id: string, character: string): string {
   return `. If ${quote(id)} is one id, ${quote(character)} is not allowed in it: ${ENCODE_ADVICE}`
 }
 
-export function requireName(rule: NameRule, role: string, name: string): void {
-  if (!follows(rule, name)) throw new CloveError('invalid_argument', describeBadName(rule, role, name))
+export function requireName(rule: NameRule, label: string, name: string): void {
+  if (!isValidName(rule, name)) throw new CloveError('invalid_argument', describeBadName(rule, label, name))
 }

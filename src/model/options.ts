@@ -1,22 +1,23 @@
-import { CloveError, quote } from './errors.js'
+// Run-time checks for the options objects that library users pass, since JavaScript callers have no type checker.
+
+import { didYouMean } from './did-you-mean.js'
+import { invalidArgumentError, quote } from './errors.js'
 import { isJsonObject } from './json.js'
-import { suggestion } from './did-you-mean.js'
 
-export function invalid(fault: string): CloveError {
-  return new CloveError('invalid_argument', fault)
-}
-
-/** A misspelt key would otherwise drop a delete, a condition or a part of a filter in silence. */
-export function onlyKeys<T extends object>(value: T, role: string, known: readonly string[]): T {
+/**
+ * Throws if the object has an unknown key. Ignoring a misspelt key could silently drop a delete, a precondition or a
+ * part of a filter.
+ */
+export function requireKnownKeys<T extends object>(value: T, label: string, known: readonly string[]): T {
   if (!isJsonObject(value))
-    throw invalid(`${role} must be an object, with any of ${known.map((key) => quote(key)).join(', ')}`)
+    throw invalidArgumentError(`${label} must be an object, with any of ${known.map((key) => quote(key)).join(', ')}`)
   for (const key in value) {
-    if (!known.includes(key)) throw invalid(`${role} cannot have ${quote(key)}${suggestion(key, known)}`)
+    if (!known.includes(key)) throw invalidArgumentError(`${label} cannot have ${quote(key)}${didYouMean(key, known)}`)
   }
   return value
 }
 
-export function positiveWhole(name: string, value: number): number {
+export function requirePositiveInteger(name: string, value: number): number {
   if (Number.isSafeInteger(value) && value > 0) return value
-  throw invalid(`\`${name}\` must be a whole number above 0`)
+  throw invalidArgumentError(`\`${name}\` must be a whole number above 0`)
 }

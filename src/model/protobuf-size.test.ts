@@ -1,7 +1,7 @@
 import { v1 } from '@authzed/authzed-node'
 import { expect, test } from 'vitest'
 import type { JsonObject } from './json.js'
-import { MOST_JSON_DEPTH, structSize } from './protobuf-size.js'
+import { MAX_JSON_DEPTH, structSize } from './protobuf-size.js'
 
 const nested = (depth: number): JsonObject => (depth === 1 ? {} : { in: nested(depth - 1) })
 
@@ -10,7 +10,7 @@ test.each([
   { a: null, b: false, c: 0, d: '' },
   { é: '𝒶', list: [1, [], {}, ['x']] },
   ...[125, 127, 128, 16_383, 16_384].map((length) => ({ text: 'a'.repeat(length) })),
-  nested(MOST_JSON_DEPTH),
+  nested(MAX_JSON_DEPTH),
 ])('size %# is that of the encoded Struct', (object) => {
   const encoded = v1.PbStruct.toBinary(v1.PbStruct.fromJsonString(JSON.stringify(object)))
   expect(structSize(object as JsonObject, 'context')).toBe(encoded.length)
@@ -21,7 +21,7 @@ test.each<[unknown, string]>([
   [{ a: Number.NaN }, 'numbers must be finite'],
   [{ a: undefined }, 'it holds a value that is not JSON'],
   [{ a: new Date(0) }, 'it holds a value that is not JSON'],
-  [nested(MOST_JSON_DEPTH + 1), 'it is nested more than 32 deep'],
+  [nested(MAX_JSON_DEPTH + 1), 'it is nested more than 32 deep'],
 ])('refusal %#', (object, cause) => {
   expect(() => structSize(object as JsonObject, 'context')).toThrow(`invalid context: ${cause}`)
 })

@@ -1,18 +1,20 @@
-import { type CloveError, quote } from './errors.js'
+// Parses and formats a relationship's text form, such as `doc:plan#viewer@user:ana[on_network]`. Error messages never
+// quote a caveat's context, which may be secret.
+
+import { type CloveError, invalidArgumentError, quote } from './errors.js'
 import { formatInstant, type Instant, parseInstant } from './instant.js'
 import { isJsonObject } from './json.js'
 import {
   CAVEAT_NAME,
   describeBadName,
-  follows,
-  ifMeantAsId,
+  encodeIdHint,
+  isValidName,
   OBJECT_ID,
   RELATION_NAME,
   requireName,
   TYPE_NAME,
   WILDCARD,
 } from './names.js'
-import { invalid } from './options.js'
 import {
   type CaveatRef,
   type Relationship,
@@ -22,9 +24,9 @@ import {
 } from './relationship.js'
 
 const KEY = /^([^:#@[{]*):([^#@[{]*)#([^#@[{]*)@([^:#@[{]*):([^[{]*)(?=\[|$)/
-/** What stands between the two ids. It is found even if they hold the characters that it is made of. */
-const MIDDLE = /#([^#@:]*)@([^#@:]*):/
-const EXPIRY_OPENING = '[expiration:'
+/** Matches `#relation@type:`, even if the ids on either side of it wrongly hold `#`, `@` or `:`. */
+const BETWEEN_IDS = /#([^#@:]*)@([^#@:]*):/
+const EXPIRY_PREFIX = '[expiration:'
 
 export function formatKey(key: RelationshipKey): string {
   const subjectRelation = key.subjectRelation && `#${key.subjectRelation}`
@@ -35,14 +37,14 @@ export function formatRelationship(relationship: Relationship): string {
   const { caveat, expiresAt } = relationship
   const context = caveat?.context && Object.keys(caveat.context).length > 0 ? `:${JSON.stringify(caveat.context)}` : ''
   const caveatText = caveat ? `[${caveat.name}${context}]` : ''
-  const expiryText = expiresAt ? `${EXPIRY_OPENING}${formatInstant(expiresAt)}]` : ''
+  const expiryText = expiresAt ? `${EXPIRY_PREFIX}${formatInstant(expiresAt)}]` : ''
   return formatKey(relationship) + caveatText + expiryText
 }
 
-/** Reads `type:id#relation@type:id[#relation]`, then an optional `[caveat:{…}]` and `[expiration:…]`. */
+/** Parses `type:id#relation@type:id[#relation]`, followed by an optional `[caveat:{…}]` and `[expiration:…]`. */
 export function parseRelationship(text: string): Relationship {
   const key = KEY.exec(text)
-  if (!key) refuseKey(withoutContext(text))
+  if (!key) throwInvalidKey(withoutContext(text))
   const [keyText, resourceType, resourceId, relation, subjectType, subjectText] = key
   const [subjectId, subjectRelation = ''] = splitRelation(subjectText, 'subject')
   const [caveatText, expiresAt] = splitExpiry(keyText, text.slice(keyText.length))
@@ -60,7 +62,7 @@ export function parseRelationship(text: string): Relationship {
   return relationship
 }
 
-/** The text up to where a caveat's context seems to start. A context may be secret, so messages quote only this. */
+/** Cuts the text where a caveat's context seems to start, so that it is safe to quote in a message. */
 export function withoutContext(text: string): string {
   const bracket = text.indexOf('[')
   const starts = [text.search(/\{\s*["']/), bracket < 0 ? -1 : text.indexOf('{', bracket)].filter((at) => at >= 0)
@@ -69,12 +71,12 @@ export function withoutContext(text: string): string {
 
 /** Whether the text has `#relation@type:`, as a whole relationship does. */
 export function looksLikeRelationship(text: string): boolean {
-  return MIDDLE.test(withoutContext(text))
+  return BETWEEN_IDS.test(withoutContext(text))
 }
 
-/** Throws for text that `KEY` does not match, and names the part at fault if the parts can be told apart. */
-function refuseKey(text: string): never {
-  const middle = MIDDLE.exec(text)
+/** Throws for text that `KEY` does not match. If the parts can be told apart, the error names the invalid one. */
+function throwInvalidKey(text: string): never {
+  const middle = BETWEEN_IDS.exec(text)
   const colon = text.indexOf(':')
   if (middle && colon < middle.index) {
     const [{ length }, relation, subjectType] = middle
@@ -84,45 +86,46 @@ function refuseKey(text: string): never {
     const [subjectId] = splitRelation(text.slice(middle.index + length).split('[', 1)[0], 'subject')
     requireName(OBJECT_ID, 'subject id', subjectId)
   }
-  throw malformed(text, 'expected `type:id#relation@type:id`')
+  throw malformedError(text, 'expected `type:id#relation@type:id`')
 }
 
 /**
- * Splits `id` or `id#relation`. The relation is a valid name or `...`, and the id is left for the caller to check.
- * If what follows a `#` is no relation, the `#` may have been meant as part of the id, so the error quotes all of it.
+ * Splits `id` or `id#relation`. The relation is a valid name or `...`; the caller must check the id. If the text after
+ * a `#` is not a relation name, the `#` may have been meant as part of the id, so the error quotes the whole text.
  */
 export function splitRelation(text: string, role: 'resource' | 'subject'): [id: string, relation?: string] {
   const hash = text.lastIndexOf('#')
   if (hash < 0) return [text]
   const [id, relation] = [text.slice(0, hash), text.slice(hash + 1)]
-  if (relation === '...' || follows(RELATION_NAME, relation)) return [id, relation]
-  if (id !== WILDCARD && !follows(OBJECT_ID, id)) throw invalid(describeBadName(OBJECT_ID, `${role} id`, text))
-  const fault =
+  if (relation === '...' || isValidName(RELATION_NAME, relation)) return [id, relation]
+  if (id !== WILDCARD && !isValidName(OBJECT_ID, id))
+    throw invalidArgumentError(describeBadName(OBJECT_ID, `${role} id`, text))
+  const message =
     relation === ''
       ? `invalid ${role}: expected a relation after \`#\``
       : describeBadName(RELATION_NAME, role === 'subject' ? 'subject relation' : 'relation', relation)
-  throw invalid(fault + ifMeantAsId(text, '#'))
+  throw invalidArgumentError(message + encodeIdHint(text, '#'))
 }
 
 function splitExpiry(keyText: string, suffixes: string): [caveatText: string, expiresAt?: Instant] {
-  const start = suffixes.lastIndexOf(EXPIRY_OPENING)
+  const start = suffixes.lastIndexOf(EXPIRY_PREFIX)
   // A caveat may be named `expiration`, and its context may hold any text.
   if (start < 0 || !suffixes.endsWith(']') || suffixes.endsWith('}]')) return [suffixes]
-  const time = suffixes.slice(start + EXPIRY_OPENING.length, -1)
+  const time = suffixes.slice(start + EXPIRY_PREFIX.length, -1)
   const expiresAt = parseInstant(time)
-  if (!expiresAt) throw malformed(keyText, `${quote(time)} is not a time such as 2030-01-02T03:04:05Z`)
+  if (!expiresAt) throw malformedError(keyText, `${quote(time)} is not a time such as 2030-01-02T03:04:05Z`)
   return [suffixes.slice(0, start), expiresAt]
 }
 
 function parseCaveat(keyText: string, subjectText: string, text: string): CaveatRef {
   const parts = /^\[([^:[\]]*)(?::(.*))?\]$/s.exec(text)
   // Brackets that cannot hold a context may have been meant as part of the subject's id.
-  const hint = (): string => (/[:{"']/.test(text) ? '' : ifMeantAsId(subjectText + text, '['))
+  const hint = (): string => (/[:{"']/.test(text) ? '' : encodeIdHint(subjectText + text, '['))
   if (!parts)
-    throw malformed(keyText, `only \`[caveat]\`, \`[caveat:{…}]\` and then \`[expiration:…]\` may follow${hint()}`)
+    throw malformedError(keyText, `only \`[caveat]\`, \`[caveat:{…}]\` and then \`[expiration:…]\` may follow${hint()}`)
   const [, name, json] = parts
-  if (!follows(CAVEAT_NAME, name))
-    throw invalid(describeBadName(CAVEAT_NAME, 'caveat name', withoutContext(name)) + hint())
+  if (!isValidName(CAVEAT_NAME, name))
+    throw invalidArgumentError(describeBadName(CAVEAT_NAME, 'caveat name', withoutContext(name)) + hint())
   if (json === undefined) return { name }
   let context: unknown
   try {
@@ -130,10 +133,10 @@ function parseCaveat(keyText: string, subjectText: string, text: string): Caveat
   } catch {
     // Reported below, without the parser's message: that quotes the context, which may be secret.
   }
-  if (!isJsonObject(context)) throw malformed(keyText, `the context of caveat ${quote(name)} is not a JSON object`)
+  if (!isJsonObject(context)) throw malformedError(keyText, `the context of caveat ${quote(name)} is not a JSON object`)
   return Object.keys(context).length > 0 ? { name, context } : { name }
 }
 
-function malformed(text: string, cause: string): CloveError {
-  return invalid(`invalid relationship ${quote(text.split('[', 1)[0])}: ${cause}`)
+function malformedError(text: string, cause: string): CloveError {
+  return invalidArgumentError(`invalid relationship ${quote(text.split('[', 1)[0])}: ${cause}`)
 }

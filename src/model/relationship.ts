@@ -1,3 +1,5 @@
+// The relationship, which is the unit of stored data, with its parts and its syntax checks.
+
 import { CloveError, quote } from './errors.js'
 import { type Instant, instantToMs, isValidInstant } from './instant.js'
 import { canonicalJson, type JsonObject } from './json.js'
@@ -8,12 +10,14 @@ export interface ObjectRef {
   readonly id: string
 }
 
-/** An object, or with a relation the set of subjects that have that relation to it. No relation is `''`. */
+/** An object such as `user:ana`, whose `relation` is `''`, or a subject set such as `group:eng#member`. */
 export interface Subject extends ObjectRef {
   readonly relation: string
 }
 
-/** A relationship's identity, which leaves out its caveat and expiry. */
+/**
+ * A relationship's identity. At most one relationship has a given key at any revision, whatever its caveat and expiry.
+ */
 export interface RelationshipKey {
   readonly resourceType: string
   readonly resourceId: string
@@ -68,7 +72,7 @@ export function validateResource(type: string, id: string): void {
   requireName(OBJECT_ID, 'resource id', id)
 }
 
-/** Lets a wildcard pass: whether one is welcome depends on the call. */
+/** Accepts a wildcard. A caller that cannot take one must reject it separately. */
 export function validateSubject(type: string, id: string, relation: string): void {
   requireName(TYPE_NAME, 'subject type', type)
   if (id !== WILDCARD) requireName(OBJECT_ID, 'subject id', id)
@@ -79,7 +83,7 @@ export function validateSubject(type: string, id: string, relation: string): voi
   }
 }
 
-/** Checks the form of a relationship; the schema is consulted elsewhere. */
+/** Checks a relationship's syntax. Whether the schema allows it is checked in src/schema. */
 export function validateRelationship(relationship: Relationship): void {
   validateResource(relationship.resourceType, relationship.resourceId)
   requireName(RELATION_NAME, 'relation', relationship.relation)

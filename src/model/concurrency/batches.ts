@@ -1,18 +1,20 @@
+// Collects an async sequence into an array, and works through a long list in batches.
+
 export async function collect<T>(items: AsyncIterable<T>): Promise<T[]> {
   const all: T[] = []
   for await (const item of items) all.push(item)
   return all
 }
 
-export function* slicesOf<T>(items: readonly T[], size: number): Generator<T[]> {
-  for (let at = 0; at < items.length; at += size) yield items.slice(at, at + size)
+export function* toBatches<T>(items: readonly T[], size: number): Generator<T[]> {
+  for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size)
 }
 
-const AT_ONCE = 32
+const MAX_CONCURRENT_CALLS = 32
 
-/** Maps a list of any length with few calls under way. */
-export async function mapFewAtOnce<T, R>(items: readonly T[], work: (item: T) => Promise<R>): Promise<R[]> {
+/** Maps a list of any length with at most `MAX_CONCURRENT_CALLS` calls running at once. The results keep its order. */
+export async function mapInBatches<T, R>(items: readonly T[], map: (item: T) => Promise<R>): Promise<R[]> {
   const results: R[] = []
-  for (const slice of slicesOf(items, AT_ONCE)) results.push(...(await Promise.all(slice.map(work))))
+  for (const batch of toBatches(items, MAX_CONCURRENT_CALLS)) results.push(...(await Promise.all(batch.map(map))))
   return results
 }

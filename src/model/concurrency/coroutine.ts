@@ -1,8 +1,10 @@
-/** A synchronous computation that yields every so often, so that whoever drives it can pause or abandon it. */
-export type Work<T> = Generator<void, T, void>
+// Long computations are written as generators, so that they can be paused without being asynchronous. The engine runs
+// them in time slices (src/engine/scheduler.ts), and other code can run them straight through.
 
-/** Runs work to its end without a pause. */
-export function finish<T>(work: Work<T>): T {
+/** A synchronous computation that yields every so often, so that its caller can pause or cancel it. */
+export type Coroutine<T> = Generator<void, T, void>
+
+export function runToCompletion<T>(work: Coroutine<T>): T {
   for (;;) {
     const step = work.next()
     if (step.done) return step.value
