@@ -5,17 +5,17 @@ import type { Json, JsonObject } from '../model/json.js'
 import { type Caveat, compileCaveat } from './caveat.js'
 import { formatParameterType, type ParameterType } from './parameter-type.js'
 
-function typeOf(text: string): ParameterType {
+function parseType(text: string): ParameterType {
   const nested = /^(list|map)<(.*)>$/.exec(text)
-  return (nested ? { name: nested[1], of: typeOf(nested[2]) } : { name: text }) as ParameterType
+  return (nested ? { name: nested[1], of: parseType(nested[2]) } : { name: text }) as ParameterType
 }
 
 function compile(parameters: string, expression: string): Caveat {
   const pairs = parameters.split(', ').map((parameter) => parameter.split(' '))
-  return compileCaveat('rule', new Map(pairs.map(([name, type]) => [name, typeOf(type)])), expression)
+  return compileCaveat('rule', new Map(pairs.map(([name, type]) => [name, parseType(type)])), expression)
 }
 
-function errorOf(action: () => unknown): CloveError {
+function catchError(action: () => unknown): CloveError {
   try {
     action()
   } catch (error) {
@@ -26,7 +26,7 @@ function errorOf(action: () => unknown): CloveError {
 }
 
 test('a parameter type prints as the schema writes it', () => {
-  expect(formatParameterType(typeOf('map<list<int>>'))).toBe('map<list<int>>')
+  expect(formatParameterType(parseType('map<list<int>>'))).toBe('map<list<int>>')
 })
 
 describe('conversion', () => {
@@ -51,7 +51,7 @@ describe('conversion', () => {
     ['any', null, 'x == null'],
     ['any', { a: [1] }, 'type(x.a[0]) == double'],
     ['any', { $typeName: 'google.protobuf.BoolValue', value: true }, 'x != true && size(x) == 2'],
-  ])('%s takes %j', (type, x, expression) => {
+  ])('%s accepts %j', (type, x, expression) => {
     expect(compile(`x ${type}`, expression).evaluate(undefined, { x })).toBe(true)
   })
 
@@ -68,12 +68,12 @@ describe('conversion', () => {
     ['ipaddress', ['1::2::3', ':1', '00001::', '::%', '1:2:3:4::5:6:7:8', '::ffff:01.2.3.4']],
     ['list<int>', [{}, [null], ['a'], 1]],
     ['map<int>', [[], { a: 'b' }, null]],
-  ])('%s refuses %j', (type, values) => {
+  ])('%s rejects %j', (type, values) => {
     const caveat = compile(`x ${type}`, 'true || x == x')
-    const refusal = { code: 'caveat_parameter', details: { caveat_name: 'rule', parameter_name: 'x' } }
+    const expectedError = { code: 'caveat_parameter', details: { caveat_name: 'rule', parameter_name: 'x' } }
     for (const x of values) {
-      expect(errorOf(() => caveat.evaluate(undefined, { x }))).toMatchObject(refusal)
-      expect(errorOf(() => caveat.validateContext({ x }))).toMatchObject(refusal)
+      expect(catchError(() => caveat.evaluate(undefined, { x }))).toMatchObject(expectedError)
+      expect(catchError(() => caveat.validateContext({ x }))).toMatchObject(expectedError)
     }
   })
 })
@@ -86,13 +86,13 @@ describe('contexts', () => {
     expect(caveat.evaluate({ limit: 5 }, { limit: 'lots', amount: 5 })).toBe(true)
   })
 
-  test('unknown keys are ignored in a request and refused in a relationship', () => {
+  test('unknown keys are ignored in a request and rejected in a relationship', () => {
     expect(caveat.evaluate({ limit: 5 }, { amount: 1, limt: 0 })).toBe(true)
     expect(() => caveat.validateContext({ limit: 5 })).not.toThrow()
     expect(() => caveat.validateContext({ limt: 5 })).toThrow('has no parameter `limt`; did you mean `limit`?')
   })
 
-  test('a request that changes is read afresh', () => {
+  test('a request context that is modified is read again', () => {
     const member = compile('names list<string>, wait duration', '"ana" in names && wait > duration("1s")')
     const request = { names: ['ana'], wait: '2s' }
     expect(member.evaluate(undefined, request)).toBe(true)
@@ -123,9 +123,9 @@ describe('contexts', () => {
     '"a".matches(secret)',
     'ip.in_cidr(secret)',
     '{secret: 1}[secret + secret] == 1',
-  ])('the failure of %s keeps the context to itself', (expression) => {
+  ])('the error of %s does not reveal the context', (expression) => {
     const context = { secret: 'Hunter2(', m: {}, ip: '::1' }
-    const error = errorOf(() => compile('secret string, m map<int>, ip ipaddress', expression).evaluate(context, {}))
+    const error = catchError(() => compile('secret string, m map<int>, ip ipaddress', expression).evaluate(context, {}))
     expect(error).toMatchObject({ code: 'caveat_evaluation', details: { caveat_name: 'rule' } })
     expect(error.message).not.toMatch(/Hunter/)
     expect(error.cause).toBeUndefined()
@@ -160,11 +160,11 @@ describe('partial evaluation', () => {
     expect(compile(parameters, expression).evaluate(undefined, context)).toEqual(expected)
   })
 
-  test('a failure that no missing parameter can avert is thrown', () => {
+  test('an error is thrown if no missing parameter could prevent it', () => {
     expect(() => compile(parameters, '1 / n + size(l) == 1').evaluate({ n: 0 }, {})).toThrow('division by zero')
   })
 
-  test('supplying what is missing leads to a decision, and a decision holds whatever they are', () => {
+  test('supplying the missing parameters leads to a result, which the other parameters cannot change', () => {
     const names = ['a', 'b', 'c', 'd']
     const { formula } = fc.letrec<{ formula: string }>((tie) => ({
       formula: fc.oneof(
@@ -181,12 +181,12 @@ describe('partial evaluation', () => {
       const caveat = compile('a bool, b bool, c bool, d bool', expression)
       const only = (keys: readonly string[]): JsonObject =>
         Object.fromEntries(Object.entries(full).filter(([key]) => keys.includes(key)))
-      let known = given
-      let decided = caveat.evaluate(undefined, only(known))
+      let supplied = given
+      let decided = caveat.evaluate(undefined, only(supplied))
       while (typeof decided !== 'boolean') {
-        expect(decided.length > 0 && decided.every((name) => !known.includes(name))).toBe(true)
-        known = [...known, ...decided]
-        decided = caveat.evaluate(undefined, only(known))
+        expect(decided.length > 0 && decided.every((name) => !supplied.includes(name))).toBe(true)
+        supplied = [...supplied, ...decided]
+        decided = caveat.evaluate(undefined, only(supplied))
       }
       expect(decided).toBe(caveat.evaluate(undefined, full))
     })
@@ -202,11 +202,11 @@ test('a `uint` above the largest `int` is an error only where SpiceDB would answ
   expect(() => same.evaluate({ owners: [larger] }, { id: large })).toThrow(
     'depends on a `uint` above 9223372036854775807',
   )
-  // SpiceDB refuses this one.
+  // SpiceDB rejects this one.
   expect(compile('id uint', `id == ${larger}u`).evaluate({}, { id: large })).toBe(false)
 })
 
-test('a `uint` parameter is converted only through `dyn()`, unless SpiceDB refuses the caveat', () => {
+test('a `uint` parameter is converted only through `dyn()`, unless SpiceDB rejects the caveat', () => {
   const evaluate = (expression: string) => compile('id uint', expression).evaluate({}, { id: 7 })
   expect(() => evaluate('string(id) == "7"')).toThrow('wrap it in `dyn()`')
   expect([evaluate('string(dyn(id)) == "7"'), evaluate('string(id + 1u) == "8"')]).toEqual([true, true])
@@ -228,14 +228,14 @@ test.each([
   )
 })
 
-test('`isSubtreeOf` takes an int for other than a double', () => {
+test('`isSubtreeOf` does not treat an int as equal to a double', () => {
   expect(compile('a map<int>, b map<any>', 'a.isSubtreeOf(b)').evaluate({ a: { k: 1 } }, { b: { k: 1 } })).toBe(false)
 })
 
-test('`isSubtreeOf` takes timestamps for the same only if they are written in the same zone', () => {
+test('`isSubtreeOf` treats timestamps as equal only if they are written in the same zone', () => {
   const caveat = compile('a map<timestamp>, b map<timestamp>', 'a.isSubtreeOf(b)')
-  const holds = (a: string, b: string) =>
+  const isSubtree = (a: string, b: string) =>
     caveat.evaluate({ a: { at: `2030-01-01T${a}` } }, { b: { at: `2030-01-01T${b}` } })
-  expect([holds('01:00:00Z', '01:00:00Z'), holds('02:00:00+01:00', '02:00:00+01:00')]).toEqual([true, true])
-  expect(holds('01:00:00Z', '02:00:00+01:00')).toBe(false)
+  expect([isSubtree('01:00:00Z', '01:00:00Z'), isSubtree('02:00:00+01:00', '02:00:00+01:00')]).toEqual([true, true])
+  expect(isSubtree('01:00:00Z', '02:00:00+01:00')).toBe(false)
 })

@@ -1,50 +1,70 @@
+// Compiles a caveat of a schema, and evaluates it against the contexts of a relationship and a request. The language is
+// in src/cel. This folder adds typed parameters, JSON contexts and the rules that keep results in line with SpiceDB's.
+//
+// A parameter that is in neither context is read as an `Unknown` (parameter-reader.ts), which the CEL operators pass on
+// unless another operand decides the result. `evaluate` then returns the missing names. If the check depends on this
+// caveat, src/evaluate/check/undecided.ts collects those names for the conditional answer.
+
+import {
+  allNames,
+  type Expression,
+  type Frame,
+  MAX_CAVEAT_STEPS,
+  printExpression,
+  requireWithinMaxLength,
+  runMetered,
+  Unknown,
+} from '../cel/index.js'
+import { didYouMean } from '../model/did-you-mean.js'
 import { CloveError, quote } from '../model/errors.js'
 import type { JsonObject } from '../model/json.js'
-import { suggestion } from '../model/did-you-mean.js'
-import { metered } from '../cel/meter.js'
-import type { Frame } from './evaluator/nodes.js'
-import { type Plan, planCaveat } from './evaluator/plan.js'
-import { Unknown } from '../cel/values.js'
-import { allNames, type Expression } from '../cel/ast.js'
-import { MAX_STEPS } from '../cel/limits.js'
-import { Parameter, parameterError } from './parameter-reader.js'
+import { compileEvaluator, type Evaluator } from './evaluator.js'
+import { ParameterReader, parameterError } from './parameter-reader.js'
 import type { ParameterType } from './parameter-type.js'
-import { parseExpression, requireLength } from '../cel/parser/parse.js'
-import { printExpression } from '../cel/print.js'
+import { parseCaveat } from './type-check.js'
 
 export interface Caveat {
   readonly name: string
   readonly parameters: ReadonlyMap<string, ParameterType>
-  /** Normalised, as ReadSchema shows it. It parses back to the same meaning. */
+  /** The expression in normal form, as ReadSchema shows it. It parses back to the same meaning. */
   readonly expression: string
   readonly usedParameters: ReadonlySet<string>
   /**
-   * `stored` overrides `request` per top-level key, and must not change once it has been passed. An array means
-   * undecided, and holds the sorted missing parameters that the evaluation reached.
-   * Throws `caveat_parameter` for an ill-typed value, and `caveat_evaluation` for a failure or the cost limit.
+   * Returns whether the caveat holds. If that depends on parameters that are in neither context, returns the sorted
+   * names of those that the evaluation reached.
+   *
+   * `stored` is the relationship's context, and overrides `request` for each top-level key. Its converted values are
+   * cached, so it must not be modified afterwards.
+   *
+   * Throws `caveat_parameter` for an ill-typed value, and `caveat_evaluation` if evaluation fails or exceeds the cost
+   * limit.
    */
   evaluate(stored: JsonObject | undefined, request: JsonObject | undefined): boolean | readonly string[]
-  /** For a relationship being written: unknown keys and ill-typed values throw `caveat_parameter`. */
+  /**
+   * Validates the context of a relationship being written. Throws `caveat_parameter` for an unknown key or an ill-typed
+   * value.
+   */
   validateContext(context: JsonObject): void
 }
 
-/** Throws `ExpressionError` for CEL that does not parse or type-check, or is not exactly bool. */
+/** Throws `ExpressionError` if the expression does not parse, is ill typed, or is not exactly of type `bool`. */
 export function compileCaveat(
   name: string,
   parameters: ReadonlyMap<string, ParameterType>,
   expression: string,
 ): Caveat {
-  const tree = parseExpression(expression, parameters)
+  const tree = parseCaveat(expression, parameters)
   const caveat = new CompiledCaveat(name, parameters, tree)
-  requireLength(caveat.expression, expression)
+  requireWithinMaxLength(caveat.expression, expression)
   return caveat
 }
 
+/** A type-checked caveat. Its evaluator is built on first use, so that compiling a schema does not pay for it. */
 class CompiledCaveat implements Caveat {
   readonly expression: string
   readonly usedParameters: ReadonlySet<string>
-  private readonly readers: ReadonlyMap<string, Parameter>
-  private plan: Plan | undefined
+  private readonly parameterReaders: ReadonlyMap<string, ParameterReader>
+  private evaluator: Evaluator | undefined
 
   constructor(
     readonly name: string,
@@ -53,27 +73,27 @@ class CompiledCaveat implements Caveat {
   ) {
     this.expression = printExpression(tree)
     this.usedParameters = new Set(allNames(tree).filter((used) => parameters.has(used)))
-    this.readers = new Map([...parameters].map(([key, type]) => [key, new Parameter(name, key, type)]))
+    this.parameterReaders = new Map([...parameters].map(([key, type]) => [key, new ParameterReader(name, key, type)]))
   }
 
   evaluate(stored: JsonObject | undefined, request: JsonObject | undefined): boolean | readonly string[] {
     const frame: Frame = []
-    for (const parameter of this.readers.values()) frame.push(parameter.valueIn(stored, request))
-    this.plan ??= planCaveat(this.tree, this.parameters)
-    const { plan } = this
-    const outcome = metered(MAX_STEPS, () => plan(frame))
-    if (typeof outcome === 'boolean') return outcome
-    if (outcome instanceof Unknown) return [...outcome.missing].sort()
-    throw new CloveError('caveat_evaluation', `cannot evaluate caveat ${quote(this.name)}: ${outcome.cause}`, {
+    for (const parameter of this.parameterReaders.values()) frame.push(parameter.read(stored, request))
+    this.evaluator ??= compileEvaluator(this.tree, this.parameters)
+    const { evaluator } = this
+    const result = runMetered(MAX_CAVEAT_STEPS, () => evaluator(frame))
+    if (typeof result === 'boolean') return result
+    if (result instanceof Unknown) return [...result.missing].sort()
+    throw new CloveError('caveat_evaluation', `cannot evaluate caveat ${quote(this.name)}: ${result.message}`, {
       caveat_name: this.name,
     })
   }
 
   validateContext(context: JsonObject): void {
     for (const [key, value] of Object.entries(context)) {
-      const parameter = this.readers.get(key)
+      const parameter = this.parameterReaders.get(key)
       if (!parameter) {
-        const hint = suggestion(key, this.parameters.keys())
+        const hint = didYouMean(key, this.parameters.keys())
         throw parameterError(this.name, key, `caveat ${quote(this.name)} has no parameter ${quote(key)}${hint}`)
       }
       parameter.convert(value)

@@ -10,7 +10,7 @@ const listOf = (name: string): ParameterType =>
   ({ name: 'list', of: name === 'map' ? { name, of: { name: 'any' } } : { name } }) as ParameterType
 
 /** The longest list that fits in a context of this size. */
-function fill(key: string, maxBytes: number, make: Make) {
+function largestContext(key: string, maxBytes: number, make: Make) {
   const context = (length: number) => ({ [key]: Array.from({ length }, (_, index) => make(index)) })
   let length = 0
   for (let step = 4096; step >= 1; step /= 2)
@@ -42,8 +42,8 @@ function evaluate(lists: string, expression: string) {
     ['absent', { name: 'bool' }],
   ])
   return compileCaveat('rule', parameters, expression).evaluate(
-    fill('held', 25_000, makeHeld),
-    fill('asked', 4096, makeAsked),
+    largestContext('held', 25_000, makeHeld),
+    largestContext('asked', 4096, makeAsked),
   )
 }
 

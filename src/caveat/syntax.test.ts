@@ -1,11 +1,9 @@
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
+import { type Expression, ExpressionError, printExpression } from '../cel/index.js'
 import { compileCaveat } from './caveat.js'
-import type { Expression } from '../cel/ast.js'
-import { ExpressionError } from '../cel/expression-error.js'
 import type { ParameterType } from './parameter-type.js'
-import { parseExpression } from '../cel/parser/parse.js'
-import { printExpression } from '../cel/print.js'
+import { parseCaveat } from './type-check.js'
 
 const PARAMETERS = new Map<string, ParameterType>([
   ['count', { name: 'int' }],
@@ -16,10 +14,10 @@ const PARAMETERS = new Map<string, ParameterType>([
 ])
 
 function reprint(text: string): string {
-  return printExpression(parseExpression(text, PARAMETERS))
+  return printExpression(parseCaveat(text, PARAMETERS))
 }
 
-function refusalOf(text: string): ExpressionError {
+function compileError(text: string): ExpressionError {
   try {
     compileCaveat('rule', PARAMETERS, text)
   } catch (error) {
@@ -50,7 +48,7 @@ describe('reprinting', () => {
     [`name == "${'a'.repeat(66)}" || true`, `name == "${'a'.repeat(66)}" ||\ntrue`],
   ])('%j', (text, expected) => {
     expect(reprint(text)).toBe(expected)
-    expect(parseExpression(expected, PARAMETERS)).toEqual(parseExpression(text, PARAMETERS))
+    expect(parseCaveat(expected, PARAMETERS)).toEqual(parseCaveat(text, PARAMETERS))
   })
 
   test('any expression parses back to the same tree', () => {
@@ -75,19 +73,19 @@ describe('reprinting', () => {
     const property = fc.property(term, (text) => {
       let tree: Expression
       try {
-        tree = parseExpression(`x == (${text})`, PARAMETERS)
+        tree = parseCaveat(`x == (${text})`, PARAMETERS)
       } catch (error) {
         // An ill-typed expression is skipped.
         fc.pre(!(error instanceof ExpressionError))
         throw error
       }
-      expect(parseExpression(printExpression(tree), PARAMETERS)).toEqual(tree)
+      expect(parseCaveat(printExpression(tree), PARAMETERS)).toEqual(tree)
     })
     fc.assert(property, { seed: 1, numRuns: 500 })
   })
 })
 
-// SpiceDB refuses these, but datastores may hold them.
+// SpiceDB rejects these, but datastores may hold them.
 test.each([
   'm.?a.orValue(1) == 1 && optional.of(true).orValue(x) /* why */',
   '([true] + [x])[0]',
@@ -100,7 +98,7 @@ test.each([
   expect(reprint(reprint(text))).toBe(reprint(text))
 })
 
-describe('refusals', () => {
+describe('compile errors', () => {
   test.each([
     ['/* é */ cuont > 1', 'cuont', 'unknown parameter `cuont`; did you mean `count`?'],
     ['name.startswith("a")', 'name.startswith("a")', 'unknown function `startswith`; did you mean `startsWith`?'],
@@ -128,9 +126,9 @@ describe('refusals', () => {
     ['if > 1', 'if', '`if` is a reserved word'],
     ['count > ', '', 'the expression is incomplete'],
     [' ', '', 'the expression is incomplete'],
-  ])('%j', (text, culprit, message) => {
-    const error = refusalOf(text)
-    expect([text.slice(error.start, error.end), error.message]).toEqual([culprit, message])
+  ])('%j', (text, offendingText, message) => {
+    const error = compileError(text)
+    expect([text.slice(error.start, error.end), error.message]).toEqual([offendingText, message])
   })
 
   test.each([
@@ -141,8 +139,8 @@ describe('refusals', () => {
     ['a doubling type', `[1]${'.map(e, {e: e})'.repeat(50)} == []`, 'nested too deep'],
     ['text', `name == "${'a'.repeat(100_000)}"`, 'longer than 100000'],
     ['text once reprinted', `x == b"${'a'.repeat(30_000)}"`, 'longer than 100000'],
-  ])('too much of %s', (_name, text, message) => {
-    expect(refusalOf(text).message).toContain(message)
+  ])('a size limit rejects %s', (_name, text, message) => {
+    expect(compileError(text).message).toContain(message)
   })
 
   test.each([
@@ -157,7 +155,7 @@ describe('refusals', () => {
     expect(reprint(caveat.expression)).toBe(caveat.expression)
   })
 
-  test('any run of tokens is accepted or refused on one line, within the text', () => {
+  test('any run of tokens is accepted, or rejected with a one-line error that points into the text', () => {
     const tokens = 'x m 1 "a" true ( ) [ ] { } , : ? . .? ! - == < in && has( .map(x, optional.of( .orValue('.split(' ')
     const property = fc.property(fc.array(fc.constantFrom(...tokens), { maxLength: 8 }), (parts) => {
       const text = parts.join(' ')

@@ -1,3 +1,6 @@
+// The syntax tree of a CEL expression. The parser builds it, and the type checkers, the printer and the evaluator read
+// it. Trees are immutable, and a macro stays one node instead of being expanded into a loop.
+
 import { unreachable } from '../model/errors.js'
 
 export type Literal =
@@ -12,7 +15,10 @@ export type BinaryOperator = '==' | '!=' | '<' | '<=' | '>' | '>=' | 'in' | '+' 
 
 export const MACROS = ['all', 'exists', 'exists_one', 'filter', 'map', 'optMap'] as const
 
-/** A call that binds `variable` in `args`, to each element of `target` or to its optional value. */
+/**
+ * A call such as `target.all(variable, …)`. Within `args`, `variable` is bound to each element of `target` in turn, or
+ * for `optMap`, to the optional's value.
+ */
 export interface Macro {
   readonly kind: 'macro'
   readonly name: (typeof MACROS)[number]
@@ -21,7 +27,7 @@ export interface Macro {
   readonly args: readonly Expression[]
 }
 
-/** An optional element, written `?value`, is left out when it has no value. */
+/** An element of a list literal. An optional one, written `?value`, is left out when it has no value. */
 export interface Element {
   readonly value: Expression
   readonly optional: boolean
@@ -31,7 +37,6 @@ export interface Entry extends Element {
   readonly key: Expression
 }
 
-/** The syntax tree of a CEL expression. */
 export type Expression =
   | Literal
   | Macro
@@ -50,7 +55,12 @@ export type Expression =
       readonly right: Expression
     }
   | { readonly kind: 'logical'; readonly operator: '&&' | '||'; readonly operands: readonly Expression[] }
-  | { readonly kind: 'choice'; readonly test: Expression; readonly ifTrue: Expression; readonly ifFalse: Expression }
+  | {
+      readonly kind: 'conditional'
+      readonly test: Expression
+      readonly ifTrue: Expression
+      readonly ifFalse: Expression
+    }
 
 export function childrenOf(expression: Expression): readonly Expression[] {
   switch (expression.kind) {
@@ -75,19 +85,19 @@ export function childrenOf(expression: Expression): readonly Expression[] {
       return [expression.left, expression.right]
     case 'logical':
       return expression.operands
-    case 'choice':
+    case 'conditional':
       return [expression.test, expression.ifTrue, expression.ifFalse]
     default:
       return unreachable(expression)
   }
 }
 
-/** A name may start with a dot, as `.x` does, to pass over the variables of macros. This gives it without the dot. */
-export function unrooted(name: string): string {
+/** A name with a leading dot, such as `.x`, refers to a parameter even if a macro's variable has the same name. */
+export function stripLeadingDot(name: string): string {
   return name.startsWith('.') ? name.slice(1) : name
 }
 
-/** Every name in an expression, those that a macro binds included. */
+/** Returns every name that an expression reads, including the variables of macros. */
 export function allNames(expression: Expression): string[] {
-  return expression.kind === 'name' ? [unrooted(expression.name)] : childrenOf(expression).flatMap(allNames)
+  return expression.kind === 'name' ? [stripLeadingDot(expression.name)] : childrenOf(expression).flatMap(allNames)
 }

@@ -1,13 +1,18 @@
-// Time zones, and the fields and text of CEL's times.
+// Time zones, and the calendar fields of timestamps and durations. Sync also uses the time zones, to read the times
+// that a database writes without an offset.
+
 import { boundedCache } from '../model/bounded-cache.js'
 
 export const NANOS_PER_SECOND = 1_000_000_000n
 const DAY_MS = 86_400_000
 
-/** ICU knows more, such as `IST` and `PST`, which mean different zones to different people. */
+/**
+ * The zone names of three letters that IANA defines. ICU also accepts others, such as `IST` and `PST`, which are
+ * ambiguous.
+ */
 const THREE_LETTER_ZONES = new Set('CET EET EST GMT HST MET MST PRC ROC ROK UCT WET'.split(' '))
 
-/** The words in IANA's names of zones that are not written with one capital and then small letters. */
+/** The words in IANA's zone names that are not spelled as one capital followed by lower-case letters. */
 const IRREGULAR_WORDS = new Map(
   `ACT au BajaNorte BajaSur CDT CET CHAT ComodRivadavia CST DeNoronha DumontDUrville EasterIsland EDT EET es EST GB GMT HST
   IN LHI McMurdo MDT MET MST NSW NZ of PDT PRC PST ROC ROK SU UCT US UTC WET`
@@ -15,30 +20,33 @@ const IRREGULAR_WORDS = new Map(
     .map((word) => [word.toLowerCase(), word]),
 )
 
-/** ICU ignores case, and keeps names that IANA has dropped. */
-function isSpelledAsInIana(zone: string): boolean {
+/**
+ * Whether a zone name is spelled as IANA spells it. ICU cannot tell, because it ignores case and keeps names that IANA
+ * has dropped.
+ */
+function isIanaSpelling(zone: string): boolean {
   if (/^System|Pacific-New|East-Sask/.test(zone) || (zone.length === 3 && !THREE_LETTER_ZONES.has(zone))) return false
-  const respell = (word: string): string => IRREGULAR_WORDS.get(word) ?? word[0].toUpperCase() + word.slice(1)
-  return /^[A-Z]/.test(zone) && zone === zone.toLowerCase().replace(/[a-z]+/g, respell)
+  const capitalize = (word: string): string => IRREGULAR_WORDS.get(word) ?? word[0].toUpperCase() + word.slice(1)
+  return /^[A-Z]/.test(zone) && zone === zone.toLowerCase().replace(/[a-z]+/g, capitalize)
 }
 
-/** Gives the seconds by which a zone is ahead of UTC at a time. */
-export type Zone = (epochMs: number) => number
+/** Returns the number of seconds by which the zone is ahead of UTC at the given time. */
+export type TimeZone = (epochMs: number) => number
 
 function toSeconds([, sign, hours = '0', minutes = '0', seconds = '0']: readonly string[]): number {
   return (sign === '-' ? -1 : 1) * (Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds))
 }
 
-/** The seconds of a zone such as `+05:30` or `UTC`; undefined for any other. */
-export function fixedOffset(zone: string): number | undefined {
+/** Returns the offset in seconds of a zone such as `+05:30` or `UTC`, or undefined for any other text. */
+export function parseFixedOffset(zone: string): number | undefined {
   if (zone === '' || zone === 'UTC') return 0
   const parts = /^([+-]?)(\d\d?):([0-5]?\d)$/.exec(zone)
   return parts && Number(parts[2]) < 24 ? toSeconds(parts) : undefined
 }
 
-/** A zone of the IANA database, or null. */
-export const namedZone = boundedCache(128, (timeZone: string): Zone | null => {
-  if (!isSpelledAsInIana(timeZone)) return null
+/** Returns the IANA time zone of this name, or null if there is none. */
+export const findTimeZone = boundedCache(128, (timeZone: string): TimeZone | null => {
+  if (!isIanaSpelling(timeZone)) return null
   try {
     const { format } = new Intl.DateTimeFormat('en-US', { timeZone, timeZoneName: 'longOffset' })
     return (epochMs: number): number => toSeconds(/([+-])(\d\d):(\d\d)(?::(\d\d))?$/.exec(format(epochMs)) ?? [])
@@ -47,7 +55,9 @@ export const namedZone = boundedCache(128, (timeZone: string): Zone | null => {
   }
 })
 
-/** Each reads a date whose UTC fields are those of a wall clock. */
+/**
+ * The accessor methods of a timestamp. Each takes a date that has been shifted so that its UTC fields show local time.
+ */
 export const TIMESTAMP_FIELDS: Readonly<Record<string, (date: Date) => number>> = {
   getFullYear: (date) => date.getUTCFullYear(),
   getMonth: (date) => date.getUTCMonth(),
@@ -61,7 +71,7 @@ export const TIMESTAMP_FIELDS: Readonly<Record<string, (date: Date) => number>> 
   getMilliseconds: (date) => date.getUTCMilliseconds(),
 }
 
-/** The nanoseconds in the unit that each method of a duration counts. */
+/** The accessor methods of a duration, each with the length of its unit in nanoseconds. */
 export const DURATION_UNITS: Readonly<Record<string, bigint | undefined>> = {
   getHours: 3600n * NANOS_PER_SECOND,
   getMinutes: 60n * NANOS_PER_SECOND,

@@ -1,4 +1,6 @@
-// The ranges of CEL's numbers, and their decimal text. A parser gives undefined for text that it cannot convert.
+// The ranges of CEL's numeric types, and their conversion to and from decimal text. Each parser returns undefined for
+// text that is malformed or out of range.
+
 export const MAX_INT = 2n ** 63n - 1n
 export const MIN_INT = -(2n ** 63n)
 export const MAX_UINT = 2n ** 64n - 1n
@@ -9,6 +11,12 @@ export function saturate(value: bigint, min: bigint, max: bigint): bigint {
   if (value < min) return min
   if (value > max) return max
   return value
+}
+
+/** Returns `value * 2 ** power`. The power is applied in two halves, because `2 ** power` alone may be out of range. */
+export function timesPowerOfTwo(value: number, power: number): number {
+  const half = Math.trunc(power / 2)
+  return value === 0 ? value : value * 2 ** half * 2 ** (power - half)
 }
 
 export function parseInt64(text: string): bigint | undefined {
@@ -27,7 +35,7 @@ export function parseDouble(text: string): number | undefined {
   return /^nan$/i.test(text) ? Number.NaN : undefined
 }
 
-/** The shortest text for a double, as Go's `%g` writes it. */
+/** Returns the shortest text for a double, as Go's `%g` writes it. */
 export function formatDouble(value: number): string {
   if (Number.isNaN(value)) return 'NaN'
   if (!Number.isFinite(value)) return value > 0 ? '+Inf' : '-Inf'

@@ -1,13 +1,15 @@
+// Prints a syntax tree as CEL source, which parses back to the same tree. ReadSchema shows caveats in this form.
+
 import { unreachable } from '../model/errors.js'
 import { utf8Length } from '../model/protobuf-size.js'
 import type { BinaryOperator, Entry, Expression, Literal } from './ast.js'
-import { MESSAGES } from './well-known-types.js'
 import { formatDouble } from './numbers.js'
+import { MESSAGE_TYPES } from './well-known-types.js'
 
-const CHOICE = 0
+const CONDITIONAL = 0
 const PREFIX = 6
 const POSTFIX = 7
-const BINDING: Readonly<Record<BinaryOperator | '&&' | '||', number>> = {
+const PRECEDENCE: Readonly<Record<BinaryOperator | '&&' | '||', number>> = {
   '||': 1,
   '&&': 2,
   '==': 3,
@@ -37,7 +39,7 @@ const ESCAPES: Readonly<Record<string, string>> = {
 
 const WRAP_COLUMN = 76
 
-/** CEL spaced, quoted, bracketed and wrapped as SpiceDB's ReadSchema does it. Lines are not indented. */
+/** Uses the same spaces, quotes, parentheses and line breaks as SpiceDB's ReadSchema. Lines are not indented. */
 export function printExpression(expression: Expression): string {
   const [first, ...clauses] = print(expression).split('\n')
   let text = first
@@ -51,7 +53,7 @@ export function printExpression(expression: Expression): string {
   return text
 }
 
-/** Puts a line break, and no spaces, at each `&&` and `||`: those are the places where a line may wrap. */
+/** Writes each `&&` and `||` after a newline and without spaces. That marks where `printExpression` may wrap a line. */
 function print(expression: Expression): string {
   switch (expression.kind) {
     case 'literal':
@@ -59,18 +61,18 @@ function print(expression: Expression): string {
     case 'name':
       return expression.name
     case 'list':
-      return `[${expression.elements.map((element) => mark(element) + print(element.value)).join(', ')}]`
+      return `[${expression.elements.map((element) => optionalMark(element) + print(element.value)).join(', ')}]`
     case 'map':
       return printEntries(expression.entries, print)
     case 'field':
-      return `${printTarget(expression.target)}.${mark(expression)}${expression.field}`
+      return `${printTarget(expression.target)}.${optionalMark(expression)}${expression.field}`
     case 'index':
-      return `${printTarget(expression.target)}[${mark(expression)}${print(expression.key)}]`
+      return `${printTarget(expression.target)}[${optionalMark(expression)}${print(expression.key)}]`
     case 'has':
       return `has(${printTarget(expression.target)}.${expression.field})`
     case 'call': {
       const { target, name, args } = expression
-      if (MESSAGES.has(name) && args[0].kind === 'map') return name + printEntries(args[0].entries, printFieldName)
+      if (MESSAGE_TYPES.has(name) && args[0].kind === 'map') return name + printEntries(args[0].entries, printFieldName)
       return `${target ? `${printTarget(target)}.` : ''}${name}(${args.map(print).join(', ')})`
     }
     case 'macro': {
@@ -79,20 +81,22 @@ function print(expression: Expression): string {
     }
     case 'unary': {
       const { operator, operand } = expression
-      return operator + bracket(operand, bindingOf(operand) <= PREFIX || isCompound(operand))
+      return operator + parenthesize(operand, precedenceOf(operand) <= PREFIX || isCompound(operand))
     }
     case 'binary': {
       const { operator, left, right } = expression
-      const binding = BINDING[operator]
-      return `${bracket(left, bindingOf(left) < binding)} ${operator} ${bracket(right, bindingOf(right) <= binding)}`
+      const precedence = PRECEDENCE[operator]
+      return `${parenthesize(left, precedenceOf(left) < precedence)} ${operator} ${parenthesize(right, precedenceOf(right) <= precedence)}`
     }
     case 'logical': {
       const { operator, operands } = expression
-      return operands.map((operand) => bracket(operand, bindingOf(operand) < BINDING[operator])).join(`\n${operator}`)
+      return operands
+        .map((operand) => parenthesize(operand, precedenceOf(operand) < PRECEDENCE[operator]))
+        .join(`\n${operator}`)
     }
-    case 'choice': {
+    case 'conditional': {
       const parts = [expression.test, expression.ifTrue, expression.ifFalse]
-      const [test, ifTrue, ifFalse] = parts.map((part) => bracket(part, isCompound(part)))
+      const [test, ifTrue, ifFalse] = parts.map((part) => parenthesize(part, isCompound(part)))
       return `${test} ? ${ifTrue} : ${ifFalse}`
     }
     default:
@@ -101,20 +105,20 @@ function print(expression: Expression): string {
 }
 
 function printEntries(entries: readonly Entry[], printKey: (key: Expression) => string): string {
-  return `{${entries.map((entry) => `${mark(entry)}${printKey(entry.key)}: ${print(entry.value)}`).join(', ')}}`
+  return `{${entries.map((entry) => `${optionalMark(entry)}${printKey(entry.key)}: ${print(entry.value)}`).join(', ')}}`
 }
 
 function printFieldName(key: Expression): string {
   return print(key).replaceAll('"', '')
 }
 
-function bindingOf(expression: Expression): number {
+function precedenceOf(expression: Expression): number {
   switch (expression.kind) {
-    case 'choice':
-      return CHOICE
+    case 'conditional':
+      return CONDITIONAL
     case 'binary':
     case 'logical':
-      return BINDING[expression.operator]
+      return PRECEDENCE[expression.operator]
     case 'unary':
       return PREFIX
     case 'literal':
@@ -124,22 +128,22 @@ function bindingOf(expression: Expression): number {
   }
 }
 
-/** SpiceDB brackets whatever has two operands or more, even where precedence does not ask for it. */
+/** SpiceDB parenthesizes any expression with two or more operands, even where precedence does not require it. */
 function isCompound(expression: Expression): boolean {
   if (expression.kind === 'call') return expression.args.length >= 2
   if (expression.kind === 'field') return expression.optional
-  return expression.kind === 'index' || bindingOf(expression) < PREFIX
+  return expression.kind === 'index' || precedenceOf(expression) < PREFIX
 }
 
 function printTarget(target: Expression): string {
-  return bracket(target, bindingOf(target) < POSTFIX)
+  return parenthesize(target, precedenceOf(target) < POSTFIX)
 }
 
-function bracket(expression: Expression, needed: boolean): string {
-  return needed ? `(${print(expression)})` : print(expression)
+function parenthesize(expression: Expression, isNeeded: boolean): string {
+  return isNeeded ? `(${print(expression)})` : print(expression)
 }
 
-function mark({ optional }: { readonly optional: boolean }): string {
+function optionalMark({ optional }: { readonly optional: boolean }): string {
   return optional ? '?' : ''
 }
 

@@ -1,8 +1,10 @@
-// The overloads of a caveat's operators and functions. A capital letter stands for any one type.
-import { DURATION_UNITS, TIMESTAMP_FIELDS } from '../calendar.js'
+// The type signatures of every operator and function. A capital letter in a signature is a type variable. The parser
+// rejects a call of any function that is not listed here, and stdlib/ holds the implementations.
+
 import { MACROS } from '../ast.js'
-import { MESSAGES } from '../well-known-types.js'
-import { readTypes, type Type } from './types.js'
+import { DURATION_UNITS, TIMESTAMP_FIELDS } from '../calendar.js'
+import { MESSAGE_TYPES } from '../well-known-types.js'
+import { parseTypes, type Type } from './types.js'
 
 export interface Signature {
   /** The target of a method comes first. */
@@ -33,7 +35,7 @@ const CONVERSIONS: Readonly<Record<string, readonly string[]>> = {
   uint: [...NUMBERS, 'string'],
 }
 
-const closedOver = (name: string, types: readonly string[]): Row[] =>
+const sameTypeOverloads = (name: string, types: readonly string[]): Row[] =>
   types.map((type) => [name, `${type}, ${type}`, type])
 
 const OPERATORS: readonly Row[] = [
@@ -45,15 +47,15 @@ const OPERATORS: readonly Row[] = [
   ...['<', '<=', '>', '>='].flatMap((name) => ORDERED.map((type): Row => [name, `${type}, ${type}`, 'bool'])),
   ['in', 'A, list<A>', 'bool'],
   ['in', 'K, map<K, V>', 'bool'],
-  ...closedOver('+', [...NUMBERS, 'string', 'bytes', 'duration', 'list<A>']),
+  ...sameTypeOverloads('+', [...NUMBERS, 'string', 'bytes', 'duration', 'list<A>']),
   ['+', 'timestamp, duration', 'timestamp'],
   ['+', 'duration, timestamp', 'timestamp'],
-  ...closedOver('-', [...NUMBERS, 'duration']),
+  ...sameTypeOverloads('-', [...NUMBERS, 'duration']),
   ['-', 'timestamp, duration', 'timestamp'],
   ['-', 'timestamp, timestamp', 'duration'],
-  ...closedOver('*', NUMBERS),
-  ...closedOver('/', NUMBERS),
-  ...closedOver('%', ['int', 'uint']),
+  ...sameTypeOverloads('*', NUMBERS),
+  ...sameTypeOverloads('/', NUMBERS),
+  ...sameTypeOverloads('%', ['int', 'uint']),
   ['[]', 'list<V>, int', 'V'],
   ['[]', 'map<K, V>, K', 'V'],
   ['[?]', 'list<V>, int', 'optional<V>'],
@@ -91,7 +93,7 @@ const FUNCTIONS: readonly Row[] = [
 export const FUNCTION_NAMES: ReadonlySet<string> = new Set([
   ...FUNCTIONS.map(([name]) => name.replace(/^\./, '')),
   ...MACROS,
-  ...MESSAGES.keys(),
+  ...MESSAGE_TYPES.keys(),
   'has',
 ])
 
@@ -99,10 +101,10 @@ const SIGNATURES = new Map<string, Signature[]>()
 for (const [name, operands, result] of [...OPERATORS, ...FUNCTIONS]) {
   SIGNATURES.set(name, [
     ...(SIGNATURES.get(name) ?? []),
-    { operands: readTypes(operands), result: readTypes(result)[0] },
+    { operands: parseTypes(operands), result: parseTypes(result)[0] },
   ])
 }
 
-export function signaturesOf(name: string, arity: number): Signature[] {
+export function findSignatures(name: string, arity: number): Signature[] {
   return (SIGNATURES.get(name) ?? []).filter(({ operands }) => operands.length === arity)
 }

@@ -1,57 +1,63 @@
+// Converts the syntax tree of cel-js into ours (ast.ts), undoing what `SourceRewriter` did. It also rejects unknown
+// functions, malformed macros and integers that are out of range.
+
 import { type ASTNode, ParseError } from '@marcbachmann/cel-js'
+import { didYouMean } from '../../model/did-you-mean.js'
 import { quote } from '../../model/errors.js'
-import { suggestion } from '../../model/did-you-mean.js'
 import { type Element, type Expression, type Literal, MACROS } from '../ast.js'
-import { MOST_NESTING } from '../limits.js'
-import { OPTIONAL_ELEMENT, undisguise } from './source-rewriter.js'
 import { FUNCTION_NAMES } from '../checker/signatures.js'
+import { MAX_NESTING } from '../limits.js'
+import { demangle, OPTIONAL_ELEMENT } from './source-rewriter.js'
 
-export const TOO_DEEP = `the expression is nested more than ${MOST_NESTING} deep`
+export const TOO_DEEP = `the expression is nested more than ${MAX_NESTING} deep`
 
-function refusal(message: string, node: ASTNode): ParseError {
+function parseError(message: string, node: ASTNode): ParseError {
   return new ParseError({ code: 'refused', message, node })
 }
 
 /**
- * Turns cel-js's tree into ours, and notes in `origins` where each part came from. It bounds the depth, so it goes
- * before any pass that recurses.
+ * Converts a node, and records in `origins` which cel-js node each result came from. It enforces `MAX_NESTING`, so
+ * later passes can recurse without overflowing the stack.
  */
-export function readTree(node: ASTNode, origins: Map<Expression, ASTNode>, depth = 1): Expression {
-  const expression = readNode(node, origins, depth)
+export function convertTree(node: ASTNode, origins: Map<Expression, ASTNode>, depth = 1): Expression {
+  const expression = convertNode(node, origins, depth)
   origins.set(expression, node)
   return expression
 }
 
-function readNode(node: ASTNode, origins: Map<Expression, ASTNode>, depth: number): Expression {
-  if (node.op === 'value') return readLiteral(node, 1)
+function convertNode(node: ASTNode, origins: Map<Expression, ASTNode>, depth: number): Expression {
+  if (node.op === 'value') return convertLiteral(node, 1)
   if (node.op === '-_' && node.args.op === 'value' && ['bigint', 'number'].includes(typeof node.args.args)) {
-    return readLiteral(node.args, -1)
+    return convertLiteral(node.args, -1)
   }
-  if (node.op === 'id') return { kind: 'name', name: undisguise(node.args) }
-  if (depth > MOST_NESTING) throw refusal(TOO_DEEP, node)
-  const read = (child: ASTNode): Expression => readTree(child, origins, depth + 1)
-  const readElement = (child: ASTNode): Element =>
+  if (node.op === 'id') return { kind: 'name', name: demangle(node.args) }
+  if (depth > MAX_NESTING) throw parseError(TOO_DEEP, node)
+  const convert = (child: ASTNode): Expression => convertTree(child, origins, depth + 1)
+  const convertElement = (child: ASTNode): Element =>
     child.op === 'call' && child.args[0] === OPTIONAL_ELEMENT && child.args[1].length === 1
-      ? { value: read(child.args[1][0]), optional: true }
-      : { value: read(child), optional: false }
+      ? { value: convert(child.args[1][0]), optional: true }
+      : { value: convert(child), optional: false }
   switch (node.op) {
     case 'list':
-      return { kind: 'list', elements: node.args.map(readElement) }
+      return { kind: 'list', elements: node.args.map(convertElement) }
     case 'map':
-      return { kind: 'map', entries: node.args.map(([key, value]) => ({ key: read(key), ...readElement(value) })) }
+      return {
+        kind: 'map',
+        entries: node.args.map(([key, value]) => ({ key: convert(key), ...convertElement(value) })),
+      }
     case '.':
     case '.?':
-      return { kind: 'field', target: read(node.args[0]), field: node.args[1], optional: node.op === '.?' }
+      return { kind: 'field', target: convert(node.args[0]), field: node.args[1], optional: node.op === '.?' }
     case '[]':
     case '[?]':
-      return { kind: 'index', target: read(node.args[0]), key: read(node.args[1]), optional: node.op === '[?]' }
+      return { kind: 'index', target: convert(node.args[0]), key: convert(node.args[1]), optional: node.op === '[?]' }
     case 'call':
-      return readCall(node, node.args[0], undefined, node.args[1].map(read))
+      return convertCall(node, node.args[0], undefined, node.args[1].map(convert))
     case 'rcall':
-      return readCall(node, node.args[0], read(node.args[1]), node.args[2].map(read))
+      return convertCall(node, node.args[0], convert(node.args[1]), node.args[2].map(convert))
     case '!_':
     case '-_': {
-      const operand = read(node.args)
+      const operand = convert(node.args)
       // `-(-0)` would be reprinted as `-0`, which is a literal.
       if (node.op === '-_' && operand.kind === 'literal' && operand.type === 'int' && operand.value === 0n)
         return operand
@@ -59,15 +65,20 @@ function readNode(node: ASTNode, origins: Map<Expression, ASTNode>, depth: numbe
     }
     case '&&':
     case '||':
-      return { kind: 'logical', operator: node.op, operands: chainOf(node, node.op).map(read) }
+      return { kind: 'logical', operator: node.op, operands: flattenChain(node, node.op).map(convert) }
     case '?:':
-      return { kind: 'choice', test: read(node.args[0]), ifTrue: read(node.args[1]), ifFalse: read(node.args[2]) }
+      return {
+        kind: 'conditional',
+        test: convert(node.args[0]),
+        ifTrue: convert(node.args[1]),
+        ifFalse: convert(node.args[2]),
+      }
     default:
-      return { kind: 'binary', operator: node.op, left: read(node.args[0]), right: read(node.args[1]) }
+      return { kind: 'binary', operator: node.op, left: convert(node.args[0]), right: convert(node.args[1]) }
   }
 }
 
-function chainOf(chain: ASTNode, operator: '&&' | '||'): ASTNode[] {
+function flattenChain(chain: ASTNode, operator: '&&' | '||'): ASTNode[] {
   const operands: ASTNode[] = []
   for (const pending = [chain]; pending.length > 0; ) {
     const node = pending.pop() as ASTNode
@@ -77,27 +88,32 @@ function chainOf(chain: ASTNode, operator: '&&' | '||'): ASTNode[] {
   return operands
 }
 
-function readCall(node: ASTNode, spelling: string, target: Expression | undefined, args: Expression[]): Expression {
-  if (spelling === OPTIONAL_ELEMENT) throw refusal('`?` must be followed by one optional value', node)
-  const name = undisguise(spelling)
+function convertCall(
+  node: ASTNode,
+  mangledName: string,
+  target: Expression | undefined,
+  args: Expression[],
+): Expression {
+  if (mangledName === OPTIONAL_ELEMENT) throw parseError('`?` must be followed by one optional value', node)
+  const name = demangle(mangledName)
   if (!FUNCTION_NAMES.has(name))
-    throw refusal(`unknown function ${quote(name)}${suggestion(name, FUNCTION_NAMES)}`, node)
+    throw parseError(`unknown function ${quote(name)}${didYouMean(name, FUNCTION_NAMES)}`, node)
   const [first, ...rest] = args
   if (name === 'has' && !target) {
     if (first?.kind !== 'field' || first.optional || rest.length > 0)
-      throw refusal('`has` takes a field, as in `has(m.key)`', node)
+      throw parseError('`has` takes a field, as in `has(m.key)`', node)
     return { kind: 'has', target: first.target, field: first.field }
   }
   const macro = MACROS.find((candidate) => candidate === name)
   if (macro && target) {
     if (first?.kind !== 'name' || first.name.startsWith('.'))
-      throw refusal(`the first argument of \`${name}\` must be a name`, node)
+      throw parseError(`the first argument of \`${name}\` must be a name`, node)
     return { kind: 'macro', name: macro, target, variable: first.name, args: rest }
   }
   return { kind: 'call', name, target, args }
 }
 
-function readLiteral(node: ASTNode & { op: 'value' }, sign: 1 | -1): Literal {
+function convertLiteral(node: ASTNode & { op: 'value' }, sign: 1 | -1): Literal {
   const value = node.args
   if (value === null) return { kind: 'literal', type: 'null', value }
   if (typeof value === 'boolean') return { kind: 'literal', type: 'bool', value }
@@ -106,6 +122,6 @@ function readLiteral(node: ASTNode & { op: 'value' }, sign: 1 | -1): Literal {
   if (value instanceof Uint8Array) return { kind: 'literal', type: 'bytes', value }
   if (typeof value !== 'bigint') return { kind: 'literal', type: 'uint', value: value.value }
   const signed = BigInt(sign) * value
-  if (BigInt.asIntN(64, signed) !== signed) throw refusal('this number does not fit in an `int`', node)
+  if (BigInt.asIntN(64, signed) !== signed) throw parseError('this number does not fit in an `int`', node)
   return { kind: 'literal', type: 'int', value: signed }
 }

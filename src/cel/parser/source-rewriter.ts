@@ -1,73 +1,79 @@
+// The first stage of parsing, which works around the places where the parser of cel-js departs from standard CEL.
+// convert-tree.ts reverses the encodings that it introduces.
+
 import { quote } from '../../model/errors.js'
 import { ExpressionError } from '../expression-error.js'
-import { MESSAGES } from '../well-known-types.js'
+import { MESSAGE_TYPES } from '../well-known-types.js'
 import { type Token, tokenize } from './tokenize.js'
 
-/** Stands for the `?` before an element of a list or an entry of a map. */
+/** The name of the function call that encodes the `?` before an element of a list or an entry of a map. */
 export const OPTIONAL_ELEMENT = 'present'
 
 const TIME_TYPES = ['google.protobuf.Timestamp', 'google.protobuf.Duration']
-/** Names with dots, and the token that must follow each. Any other such name selects fields. */
+/** The names that contain dots, and the token that must follow each. In any other name, a dot selects a field. */
 const QUALIFIED_NAMES = [
   ...['optional.of', 'optional.ofNonZeroValue', 'optional.none'].map((name) => ({ name, next: '(' })),
-  ...[...MESSAGES.keys()].map((name) => ({ name, next: '{' })),
+  ...[...MESSAGE_TYPES.keys()].map((name) => ({ name, next: '{' })),
   ...TIME_TYPES.map((name) => ({ name, next: undefined })),
 ].map(({ name, next }) => ({ parts: name.split(/(\.)/), next }))
 const CONSTANTS = ['true', 'false', 'null']
 const RESERVED_WORDS = new Set(
   'as break const continue else for function if import let loop package namespace return var void while'.split(' '),
 )
-const RELATIONS = new Set(['==', '!=', '<', '<=', '>', '>=', 'in'])
+const COMPARISONS = new Set(['==', '!=', '<', '<=', '>', '>=', 'in'])
 
-/** A prefix keeps every name clear of those that cel-js reserves or defines, its extensions among them. */
-function disguise(name: string): string {
+/** Adds a prefix, so that no name collides with one that cel-js or its extensions reserve or define. */
+function mangle(name: string): string {
   if (name.startsWith('.')) return `r_${name.slice(1)}`
   return name.includes('.') ? `q_${name.replaceAll('.', '_')}` : `n_${name}`
 }
 
-export function undisguise(name: string): string {
+export function demangle(name: string): string {
   if (name.startsWith('r_')) return `.${name.slice(2)}`
   return name.startsWith('q_') ? name.slice(2).replaceAll('_', '.') : name.slice(2)
 }
 
-interface Piece {
+/** A token of the rewritten text, with the range of the source that it came from. */
+interface OutputToken {
   text: string
   readonly start: number
   readonly end: number
 }
 
-/** What is open between one pair of brackets. */
-interface Group {
+/** The state of the rewriter within one pair of brackets. */
+interface BracketGroup {
   readonly kind: 'list' | 'map' | 'message' | 'other'
-  /** The first piece of the comparison being read. */
+  /** The index in the output of the first token of the comparison being read. */
   comparisonStart: number
-  compared: boolean
-  openChoices: number
+  hasComparison: boolean
+  openConditionals: number
   optional: 'no' | 'key' | 'value'
 }
 
 /**
- * CEL in a spelling that cel-js reads as the standard does. That library lacks `.5`, `.name`, `[?x]`, `{?k: v}`
- * and message literals, misreads raw and bytes literals, and binds `<` tighter than `==`.
+ * Rewrites CEL source into an equivalent `text` that cel-js parses as the standard requires, and maps positions back.
+ *
+ * cel-js lacks `.5`, `.name`, `[?x]`, `{?k: v}` and message literals. It also misreads raw and bytes literals, and
+ * gives `<` a higher precedence than `==`.
  */
-export class Respelling {
+export class SourceRewriter {
   readonly text: string
   private readonly tokens: readonly Token[]
-  private readonly pieces: Piece[] = []
-  private readonly groups: Group[] = []
-  private afterOperand = false
+  private readonly output: OutputToken[] = []
+  private readonly groups: BracketGroup[] = []
+  private isAfterOperand = false
 
   constructor(source: string) {
     this.tokens = tokenize(source)
     this.open('other')
-    for (let at = 0; at < this.tokens.length; ) at += this.read(at)
-    this.text = this.pieces.map(({ text }) => text).join(' ')
+    for (let index = 0; index < this.tokens.length; ) index += this.read(index)
+    this.text = this.output.map(({ text }) => text).join(' ')
   }
 
-  /** The range of the source behind a range of `text`; undefined when that lies past the last token. */
+  /** Maps a range of `text` to a range of the source. Returns undefined if the range lies after the last token. */
   locate(start: number, end: number): { start: number; end: number } | undefined {
     let offset = 0
-    const covered = this.pieces.filter(({ text }) => {
+    const covered = this.output.filter(({ text }) => {
       const from = offset
       offset += text.length + 1
       return from + text.length > start && from < Math.max(end, start + 1)
@@ -75,77 +81,83 @@ export class Respelling {
     return covered.length > 0 ? { start: covered[0].start, end: covered[covered.length - 1].end } : undefined
   }
 
-  /** Gives the number of tokens consumed. */
-  private read(at: number): number {
-    const token = this.tokens[at]
-    if (token.kind === 'symbol') return this.readSymbol(at)
-    this.afterOperand = true
-    if (token.kind === 'word') return this.readWord(at)
-    this.emit(token, token.kind === 'string' ? respellString(token.text) : token.text.replace(/^\./, '0.'))
+  /** Like the other `read…` methods, returns the number of tokens that it consumed. */
+  private read(index: number): number {
+    const token = this.tokens[index]
+    if (token.kind === 'symbol') return this.readSymbol(index)
+    this.isAfterOperand = true
+    if (token.kind === 'word') return this.readWord(index)
+    this.emit(token, token.kind === 'string' ? rewriteString(token.text) : token.text.replace(/^\./, '0.'))
     return 1
   }
 
-  private readWord(at: number): number {
-    const token = this.tokens[at]
+  private readWord(index: number): number {
+    const token = this.tokens[index]
     const { text } = token
     if (CONSTANTS.includes(text)) return this.emit(token)
-    if (this.textAt(at - 1) === '.' || (this.textAt(at - 1) === '?' && this.textAt(at - 2) === '.')) {
-      return this.emit(token, this.textAt(at + 1) === '(' ? disguise(text) : text)
+    if (this.textAt(index - 1) === '.' || (this.textAt(index - 1) === '?' && this.textAt(index - 2) === '.')) {
+      return this.emit(token, this.textAt(index + 1) === '(' ? mangle(text) : text)
     }
     const group = this.groups[this.groups.length - 1]
-    const isField = group.kind === 'message' && group.openChoices === 0 && this.textAt(at + 1) === ':'
-    return isField ? this.emit(token, `"${text}"`) : this.readName(at, false)
+    const isField = group.kind === 'message' && group.openConditionals === 0 && this.textAt(index + 1) === ':'
+    return isField ? this.emit(token, `"${text}"`) : this.readName(index, false)
   }
 
-  /** A rooted name follows a dot, which makes a difference only to a variable. */
-  private readName(at: number, rooted: boolean): number {
-    const token = this.tokens[at]
+  /** A leading dot is kept only on a variable, because it makes no difference to a function or a qualified name. */
+  private readName(index: number, hasLeadingDot: boolean): number {
+    const token = this.tokens[index]
     const { text } = token
     if (RESERVED_WORDS.has(text)) throw new ExpressionError(`${quote(text)} is a reserved word`, token.start, token.end)
     const qualified = QUALIFIED_NAMES.find(
       ({ parts, next }) =>
-        parts.every((part, i) => this.textAt(at + i) === part) && (!next || this.textAt(at + parts.length) === next),
+        parts.every((part, i) => this.textAt(index + i) === part) &&
+        (!next || this.textAt(index + parts.length) === next),
     )
     const parts = qualified?.parts ?? [text]
-    const after: Token | undefined = this.tokens[at + parts.length]
-    const name = (rooted && !qualified && after?.text !== '(' ? '.' : '') + parts.join('')
-    this.emit({ ...token, end: this.tokens[at + parts.length - 1].end }, disguise(name))
-    if (!MESSAGES.has(name)) return parts.length
+    const after: Token | undefined = this.tokens[index + parts.length]
+    const name = (hasLeadingDot && !qualified && after?.text !== '(' ? '.' : '') + parts.join('')
+    this.emit({ ...token, end: this.tokens[index + parts.length - 1].end }, mangle(name))
+    if (!MESSAGE_TYPES.has(name)) return parts.length
     if (after?.text === '(')
       throw new ExpressionError(`${quote(name)} takes its fields in braces`, after.start, after.end)
     if (after?.text !== '{') return parts.length
     this.emit(after, '({')
     this.open('message')
-    this.afterOperand = false
+    this.isAfterOperand = false
     return parts.length + 1
   }
 
-  private readSymbol(at: number): number {
-    const token = this.tokens[at]
+  private readSymbol(index: number): number {
+    const token = this.tokens[index]
     const { text } = token
-    const { afterOperand } = this
+    const { isAfterOperand } = this
     const group = this.groups[this.groups.length - 1]
-    this.afterOperand = ')]}'.includes(text)
-    if ((text === '!' || text === '-') && !afterOperand) return this.readPrefixRun(at)
-    if (text === '?' && !afterOperand) return this.readOptionalMark(at, group)
+    this.isAfterOperand = ')]}'.includes(text)
+    if ((text === '!' || text === '-') && !isAfterOperand) return this.readPrefixRun(index)
+    if (text === '?' && !isAfterOperand) return this.readOptionalMark(index, group)
     if (
       text === '.' &&
-      !afterOperand &&
-      this.tokens[at + 1]?.kind === 'word' &&
-      !CONSTANTS.includes(this.tokens[at + 1].text)
+      !isAfterOperand &&
+      this.tokens[index + 1]?.kind === 'word' &&
+      !CONSTANTS.includes(this.tokens[index + 1].text)
     ) {
-      this.afterOperand = true
-      return 1 + this.readName(at + 1, true)
+      this.isAfterOperand = true
+      return 1 + this.readName(index + 1, true)
     }
     // An empty literal may have a trailing comma too.
-    if (text === ',' && group.kind !== 'other' && ['[]', '{}'].includes(`${this.textAt(at - 1)}${this.textAt(at + 1)}`))
+    if (
+      text === ',' &&
+      group.kind !== 'other' &&
+      ['[]', '{}'].includes(`${this.textAt(index - 1)}${this.textAt(index + 1)}`)
+    )
       return 1
-    if (RELATIONS.has(text)) {
-      if (group.compared) {
-        this.pieces[group.comparisonStart].text = `(${this.pieces[group.comparisonStart].text}`
+    // All comparisons have one precedence and group from the left, so `a == b < c` becomes `(a == b) < c`.
+    if (COMPARISONS.has(text)) {
+      if (group.hasComparison) {
+        this.output[group.comparisonStart].text = `(${this.output[group.comparisonStart].text}`
         this.emit(token, ')')
       }
-      group.compared = true
+      group.hasComparison = true
       return this.emit(token)
     }
     if (',)]}'.includes(text) && group.optional === 'value') {
@@ -153,21 +165,21 @@ export class Respelling {
       group.optional = 'no'
     }
     this.emit(token, text === '}' && group.kind === 'message' ? '})' : text)
-    if (text === '?') group.openChoices++
-    else if (text === ':' && group.openChoices > 0) group.openChoices--
+    if (text === '?') group.openConditionals++
+    else if (text === ':' && group.openConditionals > 0) group.openConditionals--
     else if (text === ':' && group.optional === 'key') this.openOptional(token, group)
-    else if ('([{'.includes(text)) this.open(text === '{' ? 'map' : text === '[' && !afterOperand ? 'list' : 'other')
+    else if ('([{'.includes(text)) this.open(text === '{' ? 'map' : text === '[' && !isAfterOperand ? 'list' : 'other')
     else if (')]}'.includes(text) && this.groups.length > 1) this.groups.pop()
     if (['?', ':', ',', '&&', '||'].includes(text)) this.startComparison(group)
     return 1
   }
 
   /** CEL cancels `!!` and `--` while parsing, and does not mix the two. */
-  private readPrefixRun(at: number): number {
-    const token = this.tokens[at]
+  private readPrefixRun(index: number): number {
+    const token = this.tokens[index]
     let length = 1
-    while (this.textAt(at + length) === token.text) length++
-    const next = this.tokens[at + length]
+    while (this.textAt(index + length) === token.text) length++
+    const next = this.tokens[index + length]
     if (next?.text === '!' || next?.text === '-' || next?.text === '?') {
       throw new ExpressionError(`unexpected ${quote(next.text)}`, next.start, next.end)
     }
@@ -175,9 +187,9 @@ export class Respelling {
     return length
   }
 
-  private readOptionalMark(at: number, group: Group): number {
-    const token = this.tokens[at]
-    const startsElement = group.kind !== 'other' && ['[', '{', ','].includes(this.textAt(at - 1) ?? '')
+  private readOptionalMark(index: number, group: BracketGroup): number {
+    const token = this.tokens[index]
+    const startsElement = group.kind !== 'other' && ['[', '{', ','].includes(this.textAt(index - 1) ?? '')
     if (!startsElement) this.emit(token)
     else if (group.kind === 'list') this.openOptional(token, group)
     else group.optional = 'key'
@@ -185,33 +197,39 @@ export class Respelling {
     return 1
   }
 
-  private openOptional(token: Token, group: Group): void {
+  private openOptional(token: Token, group: BracketGroup): void {
     this.emit(token, `${OPTIONAL_ELEMENT}(`)
     group.optional = 'value'
   }
 
-  private open(kind: Group['kind']): void {
-    this.groups.push({ kind, comparisonStart: this.pieces.length, compared: false, openChoices: 0, optional: 'no' })
+  private open(kind: BracketGroup['kind']): void {
+    this.groups.push({
+      kind,
+      comparisonStart: this.output.length,
+      hasComparison: false,
+      openConditionals: 0,
+      optional: 'no',
+    })
   }
 
-  private startComparison(group: Group): void {
-    group.comparisonStart = this.pieces.length
-    group.compared = false
+  private startComparison(group: BracketGroup): void {
+    group.comparisonStart = this.output.length
+    group.hasComparison = false
   }
 
-  private textAt(at: number): string | undefined {
-    return this.tokens[at]?.text
+  private textAt(index: number): string | undefined {
+    return this.tokens[index]?.text
   }
 
   private emit(token: Token, text: string = token.text): 1 {
-    this.pieces.push({ text, start: token.start, end: token.end })
+    this.output.push({ text, start: token.start, end: token.end })
     return 1
   }
 }
 
 const encoder = new TextEncoder()
 
-function respellString(literal: string): string {
+function rewriteString(literal: string): string {
   const prefix = literal.slice(0, literal.search(/["']/)).toLowerCase()
   const quoted = literal.slice(prefix.length).replace(/\r\n?/g, '\n')
   const escaped = prefix.includes('r') ? quoted.replaceAll('\\', '\\\\') : quoted

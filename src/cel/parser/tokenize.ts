@@ -1,3 +1,5 @@
+// The CEL tokenizer, for code that rewrites or inspects source and must leave the contents of strings alone.
+
 import { quote } from '../../model/errors.js'
 import { ExpressionError } from '../expression-error.js'
 
@@ -8,7 +10,7 @@ export interface Token {
   readonly end: number
 }
 
-const BLANK = /[ \t\r\n\f]+|\/\/[^\r\n]*|\/\*[\s\S]*?\*\//y
+const WHITESPACE_OR_COMMENT = /[ \t\r\n\f]+|\/\/[^\r\n]*|\/\*[\s\S]*?\*\//y
 const RAW_STRING = /[bB]?[rR](?:"""[\s\S]*?"""|'''[\s\S]*?'''|"[^"\r\n]*"|'[^'\r\n]*')/y
 const STRING = /[bB]?(?:("""|''')(?:\\[\s\S]|[^\\])*?\1|"(?:\\.|[^\\"\r\n])*"|'(?:\\.|[^\\'\r\n])*')/y
 const PATTERNS: readonly (readonly [Token['kind'], RegExp])[] = [
@@ -19,18 +21,18 @@ const PATTERNS: readonly (readonly [Token['kind'], RegExp])[] = [
   ['word', /[a-zA-Z_]\w*/y],
 ]
 
-/** Splits CEL text, leaving out blanks and comments. */
+/** Splits CEL source into tokens, leaving out whitespace and comments. Throws `ExpressionError`. */
 export function tokenize(text: string): Token[] {
   const tokens: Token[] = []
-  for (let at = 0; at < text.length; ) {
-    BLANK.lastIndex = at
-    if (BLANK.test(text)) {
-      at = BLANK.lastIndex
+  for (let offset = 0; offset < text.length; ) {
+    WHITESPACE_OR_COMMENT.lastIndex = offset
+    if (WHITESPACE_OR_COMMENT.test(text)) {
+      offset = WHITESPACE_OR_COMMENT.lastIndex
       continue
     }
-    const token = tokenAt(text, at)
+    const token = tokenAt(text, offset)
     tokens.push(token)
-    at = token.end
+    offset = token.end
   }
   return tokens
 }
@@ -43,6 +45,6 @@ function tokenAt(text: string, start: number): Token {
   }
   const character = String.fromCodePoint(text.codePointAt(start) ?? 0)
   const hint = '=&|'.includes(character) ? `; did you mean ${quote(character.repeat(2))}?` : ''
-  const fault = `"'`.includes(character) ? 'this string is never closed' : `unexpected character ${quote(character)}`
-  throw new ExpressionError(fault + hint, start, start + character.length)
+  const problem = `"'`.includes(character) ? 'this string is never closed' : `unexpected character ${quote(character)}`
+  throw new ExpressionError(problem + hint, start, start + character.length)
 }

@@ -1,33 +1,34 @@
-// Building lists and maps, and reading their parts.
-import { entryOf, isKey, uintKey, WRONG_KEY } from './map-keys.js'
-import { Halt, spend } from '../meter.js'
+// Builds lists and maps from literals, and looks up their elements.
+
+import { charge, FatalError } from '../meter.js'
 import {
-  Failure,
+  ErrorValue,
   isList,
   isMap,
   type ListValue,
   MapLiteral,
   NONE,
   Optional,
-  type Outcome,
+  type Result,
   Uint,
   type Value,
 } from '../values.js'
+import { findUintKey, getEntry, isKey, WRONG_KEY } from './map-keys.js'
 
-export const NOT_OPTIONAL: Failure = new Failure('a value is not an optional')
-const NOT_WHOLE = new Failure('a list index is not a whole number')
-const BYTES_KEY = new Halt('a map key cannot be bytes')
-const OUT_OF_RANGE = new Failure('list index out of range')
+export const NOT_OPTIONAL: ErrorValue = new ErrorValue('a value is not an optional')
+const NOT_WHOLE = new ErrorValue('a list index is not a whole number')
+const BYTES_KEY = new FatalError('a map key cannot be bytes')
+const OUT_OF_RANGE = new ErrorValue('list index out of range')
 
-/** The cost of one more element in a list, which is mostly its memory. */
+/** The cost of one more element in a list, which is mostly for its memory. */
 export const ELEMENT_STEPS = 6
 
-/** `optional` tells which of the values were written after a `?`. */
-export function buildList(values: ListValue, optional: readonly boolean[]): Outcome {
+/** `optional` says which of the values were written after a `?`. */
+export function buildList(values: ListValue, optional: readonly boolean[]): Result {
   if (!optional.includes(true)) return values
   const list: Value[] = []
-  for (const [at, value] of values.entries()) {
-    if (!optional[at]) list.push(value)
+  for (const [index, value] of values.entries()) {
+    if (!optional[index]) list.push(value)
     else if (!(value instanceof Optional)) return NOT_OPTIONAL
     else if (value.value !== undefined) list.push(value.value)
   }
@@ -35,15 +36,15 @@ export function buildList(values: ListValue, optional: readonly boolean[]): Outc
 }
 
 /** `parts` holds each key and then its value. The last entry for a key wins, even if it is an empty optional. */
-export function buildMap(parts: ListValue, optional: readonly boolean[]): Outcome {
-  spend(80 + 10 * parts.length)
+export function buildMap(parts: ListValue, optional: readonly boolean[]): Result {
+  charge(80 + 10 * parts.length)
   const map = new MapLiteral()
-  for (const [at, isOptional] of optional.entries()) {
-    const [written, value] = [parts[2 * at], parts[2 * at + 1]]
-    if (written instanceof Uint8Array) throw BYTES_KEY
-    if (!isKey(written)) return WRONG_KEY
-    if (typeof written === 'string') spend(written.length >> 2)
-    const key = (written instanceof Uint && uintKey(map, written.value)) || written
+  for (const [index, isOptional] of optional.entries()) {
+    const [givenKey, value] = [parts[2 * index], parts[2 * index + 1]]
+    if (givenKey instanceof Uint8Array) throw BYTES_KEY
+    if (!isKey(givenKey)) return WRONG_KEY
+    if (typeof givenKey === 'string') charge(givenKey.length >> 2)
+    const key = (givenKey instanceof Uint && findUintKey(map, givenKey.value)) || givenKey
     if (!isOptional) map.set(key, value)
     else if (!(value instanceof Optional)) return NOT_OPTIONAL
     else if (value.value === undefined) map.delete(key)
@@ -52,33 +53,33 @@ export function buildMap(parts: ListValue, optional: readonly boolean[]): Outcom
   return map
 }
 
-function lookUp(container: Value, key: Value): Value | Failure | undefined {
+function lookUp(container: Value, key: Value): Value | ErrorValue | undefined {
   if (key === null || !isKey(key)) return WRONG_KEY
-  if (isMap(container)) return entryOf(container, key)
+  if (isMap(container)) return getEntry(container, key)
   if (!isList(container)) return undefined
-  spend(3)
+  charge(3)
   const index = key instanceof Uint ? key.value : key
   return typeof index === 'bigint' || Number.isInteger(index) ? container[Number(index)] : NOT_WHOLE
 }
 
-/** `container[?key]`, where the container may itself be an optional. */
-export function selectOptional(container: Value, key: Value): Optional | Failure {
+/** Evaluates `container[?key]`. The container may itself be an optional. */
+export function selectOptional(container: Value, key: Value): Optional | ErrorValue {
   const inner = container instanceof Optional ? container.value : container
   const found = inner === undefined ? undefined : lookUp(inner, key)
   if (found === undefined) return NONE
-  spend(6)
-  return found instanceof Failure ? found : new Optional(found)
+  charge(6)
+  return found instanceof ErrorValue ? found : new Optional(found)
 }
 
-/** `container[key]`. A map that lacks the key gives `absent`. */
-export function select(container: Value, key: Value, absent: Failure): Outcome {
+/** Evaluates `container[key]`. Returns `missingKeyError` if a map lacks the key. */
+export function select(container: Value, key: Value, missingKeyError: ErrorValue): Result {
   if (container instanceof Optional) return selectOptional(container, key)
   const found = lookUp(container, key)
   if (found !== undefined) return found
-  return isList(container) ? OUT_OF_RANGE : absent
+  return isList(container) ? OUT_OF_RANGE : missingKeyError
 }
 
-export function has(container: Value, field: Value): Outcome {
+export function has(container: Value, field: Value): Result {
   const found = selectOptional(container, field)
-  return found instanceof Failure ? found : found !== NONE
+  return found instanceof ErrorValue ? found : found !== NONE
 }

@@ -1,9 +1,10 @@
-import { entryOf } from './map-keys.js'
-import { spend } from '../meter.js'
+// Equality of CEL values, which `==`, `!=`, `in` and `isSubtreeOf` are built on.
+
+import { charge } from '../meter.js'
 import {
-  Address,
   Duration,
-  Failure,
+  ErrorValue,
+  IpAddress,
   isList,
   isMap,
   type ListValue,
@@ -14,69 +15,73 @@ import {
   Uint,
   type Value,
 } from '../values.js'
+import { getEntry } from './map-keys.js'
 
-type Verdict = boolean | Failure
+type Equality = boolean | ErrorValue
 
-const ADDRESS_MISMATCH = new Failure('an ipaddress is compared with a value of another type')
+const ADDRESS_MISMATCH = new ErrorValue('an ipaddress is compared with a value of another type')
 
-/** A difference outranks a failure. */
-function elementsAgree(left: ListValue, right: ListValue): Verdict {
-  let verdict: Verdict = left.length === right.length
-  for (let at = 0; verdict !== false && at < left.length; at++) {
-    spend(2)
-    const each = equalOrFailure(left[at], right[at])
-    if (each !== true) verdict = each
+/** A difference between two elements makes the result false, even if comparing another pair was an error. */
+function equalLists(left: ListValue, right: ListValue): Equality {
+  let result: Equality = left.length === right.length
+  for (let index = 0; result !== false && index < left.length; index++) {
+    charge(2)
+    const comparison = equalOrError(left[index], right[index])
+    if (comparison !== true) result = comparison
   }
-  return verdict
+  return result
 }
 
-function entriesAgree(part: MapValue, whole: MapValue): Verdict {
-  let verdict: Verdict = true
-  spend(3)
+function equalEntries(part: MapValue, whole: MapValue): Equality {
+  let result: Equality = true
+  charge(3)
   for (const [key, value] of part) {
-    spend(3)
-    const other = entryOf(whole, key)
-    const each = other !== undefined && equalOrFailure(value, other)
-    if (each === false) return false
-    if (each !== true) verdict = each
+    charge(3)
+    const other = getEntry(whole, key)
+    const comparison = other !== undefined && equalOrError(value, other)
+    if (comparison === false) return false
+    if (comparison !== true) result = comparison
   }
-  return verdict
+  return result
 }
 
-function equalObjects(left: Value, right: Value): Verdict {
-  spend(2)
-  if (isList(left)) return isList(right) && elementsAgree(left, right)
-  if (isMap(left)) return isMap(right) && left.size === right.size && entriesAgree(left, right)
+function equalObjects(left: Value, right: Value): Equality {
+  charge(2)
+  if (isList(left)) return isList(right) && equalLists(left, right)
+  if (isMap(left)) return isMap(right) && left.size === right.size && equalEntries(left, right)
   if (left instanceof Timestamp) return right instanceof Timestamp && left.nanos === right.nanos
   if (left instanceof Duration) return right instanceof Duration && left.nanos === right.nanos
-  if (left instanceof Address) return right instanceof Address && equal(left.key, right.key)
+  if (left instanceof IpAddress) return right instanceof IpAddress && equal(left.key, right.key)
   if (left instanceof TypeValue) return right instanceof TypeValue && left.name === right.name
   if (left instanceof Optional) {
     if (!(right instanceof Optional)) return false
     return left.value === undefined || right.value === undefined
       ? left.value === right.value
-      : equalOrFailure(left.value, right.value)
+      : equalOrError(left.value, right.value)
   }
   if (!(left instanceof Uint8Array && right instanceof Uint8Array)) return left === right
   if (left.length !== right.length) return false
-  spend(3 + (left.length >> 1))
-  return left.every((byte, at) => byte === right[at])
+  charge(3 + (left.length >> 1))
+  return left.every((byte, index) => byte === right[index])
 }
 
 /**
- * The operator `==`, and the comparison of the parts of collections. SpiceDB fails on an address and a value of another
- * type, and inside a collection takes them to be equal. Either answer could grant what it denies, so neither is given.
+ * Implements `==`, and compares the elements of collections.
+ *
+ * It is an error if `left` is an IP address and `right` is neither an address nor null. SpiceDB fails on such a pair
+ * too, but inside a collection it treats the two as equal. Returning either true or false could therefore grant what
+ * SpiceDB denies.
  */
-export function equalOrFailure(left: Value, right: Value): Verdict {
-  return left instanceof Address && right !== null && !(right instanceof Address)
+export function equalOrError(left: Value, right: Value): Equality {
+  return left instanceof IpAddress && right !== null && !(right instanceof IpAddress)
     ? ADDRESS_MISMATCH
     : equal(left, right)
 }
 
-/** Numbers of different types are equal by value. An integer is rounded to be compared with a double. */
-export function equal(left: Value, right: Value): Verdict {
+/** Numbers of different types are compared by value. An integer is rounded to a double to be compared with one. */
+export function equal(left: Value, right: Value): Equality {
   if (typeof left === 'string') {
-    if (left.length > 32) spend(left.length >> 5)
+    if (left.length > 32) charge(left.length >> 5)
     return left === right
   }
   const a = left instanceof Uint ? left.value : left

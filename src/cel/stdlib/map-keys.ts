@@ -1,26 +1,28 @@
-// The keys of maps. An int, a uint and a double of one value are three keys, but a lookup falls back on the others.
-import { spend } from '../meter.js'
-import { Failure, type MapKey, type MapValue, Uint, type Value } from '../values.js'
+// Looks up keys in maps. An int, a uint and a double with the same value are three different keys. If the exact key is
+// absent, a lookup of a whole number tries the int and the uint with that value.
 
-export const WRONG_KEY: Failure = new Failure('a map key has the wrong type')
+import { charge } from '../meter.js'
+import { ErrorValue, type MapKey, type MapValue, Uint, type Value } from '../values.js'
+
+export const WRONG_KEY: ErrorValue = new ErrorValue('a map key has the wrong type')
 
 export function isKey(value: Value): value is MapKey {
   return typeof value !== 'object' || value === null || value instanceof Uint
 }
 
-/** The map's own object for a uint key, which a `Map` finds only by identity. */
-export function uintKey(map: MapValue, value: bigint): Uint | undefined {
-  spend(2 + map.size)
+/** Returns the map's own `Uint` object with this value. A `Map` finds an object key only by identity. */
+export function findUintKey(map: MapValue, value: bigint): Uint | undefined {
+  charge(2 + map.size)
   for (const key of map.keys()) if (key instanceof Uint && key.value === value) return key
   return undefined
 }
 
-export function entryOf(map: MapValue, key: MapKey): Value | undefined {
-  spend(typeof key === 'string' ? 2 + (key.length >> 3) : 4)
-  if (key instanceof Uint) return map.get(uintKey(map, key.value) ?? key.value)
+export function getEntry(map: MapValue, key: MapKey): Value | undefined {
+  charge(typeof key === 'string' ? 2 + (key.length >> 3) : 4)
+  if (key instanceof Uint) return map.get(findUintKey(map, key.value) ?? key.value)
   const exact = Number.isNaN(key) ? undefined : map.get(key)
   if (exact !== undefined || (typeof key !== 'bigint' && !Number.isInteger(key))) return exact
-  spend(8)
+  charge(8)
   const whole = BigInt(key as bigint | number)
-  return map.get(map.has(whole) ? whole : (uintKey(map, whole) ?? whole))
+  return map.get(map.has(whole) ? whole : (findUintKey(map, whole) ?? whole))
 }

@@ -1,7 +1,10 @@
+// Estimates the cost of compiling a regular expression from its text. Compilation cannot be interrupted, so regex.ts
+// charges the estimate before it starts.
+
 const COST_PER_CHARACTER = 30
 const COST_PER_INSTRUCTION = 20
 const COST_PER_UNICODE_CLASS = 5000
-const MOST_REPEATS = 1000
+const MAX_REPEATS = 1000
 const LAST_CODE_POINT = 0x10ffff
 
 const QUOTATION = String.raw`\\Q.*?(?:\\E|$)`
@@ -11,16 +14,16 @@ const FLAGS = String.raw`\(\?[a-zA-Z-]*\)`
 const REPEAT = String.raw`\{(\d+)(?:,(\d*))?\}`
 const PART = new RegExp(`${QUOTATION}|${ESCAPE}|${CLASS}|(${FLAGS})|${REPEAT}|.`, 'gs')
 
-/** Counted repeats are compiled by copying what they repeat. */
+/** RE2 compiles a counted repeat, such as `a{100}`, by copying what it repeats. */
 function estimateInstructions(pattern: string): number {
   const groupStarts: number[] = []
   let total = 0
   let lastAtom = 0
-  for (const [part, flags, least, most] of pattern.matchAll(PART)) {
+  for (const [part, flags, min, max] of pattern.matchAll(PART)) {
     // These compile to nothing, so a repeat after them applies to the atom before.
     if (flags || part === '\\Q\\E') continue
-    if (least !== undefined) {
-      const copies = Math.min(MOST_REPEATS, Math.max(1, Number(most || least)))
+    if (min !== undefined) {
+      const copies = Math.min(MAX_REPEATS, Math.max(1, Number(max || min)))
       total += lastAtom * (copies - 1)
       lastAtom *= copies
     } else if (part === '(') {
@@ -45,16 +48,13 @@ function foldingCost(pattern: string): number {
   return cost
 }
 
-/**
- * What compiling an RE2 pattern costs. It is judged from the text, as the work cannot be stopped once begun.
- * A cost above `limit` may be an underestimate.
- */
+/** Returns the estimated cost of compiling an RE2 pattern. A result above `limit` may be an underestimate. */
 export function compileCost(pattern: string, limit: number): number {
-  const reading = pattern.length * COST_PER_CHARACTER
-  if (reading > limit) return reading
+  const parseCost = pattern.length * COST_PER_CHARACTER
+  if (parseCost > limit) return parseCost
   const unicodeClasses = pattern.match(/\\p/gi)?.length ?? 0
   return (
-    reading +
+    parseCost +
     estimateInstructions(pattern) * COST_PER_INSTRUCTION +
     unicodeClasses * COST_PER_UNICODE_CLASS +
     foldingCost(pattern)

@@ -1,6 +1,8 @@
+// Decodes and orders strings as CEL defines it, where JavaScript's defaults differ.
+
 const decoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true })
 
-/** Undefined for bytes that are not UTF-8. */
+/** Returns undefined for bytes that are not valid UTF-8. */
 export function decodeUtf8(bytes: Uint8Array): string | undefined {
   try {
     return decoder.decode(bytes)
@@ -9,9 +11,9 @@ export function decodeUtf8(bytes: Uint8Array): string | undefined {
   }
 }
 
-/** By code point. JavaScript's own order puts surrogates below the code points from U+E000. */
-export function compareText(left: string, right: string): number {
-  let at = 0
-  while (at < left.length && left.charCodeAt(at) === right.charCodeAt(at)) at++
-  return (left.codePointAt(at) ?? -1) - (right.codePointAt(at) ?? -1)
+/** Compares by code point. JavaScript's own order puts surrogates below the code points from U+E000 upwards. */
+export function compareStrings(left: string, right: string): number {
+  let index = 0
+  while (index < left.length && left.charCodeAt(index) === right.charCodeAt(index)) index++
+  return (left.codePointAt(index) ?? -1) - (right.codePointAt(index) ?? -1)
 }

@@ -1,10 +1,13 @@
-import { type DescEnum, type DescField, type DescMessage, ScalarType } from '@bufbuild/protobuf'
-import { ORDERINGS } from '../../stdlib/operators.js'
-import { signaturesOf } from '../../checker/signatures.js'
-import type { Type as DeclaredType } from '../../checker/types.js'
-import { quote, unreachable } from '../../../model/errors.js'
+// The static types of role conditions, which add protobuf messages and enums to those of CEL, and the rules for
+// combining them. The signatures of functions are shared with the checker for caveats.
 
-/** The static type of a part of a condition. Unlike in CEL, an enum is not an int, so that no mix-up goes unseen. */
+import { type DescEnum, type DescField, type DescMessage, ScalarType } from '@bufbuild/protobuf'
+import { quote, unreachable } from '../../../model/errors.js'
+import { findSignatures } from '../../checker/signatures.js'
+import type { Type as DeclaredType } from '../../checker/types.js'
+import { ORDERINGS } from '../../stdlib/operators.js'
+
+/** Unlike in standard CEL, an enum is not an int here, so that comparing it with the wrong thing is an error. */
 export type Type =
   | { readonly kind: 'dyn' }
   | { readonly kind: 'scalar'; readonly name: string }
@@ -26,7 +29,7 @@ const WELL_KNOWN: Readonly<Record<string, Type | undefined>> = {
   'google.protobuf.Duration': scalar('google.protobuf.Duration'),
 }
 
-export function nameOf(type: Type): string {
+export function formatType(type: Type): string {
   switch (type.kind) {
     case 'dyn':
       return 'dyn'
@@ -36,25 +39,25 @@ export function nameOf(type: Type): string {
     case 'message':
       return type.desc.typeName
     case 'list':
-      return `list(${nameOf(type.of)})`
+      return `list(${formatType(type.of)})`
     case 'map':
-      return `map(${nameOf(type.key)}, ${nameOf(type.of)})`
+      return `map(${formatType(type.key)}, ${formatType(type.of)})`
     default:
       return unreachable(type)
   }
 }
 
-export const show = (type: Type): string => quote(nameOf(type))
+export const quoteType = (type: Type): string => quote(formatType(type))
 
-/** The name in CEL of a protobuf scalar type. */
-export function celScalarOf(type: ScalarType): string {
+/** Returns the name of the CEL type that a protobuf scalar type maps to. */
+export function celScalarName(type: ScalarType): string {
   const name = ScalarType[type]
   if (/^(UINT|FIXED)/.test(name)) return 'uint'
   if (/INT|FIXED/.test(name)) return 'int'
   return type === ScalarType.FLOAT ? 'double' : name.toLowerCase()
 }
 
-const typeOfScalar = (type: ScalarType): Type => scalar(celScalarOf(type))
+const typeOfScalar = (type: ScalarType): Type => scalar(celScalarName(type))
 
 function typeOfValue(field: DescField): Type {
   if (field.message) return WELL_KNOWN[field.message.typeName] ?? { kind: 'message', desc: field.message }
@@ -67,55 +70,57 @@ export function typeOfField(field: DescField): Type {
   return field.fieldKind === 'list' ? { kind: 'list', of } : of
 }
 
-export function holds(type: Type, kind: 'enum' | 'message'): boolean {
-  if (type.kind === 'map') return holds(type.key, kind) || holds(type.of, kind)
-  return type.kind === 'list' ? holds(type.of, kind) : type.kind === kind
+export function containsKind(type: Type, kind: 'enum' | 'message'): boolean {
+  if (type.kind === 'map') return containsKind(type.key, kind) || containsKind(type.of, kind)
+  return type.kind === 'list' ? containsKind(type.of, kind) : type.kind === kind
 }
 
-/** Whether it may be taken for `dyn`. An enum or a message may not, as its later uses could not be checked. */
-const isPlain = (type: Type): boolean => !holds(type, 'enum') && !holds(type, 'message')
+/**
+ * Whether a type may be widened to `dyn`. An enum or a message may not, because its later uses could not be checked.
+ */
+const canBeDyn = (type: Type): boolean => !containsKind(type, 'enum') && !containsKind(type, 'message')
 
-export function fits(type: Type, wanted: Type): boolean {
-  return type.kind === 'dyn' || nameOf(type) === nameOf(wanted)
+export function isAssignable(type: Type, expected: Type): boolean {
+  return type.kind === 'dyn' || formatType(type) === formatType(expected)
 }
 
-/** The type that holds values of both, or undefined where no value of one could equal a value of the other. */
-export function join(a: Type, b: Type): Type | undefined {
-  if (nameOf(a) === nameOf(b)) return a
-  if (a.kind === 'dyn' || b.kind === 'dyn') return isPlain(a) && isPlain(b) ? DYN : undefined
-  if (NUMBERS.includes(nameOf(a)) && NUMBERS.includes(nameOf(b))) return DYN
+/** Returns a type that covers the values of both, or undefined if no value of one could equal a value of the other. */
+export function joinTypes(a: Type, b: Type): Type | undefined {
+  if (formatType(a) === formatType(b)) return a
+  if (a.kind === 'dyn' || b.kind === 'dyn') return canBeDyn(a) && canBeDyn(b) ? DYN : undefined
+  if (NUMBERS.includes(formatType(a)) && NUMBERS.includes(formatType(b))) return DYN
   if (a.kind === 'list' && b.kind === 'list') {
-    const of = join(a.of, b.of)
+    const of = joinTypes(a.of, b.of)
     return of && { kind: 'list', of }
   }
   if (a.kind !== 'map' || b.kind !== 'map') return undefined
-  const [key, of] = [join(a.key, b.key), join(a.of, b.of)]
+  const [key, of] = [joinTypes(a.key, b.key), joinTypes(a.of, b.of)]
   return key && of && { kind: 'map', key, of }
 }
 
-/** A signature has short names for the types of times. */
+/** Expands the short names `timestamp` and `duration`, which the signatures use. */
 const fullName = ({ name }: DeclaredType): string =>
   name === 'timestamp' ? 'google.protobuf.Timestamp' : name === 'duration' ? 'google.protobuf.Duration' : name
 
 function accepts(parameter: DeclaredType, type: Type): boolean {
-  if (parameter.name === 'dyn') return isPlain(type)
+  if (parameter.name === 'dyn') return canBeDyn(type)
   return type.kind === 'dyn' || fullName(parameter) === (type.kind === 'scalar' ? type.name : type.kind)
 }
 
-/** Whether a function of caveats is also one of standard CEL. */
+/** Whether a function belongs to standard CEL. Conditions cannot use optionals, or the functions that SpiceDB adds. */
 export function isStandardFunction(name: string): boolean {
   if (/^(optional\..*|hasValue|value|or|orValue|in_cidr|isSubtreeOf)$/.test(name)) return false
-  return [name, `.${name}`].some((each) => [1, 2].some((arity) => signaturesOf(each, arity).length > 0))
+  return [name, `.${name}`].some((each) => [1, 2].some((arity) => findSignatures(each, arity).length > 0))
 }
 
-/** What a standard function or operator gives for these operands. Undefined if it does not take them. */
-export function resultOf(name: string, target: Type | undefined, args: readonly Type[]): Type | undefined {
-  if (name === '+' && args.some(({ kind }) => kind === 'list')) return join(args[0], args[1])
+/** Returns the result type of a standard function or operator, or undefined if it does not accept these operands. */
+export function resolveOverload(name: string, target: Type | undefined, args: readonly Type[]): Type | undefined {
+  if (name === '+' && args.some(({ kind }) => kind === 'list')) return joinTypes(args[0], args[1])
   if (name === 'int' && !target && args.length === 1 && args[0].kind === 'enum') return INT
-  if (ORDERINGS.some((each) => each === name) && args.every((arg) => NUMBERS.includes(nameOf(arg)))) return BOOL
+  if (ORDERINGS.some((each) => each === name) && args.every((arg) => NUMBERS.includes(formatType(arg)))) return BOOL
   const operands = target ? [target, ...args] : args
-  const results = signaturesOf(target ? `.${name}` : name, operands.length)
-    .filter((signature) => signature.operands.every((parameter, at) => accepts(parameter, operands[at])))
+  const results = findSignatures(target ? `.${name}` : name, operands.length)
+    .filter((signature) => signature.operands.every((parameter, index) => accepts(parameter, operands[index])))
     .map(({ result }) => fullName(result))
   if (results.length === 0) return undefined
   return new Set(results).size > 1 || results[0] === 'dyn' ? DYN : scalar(results[0])

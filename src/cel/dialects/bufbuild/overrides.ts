@@ -1,5 +1,6 @@
-// Replaces the CEL library's functions that differ from the standard with the caveat evaluator's. For example, the
-// library takes `int("")` for 0.
+// Replaces the functions of @bufbuild/cel that differ from standard CEL with those of our stdlib/. For example, the
+// library evaluates `int("")` to 0.
+
 import {
   type CelFunc,
   type CelInput,
@@ -13,13 +14,13 @@ import {
   isCelUint,
   objectType,
 } from '@bufbuild/cel'
+import { assert } from '../../../model/errors.js'
+import type { BinaryOperator } from '../../ast.js'
 import { NANOS_PER_SECOND, TIMESTAMP_FIELDS } from '../../calendar.js'
 import { BINARY_FUNCTIONS, UNARY_FUNCTIONS } from '../../stdlib/functions.js'
 import { ORDERINGS, STRICT_OPERATORS } from '../../stdlib/operators.js'
-import { sinceEpoch } from '../../stdlib/times.js'
-import { Duration, Failure, type Outcome, Timestamp, Uint, type Value } from '../../values.js'
-import type { BinaryOperator } from '../../ast.js'
-import { assert } from '../../../model/errors.js'
+import { unitsSinceEpoch } from '../../stdlib/times.js'
+import { Duration, ErrorValue, type Result, Timestamp, Uint, type Value } from '../../values.js'
 
 const { BYTES, DOUBLE, DYN, INT, STRING, TYPE, UINT } = CelScalar
 const TIMESTAMP = objectType('google.protobuf.Timestamp')
@@ -29,11 +30,11 @@ interface TimeMessage {
   readonly $typeName: string
   readonly seconds: bigint
   readonly nanos: number
-  /** That of a `Timestamp`, which the library carries along unseen. */
+  /** A timestamp's UTC offset in seconds. It is not a protobuf field, but the library passes it along untouched. */
   readonly offset?: number
 }
 
-/** Takes a scalar or a time. */
+/** Converts a scalar, a timestamp or a duration. No override takes a list or a map. */
 function fromLibrary(value: CelValue): Value {
   if (isCelUint(value)) return new Uint(value.value)
   if (typeof value !== 'object' || value === null || !('message' in value)) return value as Value
@@ -46,29 +47,29 @@ function timeMessage(type: CelType, total: bigint, seconds: bigint, offset?: num
   return { $typeName: type.name, seconds, nanos: Number(total - seconds * NANOS_PER_SECOND), offset }
 }
 
-function toLibrary(outcome: Outcome): CelInput {
-  if (outcome instanceof Failure) throw new Error(outcome.cause)
-  if (outcome instanceof Uint) return celUint(outcome.value)
-  if (outcome instanceof Duration) return timeMessage(DURATION, outcome.nanos, outcome.nanos / NANOS_PER_SECOND)
-  if (!(outcome instanceof Timestamp)) return outcome as CelInput
-  return timeMessage(TIMESTAMP, outcome.nanos, sinceEpoch(outcome, NANOS_PER_SECOND), outcome.offset)
+function toLibrary(result: Result): CelInput {
+  if (result instanceof ErrorValue) throw new Error(result.message)
+  if (result instanceof Uint) return celUint(result.value)
+  if (result instanceof Duration) return timeMessage(DURATION, result.nanos, result.nanos / NANOS_PER_SECOND)
+  if (!(result instanceof Timestamp)) return result as CelInput
+  return timeMessage(TIMESTAMP, result.nanos, unitsSinceEpoch(result, NANOS_PER_SECOND), result.offsetSeconds)
 }
 
-function adapted(apply: ((...operands: Value[]) => Outcome) | undefined): (...operands: CelValue[]) => CelInput {
+function adapt(apply: ((...operands: Value[]) => Result) | undefined): (...operands: CelValue[]) => CelInput {
   assert(apply, 'the evaluator has each function that overrides one of the library')
   return (...operands) => toLibrary(apply(...operands.map(fromLibrary)))
 }
 
 function conversion(name: string, from: CelType): CelFunc {
-  return celFunc(name, [from], DYN, adapted(UNARY_FUNCTIONS.get(name)))
+  return celFunc(name, [from], DYN, adapt(UNARY_FUNCTIONS.get(name)))
 }
 
 function operator(name: BinaryOperator, left: CelType, right: CelType): CelFunc {
-  return celFunc(`_${name}_`, [left, right], DYN, adapted(STRICT_OPERATORS[name]))
+  return celFunc(`_${name}_`, [left, right], DYN, adapt(STRICT_OPERATORS[name]))
 }
 
 function method(name: string, target: CelType, ...args: CelType[]): CelFunc {
-  const apply = adapted((args.length === 0 ? UNARY_FUNCTIONS : BINARY_FUNCTIONS).get(name))
+  const apply = adapt((args.length === 0 ? UNARY_FUNCTIONS : BINARY_FUNCTIONS).get(name))
   return celMethod(name, target, args, DYN, function (...values): CelInput {
     return apply(this, ...values)
   })
@@ -93,5 +94,5 @@ export const OVERRIDES: readonly CelFunc[] = [
   ...Object.keys(TIMESTAMP_FIELDS).flatMap((name) => [method(name, TIMESTAMP), method(name, TIMESTAMP, STRING)]),
   method('getMilliseconds', DURATION),
   method('matches', STRING, STRING),
-  celFunc('matches', [STRING, STRING], DYN, adapted(BINARY_FUNCTIONS.get('matches'))),
+  celFunc('matches', [STRING, STRING], DYN, adapt(BINARY_FUNCTIONS.get('matches'))),
 ]

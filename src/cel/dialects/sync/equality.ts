@@ -1,8 +1,8 @@
-// `==`, `!=` and `in` for sync files.
+// The operators `==`, `!=` and `in` for sync files.
 //
-// In standard CEL, values of different types are unequal. But the database decides a column's type, so
-// `.disabled == true` on a TINYINT would be false for every row, and `skip_if` would skip nothing. Here such a comparison
-// is answered where it can mean only one thing, and is otherwise an error.
+// In standard CEL, values of different types are unequal. But the database decides a column's type, so `.disabled ==
+// true` on a TINYINT would be false for every row, and `skip_if` would skip nothing. Here, values of different types
+// are compared where the comparison can have only one meaning. Any other such comparison is an error.
 
 import { isUtf8 } from 'node:buffer'
 import {
@@ -31,8 +31,11 @@ const NOT_A_TIME = /^(|-?infinity|0000-00-00.*)$/
 /** Undefined means that the two values cannot be compared. */
 type Equality = boolean | undefined
 
-/** The truth of a boolean, of an integer, or of text such as `t`, `0` and `1.00`. Undefined for any other value. */
-export function truthOf(value: unknown): boolean | undefined {
+/**
+ * Converts a boolean, an integer, or text such as `t`, `0` and `1.00` to a boolean. Returns undefined for any other
+ * value.
+ */
+export function toBoolean(value: unknown): boolean | undefined {
   if (typeof value === 'boolean' || typeof value === 'bigint') return Boolean(value)
   const text = value instanceof Uint8Array ? Buffer.from(value).toString() : value
   if (typeof text !== 'string' && typeof text !== 'number') return undefined
@@ -42,14 +45,17 @@ export function truthOf(value: unknown): boolean | undefined {
 const isNumber = (value: unknown): value is number | bigint => typeof value === 'number' || typeof value === 'bigint'
 
 function numberEqualsText(number: number | bigint, text: string): Equality {
-  // Empty text is no number, but some databases take it for 0.
+  // Empty text is not a number, but some databases treat it as 0, so comparing it with 0 is ambiguous.
   if (text === '') return Number(number) === 0 ? undefined : false
   const [, whole, fraction = ''] = DECIMAL.exec(text) ?? []
   if (whole === undefined) return undefined
   return typeof number === 'number' ? Number(text) === number : BigInt(whole) === number && !/[1-9]/.test(fraction)
 }
 
-/** Bytes that are not plain text, such as a binary UUID or a value padded with NULs, would equal no text that was meant. */
+/**
+ * Bytes that are not plain text, such as a binary UUID or a value padded with NULs, cannot be compared. They would
+ * never equal the text that the author had in mind.
+ */
 function bytesEqualText(bytes: Uint8Array, text: string): Equality {
   if (!isUtf8(bytes)) return undefined
   const decoded = Buffer.from(bytes).toString()
@@ -63,7 +69,7 @@ function equalsText(value: CelValue, text: string): Equality {
 }
 
 function equalsBoolean(value: CelValue, boolean: boolean): Equality {
-  const truth = truthOf(value)
+  const truth = toBoolean(value)
   return truth === undefined ? undefined : truth === boolean
 }
 
@@ -88,15 +94,15 @@ function mapsEqual(left: CelMap, right: CelMap): Equality {
 }
 
 /** A comparison with text is never an error, because the raw value is text too. */
-function eitherEquals({ raw, parsed }: RawOrParsed, other: CelValue): Equality {
+function rawOrParsedEquals({ raw, parsed }: RawOrParsed, other: CelValue): Equality {
   return typeof other === 'string' ? other === raw || equals(parsed, other) === true : equals(parsed, other)
 }
 
 function equals(left: CelValue, right: CelValue): Equality {
   if (left === right) return true
   const [leftBoth, rightBoth] = [asRawOrParsed(left), asRawOrParsed(right)]
-  if (leftBoth) return eitherEquals(leftBoth, right)
-  if (rightBoth) return eitherEquals(rightBoth, left)
+  if (leftBoth) return rawOrParsedEquals(leftBoth, right)
+  if (rightBoth) return rawOrParsedEquals(rightBoth, left)
   if (left === null || right === null) return false
   if (isCelUint(left)) return equals(left.value, right)
   if (isCelUint(right)) return equals(left, right.value)
@@ -115,44 +121,44 @@ function equals(left: CelValue, right: CelValue): Equality {
   return one.seconds === other.seconds && one.nanos === other.nanos
 }
 
-/** Names the types and not the values, which may be private. */
-function unlikeTypes(left: CelValue, right: CelValue): Error {
+/** The message names the types and not the values, which may be private. */
+function typeMismatchError(left: CelValue, right: CelValue): Error {
   const [one, other] = [left, right].map((value) =>
     celType(asRawOrParsed(value)?.parsed ?? value)
       .name.replace('google.protobuf.', '')
       .toLowerCase(),
   )
-  const fault =
+  const problem =
     one === other ? `these ${one}s hold values of different types` : `${one} cannot be compared with ${other} here`
-  return new Error(`${fault}; convert one side, such as with \`string(…)\`, \`int(…)\` or \`timestamp(…)\``)
+  return new Error(`${problem}; convert one side, such as with \`string(…)\`, \`int(…)\` or \`timestamp(…)\``)
 }
 
-function equalsOrThrows(left: CelValue, right: CelValue): boolean {
+function equalsOrThrow(left: CelValue, right: CelValue): boolean {
   const result = equals(left, right)
-  if (result === undefined) throw unlikeTypes(left, right)
+  if (result === undefined) throw typeMismatchError(left, right)
   return result
 }
 
 /** The items may be of several types, as long as one of them can be compared with the value. */
-function isAmong(value: CelValue, items: Iterable<CelValue>): boolean {
-  let unlike: CelValue | undefined
+function isIn(value: CelValue, items: Iterable<CelValue>): boolean {
+  let incomparable: CelValue | undefined
   let wasCompared = false
   for (const item of items) {
     const result = equals(value, item)
     if (result) return true
-    if (result === undefined) unlike = item
+    if (result === undefined) incomparable = item
     else wasCompared ||= item !== null
   }
-  if (unlike !== undefined && !wasCompared) throw unlikeTypes(value, unlike)
+  if (incomparable !== undefined && !wasCompared) throw typeMismatchError(value, incomparable)
   return false
 }
 
-/** Each has the signature of a standard function, and so replaces it. */
-export const EQUALITY: readonly CelFunc[] = [
-  celFunc('_==_', [DYN, DYN], BOOL, equalsOrThrows),
-  celFunc('_!=_', [DYN, DYN], BOOL, (left, right) => !equalsOrThrows(left, right)),
-  celFunc('@in', [DYN, listType(DYN)], BOOL, isAmong),
+/** Each overload has the signature of a standard one, and so replaces it. */
+export const EQUALITY_OVERLOADS: readonly CelFunc[] = [
+  celFunc('_==_', [DYN, DYN], BOOL, equalsOrThrow),
+  celFunc('_!=_', [DYN, DYN], BOOL, (left, right) => !equalsOrThrow(left, right)),
+  celFunc('@in', [DYN, listType(DYN)], BOOL, isIn),
   ...[STRING, DOUBLE, INT, BOOL, UINT, mapType(DYN, DYN)].map((type) =>
-    celFunc('@in', [type, mapType(DYN, DYN)], BOOL, (key, map) => isAmong(key, map.keys())),
+    celFunc('@in', [type, mapType(DYN, DYN)], BOOL, (key, map) => isIn(key, map.keys())),
   ),
 ]

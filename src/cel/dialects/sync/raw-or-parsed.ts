@@ -1,5 +1,6 @@
-// An operand of `==` that holds both a column's raw text, such as `"a"` or `1.50`, and its parsed value. It equals
-// either of the two. The CEL library does not accept our own types, so this is a map with two reserved keys.
+// An operand of `==` that holds both a column's raw text, such as `"a"` or `1.50`, and its parsed value. It is equal to
+// either of the two. The library does not accept custom types, so it is encoded as a map with two reserved keys.
+
 import {
   type CelFunc,
   type CelInput,
@@ -28,13 +29,15 @@ export function rawOrParsed(raw: string, parsed: CelInput): CelInput {
   )
 }
 
-/** Undefined for a value that `rawOrParsed` did not make. */
+/** Returns undefined for a value that `rawOrParsed` did not build. */
 export function asRawOrParsed(value: unknown): RawOrParsed | undefined {
   const raw = isCelMap(value) && value.get(RAW)
   return typeof raw === 'string' && isCelMap(value) ? { raw, parsed: value.get(PARSED) ?? null } : undefined
 }
 
-/** The functions that can take such an operand. Each is applied to the raw text and to the parsed value. */
+/**
+ * The functions that accept such an operand. Each is applied to the raw text, and to the parsed value if that is text.
+ */
 export const TEXT_MAPPINGS: Readonly<Record<string, (text: string) => string>> = {
   string: (text) => text,
   toLower: (text) => text.toLowerCase(),

@@ -1,27 +1,37 @@
-// Questions about the syntax tree of a CEL expression.
+// Walks and inspects the syntax trees of @bufbuild/cel. In those trees an operator is a call of a function with a name
+// such as `_||_`.
+
 import type { CelNode } from '../bufbuild/environment.js'
 
-export function* partsOf(node: unknown): Generator<CelNode['exprKind']> {
+export function* walk(node: unknown): Generator<CelNode['exprKind']> {
   if (typeof node !== 'object' || node === null || node instanceof Uint8Array) return
   if ('exprKind' in node) yield (node as CelNode).exprKind
-  for (const child of Object.values(node)) yield* partsOf(child)
+  for (const child of Object.values(node)) yield* walk(child)
 }
 
 export const usesResource = (node: CelNode): boolean =>
-  [...partsOf(node)].some((part) => part.case === 'identExpr' && part.value.name === 'resource')
+  [...walk(node)].some((part) => part.case === 'identExpr' && part.value.name === 'resource')
 
 export const operandsOf = ({ exprKind }: CelNode, operator: string): CelNode[] | undefined =>
   exprKind.case === 'callExpr' && exprKind.value.function === operator ? exprKind.value.args : undefined
 
-/** The operands of a chain of one operator, such as the `a`, `b` and `c` of `a || b || c`. Any other node gives itself. */
-export const chainOf = (node: CelNode, operator: string): CelNode[] =>
-  operandsOf(node, operator)?.flatMap((operand) => chainOf(operand, operator)) ?? [node]
+/**
+ * Returns the operands of a chain of one operator, such as `a`, `b` and `c` for `a || b || c`. Any other node is a
+ * chain of one operand.
+ */
+export const flattenChain = (node: CelNode, operator: string): CelNode[] =>
+  operandsOf(node, operator)?.flatMap((operand) => flattenChain(operand, operator)) ?? [node]
 
 export function isResourceId({ exprKind }: CelNode): boolean {
-  const of =
+  const operand =
     exprKind.case === 'selectExpr' &&
     exprKind.value.field === 'ID' &&
     !exprKind.value.testOnly &&
     exprKind.value.operand?.exprKind
-  return of ? of.case === 'identExpr' && of.value.name === 'resource' : false
+  return operand ? operand.case === 'identExpr' && operand.value.name === 'resource' : false
+}
+
+export function stringConstant({ exprKind }: CelNode): string | undefined {
+  const literal = exprKind.case === 'constExpr' ? exprKind.value.constantKind : undefined
+  return literal?.case === 'stringValue' ? literal.value : undefined
 }
