@@ -117,5 +117,5 @@ describe('imports', () => {
       Object.fromEntries(Array.from({ length: 260 }, (_, i) => [`${i}.zed`, importing(`${i + 1}.zed`)])),
       'imports are nested more than 250 deep',
     ],
-  ])('refusal %#', (files, message) => expect(() => load(files)).toThrow(message))
+  ])('rejects bad import %#', (files, message) => expect(() => load(files)).toThrow(message))
 })

@@ -1,16 +1,21 @@
+// Reads bootstrap files: the schemas and relationships that a server loads at start.
+
+import { runToCompletion } from '../model/concurrency/coroutine.js'
 import type { Relationship } from '../model/relationship.js'
-import { finish } from '../model/concurrency/coroutine.js'
 import { compileSources } from '../schema/compile.js'
 import { formatSchema } from '../schema/print/format.js'
 import { parseSchema } from '../schema/syntax/parse.js'
 import type { ValidationDocument } from '../validate/document.js'
-import { EmptyFileError } from '../validate/diagnostic.js'
-import { relationshipsFitting } from '../validate/relationships.js'
+import { requireValidRelationships } from '../validate/relationships.js'
+import { EmptyFileError } from '../yaml/document-error.js'
 import { readImport } from './schema-file.js'
 import { readValidationFile } from './validation-file.js'
 
-/** An empty file, as a template may leave, is skipped. If all are empty, loading them could only erase data. */
-function documentsIn(paths: readonly string[]): ValidationDocument[] {
+/**
+ * Reads the files, and skips empty ones, which a template may produce. If all of them are empty it throws, because
+ * loading them could only erase data.
+ */
+function readDocuments(paths: readonly string[]): ValidationDocument[] {
   let emptyFiles = 0
   return paths.flatMap((path) => {
     try {
@@ -22,16 +27,20 @@ function documentsIn(paths: readonly string[]): ValidationDocument[] {
   })
 }
 
-/** Merges validation and schema files into one schema, without imports, and the relationships that fit it. */
+/**
+ * Merges validation files and schema files into one schema, with its imports inlined. Returns it with the files'
+ * relationships, which must be valid under it.
+ */
 export function readBootstrapFiles(paths: readonly string[]): { schema: string; relationships: Relationship[] } {
-  const files = documentsIn(paths)
+  const files = readDocuments(paths)
   const schema = compileSources(
     files.flatMap((file) => file.schema ?? []),
     readImport,
   )
-  const relationships = files.flatMap((file) => relationshipsFitting(schema, file.relationships))
+  const relationships = files.flatMap((file) => requireValidRelationships(schema, file.relationships))
   const text = formatSchema(schema)
-  // Sound files can merge into a faulty text: one that is too long, or where one's flag reserves another's name.
-  finish(parseSchema({ name: 'merged schema', text }))
+  // Valid files can merge into invalid text: it may be too long, or one file's `use` flag may reserve a word that
+  // another uses as a name.
+  runToCompletion(parseSchema({ name: 'merged schema', text }))
   return { schema: text, relationships }
 }

@@ -24,7 +24,7 @@ test.each(Object.entries(ENCODINGS))('%s reads the same however it is saved and 
         expect(await linesOf(encode(text.replaceAll('\n', end)), size)).toEqual(['1 a é', '4 😀 \ufffd', '5 last'])
 })
 
-test('a fault names its line', async () => {
+test('an error names its line', async () => {
   for (const size of [1, 1000]) {
     await expect(linesOf(Buffer.from('ab\r\ncaf\xe9\n', 'latin1'), size)).rejects.toThrow(
       'line 2: this is not valid UTF-8',

@@ -1,28 +1,36 @@
-import { encodingOf, fileError } from '../model/decode-text.js'
+// Reads text line by line from a stream, for inputs that may be too large to hold in memory.
 
-const MOST_LINE_CHARACTERS = 1024 * 1024
+import { detectEncoding, fileError } from '../model/decode-text.js'
+
+const MAX_LINE_CHARACTERS = 1024 * 1024
 
 export interface Line {
-  /** From 1. */
+  /** The line number, counted from 1. */
   readonly number: number
   /** Trimmed, and never empty. */
   readonly text: string
 }
 
-/** Passes bytes on, with at least the two that tell the encoding in the first piece, and an empty piece last. */
-async function* pieces(source: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
+/**
+ * Passes the chunks on, but joins the first ones until they hold the two bytes that show the encoding. It yields an
+ * empty chunk last, to mark the end of the input.
+ */
+async function* withEncodingPrefix(source: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
   let head: Uint8Array | undefined = new Uint8Array()
   for await (const bytes of source) {
-    const piece: Uint8Array = head ? Buffer.concat([head, bytes]) : bytes
-    head = head && piece.length < 2 ? piece : undefined
-    if (!head && piece.length > 0) yield piece
+    const chunk: Uint8Array = head ? Buffer.concat([head, bytes]) : bytes
+    head = head && chunk.length < 2 ? chunk : undefined
+    if (!head && chunk.length > 0) yield chunk
   }
   if (head?.length) yield head
   yield new Uint8Array()
 }
 
-/** Decodes piece by piece. At a fault it gives the text before it, and the fault. */
-function decoderFor(encoding: string): (bytes: Uint8Array) => [text: string, fault?: string] {
+/**
+ * Returns a function that decodes one chunk at a time. For invalid input, that function returns the text before the
+ * error, and a description of the error.
+ */
+function decoderFor(encoding: string): (bytes: Uint8Array) => [text: string, problem?: string] {
   const [strict, lenient] = [true, false].map((fatal) => new TextDecoder(encoding, { fatal }))
   return (bytes) => {
     const options = { stream: bytes.length > 0 }
@@ -37,33 +45,34 @@ function decoderFor(encoding: string): (bytes: Uint8Array) => [text: string, fau
   }
 }
 
-/** The lines of a stream that are not blank, read as `decodeText` reads a file, but in constant memory. */
+/** Yields the lines that are not blank. It decodes as `decodeText` does, but in constant memory. */
 export async function* readLines(source: AsyncIterable<Uint8Array>, path: string): AsyncIterable<Line> {
   let decode: ReturnType<typeof decoderFor> | undefined
   let number = 1
-  let unfinished = ''
-  let afterReturn = false
-  const requireShort = (line: string): void => {
-    if (line.length > MOST_LINE_CHARACTERS)
-      throw fileError(path, `the line is longer than ${MOST_LINE_CHARACTERS.toLocaleString('en')} characters`, number)
+  let partialLine = ''
+  let endedWithCarriageReturn = false
+  const requireLineLength = (line: string): void => {
+    if (line.length > MAX_LINE_CHARACTERS)
+      throw fileError(path, `the line is longer than ${MAX_LINE_CHARACTERS.toLocaleString('en')} characters`, number)
   }
-  for await (const bytes of pieces(source)) {
-    decode ??= decoderFor(encodingOf(bytes))
-    const [decoded, fault] = decode(bytes)
-    const lines = (afterReturn && decoded.startsWith('\n') ? decoded.slice(1) : decoded).split(/\r\n?|\n/)
-    if (decoded !== '') afterReturn = decoded.endsWith('\r')
-    lines[0] = unfinished + lines[0]
-    unfinished = lines.pop() ?? ''
+  for await (const bytes of withEncodingPrefix(source)) {
+    decode ??= decoderFor(detectEncoding(bytes))
+    const [decoded, problem] = decode(bytes)
+    const lines = (endedWithCarriageReturn && decoded.startsWith('\n') ? decoded.slice(1) : decoded).split(/\r\n?|\n/)
+    if (decoded !== '') endedWithCarriageReturn = decoded.endsWith('\r')
+    lines[0] = partialLine + lines[0]
+    partialLine = lines.pop() ?? ''
     // Old DOS tools end a file with Ctrl-Z.
-    if (bytes.length === 0 && !fault) lines.push(unfinished.endsWith('\x1a') ? unfinished.slice(0, -1) : unfinished)
+    if (bytes.length === 0 && !problem)
+      lines.push(partialLine.endsWith('\x1a') ? partialLine.slice(0, -1) : partialLine)
     for (const line of lines) {
-      requireShort(line)
-      // This also takes off the byte-order mark that joining files leaves at the start of a line.
+      requireLineLength(line)
+      // Trimming also removes the byte-order mark that concatenating files leaves at the start of a line.
       const text = line.trim()
       if (text !== '') yield { number, text }
       number++
     }
-    if (fault) throw fileError(path, fault, number)
-    requireShort(unfinished)
+    if (problem) throw fileError(path, problem, number)
+    requireLineLength(partialLine)
   }
 }

@@ -1,36 +1,38 @@
+// Opens a validation file or a schema from a path or a URL. `src/validate` parses it, and does no I/O of its own.
+
 import { dirname, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { fileError } from '../model/decode-text.js'
 import { messageOf } from '../model/errors.js'
 import type { Source } from '../schema/source.js'
-import { type DocumentType, parseDocument, typeOf, type ValidationDocument } from '../validate/document.js'
+import { type DocumentType, detectDocumentType, parseDocument, type ValidationDocument } from '../validate/document.js'
 import type { ValidateOptions } from '../validate/validate.js'
 import { readImport, readSchemaFile } from './schema-file.js'
 import { fetchSource } from './url.js'
 
-/** A validation file or bare schema, with the means to read the files that it may refer to. */
-export interface Input extends ValidateOptions {
+/** A validation file or a bare schema, with the functions that read the files that it refers to. */
+export interface ValidationInput extends ValidateOptions {
   readonly source: Source
 }
 
-function openFile(path: string, given?: DocumentType): Input {
+function openFile(path: string, explicitType?: DocumentType): ValidationInput {
   const source = readSchemaFile(path)
   return {
     source,
-    // The name that was given tells the type, though a link may lead to another.
-    type: given ?? typeOf({ ...source, name: path }),
+    // Detect the type from the name that the user gave, not from the target of a symbolic link.
+    type: explicitType ?? detectDocumentType({ ...source, name: path }),
     readImport,
     readSchemaFile: (schemaPath) => readSchemaFile(resolve(dirname(path), schemaPath)),
   }
 }
 
-/** What comes from the network cannot name files on this machine. */
-export async function openFileOrUrl(location: string, type?: DocumentType): Promise<Input> {
+/** Opens a path or a URL. A downloaded document gets no file readers, so it cannot refer to files on this machine. */
+export async function openFileOrUrl(location: string, type?: DocumentType): Promise<ValidationInput> {
   if (/^https?:\/\//i.test(location)) return { source: await fetchSource(location), type }
-  return openFile(/^file:\/\//i.test(location) ? pathOf(location) : location, type)
+  return openFile(/^file:\/\//i.test(location) ? fileUrlToPath(location) : location, type)
 }
 
-function pathOf(url: string): string {
+function fileUrlToPath(url: string): string {
   try {
     return fileURLToPath(url)
   } catch (error) {
@@ -38,7 +40,7 @@ function pathOf(url: string): string {
   }
 }
 
-/** Reads a validation file, or a bare schema as one that has no relationships. */
+/** Reads a validation file. A bare schema is read as a validation file that has no relationships. */
 export function readValidationFile(path: string): ValidationDocument {
   const input = openFile(path)
   return parseDocument(input.source, input)

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { compileSchema } from './compile.js'
+import { MAX_NESTING, MAX_SCHEMA_BYTES } from './limits.js'
 import { formatSchema } from './print/format.js'
-import { MOST_NESTING, MOST_SCHEMA_BYTES } from './limits.js'
 import { SchemaError } from './source.js'
 
 const doc = (members: string, head = ''): string =>
@@ -12,7 +12,7 @@ const OPEN = 'caveat open(hour int) { hour < 17 }'
 const NAME = '3 to 64 lower-case letters, digits and underscores, from a letter to a letter or digit'
 const TYPE = `${NAME}, after any prefixes of that shape such as \`app/\` (128 characters in all)`
 
-function faultOf(text: string): SchemaError {
+function compileError(text: string): SchemaError {
   try {
     compileSchema(text)
   } catch (error) {
@@ -22,10 +22,10 @@ function faultOf(text: string): SchemaError {
   throw new Error('the schema compiled')
 }
 
-/** `»` marks where the fault must be reported. */
-function expectFault(code: string, marked: string, fault: string): void {
-  const error = faultOf(marked.replace('»', ''))
-  expect([error.code, error.fault, error.span.start]).toEqual([code, fault, marked.indexOf('»')])
+/** `»` marks where the error must be reported. */
+function expectError(code: string, marked: string, problem: string): void {
+  const error = compileError(marked.replace('»', ''))
+  expect([error.code, error.fault, error.span.start]).toEqual([code, problem, marked.indexOf('»')])
 }
 
 test.each([
@@ -69,7 +69,7 @@ test.each([
   ['caveat open(x int»<int>) { x }', '`int` takes no element type'],
   ['caveat open(x int) »{ x > 1', 'this `{` is never closed'],
   ['caveat open(x string) { x == »"a }', 'this string is never closed'],
-])('parse error: %j', (marked, fault) => expectFault('schema_parse', marked, fault))
+])('parse error: %j', (marked, problem) => expectError('schema_parse', marked, problem))
 
 const WILD = 'it includes the wildcard `user:*` through `doc#public`'
 
@@ -117,10 +117,10 @@ test.each([
     'incomplete type annotation: subjects of type `user` can have `view` too',
   ],
   ['caveat open(x int, »y int) { x > 1 }', 'caveat `open` never uses its parameter `y`'],
-])('type error: %j', (marked, fault) => expectFault('schema_type', marked, fault))
+])('type error: %j', (marked, problem) => expectError('schema_type', marked, problem))
 
-test('a fault in CEL is placed in the schema', () => {
-  const error = faultOf('caveat open(hour int) {\n  hour < 17 &&\n  minute < 30\n}')
+test('an error in CEL has its position in the schema', () => {
+  const error = compileError('caveat open(hour int) {\n  hour < 17 &&\n  minute < 30\n}')
   expect([error.code, error.position]).toEqual(['schema_parse', { line: 3, column: 3 }])
   expect(error.fault).toMatch(/^in caveat `open`: .*`minute`/)
 })
@@ -151,21 +151,21 @@ describe('limits', () => {
     ['parentheses', parenthesised],
     ['exclusions', subtracted],
   ])('%s nest up to the limit and no further', (_, schema) => {
-    const text = formatSchema(compileSchema(schema(MOST_NESTING)))
+    const text = formatSchema(compileSchema(schema(MAX_NESTING)))
     expect(formatSchema(compileSchema(text))).toBe(text)
-    expect(faultOf(schema(MOST_NESTING + 1)).fault).toBe(TOO_DEEP)
-    expect(faultOf(schema(100_000)).fault).toBe(TOO_DEEP)
+    expect(compileError(schema(MAX_NESTING + 1)).fault).toBe(TOO_DEEP)
+    expect(compileError(schema(100_000)).fault).toBe(TOO_DEEP)
   })
 
   test.each([
-    ['a schema may have at most 4194304 bytes', `//${'é'.repeat(MOST_SCHEMA_BYTES / 2)}`],
+    ['a schema may have at most 4194304 bytes', `//${'é'.repeat(MAX_SCHEMA_BYTES / 2)}`],
     ['this type is nested more than 250 deep', `caveat deep(x ${'list<'.repeat(100_000)}`],
     ['partials are nested more than 250 deep', `use partial ${times(300, (i) => `partial p${i} { ...p${i + 1} }`)}`],
     [
       'partials expand to more than 4194304 characters',
       `use partial partial p0 { relation owner: user } ${times(60, (i) => `partial p${i + 1} { ...p${i} ...p${i} }`)}`,
     ],
-  ])('%s', (fault, text) => expect(faultOf(text).fault).toBe(fault))
+  ])('%s', (problem, text) => expect(compileError(text).fault).toBe(problem))
 
   const chain = (annotation: (index: number) => string): string =>
     doc(
@@ -178,7 +178,7 @@ describe('limits', () => {
   })
 
   test('the work on distinct annotations is bounded', () => {
-    expect(faultOf(chain((i) => `user | other${i}`)).fault).toBe(
+    expect(compileError(chain((i) => `user | other${i}`)).fault).toBe(
       'checking type annotations takes more than 2000000 steps',
     )
   })

@@ -1,55 +1,61 @@
+// The dependency graph of a schema: which members and subject types each relation or permission refers to. The check of
+// type annotations and `reachability.ts` both walk it.
+
 import type { Definition, Schema } from './schema.js'
-import { type Member, type Permission, type Term, termsOf } from './syntax/ast.js'
+import { leafTerms, type Member, type Permission, type Term } from './syntax/ast.js'
 
 export interface MemberRef {
   readonly definition: Definition
   readonly member: Member
 }
 
-/** One thing that a member draws on. */
+/** Something that a relation or permission depends on. */
 export type Dependency =
-  /** Another member, whose subjects count here. */
+  /** Another member, whose subjects affect this member's. */
   | ({ readonly kind: 'member' } & MemberRef)
-  /** The relation on the left of an arrow, which is followed but whose subjects do not count. */
+  /** The relation on the left of an arrow. The arrow follows it, but its subjects are not subjects of this member. */
   | ({ readonly kind: 'via' } & MemberRef)
-  /** Objects of a type, as final subjects. */
+  /** A type whose objects are stored directly as subjects, and not as a subject set. */
   | { readonly kind: 'subject'; readonly type: string }
 
-const termsByPermission = new WeakMap<Permission, readonly Term[]>()
+const referenceTermsCache = new WeakMap<Permission, readonly Term[]>()
 
-/** Leaves out `nil` and `self`, so that a walk costs no more than what it yields. */
-function namingTerms(permission: Permission): readonly Term[] {
-  let terms = termsByPermission.get(permission)
+/**
+ * Returns the terms that name a member. Leaving out `nil` and `self` keeps the cost of a walk in proportion to the
+ * dependencies that it yields.
+ */
+function referenceTerms(permission: Permission): readonly Term[] {
+  let terms = referenceTermsCache.get(permission)
   if (!terms) {
-    terms = termsOf(permission.expr).filter(({ kind }) => kind === 'ref' || kind === 'arrow')
-    termsByPermission.set(permission, terms)
+    terms = leafTerms(permission.expr).filter(({ kind }) => kind === 'ref' || kind === 'arrow')
+    referenceTermsCache.set(permission, terms)
   }
   return terms
 }
 
-function named(schema: Schema, type: string, name: string): Dependency[] {
+function memberDependency(schema: Schema, type: string, name: string): Dependency[] {
   const definition = schema.definitions.get(type)
   const member = definition?.members.get(name)
   return definition && member ? [{ kind: 'member', definition, member }] : []
 }
 
-/** What a member uses in one step. May repeat itself. */
-export function* dependenciesOf(schema: Schema, { definition, member }: MemberRef): Generator<Dependency> {
+/** Yields what a member refers to directly. The same dependency may be yielded more than once. */
+export function* directDependencies(schema: Schema, { definition, member }: MemberRef): Generator<Dependency> {
   if (member.kind === 'relation') {
     for (const { type, relation } of member.allowed) {
-      if (relation) yield* named(schema, type.text, relation.text)
+      if (relation) yield* memberDependency(schema, type.text, relation.text)
       else yield { kind: 'subject', type: type.text }
     }
     return
   }
-  for (const term of namingTerms(member)) {
-    if (term.kind === 'ref') yield* named(schema, definition.name, term.name.text)
+  for (const term of referenceTerms(member)) {
+    if (term.kind === 'ref') yield* memberDependency(schema, definition.name, term.name.text)
     if (term.kind !== 'arrow') continue
     const via = definition.members.get(term.via.text)
     if (via?.kind !== 'relation') continue
     for (const { type } of via.allowed) {
       yield { kind: 'via', definition, member: via }
-      yield* named(schema, type.text, term.target.text)
+      yield* memberDependency(schema, type.text, term.target.text)
     }
   }
 }
@@ -58,14 +64,21 @@ export function memberKey({ definition, member }: MemberRef): string {
   return `${definition.name}#${member.name.text}`
 }
 
-/** Everything that a member uses, to any depth. May repeat itself. Members in `walked` are skipped; the rest join it. */
-export function* allDependenciesOf(schema: Schema, root: MemberRef, walked = new Set<string>()): Generator<Dependency> {
-  const reached = [root]
-  for (const ref of reached) {
-    if (walked.has(memberKey(ref))) continue
-    walked.add(memberKey(ref))
-    for (const dependency of dependenciesOf(schema, ref)) {
-      if (dependency.kind === 'member') reached.push(dependency)
+/**
+ * Yields everything that a member depends on, to any depth. The same dependency may be yielded more than once. Members
+ * that are already in `visited` are not expanded, and each member that is expanded is added to it.
+ */
+export function* transitiveDependencies(
+  schema: Schema,
+  root: MemberRef,
+  visited = new Set<string>(),
+): Generator<Dependency> {
+  const queue = [root]
+  for (const ref of queue) {
+    if (visited.has(memberKey(ref))) continue
+    visited.add(memberKey(ref))
+    for (const dependency of directDependencies(schema, ref)) {
+      if (dependency.kind === 'member') queue.push(dependency)
       yield dependency
     }
   }

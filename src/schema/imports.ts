@@ -1,26 +1,35 @@
+// Resolves `import` statements. The caller supplies the function that reads a file, so this module does no I/O. An
+// import path may not be absolute or contain `..`, and imports may not be circular.
+
+import type { Coroutine } from '../model/concurrency/coroutine.js'
 import { messageOf, quote } from '../model/errors.js'
-import type { Work } from '../model/concurrency/coroutine.js'
-import { MOST_NESTING } from './limits.js'
-import { parseSchema } from './syntax/parse.js'
+import { MAX_NESTING } from './limits.js'
 import { parseError, type Source } from './source.js'
 import type { Name, SchemaFile } from './syntax/ast.js'
+import { parseSchema } from './syntax/parse.js'
 
-/** Reads the file at `path`, taken relative to the importing file. One file must always get one name. */
+/**
+ * Reads the file at `path`, relative to the importing file. It must always return the same `name` for the same file,
+ * because repeated and circular imports are detected by name.
+ */
 export type ImportReader = (path: string, importer: Source) => Source
 
-/** The items of the given files and of all that they import. Imported items come first, and each file counts once. */
-export function* gatherItems(sources: readonly Source[], read?: ImportReader): Work<SchemaFile['items']> {
+/**
+ * Parses the given files and all that they import, and returns their top-level declarations. Each file is included
+ * once, after the files that it imports.
+ */
+export function* parseWithImports(sources: readonly Source[], read?: ImportReader): Coroutine<SchemaFile['items']> {
   const files: SchemaFile[] = []
-  const finished = new Set<string>()
-  const open: string[] = []
+  const loaded = new Set<string>()
+  const importStack: string[] = []
 
-  function* load(source: Source): Work<void> {
-    if (finished.has(source.name)) return
+  function* load(source: Source): Coroutine<void> {
+    if (loaded.has(source.name)) return
     const file = yield* parseSchema(source)
-    open.push(source.name)
+    importStack.push(source.name)
     for (const path of file.imports) yield* load(resolve(path))
-    open.pop()
-    finished.add(source.name)
+    importStack.pop()
+    loaded.add(source.name)
     files.push(file)
   }
 
@@ -29,14 +38,14 @@ export function* gatherItems(sources: readonly Source[], read?: ImportReader): W
     if (/^([\\/]|[a-zA-Z]:)/.test(text) || text.split(/[\\/]/).includes('..')) {
       throw parseError(`the import ${quote(text)} must be a relative path without \`..\``, span)
     }
-    if (open.length > MOST_NESTING) throw parseError(`imports are nested more than ${MOST_NESTING} deep`, span)
+    if (importStack.length > MAX_NESTING) throw parseError(`imports are nested more than ${MAX_NESTING} deep`, span)
     let source: Source
     try {
       source = read(text, span.source)
     } catch (error) {
       throw parseError(`cannot import ${quote(text)}: ${messageOf(error)}`, span)
     }
-    if (open.includes(source.name)) throw parseError(`the import ${quote(text)} is circular`, span)
+    if (importStack.includes(source.name)) throw parseError(`the import ${quote(text)} is circular`, span)
     return source
   }
 

@@ -1,10 +1,12 @@
-export const MOST_SCHEMA_BYTES = 4 * 1024 * 1024
+// Limits that bound the time, memory and stack that compiling a schema can take. docs/schema.md lists them for users.
 
-/** For operators and parentheses in a permission, type arguments, partials within partials, and imports. */
-export const MOST_NESTING = 250
+export const MAX_SCHEMA_BYTES = 4 * 1024 * 1024
 
-/** The text that splicing partials may add, as a few lines can ask for any amount. */
-export const MOST_SPLICED_CHARACTERS = MOST_SCHEMA_BYTES
+/** The deepest nesting of operators and parentheses in a permission, of type arguments, of partials, and of imports. */
+export const MAX_NESTING = 250
 
-/** Steps through the schema that checking type annotations may take. */
-export const MOST_ANNOTATION_STEPS = 2_000_000
+/** The total text that expanding partials may copy. Without a limit, a few lines could expand to any size. */
+export const MAX_SPLICED_CHARACTERS = MAX_SCHEMA_BYTES
+
+/** The number of dependencies that the check of type annotations may visit. */
+export const MAX_ANNOTATION_STEPS = 2_000_000

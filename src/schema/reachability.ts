@@ -1,43 +1,54 @@
-import type { Work } from '../model/concurrency/coroutine.js'
-import { allDependenciesOf, dependenciesOf, type MemberRef, memberKey } from './dependencies.js'
+// Finds the members that a relation or permission depends on, and the members that depend on it. These serve the
+// DependentRelations and ComputablePermissions APIs.
+
+import type { Coroutine } from '../model/concurrency/coroutine.js'
+import { directDependencies, type MemberRef, memberKey, transitiveDependencies } from './dependencies.js'
 import { requireDefinition, requireMember, type Schema } from './schema.js'
 
 export function requireMemberRef(schema: Schema, type: string, name: string): MemberRef {
   return { definition: requireDefinition(schema, type), member: requireMember(schema, type, name) }
 }
 
-/** Every other relation and permission that `root` uses, to any depth. */
-export function* membersUsedBy(schema: Schema, root: MemberRef): Work<MemberRef[]> {
+/** Returns every other relation and permission that `root` depends on, to any depth. */
+export function* membersUsedBy(schema: Schema, root: MemberRef): Coroutine<MemberRef[]> {
   const found = new Map<string, MemberRef>()
-  for (const dependency of allDependenciesOf(schema, root)) {
+  for (const dependency of transitiveDependencies(schema, root)) {
     if (dependency.kind !== 'subject') found.set(memberKey(dependency), dependency)
     yield
   }
-  return inOrderWithout(memberKey(root), found)
+  return sortedWithoutRoot(memberKey(root), found)
 }
 
-/** Every other relation and permission that uses a member, or with no `name` the type's objects, to any depth. */
-export function* membersUsing(schema: Schema, type: string, name: string): Work<MemberRef[]> {
-  const users = new Map<string, Set<MemberRef>>()
+/**
+ * Returns every other relation and permission that depends on the member `type#name`, to any depth. If `name` is empty,
+ * it returns those that depend on objects of `type` as subjects.
+ */
+export function* membersUsing(schema: Schema, type: string, name: string): Coroutine<MemberRef[]> {
+  const dependents = new Map<string, Set<MemberRef>>()
   const rootKey = name === '' ? requireDefinition(schema, type).name : memberKey(requireMemberRef(schema, type, name))
   for (const definition of schema.definitions.values()) {
     for (const member of definition.members.values()) {
-      const user = { definition, member }
-      for (const dependency of dependenciesOf(schema, user)) {
+      const dependent = { definition, member }
+      for (const dependency of directDependencies(schema, dependent)) {
         yield
         const key = dependency.kind === 'subject' ? dependency.type : memberKey(dependency)
-        // An arrow reads its relation's own relationships, and nothing that feeds that relation.
-        if (dependency.kind !== 'via' || key === rootKey) users.set(key, (users.get(key) ?? new Set()).add(user))
+        // An arrow reads only the relationships stored in its left relation. So it depends on that relation, but not on
+        // anything that the relation depends on.
+        if (dependency.kind !== 'via' || key === rootKey)
+          dependents.set(key, (dependents.get(key) ?? new Set()).add(dependent))
       }
     }
   }
-  const found = new Map([...(users.get(rootKey) ?? [])].map((user) => [memberKey(user), user]))
-  for (const key of found.keys()) for (const user of users.get(key) ?? []) found.set(memberKey(user), user)
-  return inOrderWithout(rootKey, found)
+  const found = new Map([...(dependents.get(rootKey) ?? [])].map((dependent) => [memberKey(dependent), dependent]))
+  for (const key of found.keys())
+    for (const dependent of dependents.get(key) ?? []) found.set(memberKey(dependent), dependent)
+  return sortedWithoutRoot(rootKey, found)
 }
 
-/** By definition, then by name: `#` sorts before every character of a name. */
-function inOrderWithout(rootKey: string, found: Map<string, MemberRef>): MemberRef[] {
+/**
+ * Sorts by definition and then by name. Sorting the keys does both, because `#` sorts before every character of a name.
+ */
+function sortedWithoutRoot(rootKey: string, found: Map<string, MemberRef>): MemberRef[] {
   found.delete(rootKey)
   return [...found].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, ref]) => ref)
 }

@@ -1,13 +1,16 @@
+// The compiled schema, which `compile.ts` produces and the rest of Clove reads. The `require…` functions look up a name
+// from a request, and throw the API's error if the schema lacks it.
+
 import type { Caveat } from '../caveat/caveat.js'
+import { didYouMean } from '../model/did-you-mean.js'
 import { CloveError, quote } from '../model/errors.js'
-import { suggestion } from '../model/did-you-mean.js'
 import type { Member } from './syntax/ast.js'
 
 export interface Definition {
   readonly kind: 'definition'
   readonly name: string
   readonly comments: readonly string[]
-  /** In the order written, with partials spliced in. */
+  /** The relations and permissions, in the order written, with partials expanded. */
   readonly members: ReadonlyMap<string, Member>
 }
 
@@ -18,7 +21,7 @@ export interface CaveatDefinition {
   readonly caveat: Caveat
 }
 
-/** A schema that has passed every check. */
+/** A schema that has passed every check of the compiler, unless it came from `compileUnchecked`. */
 export interface Schema {
   readonly definitions: ReadonlyMap<string, Definition>
   readonly caveats: ReadonlyMap<string, CaveatDefinition>
@@ -27,11 +30,11 @@ export interface Schema {
 export const EMPTY_SCHEMA: Schema = { definitions: new Map(), caveats: new Map() }
 
 export function describeUnknownDefinition(schema: Schema, type: string): string {
-  return `object definition ${quote(type)} not found${suggestion(type, schema.definitions.keys())}`
+  return `object definition ${quote(type)} not found${didYouMean(type, schema.definitions.keys())}`
 }
 
 export function describeUnknownMember(definition: Definition, name: string): string {
-  const hint = suggestion(name, definition.members.keys())
+  const hint = didYouMean(name, definition.members.keys())
   return `relation/permission ${quote(name)} not found under definition ${quote(definition.name)}${hint}`
 }
 
@@ -51,7 +54,7 @@ export function requireMember(schema: Schema, type: string, name: string): Membe
   })
 }
 
-/** Requires a subject's type and, unless it is `''`, its relation. */
+/** Throws unless the subject's type exists and has the member `relation`. An empty `relation` is not looked up. */
 export function requireSubjectType(schema: Schema, type: string, relation: string): void {
   if (relation === '') requireDefinition(schema, type)
   else requireMember(schema, type, relation)

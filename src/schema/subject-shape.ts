@@ -1,10 +1,13 @@
+// Subject shapes: a common form for the allowed types of a relation and the subject of a relationship, so that the two
+// can be compared.
+
 import { WILDCARD } from '../model/names.js'
 import type { Relationship } from '../model/relationship.js'
 import type { AllowedType } from './syntax/ast.js'
 
 /**
- * All that a relation's type says about a subject, in the words of the schema: `user:* with on_site`.
- * A relationship fits an allowed type exactly when their shapes are equal.
+ * Everything about a subject that a relation's type can restrict, such as `user:* with on_site`. A relationship matches
+ * an allowed type exactly when their shapes are equal.
  */
 export interface SubjectShape {
   /** `user`, `user:*` or `group#member`. */
@@ -32,7 +35,7 @@ export function formatShape({ subject, caveat, expiration }: SubjectShape): stri
   return `${subject} with ${caveat}${expiration ? ' and expiration' : ''}`
 }
 
-/** Equal for equal shapes. The formatted text is not, as a caveat may be named `expiration`. */
+/** Returns a string that identifies a shape. `formatShape` cannot serve, because a caveat may be named `expiration`. */
 export function shapeKey({ subject, caveat = '', expiration }: SubjectShape): string {
   return `${subject} ${caveat} ${expiration}`
 }

@@ -1,21 +1,25 @@
+// Lints, which warn about constructs that are legal in a schema but are probably mistakes. The lints have zed's names,
+// and the comment `// spicedb-ignore-warning: NAME` above a member silences one.
+//
+// To add a lint, yield its warning from `lintMember` or `lintArrow`, and list it in docs/schema-tools.md.
+
 import { quote } from '../model/errors.js'
 import type { Definition, Schema } from '../schema/schema.js'
 import type { Span } from '../schema/source.js'
-import { type Arrow, type Member, termsOf } from '../schema/syntax/ast.js'
-import type { Remark } from './diagnostic.js'
+import { type Arrow, leafTerms, type Member } from '../schema/syntax/ast.js'
+import type { Diagnostic } from './diagnostic.js'
 
-type Warning = Remark & { readonly lint: string }
+type Warning = Diagnostic & { readonly lint: string }
 
 const IGNORE_COMMENT = '// spicedb-ignore-warning: '
 
-/** Warnings about what is legal in a schema, but seldom meant. */
 export function* lintSchema(schema: Schema): Generator<Warning> {
-  // A partial's members are in every definition that uses it, and one warning is enough.
-  const given = new Map<Member, Set<string>>()
+  // A partial's members appear in every definition that uses it, but each warning is reported only once.
+  const reported = new Map<Member, Set<string>>()
   for (const definition of schema.definitions.values()) {
     for (const member of definition.members.values()) {
-      const messages = given.get(member) ?? new Set<string>()
-      given.set(member, messages)
+      const messages = reported.get(member) ?? new Set<string>()
+      reported.set(member, messages)
       for (const warning of lintMember(schema, definition, member)) {
         if (messages.has(warning.message) || member.comments.includes(IGNORE_COMMENT + warning.lint)) continue
         messages.add(warning.message)
@@ -31,7 +35,7 @@ function* lintMember(schema: Schema, definition: Definition, member: Member): Ge
     const message = `${member.kind} ${quote(text)} ends with the name of its definition, ${quote(definition.name)}`
     yield { lint: 'relation-name-references-parent', message, span }
   }
-  for (const term of member.kind === 'permission' ? termsOf(member.expr) : []) {
+  for (const term of member.kind === 'permission' ? leafTerms(member.expr) : []) {
     if (term.kind === 'arrow') yield* lintArrow(schema, definition, term)
     if (term.kind === 'ref' && term.name.text === text) {
       const message = `permission ${quote(text)} is made from itself`
@@ -51,9 +55,9 @@ function* lintArrow(schema: Schema, definition: Definition, { via, target }: Arr
     const message = `${arrow} reaches nobody: no subject type of ${quote(via.text)} has ${quote(target.text)}`
     yield { lint: 'arrow-references-unreachable-relation', message, span }
   }
-  const set = allowed.find((type) => type.relation)
-  if (set?.relation) {
-    const message = `${arrow} ignores the relation in ${quote(`${set.type.text}#${set.relation.text}`)}`
+  const subjectSet = allowed.find((type) => type.relation)
+  if (subjectSet?.relation) {
+    const message = `${arrow} ignores the relation in ${quote(`${subjectSet.type.text}#${subjectSet.relation.text}`)}`
     yield { lint: 'arrow-walks-subject-relation', message, span }
   }
   const other = allowed.find(({ type }) => type.text !== definition.name && targetIn(type.text)?.kind === 'relation')

@@ -1,26 +1,26 @@
 import { expect, test } from 'vitest'
+import { randomProfile } from '../../test/model/generate/profile.js'
 import { Random } from '../../test/model/generate/random.js'
 import { RelationshipGenerator } from '../../test/model/generate/relationships.js'
 import { SchemaGenerator } from '../../test/model/generate/schemas.js'
-import { randomStyle } from '../../test/model/generate/profile.js'
 import { printSchema } from '../../test/model/reference/schema.js'
 import { check } from '../evaluate/check/check.js'
-import { finish } from '../model/concurrency/coroutine.js'
+import { runToCompletion } from '../model/concurrency/coroutine.js'
 import { compileSchema } from '../schema/compile.js'
 import { listSubjects } from './list-subjects.js'
-import { scopeOf } from './validate.js'
+import { createScope } from './validate.js'
 
 /** What a list says of a user: 0 for no, 1 for caveated, 2 for yes. */
-function verdictOf(list, id) {
-  const level = (listed) => (listed ? (listed.caveated ? 1 : 2) : 0)
+function answerFor(list, id) {
+  const level = (entry) => (entry ? (entry.caveated ? 1 : 2) : 0)
   const wildcard = list.get('user:*')
   const covered = Math.min(level(wildcard), 2 - level(wildcard?.excluded?.get(`user:${id}`)))
   return ['no', 'conditional', 'yes'][Math.max(level(list.get(`user:${id}`)), covered)]
 }
 
-function listOrNone(scope, question) {
+function listUnlessCyclic(scope, query) {
   try {
-    return listSubjects(scope, question)
+    return listSubjects(scope, query)
   } catch (error) {
     if (error.code !== 'exclusion_cycle') throw error
   }
@@ -30,21 +30,21 @@ test('lists agree with checks, on random schemas and graphs', () => {
   const seen = { no: 0, conditional: 0, yes: 0 }
   for (let seed = 1; seed <= 150; seed++) {
     const random = new Random(seed)
-    const style = randomStyle(random, {})
+    const style = randomProfile(random, {})
     const model = new SchemaGenerator(random, style).first()
     const schema = compileSchema(printSchema(model))
     // With no context, every caveat is undecided, as it is in a list.
     const relationships = new RelationshipGenerator(random, style, model, 1e6)
       .scattered(60)
       .map((each) => ({ ...each, caveat: each.caveat && { name: each.caveat.name } }))
-    const scope = scopeOf(schema, relationships, 1e6)
+    const scope = createScope(schema, relationships, 1e6)
     for (const { name: type, members } of schema.definitions.values()) {
       for (const permission of members.keys()) {
-        const question = { resource: { type, id: random.pick(style.ids) }, permission }
-        const list = listOrNone(scope, question)
+        const query = { resource: { type, id: random.pick(style.ids) }, permission }
+        const list = listUnlessCyclic(scope, query)
         for (const id of list ? [...style.ids, 'stranger'] : []) {
-          const { kind } = finish(check(scope, { ...question, subject: { type: 'user', id, relation: '' } }))
-          expect(verdictOf(list, id), `seed ${seed}: ${type}#${permission} for ${id}`).toBe(kind)
+          const { kind } = runToCompletion(check(scope, { ...query, subject: { type: 'user', id, relation: '' } }))
+          expect(answerFor(list, id), `seed ${seed}: ${type}#${permission} for ${id}`).toBe(kind)
           seen[kind]++
         }
       }

@@ -1,49 +1,56 @@
+// Parses the `relationships` of a validation file, and checks them against its schema. Each relationship keeps its
+// span, so that an error can give its line.
+
 import { quote } from '../model/errors.js'
 import { structSize } from '../model/protobuf-size.js'
 import type { Relationship } from '../model/relationship.js'
 import { formatKey, parseRelationship } from '../model/relationship-text.js'
 import { checkUpdate } from '../schema/checks/relationships.js'
 import type { Schema } from '../schema/schema.js'
-import { positionOf, type Source, type Span } from '../schema/source.js'
-import { DocumentError, placed, type Remark, remarkOf, textOf } from './diagnostic.js'
+import { type Source, type Span, toPosition } from '../schema/source.js'
+import { DocumentError } from '../yaml/document-error.js'
+import { type Diagnostic, spanText, toDiagnostic, withSpan } from './diagnostic.js'
 
-export interface WrittenRelationship {
+export interface ParsedRelationship {
   readonly relationship: Relationship
   readonly span: Span
 }
 
-/** Reads one relationship from each line that is neither blank nor a comment. */
-export function parseRelationships(source: Source): WrittenRelationship[] {
-  const byKey = new Map<string, WrittenRelationship>()
+/** Parses one relationship from each line that is neither blank nor a comment. A repeated relationship is an error. */
+export function parseRelationships(source: Source): ParsedRelationship[] {
+  const byKey = new Map<string, ParsedRelationship>()
   for (const { 0: line, index: start } of source.text.matchAll(/\S[^\n]*/g)) {
     if (line.startsWith('//')) continue
     const span = { source, start, end: start + line.trimEnd().length }
-    const relationship = placed(span, () => parseRelationship(textOf(span)))
-    placed(span, () => structSize(relationship.caveat?.context ?? {}, 'caveat context'))
+    const relationship = withSpan(span, () => parseRelationship(spanText(span)))
+    withSpan(span, () => structSize(relationship.caveat?.context ?? {}, 'caveat context'))
     const key = formatKey(relationship)
     const earlier = byKey.get(key)
     if (earlier) {
-      throw new DocumentError(`${quote(key)} is already on line ${positionOf(source, earlier.span.start).line}`, span)
+      throw new DocumentError(`${quote(key)} is already on line ${toPosition(source, earlier.span.start).line}`, span)
     }
     byKey.set(key, { relationship, span })
   }
   return [...byKey.values()]
 }
 
-/** A remark for each relationship that the schema does not allow. */
-export function* misfits(schema: Schema, relationships: readonly WrittenRelationship[]): Generator<Remark> {
+/** Yields a diagnostic for each relationship that the schema does not allow. */
+export function* invalidRelationships(
+  schema: Schema,
+  relationships: readonly ParsedRelationship[],
+): Generator<Diagnostic> {
   for (const { relationship, span } of relationships) {
     try {
       checkUpdate(schema, { operation: 'touch', relationship })
     } catch (error) {
-      yield remarkOf(error, span)
+      yield toDiagnostic(error, span)
     }
   }
 }
 
-/** Throws for the first relationship that the schema does not allow. */
-export function relationshipsFitting(schema: Schema, written: readonly WrittenRelationship[]): Relationship[] {
-  const [misfit] = misfits(schema, written)
-  if (misfit) throw new DocumentError(misfit.message, misfit.span)
-  return written.map(({ relationship }) => relationship)
+/** Returns the relationships without their spans, or throws for the first one that the schema does not allow. */
+export function requireValidRelationships(schema: Schema, parsed: readonly ParsedRelationship[]): Relationship[] {
+  const [invalid] = invalidRelationships(schema, parsed)
+  if (invalid) throw new DocumentError(invalid.message, invalid.span)
+  return parsed.map(({ relationship }) => relationship)
 }

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { times } from '../../test/support/seeded.js'
-import { expectedRelations } from './expectations.js'
-import { textOf } from './diagnostic.js'
+import { spanText } from './diagnostic.js'
+import { computeExpectedRelations } from './expectations.js'
 import { validate } from './validate.js'
 
 const SCHEMA = `use expiration
@@ -24,10 +24,10 @@ definition page {
 const run = (text, name = 'a.yaml') => validate({ name, text })
 const withData = (relationships, rest = {}) =>
   run(JSON.stringify({ schema: SCHEMA, relationships: relationships.join('\n'), ...rest }))
-const messages = (findings) => findings.map(({ message }) => message)
-const placeOf = ({ position, span }) => `${position.line}:${position.column} ${textOf(span)}`
+const messages = (diagnostics) => diagnostics.map(({ message }) => message)
+const formatLocation = ({ position, span }) => `${position.line}:${position.column} ${spanText(span)}`
 
-describe('a fault is placed in the file', () => {
+describe('an error has its position in the file', () => {
   const schema = 'schema: definition user { relation pal:user }\n'
   test.each([
     ['a literal block', '# Note\nschema: |- # why\n\n  definition user {\n    relation pal: usr\n  }', '5:19 usr'],
@@ -54,7 +54,7 @@ describe('a fault is placed in the file', () => {
     ],
     ['a key', `${schema}validation:\n  user:a#pol: []`, '3:3 user:a#pol'],
     ['CRLF', 'schema: |\r\n  definition user {\r\n    relation pal: usr }\r\n', '3:19 usr'],
-  ])('%s', (_, text, place) => expect(run(text).errors.map(placeOf)).toEqual([place]))
+  ])('%s', (_, text, place) => expect(run(text).errors.map(formatLocation)).toEqual([place]))
 })
 
 test.each([
@@ -72,11 +72,11 @@ test.each([
   [{ schema: null, schemaFile: 'b.zed' }, '`schemaFile` works only in a local file'],
   [{ schema: 'use import import "b.zed"' }, '`import` works only in schema files'],
   [{ schema: ' ' }, 'it has no `schema` or `schemaFile`'],
-])('refuses %j', (rest, message) => {
+])('rejects %j', (rest, message) => {
   expect(messages(withData(['page:a#viewer@user:ann[open]'], rest).errors)).toEqual([expect.stringContaining(message)])
 })
 
-test('each assertion demands exactly its answer', () => {
+test('each assertion requires exactly its answer', () => {
   const answers = { assertTrue: ' with {"today": true}', assertCaveated: '', assertFalse: ' with {"today": false}' }
   for (const [key, wanted] of [
     ['assertTrue', 'to exist'],
@@ -155,7 +155,7 @@ describe('expected relations', () => {
     ['user:ann#same', [], ['[user:ann] is <user:ann#same>']],
   ])('%s, case %#', (key, relationships, lines) => {
     const { errors, scope } = withData(relationships, { validation: { [key]: lines.toReversed() } })
-    expect([messages(errors), expectedRelations(scope, key)]).toEqual([[], lines])
+    expect([messages(errors), computeExpectedRelations(scope, key)]).toEqual([[], lines])
   })
 
   test.each([
@@ -172,14 +172,14 @@ describe('expected relations', () => {
     expect(errors.at(-1).actual).toEqual(['[user:* - {user:bo}] is <page:a#viewer>'])
   })
 
-  test('need no stack, and have limits', () => {
+  test('are listed without recursion, and within a step limit', () => {
     const chain = times(10_000, (n) => `page:p${n}#parent@page:p${n + 1}`)
     const teams = times(4000, (n) => `team:t${n}#member@team:t${n + 1}#member`)
     const ring = ['page:a#parent@page:b', 'page:b#parent@page:a']
     const { scope } = withData([...chain, ...teams, ...ring, 'page:p10000#viewer@user:ann'])
-    expect(expectedRelations(scope, 'page:p0#deep')).toEqual(['[user:ann] is <page:p10000#viewer>'])
-    expect(() => expectedRelations(scope, 'team:t0#member')).toThrow('more than 5000000 steps')
-    expect(() => expectedRelations(scope, 'page:a#contrary')).toThrow(
+    expect(computeExpectedRelations(scope, 'page:p0#deep')).toEqual(['[user:ann] is <page:p10000#viewer>'])
+    expect(() => computeExpectedRelations(scope, 'team:t0#member')).toThrow('more than 5000000 steps')
+    expect(() => computeExpectedRelations(scope, 'page:a#contrary')).toThrow(
       expect.objectContaining({ code: 'exclusion_cycle' }),
     )
   })
@@ -194,7 +194,7 @@ definition page { relation team: team  relation crew: team#member  relation pare
 ${member}
 }`,
       'a.zed',
-    ).warnings.map((warning) => `${warning.lint} ${placeOf(warning)}`)
+    ).warnings.map((warning) => `${warning.lint} ${formatLocation(warning)}`)
 
   test.each([
     ['relation-name-references-parent', 'permission view_page = viewer', '4:12 view_page'],
@@ -208,7 +208,8 @@ ${member}
     expect(lints(`// spicedb-ignore-warning: other\n${member}`)).toHaveLength(1)
   })
 
-  test('a sound schema has none', () => expect(lints('permission view = parent->viewer + team.all(enter)')).toEqual([]))
+  test('a well-written schema gets no warning', () =>
+    expect(lints('permission view = parent->viewer + team.all(enter)')).toEqual([]))
 
   test('a partial that is used twice warns once', () => {
     const text =

@@ -1,10 +1,13 @@
+// Typed access to the values of a YAML file. The readers of Clove's configuration files use it: service accounts,
+// policies, proxy rules, kubeconfigs and sync files.
+
 import { isMap, isScalar, isSeq, type Scalar, type YAMLMap } from 'yaml'
+import { didYouMean } from '../model/did-you-mean.js'
 import { CloveError, quote } from '../model/errors.js'
-import { suggestion } from '../model/did-you-mean.js'
-import { DocumentError } from '../validate/diagnostic.js'
+import { DocumentError } from './document-error.js'
 import type { YamlFile } from './file.js'
 
-/** Tags that only repeat what kind of value follows. */
+/** The tags that only state the type of a scalar, and so are harmless. */
 const STANDARD_TAG = /^tag:yaml\.org,2002:(str|int|float|bool|timestamp)$/
 
 function hasStrayTag({ tag, type, source, value }: Scalar): boolean {
@@ -13,55 +16,65 @@ function hasStrayTag({ tag, type, source, value }: Scalar): boolean {
 }
 
 export interface FieldOptions {
-  /** Told of each key that `lenient` does not know. */
+  /** Receives warnings, such as one for each key that `lenientRecord` does not know. */
   readonly warn?: (message: string) => void
-  /** Makes that an error if the key is close to a known one. */
-  readonly refusesMisspelling?: boolean
-  /** Whether a key must be kept out of messages. */
+  /** Makes an unknown key an error in `lenientRecord` if it looks like a misspelling of a known key. */
+  readonly rejectsMisspelling?: boolean
+  /** Whether an unknown key may be a secret, which `record` must keep out of its error message. */
   readonly isSecret?: (key: string) => boolean
 }
 
-interface Reading extends FieldOptions {
+interface FieldContext extends FieldOptions {
   readonly file: YamlFile
 }
 
-/** A value in a YAML file, read strictly: one of another type is an error with its line. */
-export class Field {
+/**
+ * One value in a YAML file.
+ *
+ * Each accessor requires a type. If the value has another, the accessor throws an error that names the value and gives
+ * its line. For example, `text()` rejects a number.
+ */
+export class YamlField {
   private readonly node: unknown
 
-  static topOf(file: YamlFile, name: string, options: FieldOptions = {}): Field {
-    return new Field({ ...options, file }, name, file.top)
+  /** `name` is what messages call the whole document, such as `the file`. */
+  static root(file: YamlFile, name: string, options: FieldOptions = {}): YamlField {
+    return new YamlField({ ...options, file }, name, file.root)
   }
 
-  /** `name` is what messages call it, and `place` the node whose line they give. */
+  /** `name` is what messages call the value, and `locationNode` is the node whose line they give. */
   private constructor(
-    private readonly reading: Reading,
+    private readonly context: FieldContext,
     private readonly name: string,
     node: unknown,
-    private readonly place: unknown = node,
+    private readonly locationNode: unknown = node,
   ) {
-    this.node = reading.file.follow(node)
-    // Unquoted, `!x.y` is a tag on an empty string, and `! x` is `x`. Either would turn a condition around.
+    this.node = context.file.followAlias(node)
+    // Without quotes, YAML reads `!x.y` as a tag on an empty string, and `! x` as `x`. Either would drop the negation
+    // from a condition, so such tags are rejected.
     if (isScalar(this.node) && hasStrayTag(this.node)) {
       throw this.error(`YAML reads the \`!\` that starts ${name} as a tag; put the whole value in quotes`)
     }
   }
 
-  error(cause: string): CloveError {
-    return this.reading.file.error(cause, this.place)
+  error(problem: string): CloveError {
+    return this.context.file.error(problem, this.locationNode)
   }
 
-  /** Runs `make`, and gives its failure this value's line. */
-  placing<T>(make: () => T): T {
+  /**
+   * Runs `action`, and adds this value's line to a `CloveError` that it throws, unless that is already a
+   * `DocumentError`.
+   */
+  withLocation<T>(action: () => T): T {
     try {
-      return make()
+      return action()
     } catch (error) {
       throw error instanceof CloveError && !(error instanceof DocumentError) ? this.error(error.message) : error
     }
   }
 
-  warn(cause: string): void {
-    this.reading.warn?.(this.error(cause).message)
+  warn(problem: string): void {
+    this.context.warn?.(this.error(problem).message)
   }
 
   get isList(): boolean {
@@ -76,7 +89,10 @@ export class Field {
     return this.node === null || (isScalar(this.node) && this.node.value === null)
   }
 
-  /** Whether the text is written `""` or `''`. An empty block may be a value that was cut off. */
+  /**
+   * Whether the value is written as `""` or `''`. An empty block scalar does not count, as it may be a value that was
+   * cut off.
+   */
   get isEmptyQuotes(): boolean {
     return isScalar(this.node) && this.node.value === '' && this.node.type?.startsWith('QUOTE') === true
   }
@@ -85,7 +101,7 @@ export class Field {
   get isFolded(): boolean {
     if (!isScalar(this.node) || this.node.type === 'BLOCK_LITERAL') return false
     const [start = 0, end = 0] = this.node.range ?? []
-    return this.reading.file.text.slice(start, end).trimEnd().includes('\n')
+    return this.context.file.text.slice(start, end).trimEnd().includes('\n')
   }
 
   text(): string {
@@ -96,78 +112,83 @@ export class Field {
     throw this.error(`YAML reads ${this.name} as a ${typeof value}; put it in quotes`)
   }
 
-  /** Text, or a number or boolean as it was written. */
-  written(): string {
+  /** Returns a string, or a number or boolean as it was written. */
+  scalarText(): string {
     const typed = isScalar(this.node) && !this.isNull && typeof this.node.value !== 'string'
     return typed ? String((this.node as Scalar).source) : this.text()
   }
 
   boolean(): boolean {
-    const text = this.written()
+    const text = this.scalarText()
     if (/^(true|yes|y|on|false|no|n|off)$/i.test(text)) return /^(true|yes|y|on)$/i.test(text)
     throw this.error(`${this.name} must be \`true\` or \`false\``)
   }
 
-  items(name: string): Field[] {
+  /** Returns the items of a list, or none for a null. `name` is what messages call each item. */
+  items(name: string): YamlField[] {
     if (this.isNull) return []
     if (!isSeq(this.node)) throw this.error(`${this.name} must be a list`)
-    return this.node.items.map((item: unknown) => new Field(this.reading, name, item))
+    return this.node.items.map((item: unknown) => new YamlField(this.context, name, item))
   }
 
-  /** All entries, with those that `<<` merges in. */
-  entries(nameOf: (key: string) => string = quote): [key: string, value: Field][] {
+  /** Returns all entries of a mapping, including those that `<<` merges in. */
+  entries(nameOf: (key: string) => string = quote): [key: string, value: YamlField][] {
     if (!isMap(this.node)) throw this.error(`${this.name} must be keys with values`)
-    return [...this.reading.file.entriesOf(this.node).values()].map(({ key: keyNode, value }): [string, Field] => {
-      const key = new Field(this.reading, 'a key', keyNode).text()
-      return [key, new Field(this.reading, nameOf(key), value ?? null, keyNode)]
+    return [...this.context.file.entriesOf(this.node).values()].map(({ key: keyNode, value }): [string, YamlField] => {
+      const key = new YamlField(this.context, 'a key', keyNode).text()
+      return [key, new YamlField(this.context, nameOf(key), value ?? null, keyNode)]
     })
   }
 
-  /** The entries that have a value, with those that `<<` merges in. */
-  merged(): [key: string, value: Field][] {
+  /** Returns the entries of a mapping whose value is not null, including those that `<<` merges in. */
+  nonNullEntries(): [key: string, value: YamlField][] {
     if (!isMap(this.node)) throw this.error(`${this.name} must be keys with values`)
-    return [...this.reading.file.entriesOf(this.node)]
+    return [...this.context.file.entriesOf(this.node)]
       .filter(([, { value }]) => value !== undefined)
-      .map(([name, { key, value }]) => [name, new Field(this.reading, quote(name), value, key)])
+      .map(([name, { key, value }]) => [name, new YamlField(this.context, quote(name), value, key)])
   }
 
-  /** For other programs' formats: keys in any case, and for an unknown one a warning, unless it is `tolerated`. */
-  lenient<Required extends string, Optional extends string = never>(
+  /**
+   * Reads a mapping in another program's format. Keys match in any letter case, and a null value counts as absent. An
+   * unknown key gets a warning, unless it is in `ignoredKeys`.
+   */
+  lenientRecord<Required extends string, Optional extends string = never>(
     required: readonly Required[],
     optional: readonly Optional[] = [],
-    tolerated: readonly string[] = [],
-  ): Record<Required, Field> & Partial<Record<Optional, Field>> {
-    const known: readonly string[] = [...required, ...optional]
-    const found: Record<string, Field> = {}
-    for (const [key, value] of this.merged()) {
-      const name = known.find((each) => each.toLowerCase() === key.toLowerCase())
-      // A mapping's own keys come first, and outrank those that it merges in.
+    ignoredKeys: readonly string[] = [],
+  ): Record<Required, YamlField> & Partial<Record<Optional, YamlField>> {
+    const knownKeys: readonly string[] = [...required, ...optional]
+    const found: Record<string, YamlField> = {}
+    for (const [key, value] of this.nonNullEntries()) {
+      const name = knownKeys.find((each) => each.toLowerCase() === key.toLowerCase())
+      // A mapping's own keys come first, and take precedence over those that it merges in.
       if (name && found[name] && (this.node as YAMLMap).has(key)) throw value.error(`${quote(name)} is given twice`)
       if (name) found[name] ??= value
-      if (name || tolerated.includes(key)) continue
-      const hint = suggestion(key, known)
-      if (hint && this.reading.refusesMisspelling) throw value.error(`unknown key ${quote(key)} in ${this.name}${hint}`)
+      if (name || ignoredKeys.includes(key)) continue
+      const hint = didYouMean(key, knownKeys)
+      if (hint && this.context.rejectsMisspelling) throw value.error(`unknown key ${quote(key)} in ${this.name}${hint}`)
       value.warn(`the unknown key ${quote(key)} in ${this.name} is ignored${hint}`)
     }
     const missing = required.find((name) => !found[name])
     if (missing) throw this.error(`${this.name} needs ${quote(missing)}`)
-    return found as Record<Required, Field> & Partial<Record<Optional, Field>>
+    return found as Record<Required, YamlField> & Partial<Record<Optional, YamlField>>
   }
 
+  /** Reads a mapping strictly. An unknown key is an error, and so is a missing required key. */
   record<Required extends string, Optional extends string>(
     required: readonly Required[],
     optional: readonly Optional[],
-  ): Record<Required, Field> & Partial<Record<Optional, Field>> {
-    const known: readonly string[] = [...required, ...optional]
+  ): Record<Required, YamlField> & Partial<Record<Optional, YamlField>> {
+    const knownKeys: readonly string[] = [...required, ...optional]
     const entries = this.entries()
     for (const [key, value] of entries) {
-      if (known.includes(key)) continue
-      const hint = suggestion(key, known) || `; the keys are ${known.map(quote).join(', ')}`
+      if (knownKeys.includes(key)) continue
+      const hint = didYouMean(key, knownKeys) || `; the keys are ${knownKeys.map(quote).join(', ')}`
       // A token pasted in the wrong place must not reach a log.
-      throw value.error(`unknown key${this.reading.isSecret?.(key) ? '' : ` ${quote(key)}`} in ${this.name}${hint}`)
+      throw value.error(`unknown key${this.context.isSecret?.(key) ? '' : ` ${quote(key)}`} in ${this.name}${hint}`)
     }
     const missing = required.find((name: string) => !entries.some(([key]) => key === name))
     if (missing) throw this.error(`${this.name} needs ${quote(missing)}`)
-    return Object.fromEntries(entries) as Record<Required, Field> & Partial<Record<Optional, Field>>
+    return Object.fromEntries(entries) as Record<Required, YamlField> & Partial<Record<Optional, YamlField>>
   }
 }

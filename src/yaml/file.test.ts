@@ -4,15 +4,15 @@ import {
   ACCEPTED,
   AMBIGUOUS,
   ONLY_CLOVE,
-  REFUSED,
   REINDENTED_COUNTS,
+  REJECTED,
   reindented,
 } from '../../test/support/yaml-cases.js'
 import { validate } from '../validate/validate.js'
-import { Field } from './field.js'
+import { YamlField } from './field.js'
 import { YamlFile } from './file.js'
 
-/** The counts, or the first error with its place. */
+/** Returns the counts of a valid file, or else the first error with its position. */
 function outcomeOf(text) {
   const {
     errors: [error],
@@ -21,16 +21,16 @@ function outcomeOf(text) {
   return error ? `${error.position.line}:${error.position.column} ${error.message}` : Object.values(counts)
 }
 
-const topOf = (text) => Field.topOf(new YamlFile('a.yaml', text), 'the file')
-const fieldOf = (written) => topOf(`key: ${written}`).record(['key'], []).key
+const rootField = (text) => YamlField.root(new YamlFile('a.yaml', text), 'the file')
+const parseField = (written) => rootField(`key: ${written}`).record(['key'], []).key
 
 test.each([...ACCEPTED, ...ONLY_CLOVE])('reads %s', (_, text, counts) => expect(outcomeOf(text)).toEqual(counts))
 
-test.each([...REFUSED, ...AMBIGUOUS])('refuses %s', (_, text, start) => {
+test.each([...REJECTED, ...AMBIGUOUS])('rejects %s', (_, text, start) => {
   expect(outcomeOf(text).slice(0, start.length)).toBe(start)
 })
 
-test('indentation in quotes and brackets changes no meaning, and a fault keeps its place', () => {
+test('indentation in quotes and brackets changes no meaning, and an error keeps its position', () => {
   for (const text of times(200, reindented)) {
     expect(outcomeOf(text), text).toEqual(REINDENTED_COUNTS)
     const above = text.slice(0, text.indexOf('room:blue#guest@user:zoe')).split('\n')
@@ -53,29 +53,29 @@ test.each([
   ['!!binary |\n  w6lj\n  b2xl', 'école'],
   ['no', 'no'],
   ['2001-01-02', '2001-01-02'],
-])('the text of %j is %j', (written, text) => expect(fieldOf(written).text()).toBe(text))
+])('the text of %j is %j', (written, text) => expect(parseField(written).text()).toBe(text))
 
 test("a boolean has YAML 1.1's spellings", () => {
-  expect(['y', 'Yes', 'ON', 'true', '!!bool true'].map((word) => fieldOf(word).boolean())).not.toContain(false)
-  expect(['n', 'No', 'OFF', 'false'].map((word) => fieldOf(word).boolean())).not.toContain(true)
+  expect(['y', 'Yes', 'ON', 'true', '!!bool true'].map((word) => parseField(word).boolean())).not.toContain(false)
+  expect(['n', 'No', 'OFF', 'false'].map((word) => parseField(word).boolean())).not.toContain(true)
 })
 
-test.each(['!a.b', '! a', '!!a', '!!str', '!a && b'])('%s is refused, as a tag would drop the `!`', (written) => {
-  expect(() => fieldOf(written).text()).toThrow('line 1: ')
+test.each(['!a.b', '! a', '!!a', '!!str', '!a && b'])('%s is rejected, as a tag would drop the `!`', (written) => {
+  expect(() => parseField(written).text()).toThrow('line 1: ')
 })
 
-test('a strict mapping takes merged keys, and still refuses unknown ones', () => {
-  const { a, b } = topOf('<<: {a: merged, b: merged}\na: own').record(['a', 'b'], [])
+test('a strict mapping takes merged keys, and still rejects unknown ones', () => {
+  const { a, b } = rootField('<<: {a: merged, b: merged}\na: own').record(['a', 'b'], [])
   expect([a.text(), b.text()]).toEqual(['own', 'merged'])
-  expect(() => topOf('a: own\n<<: {other: merged}').record(['a'], [])).toThrow('line 2: unknown key `other`')
+  expect(() => rootField('a: own\n<<: {other: merged}').record(['a'], [])).toThrow('line 2: unknown key `other`')
 })
 
 test('documents may each have a directive, and share anchors', () => {
-  const files = YamlFile.allIn('a.yaml', '%YAML 1.1\n---\na: &word no\n%YAML 1.1\n---\na: *word\n')
-  expect(files.map((file) => Field.topOf(file, 'the file').record(['a'], []).a.text())).toEqual(['no', 'no'])
+  const files = YamlFile.allDocuments('a.yaml', '%YAML 1.1\n---\na: &word no\n%YAML 1.1\n---\na: *word\n')
+  expect(files.map((file) => YamlField.root(file, 'the file').record(['a'], []).a.text())).toEqual(['no', 'no'])
 })
 
-describe('a small file cannot stand for a great deal of work', () => {
+describe('a small file cannot expand into a large amount of work', () => {
   const schema = 'schema: definition user { relation pal:user }\n'
   const keys = (value) => `validation:\n${times(1000, (n) => `  user:u${n}#pal: ${value}\n`).join('')}`
   test.each([
@@ -88,7 +88,7 @@ describe('a small file cannot stand for a great deal of work', () => {
 
   test('merges', () => {
     const chain = times(1000, (n) => `- &m${n + 1} {<<: *m${n}}\n`).join('')
-    const { list } = topOf(`list:\n- &m0 {a: b}\n${chain}`).record(['list'], [])
-    expect(() => list.items('an item').map((item) => item.merged())).toThrow('more than 200000 values')
+    const { list } = rootField(`list:\n- &m0 {a: b}\n${chain}`).record(['list'], [])
+    expect(() => list.items('an item').map((item) => item.nonNullEntries())).toThrow('more than 200000 values')
   })
 })

@@ -1,28 +1,42 @@
+// The entry point of Clove's YAML reader. It serves Clove's configuration files as well as validation files. It reads
+// them as Go's yaml.v3 does, because zed and SpiceDB use that library.
+//
+// `lexer.ts` and `parse.ts` produce the nodes, this module resolves aliases and merge keys, and `field.ts` adds typed
+// access.
+//
+// To read a new kind of file, start with `YamlField.root(new YamlFile(path, text), 'the file').record(…)`, and read
+// each value with an accessor such as `text()`. For a check of your own, throw `field.error(…)`. Both kinds of error
+// give the line. src/server/access/accounts-file.ts is an example.
+
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, type YAMLMap } from 'yaml'
 import { quote } from '../model/errors.js'
-import { positionOf, type Source, type Span } from '../schema/source.js'
-import { DocumentError, EmptyFileError } from '../validate/diagnostic.js'
+import { type Source, type Span, toPosition } from '../schema/source.js'
+import { DocumentError, EmptyFileError } from './document-error.js'
 import { type ParsedYaml, parseYaml } from './parse.js'
-import { sourceOfString } from './source-map.js'
+import { scalarToSource } from './source-map.js'
 
-/** Aliases let a few lines stand for any amount of data. A file may yield this much, or more in proportion to its size. */
+/**
+ * With aliases, a few lines can expand to any amount of data. These constants limit what may be read from one file. A
+ * large file is allowed more, in proportion to its size.
+ */
 const MAX_VALUES = 200_000
 const MAX_CHARACTERS = 16 * 1024 * 1024
-const MAX_CHARACTERS_PER_CHARACTER = 10
+const MAX_EXPANSION_FACTOR = 10
 
+/** An entry of a mapping. Both fields are nodes of the `yaml` package. */
 export interface Entry {
   readonly key: unknown
-  /** Never an alias, and undefined for none. */
+  /** The value with any alias resolved, or undefined if it is null. */
   readonly value: unknown
 }
 
-/** A parsed text, with how much has been read from all of its documents. */
-interface Stream extends ParsedYaml {
+/** A parsed file, with counts of how much has been read from all of its documents. */
+interface YamlStream extends ParsedYaml {
   values: number
   characters: number
 }
 
-const streamOf = (path: string, text: string): Stream => ({
+const parseStream = (path: string, text: string): YamlStream => ({
   ...parseYaml({ name: path, text }),
   values: 0,
   characters: 0,
@@ -30,30 +44,38 @@ const streamOf = (path: string, text: string): Stream => ({
 
 const isNull = (node: unknown): boolean => node === null || (isScalar(node) && node.value === null)
 
-/** In quotes, `<<` is a key like any other. */
+/** A `<<` in quotes is an ordinary key. */
 function isMergeKey(key: unknown): boolean {
   return isScalar(key) && key.value === '<<' && (key.tag ? key.tag === 'tag:yaml.org,2002:merge' : key.type === 'PLAIN')
 }
 
-/** One YAML document whose top is a mapping, read as Go's reader does. It can say where each of its nodes is. */
+/**
+ * One YAML document whose root is a mapping.
+ *
+ * It gives the span of each node, for error messages, and bounds how much data its aliases can expand to. The
+ * constructor throws unless the text has exactly one such document.
+ */
 export class YamlFile {
   readonly document: Document
-  readonly top: YAMLMap
+  readonly root: YAMLMap
   readonly source: Source
 
-  /** For a file that may hold any number of documents. */
-  static allIn(path: string, text: string): YamlFile[] {
-    const stream = streamOf(path, text)
+  /** Reads every document of a file that may hold any number of them. */
+  static allDocuments(path: string, text: string): YamlFile[] {
+    const stream = parseStream(path, text)
     return stream.documents.map((document) => new YamlFile(path, text, stream, [document]))
   }
 
-  /** For a file of which Go reads the first document. A later one is refused if it has a key that `matters`. */
-  static firstIn(path: string, text: string, matters: (key: string) => boolean): YamlFile {
-    const stream = streamOf(path, text)
+  /**
+   * Reads a file of which Go programs read only the first document. A later document is an error if it is not a
+   * mapping, or has a key for which `isSignificant` is true.
+   */
+  static firstDocument(path: string, text: string, isSignificant: (key: string) => boolean): YamlFile {
+    const stream = parseStream(path, text)
     const documents = stream.documents.filter((document, index) => {
       if (index === 0 || !isMap(document.contents)) return true
       const later = new YamlFile(path, text, stream, [document])
-      return [...later.entriesOf(later.top).keys()].some(matters)
+      return [...later.entriesOf(later.root).keys()].some(isSignificant)
     })
     return new YamlFile(path, text, stream, documents)
   }
@@ -61,7 +83,7 @@ export class YamlFile {
   constructor(
     readonly path: string,
     readonly text: string,
-    private readonly stream: Stream = streamOf(path, text),
+    private readonly stream: YamlStream = parseStream(path, text),
     [first, second]: readonly Document[] = stream.documents,
   ) {
     this.source = { name: path, text }
@@ -70,7 +92,7 @@ export class YamlFile {
     if (!first) throw new EmptyFileError(expected, this.source)
     if (!isMap(first.contents)) throw this.error(expected, first.contents)
     this.document = first
-    this.top = first.contents
+    this.root = first.contents
   }
 
   spanOf(node: unknown): Span {
@@ -78,20 +100,23 @@ export class YamlFile {
     return { source: this.source, start, end }
   }
 
-  error(cause: string, node?: unknown): DocumentError {
-    return new DocumentError(cause, isNode(node) && node.range ? this.spanOf(node) : this.source)
+  error(problem: string, node?: unknown): DocumentError {
+    return new DocumentError(problem, isNode(node) && node.range ? this.spanOf(node) : this.source)
   }
 
-  /** Follows an alias. Every value is read through here, which keeps the cost in proportion to the file. */
-  follow(node: unknown): unknown {
+  /**
+   * Returns the node that an alias refers to, or any other node as it is. Every value must be read through this method,
+   * because it counts what is read, and so keeps the cost in proportion to the size of the file.
+   */
+  followAlias(node: unknown): unknown {
     const { stream, text } = this
     const found = isAlias(node) ? stream.aliases.get(node) : node
     if (isAlias(node) && !found) throw this.error(`no anchor is named ${quote(node.source)}`, node)
-    // Where there are no aliases, no value can be reached by two paths.
+    // Without aliases, no value can be reached by two paths, so nothing needs counting.
     if (stream.aliases.size === 0) return found
     if (isScalar(found)) stream.characters += found.source?.length ?? 0
     const maxValues = Math.max(MAX_VALUES, text.length)
-    const maxCharacters = Math.max(MAX_CHARACTERS, MAX_CHARACTERS_PER_CHARACTER * text.length)
+    const maxCharacters = Math.max(MAX_CHARACTERS, MAX_EXPANSION_FACTOR * text.length)
     if (++stream.values > maxValues) throw this.error(`the aliases stand for more than ${maxValues} values`, node)
     if (stream.characters > maxCharacters) {
       throw this.error(`the aliases stand for more than ${maxCharacters} characters`, node)
@@ -99,29 +124,31 @@ export class YamlFile {
     return found
   }
 
-  /** Follows an alias. A null gives undefined. */
+  /** Like `followAlias`, but returns undefined for a null. */
   resolve(node: unknown): unknown {
-    const found = this.follow(node)
+    const found = this.followAlias(node)
     return isNull(found) ? undefined : found
   }
 
-  /** Text, or a number or boolean as it was written. Undefined for any other node. */
-  stringIn(node: unknown): Source | undefined {
+  /**
+   * Returns a string, or a number or boolean as it was written, as a `Source`. Returns undefined for any other node.
+   */
+  scalarSource(node: unknown): Source | undefined {
     const found = this.resolve(node)
-    return isScalar(found) ? sourceOfString(this.source, found) : undefined
+    return isScalar(found) ? scalarToSource(this.source, found) : undefined
   }
 
   /**
-   * A mapping's entries by name, with those that `<<` merges in. Its own keys outrank merged ones, and a mapping that is
-   * merged earlier, with all that it merges in, outranks a later one.
+   * Returns a mapping's entries by name, including those that `<<` merges in. The mapping's own keys win over merged
+   * ones. An earlier merged mapping, with all that it merges in itself, wins over a later one.
    */
   entriesOf(map: YAMLMap): Map<string, Entry> {
     const entries = new Map<string, Entry>()
     const [pending, seen]: [unknown[], Set<unknown>] = [[map], new Set()]
     while (pending.length > 0) {
-      const written = pending.pop()
-      const each = written === map ? map : this.follow(written)
-      if (!isMap(each)) throw this.error('`<<` takes keys with values, or a list of such', written)
+      const node = pending.pop()
+      const each = node === map ? map : this.followAlias(node)
+      if (!isMap(each)) throw this.error('`<<` takes keys with values, or a list of such', node)
       if (seen.has(each)) continue
       seen.add(each)
       for (const [name, entry] of this.ownEntries(each)) {
@@ -134,17 +161,17 @@ export class YamlFile {
     return entries
   }
 
-  /** As in Go, a repeated key is a fault only in a mapping that is read. */
+  /** Rejects repeated keys. As in yaml.v3, they are an error only in a mapping that is actually read. */
   private ownEntries(map: YAMLMap): Map<string, Entry> {
     const entries = new Map<string, Entry>()
     for (const { key, value } of map.items) {
-      const found = isAlias(key) ? this.follow(key) : key
+      const found = isAlias(key) ? this.followAlias(key) : key
       if (!isScalar(found)) throw this.error('a key must be text, not a list or keys; put it in quotes', key)
       const name = typeof found.value === 'string' ? found.value : (found.source ?? '')
       const earlier = entries.get(name)
       if (earlier) {
-        // The key is not quoted, as it may be a secret in the wrong place.
-        const { line } = positionOf(this.source, this.spanOf(earlier.key).start)
+        // The message leaves out the key, which may be a secret that was pasted in the wrong place.
+        const { line } = toPosition(this.source, this.spanOf(earlier.key).start)
         throw this.error(`invalid YAML: this key is already on line ${line}`, key)
       }
       entries.set(name, { key, value: this.resolve(value) })

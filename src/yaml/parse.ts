@@ -1,4 +1,6 @@
-// Parses YAML text into the `yaml` package's documents, with the values that Go's reader (yaml.v3) gives.
+// Parses YAML text into the documents of the `yaml` package, and corrects the values that the package reads differently
+// from Go's yaml.v3.
+
 import {
   Composer,
   CST,
@@ -12,21 +14,24 @@ import {
   type YAMLError,
 } from 'yaml'
 import type { Source } from '../schema/source.js'
-import { invalidYaml, YamlLexer } from './lexer.js'
+import { invalidYamlError, YamlLexer } from './lexer.js'
 
 export interface ParsedYaml {
-  /** Those that have any content. */
+  /** The documents of the file, without the empty ones. */
   readonly documents: readonly Document[]
-  /** Each alias with its node, if it has one. As in Go, an anchor holds in later documents too. */
+  /**
+   * Maps each alias to its node, or to undefined if it has no anchor. As in yaml.v3, an anchor is visible in later
+   * documents too.
+   */
   readonly aliases: ReadonlyMap<unknown, Node | undefined>
 }
 
-/** The package's test for repeated keys takes quadratic time, so `YamlFile` makes its own. */
+/** The package's check for repeated keys takes quadratic time, so it is turned off, and `YamlFile` does its own. */
 const OPTIONS = { uniqueKeys: false, resolveKnownTags: false }
-/** The parser recurses for each level. */
+/** The `yaml` package recurses for each level of nesting, so the limit protects the call stack. */
 const MAX_NESTING = 200
 
-function* syntaxOf(source: Source): Generator<CST.Token> {
+function* parseSyntaxTree(source: Source): Generator<CST.Token> {
   const parser = new Parser()
   for (const token of new YamlLexer(source).tokens()) {
     const { offset } = parser
@@ -36,7 +41,7 @@ function* syntaxOf(source: Source): Generator<CST.Token> {
     }
     // The stack also holds the document.
     if (parser.stack.length > MAX_NESTING + 1)
-      throw invalidYaml(source, offset, `it is nested more than ${MAX_NESTING} deep`)
+      throw invalidYamlError(source, offset, `it is nested more than ${MAX_NESTING} deep`)
   }
   yield* parser.end()
 }
@@ -46,22 +51,25 @@ function isAllowedInGo({ code, message, pos: [start] }: YAMLError, text: string)
   return message.startsWith('Comments must be separated')
 }
 
-/** Go also has the escape `\'`, and keeps each blank line that follows an escaped line end. */
-function doubleQuotedValue(written: string): string {
-  const source = written.replace(/\r\n?/g, '\n').replace(/\\(?:\n[ \t\n]*|.)/gs, (sequence) => {
+/**
+ * Decodes a double-quoted string as yaml.v3 does. That library also has the escape `\'`, and keeps each blank line
+ * after an escaped line break.
+ */
+function doubleQuotedValue(raw: string): string {
+  const source = raw.replace(/\r\n?/g, '\n').replace(/\\(?:\n[ \t\n]*|.)/gs, (sequence) => {
     if (sequence === "\\'") return "'"
     return sequence[1] === '\n' ? `\\\n${'\\n'.repeat(sequence.split('\n').length - 2)}` : sequence
   })
   return CST.resolveAsScalar({ type: 'double-quoted-scalar', source, offset: 0, indent: 0 }).value
 }
 
-/** Corrects a string that the package reads in another way than Go. */
+/** Corrects the value of a string that the package reads differently from yaml.v3. */
 function correctString(scalar: Scalar<string>, source: Source): void {
   const [start = 0, end = 0] = scalar.range ?? []
-  const written = source.text.slice(start, end)
-  if (scalar.type === 'QUOTE_DOUBLE' && /\\['\r\n]/.test(written)) scalar.value = doubleQuotedValue(written)
-  // The package adds a line end to a block whose last line has none.
-  if (scalar.type?.startsWith('BLOCK') && /[^ \r\n]/.test(written.slice(written.lastIndexOf('\n') + 1))) {
+  const raw = source.text.slice(start, end)
+  if (scalar.type === 'QUOTE_DOUBLE' && /\\['\r\n]/.test(raw)) scalar.value = doubleQuotedValue(raw)
+  // The package adds a line break to a block scalar whose last line has none.
+  if (scalar.type?.startsWith('BLOCK') && /[^ \r\n]/.test(raw.slice(raw.lastIndexOf('\n') + 1))) {
     scalar.value = scalar.value.replace(/\n$/, '')
   }
   if (scalar.tag !== 'tag:yaml.org,2002:binary') return
@@ -69,19 +77,19 @@ function correctString(scalar: Scalar<string>, source: Source): void {
     const bytes = Uint8Array.from(atob(scalar.value), (character) => character.charCodeAt(0))
     Object.assign(scalar, { value: new TextDecoder('utf-8', { fatal: true }).decode(bytes), tag: undefined })
   } catch {
-    throw invalidYaml(source, start, '`!!binary` must be followed by UTF-8 text in base64')
+    throw invalidYamlError(source, start, '`!!binary` must be followed by UTF-8 text in base64')
   }
 }
 
-/** Throws a DocumentError for the first fault. */
+/** Throws a `DocumentError` at the first error. */
 export function parseYaml(source: Source): ParsedYaml {
   const composer = new Composer(OPTIONS)
-  const all = [...composer.compose(syntaxOf(source))]
+  const all = [...composer.compose(parseSyntaxTree(source))]
   const errors = [...all, composer.streamInfo()].flatMap((each) => each.errors)
   const error = errors.find((each) => !isAllowedInGo(each, source.text))
-  if (error) throw invalidYaml(source, error.pos[0], error.message)
+  if (error) throw invalidYamlError(source, error.pos[0], error.message)
 
-  // Aliases are resolved in one pass: the package would search the document for each.
+  // All aliases are resolved in one pass, because the package would search the document again for each one.
   const [aliases, anchors] = [new Map<unknown, Node | undefined>(), new Map<string, Node>()]
   for (const document of all) {
     document.errors = []

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest'
 import type { Update } from '../../model/relationship.js'
 import { parseRelationship } from '../../model/relationship-text.js'
-import { checkFilter, checkReadFilter, checkUpdate } from './relationships.js'
 import { compileSchema } from '../compile.js'
+import { checkFilter, checkReadFilter, checkUpdate } from './relationships.js'
 
 const schema = compileSchema(`use expiration caveat open(hour int) { hour < 17 } definition user {}
   definition doc {
@@ -43,7 +43,7 @@ test.each([
   ['touch', 'viewer@robot:r2', 'unknown_definition'],
   ['touch', 'guest@user:ana[open:{"day":1}]', 'caveat_parameter'],
   ['touch', 'guest@user:ana[open:{"hour":true}]', 'caveat_parameter'],
-] as const)('refuses %s of %s', (operation, rest, code) => {
+] as const)('rejects %s of %s', (operation, rest, code) => {
   expect(write(operation, `doc:a#${rest}`)).toThrow(failure(code))
 })
 
@@ -61,9 +61,9 @@ test.each([
   [{ resourceType: 'doc', relation: 'editor' }, 'unknown_relation'],
   [{ subjectType: 'robot' }, 'unknown_definition'],
   [{ subjectType: 'user', subjectRelation: 'friend' }, 'unknown_relation'],
-])('refuses the filter %j', (filter, code) => expect(() => checkFilter(schema, filter)).toThrow(failure(code)))
+])('rejects the filter %j', (filter, code) => expect(() => checkFilter(schema, filter)).toThrow(failure(code)))
 
-test('only a read refuses a filter on a permission', () => {
+test('only a read rejects a filter on a permission', () => {
   const filter = { resourceType: 'doc', relation: 'view' }
   expect(() => checkFilter(schema, filter)).not.toThrow()
   expect(() => checkReadFilter(schema, filter)).toThrow('`doc#view` is a permission, so no relationships are stored')

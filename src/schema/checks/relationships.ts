@@ -1,3 +1,6 @@
+// Checks the relationships and filters of a request against a compiled schema. Each `check…` function throws a
+// `CloveError` for input that the schema does not allow.
+
 import { CloveError, quote } from '../../model/errors.js'
 import type { Filter } from '../../model/filter.js'
 import type { Update } from '../../model/relationship.js'
@@ -5,10 +8,10 @@ import { requireDefinition, requireMember, requireSubjectType, type Schema } fro
 import { formatShape, type SubjectShape, shapeKey, shapeOfAllowed, shapeOfRelationship } from '../subject-shape.js'
 import type { Relation } from '../syntax/ast.js'
 
-const MOST_LISTED_TYPES = 10
+const MAX_LISTED_TYPES = 10
 const shapesBySubject = new WeakMap<Relation, ReadonlyMap<string, ReadonlyMap<string, SubjectShape>>>()
 
-/** The alternatives of a relation for one subject (`user`, `user:*`, `group#member`), by `shapeKey`. */
+/** Returns a relation's allowed types for one subject (`user`, `user:*` or `group#member`), keyed by `shapeKey`. */
 function allowedShapes(relation: Relation, subject: string): ReadonlyMap<string, SubjectShape> | undefined {
   let index = shapesBySubject.get(relation)
   if (!index) {
@@ -26,7 +29,10 @@ export function allowsShape(relation: Relation, shape: SubjectShape): boolean {
   return allowedShapes(relation, shape.subject)?.has(shapeKey(shape)) ?? false
 }
 
-/** Refuses an update that the schema does not allow. */
+/**
+ * Rejects an update that the schema does not allow. A delete that names no caveat needs only an allowed subject,
+ * whatever caveat or expiration the relation requires of it.
+ */
 export function checkUpdate(schema: Schema, { operation, relationship }: Update): void {
   const { resourceType, caveat } = relationship
   const relation = requireMember(schema, resourceType, relationship.relation)
@@ -40,13 +46,13 @@ export function checkUpdate(schema: Schema, { operation, relationship }: Update)
   }
   const shape = shapeOfRelationship(relationship)
   const traitsMatter = operation !== 'delete' || caveat !== undefined
-  const fits = traitsMatter ? allowsShape(relation, shape) : allowedShapes(relation, shape.subject) !== undefined
-  if (!fits) throw invalidSubjectType(resourceType, relation, shape)
+  const isAllowed = traitsMatter ? allowsShape(relation, shape) : allowedShapes(relation, shape.subject) !== undefined
+  if (!isAllowed) throw invalidSubjectTypeError(resourceType, relation, shape)
   if (caveat?.context) schema.caveats.get(caveat.name)?.caveat.validateContext(caveat.context)
 }
 
-function invalidSubjectType(resourceType: string, relation: Relation, shape: SubjectShape): CloveError {
-  const listed = relation.allowed.slice(0, MOST_LISTED_TYPES).map((type) => formatShape(shapeOfAllowed(type)))
+function invalidSubjectTypeError(resourceType: string, relation: Relation, shape: SubjectShape): CloveError {
+  const listed = relation.allowed.slice(0, MAX_LISTED_TYPES).map((type) => formatShape(shapeOfAllowed(type)))
   const allowed = listed.join(' | ') + (relation.allowed.length > listed.length ? ' | …' : '')
   const caveats = [...(allowedShapes(relation, shape.subject)?.values() ?? [])].map(({ caveat }) => caveat)
   const caveatRequired = shape.caveat === undefined && caveats.length > 0 && !caveats.includes(undefined)
@@ -63,7 +69,7 @@ function invalidSubjectType(resourceType: string, relation: Relation, shape: Sub
   )
 }
 
-/** Refuses a filter that names something the schema lacks. */
+/** Rejects a filter that names a type or member that the schema lacks. */
 export function checkFilter(schema: Schema, { resourceType, relation, subjectType, subjectRelation }: Filter): void {
   if (resourceType !== undefined) {
     if (relation === undefined) requireDefinition(schema, resourceType)
@@ -72,19 +78,25 @@ export function checkFilter(schema: Schema, { resourceType, relation, subjectTyp
   if (subjectType !== undefined) requireSubjectType(schema, subjectType, subjectRelation ?? '')
 }
 
-/** As `checkFilter`; besides, a read by a permission's name would look as if nobody had that permission. */
+/**
+ * Like `checkFilter`, but also rejects a filter on a permission. Such a read would return nothing, and so look as if
+ * nobody had the permission.
+ */
 export function checkReadFilter(schema: Schema, filter: Filter): void {
   checkFilter(schema, filter)
   const { resourceType, relation } = filter
   if (resourceType === undefined || relation === undefined) return
   if (requireMember(schema, resourceType, relation).kind === 'relation') return
-  throw new CloveError('schema_type', notStored(resourceType, relation), {
+  throw new CloveError('schema_type', describePermissionFilter(resourceType, relation), {
     definition_name: resourceType,
     relation_name: relation,
   })
 }
 
-/** As `checkFilter`; besides, a delete by a permission's name would seem to succeed, and revoke nothing. */
+/**
+ * Like `checkFilter`, but also rejects a filter on a permission. Such a delete would seem to succeed, and revoke
+ * nothing.
+ */
 export function checkDeleteFilter(schema: Schema, filter: Filter): void {
   checkFilter(schema, filter)
   const { resourceType, relation } = filter
@@ -92,12 +104,12 @@ export function checkDeleteFilter(schema: Schema, filter: Filter): void {
   const kindIn = (type: string): string | undefined => schema.definitions.get(type)?.members.get(relation)?.kind
   const types = (resourceType === undefined ? [...schema.definitions.keys()] : [resourceType]).filter(kindIn)
   if (types.length > 0 && types.every((type) => kindIn(type) === 'permission'))
-    throw new CloveError('invalid_filter', notStored(types[0], relation), {
+    throw new CloveError('invalid_filter', describePermissionFilter(types[0], relation), {
       definition_name: types[0],
       permission_name: relation,
     })
 }
 
-function notStored(type: string, permission: string): string {
+function describePermissionFilter(type: string, permission: string): string {
   return `${quote(`${type}#${permission}`)} is a permission, so no relationships are stored under it`
 }

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest'
-import { matches } from '../../model/filter.js'
+import { matchesFilter } from '../../model/filter.js'
 import { parseRelationship } from '../../model/relationship-text.js'
-import { checkCaveatChanges, checkStillFits, filtersAtRisk } from './schema-change.js'
 import { compileSchema } from '../compile.js'
+import { affectedRelationshipFilters, checkCaveatChanges, checkStoredRelationship } from './schema-change.js'
 
 const schemaWith = (doc: string | undefined, team = 'relation member: user') =>
   compileSchema(`use expiration caveat open(x bool) { x } definition user {} definition team { ${team} }
@@ -47,8 +47,8 @@ test.each([
 ])('a stored %s is found, and blocks change %#', (subject, after, change, details) => {
   const key = `doc:plan#viewer@${subject.split('[')[0]}`
   const stored = parseRelationship(`doc:plan#viewer@${subject}`)
-  expect(filtersAtRisk(before, after).some((filter) => matches(filter, stored))).toBe(true)
-  expect(() => checkStillFits(before, after, stored)).toThrow(
+  expect(affectedRelationshipFilters(before, after).some((filter) => matchesFilter(filter, stored))).toBe(true)
+  expect(() => checkStoredRelationship(before, after, stored)).toThrow(
     expect.objectContaining({
       code: 'schema_in_use',
       message: `cannot ${change}, as relationships such as \`${key}\` use it; delete them first`,
@@ -57,14 +57,14 @@ test.each([
   )
 })
 
-test('a relationship of a type that stays does not block', () => {
+test('a relationship of a type that stays allowed does not block the change', () => {
   expect(() =>
-    checkStillFits(before, schemaWith(without('user:*')), parseRelationship('doc:a#viewer@user:b')),
+    checkStoredRelationship(before, schemaWith(without('user:*')), parseRelationship('doc:a#viewer@user:b')),
   ).not.toThrow()
 })
 
-test('widening a relation or dropping a permission reads nothing', () => {
-  expect(filtersAtRisk(before, schemaWith(`${VIEWER} | team relation owner: user`))).toEqual([])
+test('widening a relation or dropping a permission needs no stored relationships to be read', () => {
+  expect(affectedRelationshipFilters(before, schemaWith(`${VIEWER} | team relation owner: user`))).toEqual([])
 })
 
 const caveat = compileSchema('caveat open(x int, y list<int>) { x in y }')
@@ -72,7 +72,7 @@ const caveat = compileSchema('caveat open(x int, y list<int>) { x in y }')
 test.each([
   ['caveat open(x int) { x > 1 }', 'remove', 'remove_parameter'],
   ['caveat open(x int, y list<any>) { x in y }', 'change the type of', 'change_parameter_type'],
-])('refuses %s', (text, change, operation) => {
+])('rejects %s', (text, change, operation) => {
   expect(() => checkCaveatChanges(caveat, compileSchema(text))).toThrow(
     expect.objectContaining({
       code: 'schema_in_use',

@@ -1,17 +1,19 @@
+// The compiler stage that restricts wildcards (`user:*`). A relation that can hold a wildcard may not be the left side
+// of an arrow, or a subject set in another definition.
+
+import type { Coroutine } from '../../model/concurrency/coroutine.js'
 import { quote } from '../../model/errors.js'
-import type { Work } from '../../model/concurrency/coroutine.js'
 import type { Schema } from '../schema.js'
 import { typeError } from '../source.js'
-import { termsOf } from '../syntax/ast.js'
+import { leafTerms } from '../syntax/ast.js'
 
 interface WildcardOrigin {
   readonly type: string
-  /** `definition#relation` of the relation that allows the wildcard itself. */
+  /** The `definition#relation` that lists the wildcard among its own allowed types. */
   readonly relation: string
 }
 
-/** Refuses a relation that can hold a wildcard as the left of an arrow, or as a subject set of another definition. */
-export function* checkWildcards(schema: Schema): Work<void> {
+export function* checkWildcards(schema: Schema): Coroutine<void> {
   const origins = wildcardOrigins(schema)
   const explain = ({ type, relation }: WildcardOrigin): string =>
     `it includes the wildcard ${quote(`${type}:*`)} through ${quote(relation)}`
@@ -31,7 +33,7 @@ export function* checkWildcards(schema: Schema): Work<void> {
         }
         continue
       }
-      for (const term of termsOf(member.expr)) {
+      for (const term of leafTerms(member.expr)) {
         const origin = term.kind === 'arrow' && origins.get(`${definition.name}#${term.via.text}`)
         if (!origin) continue
         throw typeError(`${quote(term.via.text)} cannot be the left of an arrow: ${explain(origin)}`, term.via.span, {
@@ -45,10 +47,10 @@ export function* checkWildcards(schema: Schema): Work<void> {
   }
 }
 
-/** For each relation that allows a wildcard, directly or through subject sets, where the wildcard comes from. */
+/** Maps each relation that can hold a wildcard, directly or through subject sets, to where that wildcard comes from. */
 function wildcardOrigins(schema: Schema): Map<string, WildcardOrigin> {
   const origins = new Map<string, WildcardOrigin>()
-  const includers = new Map<string, string[]>()
+  const includedBy = new Map<string, string[]>()
   for (const definition of schema.definitions.values()) {
     for (const member of definition.members.values()) {
       if (member.kind !== 'relation') continue
@@ -57,15 +59,15 @@ function wildcardOrigins(schema: Schema): Map<string, WildcardOrigin> {
         if (wildcard) origins.set(name, { type: type.text, relation: name })
         if (!relation) continue
         const subjectSet = `${type.text}#${relation.text}`
-        const known = includers.get(subjectSet)
-        if (known) known.push(name)
-        else includers.set(subjectSet, [name])
+        const existing = includedBy.get(subjectSet)
+        if (existing) existing.push(name)
+        else includedBy.set(subjectSet, [name])
       }
     }
   }
-  // A Map's iterator also visits what is added on the way.
+  // A Map's iterator also visits entries that are added during the loop, so this reaches any depth.
   for (const [name, origin] of origins) {
-    for (const includer of includers.get(name) ?? []) if (!origins.has(includer)) origins.set(includer, origin)
+    for (const includer of includedBy.get(name) ?? []) if (!origins.has(includer)) origins.set(includer, origin)
   }
   return origins
 }

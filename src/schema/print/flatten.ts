@@ -1,17 +1,20 @@
-import { finish } from '../../model/concurrency/coroutine.js'
-import { compilingItems } from '../compile.js'
-import { formatting } from './format.js'
-import { gatherItems, type ImportReader } from '../imports.js'
-import { parseSchema } from '../syntax/parse.js'
-import type { Source } from '../source.js'
+// Merges a schema file and its imports into one text that a server can accept, as `clove schema compile` prints it.
 
-/** One text for a file and all that it imports, with partials spliced in: as ReadSchema, but in the order declared. */
+import { runToCompletion } from '../../model/concurrency/coroutine.js'
+import { compileItems } from '../compile.js'
+import { type ImportReader, parseWithImports } from '../imports.js'
+import type { Source } from '../source.js'
+import { parseSchema } from '../syntax/parse.js'
+import { formatInSteps } from './format.js'
+
+/** Returns the same form as `formatSchema`, with partials expanded, but keeps the order of declaration. */
 export function flattenSchema(source: Source, readImport?: ImportReader): string {
-  const items = finish(gatherItems([source], readImport))
-  const schema = finish(compilingItems(items))
+  const items = runToCompletion(parseWithImports([source], readImport))
+  const schema = runToCompletion(compileItems(items))
   const order = items.flatMap(({ name }) => schema.definitions.get(name.text) ?? schema.caveats.get(name.text) ?? [])
-  const text = finish(formatting(schema, order))
-  // Sound files can merge into a faulty text: one that is too long, or where one's flag reserves another's name.
-  finish(parseSchema({ name: 'compiled schema', text }))
+  const text = runToCompletion(formatInSteps(schema, order))
+  // Valid files can merge into an invalid text. It may be too long, or one file's `use` flag may reserve a word that
+  // another file has as a name. Parsing the result detects both.
+  runToCompletion(parseSchema({ name: 'compiled schema', text }))
   return text
 }

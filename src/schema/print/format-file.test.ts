@@ -2,12 +2,12 @@ import { expect, test } from 'vitest'
 import { Random } from '../../../test/model/generate/random.js'
 import { compileSchema } from '../compile.js'
 import { formatSchema } from './format.js'
-import { piecesOf } from './layout-tokens.js'
-import { tidySchema } from './format-file.js'
+import { formatSchemaFile } from './format-file.js'
+import { readLayoutTokens } from './layout-tokens.js'
 
-const tidy = (text) => tidySchema({ name: 'a.zed', text })
+const format = (text) => formatSchemaFile({ name: 'a.zed', text })
 
-const TIDY = `// Licence
+const FORMATTED = `// Licence
 
 use import
 use partial
@@ -43,8 +43,8 @@ caveat late(hours list<int>, m map<any>) {
 // end
 `
 
-test('lays a file out and keeps all that it says', () => {
-  const untidy = `
+test('formats a file and keeps all of its content', () => {
+  const unformatted = `
 
 // Licence
 
@@ -78,24 +78,24 @@ caveat late( hours list < int >,m map<any>
       hours[0] > 1 &&
         m.a == "}" }
 // end`
-  expect(tidy(untidy)).toBe(TIDY)
-  expect(tidy(untidy.replaceAll('\n', '\r\n'))).toBe(TIDY)
-  expect(tidy(TIDY)).toBe(TIDY)
+  expect(format(unformatted)).toBe(FORMATTED)
+  expect(format(unformatted.replaceAll('\n', '\r\n'))).toBe(FORMATTED)
+  expect(format(FORMATTED)).toBe(FORMATTED)
 })
 
 test('leaves a string of several lines as it is', () => {
   const text = 'caveat same(s string) {\n      s == """a  \n   b"""\n  }\n'
-  expect(tidy(text)).toBe(text)
+  expect(format(text)).toBe(text)
 })
 
-test('a comment stays with the statement that it is ahead of', () => {
+test('a comment stays with the statement that follows it', () => {
   const text = 'definition one {} /** Two. */ definition two { relation aaa: one /* B. */ relation bbb: one }'
-  expect(formatSchema(compileSchema(tidy(text)))).toBe(formatSchema(compileSchema(text)))
+  expect(formatSchema(compileSchema(format(text)))).toBe(formatSchema(compileSchema(text)))
 })
 
 test('no comment is lost, wherever it is, and a second pass changes nothing', () => {
   const random = new Random(1)
-  const pieces = piecesOf({ name: 'a.zed', text: TIDY })
+  const tokens = readLayoutTokens({ name: 'a.zed', text: FORMATTED })
   for (let round = 0; round < 200; round++) {
     const comments = []
     const gap = () => {
@@ -104,9 +104,9 @@ test('no comment is lost, wherever it is, and a second pass changes nothing', ()
       comments.push(label)
       return random.pick([` // ${label}\n`, ` /* ${label} */ `, `\n\n/* ${label}\n  x */`, ` /**\n* ${label}\n*/\n`])
     }
-    const text = pieces.map(({ text }) => (random.chance(0.2) ? gap() : '') + gap() + text).join('')
-    const tidied = tidy(text)
-    expect(tidied.match(/c\d+\./g) ?? [], text).toEqual(comments)
-    expect(tidy(tidied), text).toBe(tidied)
+    const text = tokens.map(({ text }) => (random.chance(0.2) ? gap() : '') + gap() + text).join('')
+    const formatted = format(text)
+    expect(formatted.match(/c\d+\./g) ?? [], text).toEqual(comments)
+    expect(format(formatted), text).toBe(formatted)
   }
 })

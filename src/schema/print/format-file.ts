@@ -1,107 +1,117 @@
-import { CloveError, quote } from '../../model/errors.js'
-import { type Piece, piecesOf } from './layout-tokens.js'
-import type { Source } from '../source.js'
+// The source formatter behind `clove schema format`. It works on tokens, and changes only whitespace and semicolons, so
+// comments, imports, partials, parentheses and order all stay. To print a compiled `Schema`, see `format.ts`.
+//
+// Each token carries the comments before it (layout-tokens.ts), and `LayoutWriter.addComments` writes them back.
 
-/** A statement may go on over several lines after these. SpiceDB allows no break before one. */
-const JOINERS = new Set(['+', '-', '&', '|', ',', '='])
-const OPENERS = new Set([...JOINERS, '(', ':'])
+import { CloveError, quote } from '../../model/errors.js'
+import type { Source } from '../source.js'
+import { type LayoutToken, readLayoutTokens } from './layout-tokens.js'
+
+/** A statement may continue on the next line after one of these. SpiceDB allows no line break before one. */
+const INFIX_OPERATORS = new Set(['+', '-', '&', '|', ',', '='])
+const MAY_BREAK_AFTER = new Set([...INFIX_OPERATORS, '(', ':'])
 const NO_SPACE_BEFORE = new Set([':', ',', ')', '#', '/', '.', '->', '<', '>', '*'])
 const NO_SPACE_AFTER = new Set(['(', '#', '/', '.', '->', '<'])
 
 /**
- * Lays out a schema file: tabs, one statement a line, even spaces. Only blanks and semicolons change, so comments,
- * imports, partials, parentheses and order all stay.
+ * Formats a schema file with tabs, even spacing and one statement on each line. As a safeguard, it parses its own
+ * output, and throws if anything but the layout has changed.
  */
-export function tidySchema({ name, text }: Source): string {
-  const pieces = piecesOf({ name, text: text.replace(/\r\n?/g, '\n') })
-  const layout = new Layout()
-  for (const piece of pieces) layout.add(piece)
-  const tidied = layout.text()
-  if (contentOf(piecesOf({ name: `${name} (formatted)`, text: tidied })) === contentOf(pieces)) return tidied
+export function formatSchemaFile({ name, text }: Source): string {
+  const tokens = readLayoutTokens({ name, text: text.replace(/\r\n?/g, '\n') })
+  const layout = new LayoutWriter()
+  for (const token of tokens) layout.add(token)
+  const formatted = layout.text()
+  const reparsed = readLayoutTokens({ name: `${name} (formatted)`, text: formatted })
+  if (contentWithoutLayout(reparsed) === contentWithoutLayout(tokens)) return formatted
   throw new CloveError('internal', `${quote(name)} cannot be formatted without changing more than its layout`)
 }
 
-function contentOf(pieces: readonly Piece[]): string {
+function contentWithoutLayout(tokens: readonly LayoutToken[]): string {
   const trimmed = ({ text }: { text: string }): string[] =>
     text
       .trim()
       .split('\n')
       .map((line) => line.trim())
-  return JSON.stringify(pieces.map((piece) => [...piece.comments, piece].map(trimmed)))
+  return JSON.stringify(tokens.map((token) => [...token.comments, token].map(trimmed)))
 }
 
-class Layout {
+/**
+ * Builds the formatted text from a file's tokens, which must be added in order. It keeps a blank line between
+ * statements, and line breaks within a statement where SpiceDB allows them.
+ */
+class LayoutWriter {
   private readonly lines: string[] = []
   private depth = 0
-  private previous: Piece | undefined
-  /** Set while a break that came before an operator waits to follow it. */
-  private owesBreak = false
-  /** Set from the start of an item, or the end of one, until the blank line that belongs there is written. */
-  private owesBlank = false
-  private afterOpening = false
+  private previous: LayoutToken | undefined
+  /** True when the source had a line break before an operator. The break is written after the operator instead. */
+  private hasPendingBreak = false
+  /** True from the start or end of a top-level declaration until the blank line that separates it is written. */
+  private hasPendingBlankLine = false
+  private isAfterOpenBrace = false
 
   text(): string {
     return this.lines.map((line) => `${line}\n`).join('')
   }
 
-  add(piece: Piece): void {
-    const { text, role, comments } = piece
-    if (role === 'item') this.owesBlank = true
-    this.addComments(piece)
+  add(token: LayoutToken): void {
+    const { text, role, comments } = token
+    if (role === 'item') this.hasPendingBlankLine = true
+    this.addComments(token)
     if (role === 'cel') this.addExpression(text)
-    else if (text === '}') this.close(comments.length > 0)
-    else if (role === 'within') this.continueStatement(piece)
-    else if (text !== '') this.startLine(text, this.depth, piece.breaksBefore > 1)
-    this.previous = piece
+    else if (text === '}') this.closeBlock(comments.length > 0)
+    else if (role === 'within') this.continueStatement(token)
+    else if (text !== '') this.startLine(text, this.depth, token.breaksBefore > 1)
+    this.previous = token
   }
 
   private startLine(text: string, depth: number, blankAbove = false): void {
-    if ((blankAbove || this.owesBlank) && !this.afterOpening && this.lines.length > 0) this.lines.push('')
+    if ((blankAbove || this.hasPendingBlankLine) && !this.isAfterOpenBrace && this.lines.length > 0) this.lines.push('')
     this.lines.push('\t'.repeat(depth) + text)
-    this.owesBlank = false
-    this.afterOpening = false
+    this.hasPendingBlankLine = false
+    this.isAfterOpenBrace = false
   }
 
   private append(text: string): void {
     this.lines[this.lines.length - 1] += text
   }
 
-  private addComments({ text, role, comments, breaksBefore }: Piece): void {
+  private addComments({ text, role, comments, breaksBefore }: LayoutToken): void {
     const inStatement = role === 'within' && text !== '}'
     const depth = this.depth + (inStatement ? 1 : 0)
-    // Comments that share their line with the next statement belong to it, not to the one before.
-    const leadOn = role !== 'within' && text !== '' && breaksBefore === 0
-    const allLead = leadOn && comments.every((comment) => comment.breaksBefore === 0)
+    // A comment on the same line as the next statement belongs to that statement, not to the previous one.
+    const sharesLineWithStatement = role !== 'within' && text !== '' && breaksBefore === 0
+    const areAllLeading = sharesLineWithStatement && comments.every((comment) => comment.breaksBefore === 0)
     for (const comment of comments) {
-      const written = reindent(comment.text, '\t'.repeat(depth))
-      if (comment.breaksBefore === 0 && this.lines.length > 0 && !allLead) this.append(` ${written}`)
-      else this.startLine(written, depth, !inStatement && comment.breaksBefore > 1)
+      const reindented = reindent(comment.text, '\t'.repeat(depth))
+      if (comment.breaksBefore === 0 && this.lines.length > 0 && !areAllLeading) this.append(` ${reindented}`)
+      else this.startLine(reindented, depth, !inStatement && comment.breaksBefore > 1)
     }
   }
 
-  private continueStatement({ text, comments, breaksBefore }: Piece): void {
+  private continueStatement({ text, comments, breaksBefore }: LayoutToken): void {
     const { text: before = '', role: roleBefore } = this.previous ?? {}
     const hasComments = comments.length > 0
-    const breaks = breaksBefore > 0 && (hasComments || OPENERS.has(before))
+    const breaks = breaksBefore > 0 && (hasComments || MAY_BREAK_AFTER.has(before))
     const isCall = text === '(' && /[\p{L}\p{Nd}_]$/u.test(before)
     const isSplice = before === '...' && roleBefore === 'line'
     const tight = isCall || isSplice || NO_SPACE_BEFORE.has(text) || NO_SPACE_AFTER.has(before)
-    if (breaks || (this.owesBreak && !hasComments)) this.startLine(text, this.depth + 1)
+    if (breaks || (this.hasPendingBreak && !hasComments)) this.startLine(text, this.depth + 1)
     else this.append(tight && !hasComments ? text : ` ${text}`)
-    this.owesBreak = breaksBefore > 0 && !breaks && JOINERS.has(text)
+    this.hasPendingBreak = breaksBefore > 0 && !breaks && INFIX_OPERATORS.has(text)
     if (text !== '{') return
     this.depth++
-    this.afterOpening = true
+    this.isAfterOpenBrace = true
   }
 
-  private close(hasComments: boolean): void {
+  private closeBlock(hasComments: boolean): void {
     this.depth--
     const { text, role } = this.previous ?? {}
     const staysOnLine = role === 'cel' ? isVerbatim(text ?? '') : text === '{' && !hasComments
-    this.afterOpening = false
+    this.isAfterOpenBrace = false
     if (staysOnLine) this.append('}')
     else this.startLine('}', this.depth)
-    this.owesBlank = true
+    this.hasPendingBlankLine = true
   }
 
   private addExpression(text: string): void {
@@ -111,18 +121,21 @@ class Layout {
     }
     const [first, ...others] = text.trimEnd().split('\n')
     const indents = others.filter((line) => line.trim() !== '').map((line) => line.length - line.trimStart().length)
-    const common = indents.reduce((least, indent) => Math.min(least, indent), Number.POSITIVE_INFINITY)
-    const lines = [first.trim(), ...others.map((line) => line.slice(common).trimEnd())]
+    const commonIndent = indents.reduce((min, indent) => Math.min(min, indent), Number.POSITIVE_INFINITY)
+    const lines = [first.trim(), ...others.map((line) => line.slice(commonIndent).trimEnd())]
     for (const line of lines.slice(Math.max(0, lines.findIndex(Boolean)))) this.lines.push(line && `\t${line}`)
   }
 }
 
-/** Blanks inside a string that may span lines are part of its value. */
+/** Whether a CEL expression must be copied unchanged. Whitespace inside a triple-quoted string is part of its value. */
 function isVerbatim(expression: string): boolean {
   return /"""|'''/.test(expression)
 }
 
-/** Lines up the stars of a block comment. One without them may be laid out by hand, and is left so. */
+/**
+ * Aligns the leading stars of a block comment. A comment without them may be laid out by hand, so it keeps its
+ * indentation.
+ */
 function reindent(comment: string, indent: string): string {
   const [first, ...others] = comment.split('\n').map((line) => line.trimEnd())
   const isStarred = others.every((line) => line.trimStart().startsWith('*'))

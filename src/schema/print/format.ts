@@ -1,26 +1,29 @@
+// Prints a compiled `Schema` in the canonical form that ReadSchema returns. The text compiles back to the same schema.
+// To format a source file and keep its structure, see `format-file.ts`.
+
 import { formatParameterType } from '../../caveat/parameter-type.js'
+import { type Coroutine, runToCompletion } from '../../model/concurrency/coroutine.js'
 import { unreachable } from '../../model/errors.js'
 import { utf8Length } from '../../model/protobuf-size.js'
-import { finish, type Work } from '../../model/concurrency/coroutine.js'
 import type { CaveatDefinition, Definition, Schema } from '../schema.js'
 import { formatShape, shapeOfAllowed } from '../subject-shape.js'
-import { type Expr, type Flag, type Member, type Term, termsOf } from '../syntax/ast.js'
+import { type Expr, leafTerms, type Member, type Term, type UseFlag } from '../syntax/ast.js'
 
-const MOST_INLINE_COMMENT_BYTES = 70
+const MAX_INLINE_COMMENT_BYTES = 70
 
-/** The schema as ReadSchema shows it: the flags in use, then caveats and definitions, each by name. */
+/** Prints the `use` flags that the schema needs, then its caveats, then its definitions, each sorted by name. */
 export function formatSchema(schema: Schema): string {
-  return finish(formatting(schema))
+  return runToCompletion(formatInSteps(schema))
 }
 
-/** `order` lists all of the schema's caveats and definitions. */
-export function* formatting(
+/** Does the work of `formatSchema` as a coroutine. `order` must list all of the schema's caveats and definitions. */
+export function* formatInSteps(
   schema: Schema,
   order: readonly (CaveatDefinition | Definition)[] = [
     ...sortedValues(schema.caveats),
     ...sortedValues(schema.definitions),
   ],
-): Work<string> {
+): Coroutine<string> {
   const parts = flagsInUse(schema).map((flag) => `use ${flag}`)
   for (const item of order) {
     yield
@@ -33,14 +36,15 @@ export function sortedValues<T>(byName: ReadonlyMap<string, T>): T[] {
   return [...byName].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, value]) => value)
 }
 
-function flagsInUse(schema: Schema): Flag[] {
+function flagsInUse(schema: Schema): UseFlag[] {
   const members = [...schema.definitions.values()].flatMap((definition) => [...definition.members.values()])
   const relations = members.filter((member) => member.kind === 'relation')
   const permissions = members.filter((member) => member.kind === 'permission')
-  const flags: Flag[] = []
-  if (permissions.some(({ expr }) => termsOf(expr).some((term) => term.kind === 'self'))) flags.push('self')
+  const flags: UseFlag[] = []
+  if (permissions.some(({ expr }) => leafTerms(expr).some((term) => term.kind === 'self'))) flags.push('self')
   if (relations.some(({ allowed }) => allowed.some((type) => type.expiration))) flags.push('expiration')
-  // Files can differ in this flag, and the text must not enforce what one of them did not.
+  // Imported files can differ in `use typechecking`. The flag is printed only if every annotation was enforced, so that
+  // the text does not enforce an annotation that its own file did not.
   const annotations = permissions.flatMap(({ annotation }) => annotation ?? [])
   if (annotations.length > 0 && annotations.every(({ enforced }) => enforced)) flags.push('typechecking')
   return flags
@@ -66,21 +70,21 @@ function formatDefinition({ name, comments, members }: Definition): string {
   return [...comments.flatMap(commentLines), ...block].join('\n')
 }
 
-/** The comments of a declaration, as reflection shows them. */
+/** Formats the comments of a declaration as the reflection API returns them. */
 export function formatComments(comments: readonly string[]): string {
   return comments.flatMap(commentLines).join('\n')
 }
 
 function commentLines(comment: string): string[] {
   if (comment.startsWith('//')) return [`// ${comment.slice(2).trim()}`]
-  const opening = comment.startsWith('/**') && comment !== '/**/' ? '/**' : '/*'
-  const inner = comment.slice(opening.length, -2).trim()
-  const block = (lines: string[]): string[] => [opening, ...lines.map((line) => ` * ${line}`), ' */']
+  const opener = comment.startsWith('/**') && comment !== '/**/' ? '/**' : '/*'
+  const inner = comment.slice(opener.length, -2).trim()
+  const block = (lines: string[]): string[] => [opener, ...lines.map((line) => ` * ${line}`), ' */']
   if (inner.includes('\n')) return block(inner.split('\n').map((line) => line.replace(/^\*/, '').trim()))
-  // All leading stars go, or each pass would remove one more.
+  // All leading stars are removed at once. Otherwise, each round of formatting would remove one more.
   const line = inner.replace(/^[*\s]+/, '')
   const bytes = utf8Length(inner.startsWith('*') ? `* ${line}` : line)
-  return bytes > MOST_INLINE_COMMENT_BYTES ? block([line]) : [`${opening} ${line} */`]
+  return bytes > MAX_INLINE_COMMENT_BYTES ? block([line]) : [`${opener} ${line} */`]
 }
 
 function formatMember(member: Member): string {
@@ -94,20 +98,20 @@ function formatMember(member: Member): string {
 const OPERATORS = { union: ' + ', intersection: ' & ', exclusion: ' - ' } as const
 
 export function formatExpr(expr: Expr): string {
-  // One list for the whole tree, as joining at each level would copy the innermost text once per level.
+  // The whole tree shares one list, because joining at each level would copy the innermost text once per level.
   const parts: string[] = []
   const write = (node: Expr, isOperand: boolean): void => {
     if (!('of' in node)) {
       parts.push(formatTerm(node))
       return
     }
-    const bare = !isOperand || (node.kind === 'union' && node.of.every((operand) => !('of' in operand)))
-    if (!bare) parts.push('(')
+    const omitsParentheses = !isOperand || (node.kind === 'union' && node.of.every((operand) => !('of' in operand)))
+    if (!omitsParentheses) parts.push('(')
     node.of.forEach((operand, index) => {
       if (index > 0) parts.push(OPERATORS[node.kind])
       write(operand, true)
     })
-    if (!bare) parts.push(')')
+    if (!omitsParentheses) parts.push(')')
   }
   write(expr, false)
   return parts.join('')

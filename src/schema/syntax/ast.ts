@@ -1,14 +1,32 @@
+// The syntax tree of a schema file. Names and declarations carry their spans, for error messages. A compiled `Schema`
+// reuses the `Relation` and `Permission` nodes as they are.
+
 import type { ParameterType } from '../../caveat/parameter-type.js'
 import type { Span } from '../source.js'
 
-export const FLAGS = ['expiration', 'self', 'typechecking', 'partial', 'import'] as const
-export type Flag = (typeof FLAGS)[number]
+/**
+ * The features that a `use` line can turn on. To add a keyword behind a flag:
+ *
+ * - List the flag here. It is then accepted after `use`, and its name is reserved in a file that turns it on.
+ *   `TokenStream.enable` reserves any further words.
+ * - Parse the new syntax only if `TokenStream.isEnabled` is true for the flag.
+ * - If the syntax survives in the compiled schema, print it in print/format.ts, and its `use` line in `flagsInUse`
+ *   there. Otherwise, the text that ReadSchema returns will not compile to the same schema.
+ * - If it starts a new kind of statement, check the role that print/layout-tokens.ts gives its tokens.
+ * - Describe it in docs/schema.md.
+ *
+ * Sync escapes every name in this list (src/integrations/sync/schema-names.ts), so a new flag renames a synced type or
+ * relation that has the same name.
+ */
+export const USE_FLAGS = ['expiration', 'self', 'typechecking', 'partial', 'import'] as const
+export type UseFlag = (typeof USE_FLAGS)[number]
 
 export interface Name {
   readonly text: string
   readonly span: Span
 }
 
+/** `via->target`, `via.any(target)` or `via.all(target)`. */
 export interface Arrow {
   readonly kind: 'arrow'
   readonly via: Name
@@ -24,7 +42,7 @@ export type Expr =
   | { readonly kind: 'union' | 'intersection'; readonly of: readonly Expr[] }
   | { readonly kind: 'exclusion'; readonly of: readonly [base: Expr, subtracted: Expr] }
 
-/** One alternative of a relation, such as `group#member with on_site and expiration`. */
+/** One of the types that a relation allows, such as `group#member with on_site and expiration`. */
 export interface AllowedType {
   readonly type: Name
   readonly relation?: Name
@@ -36,7 +54,7 @@ export interface AllowedType {
 
 interface Declaration {
   readonly name: Name
-  /** The comments ahead of it, with their delimiters, each line trimmed. */
+  /** The comments before the declaration, with their delimiters, and with each line trimmed. */
   readonly comments: readonly string[]
   readonly span: Span
 }
@@ -49,6 +67,7 @@ export interface Relation extends Declaration {
 export interface Permission extends Declaration {
   readonly kind: 'permission'
   readonly expr: Expr
+  /** The types listed after the name. `enforced` is true if the file has `use typechecking`. */
   readonly annotation?: { readonly types: readonly Name[]; readonly enforced: boolean }
 }
 
@@ -60,12 +79,13 @@ export interface Splice {
   readonly name: Name
 }
 
+/** A definition or a partial, before the partials in its body are expanded. */
 export interface Block extends Declaration {
   readonly kind: 'definition' | 'partial'
   readonly body: readonly (Member | Splice)[]
 }
 
-export interface CaveatSyntax extends Declaration {
+export interface CaveatDeclaration extends Declaration {
   readonly kind: 'caveat'
   readonly parameters: readonly { readonly name: Name; readonly type: ParameterType }[]
   readonly expression: Span
@@ -73,12 +93,12 @@ export interface CaveatSyntax extends Declaration {
 
 export interface SchemaFile {
   readonly imports: readonly Name[]
-  readonly items: readonly (Block | CaveatSyntax)[]
+  readonly items: readonly (Block | CaveatDeclaration)[]
 }
 
-/** The leaves of an expression, from left to right. */
-export function termsOf(expr: Expr, found: Term[] = []): Term[] {
-  if ('of' in expr) for (const operand of expr.of) termsOf(operand, found)
-  else found.push(expr)
-  return found
+/** Returns the leaves of an expression, from left to right. */
+export function leafTerms(expr: Expr, terms: Term[] = []): Term[] {
+  if ('of' in expr) for (const operand of expr.of) leafTerms(operand, terms)
+  else terms.push(expr)
+  return terms
 }

@@ -1,46 +1,50 @@
+// A recursive-descent parser for the expression of a permission. It limits nesting to `MAX_NESTING`, so that later
+// passes can recurse over the tree without overflowing the stack.
+
 import { RELATION_NAME } from '../../model/names.js'
-import { MOST_NESTING } from '../limits.js'
+import { MAX_NESTING } from '../limits.js'
 import { parseError } from '../source.js'
 import type { Arrow, Expr, Name } from './ast.js'
-import type { Tokens } from './token-stream.js'
+import type { TokenStream } from './token-stream.js'
 
-/** Reads the right side of a permission. `+` binds tightest, then `&`, then `-`. */
-export function parseExpression(tokens: Tokens): Expr {
+/** Parses the right side of a permission. `+` binds tightest, then `&`, then `-`. */
+export function parseExpression(tokens: TokenStream): Expr {
   const heights = new Map<Expr, number>()
   let openParentheses = 0
 
-  function withinLimit(depth: number): number {
-    if (depth <= MOST_NESTING) return depth
-    throw parseError(`this permission is nested more than ${MOST_NESTING} deep; split it into several`, tokens.current)
+  function requireWithinLimit(depth: number): number {
+    if (depth <= MAX_NESTING) return depth
+    throw parseError(`this permission is nested more than ${MAX_NESTING} deep; split it into several`, tokens.current)
   }
 
-  /** Heights are those of the tree once it is flattened. */
-  function measured(expr: Extract<Expr, { of: unknown }>): Expr {
+  /** Records the height that `expr` will have after `flatten`, and throws if that is past the limit. */
+  function recordHeight(expr: Extract<Expr, { of: unknown }>): Expr {
     let height = 1
     for (const operand of expr.of) {
-      if ('of' in operand) height = Math.max(height, (heights.get(operand) ?? 0) + (merges(operand, expr.kind) ? 0 : 1))
+      if ('of' in operand)
+        height = Math.max(height, (heights.get(operand) ?? 0) + (mergesIntoParent(operand, expr.kind) ? 0 : 1))
     }
-    heights.set(expr, withinLimit(height))
+    heights.set(expr, requireWithinLimit(height))
     return expr
   }
 
-  const joined = (kind: 'union' | 'intersection', of: Expr[]): Expr =>
-    of.length === 1 ? of[0] : measured({ kind, of })
-  const union = (): Expr => joined('union', tokens.separated('+', term))
-  const intersection = (): Expr => joined('intersection', tokens.separated('&', union))
+  const combine = (kind: 'union' | 'intersection', of: Expr[]): Expr =>
+    of.length === 1 ? of[0] : recordHeight({ kind, of })
+  const union = (): Expr => combine('union', tokens.separated('+', term))
+  const intersection = (): Expr => combine('intersection', tokens.separated('&', union))
   const name = (): Name => tokens.name('relation or permission name', RELATION_NAME)
 
   function exclusion(): Expr {
     let expr = intersection()
-    while (tokens.accept('-')) expr = measured({ kind: 'exclusion', of: [expr, intersection()] })
+    while (tokens.accept('-')) expr = recordHeight({ kind: 'exclusion', of: [expr, intersection()] })
     return expr
   }
 
   function term(): Expr {
     if (tokens.accept('nil')) return { kind: 'nil' }
-    if (tokens.enabled('self') && tokens.accept('self')) return { kind: 'self' }
+    if (tokens.isEnabled('self') && tokens.accept('self')) return { kind: 'self' }
     if (tokens.accept('(')) {
-      withinLimit(++openParentheses)
+      requireWithinLimit(++openParentheses)
       const inner = exclusion()
       tokens.expect(')')
       openParentheses--
@@ -54,14 +58,14 @@ export function parseExpression(tokens: Tokens): Expr {
   }
 
   function atArrow(): boolean {
-    return tokens.at('->') || tokens.at('.')
+    return tokens.isAt('->') || tokens.isAt('.')
   }
 
   function arrow(via: Name): Arrow {
     if (tokens.accept('->')) return { kind: 'arrow', via, target: name(), operator: '->' }
     tokens.expect('.')
     const operator = (['any', 'all'] as const).find((word) => tokens.accept(word))
-    if (!operator) throw tokens.unexpected('`any` or `all`', ['any', 'all'])
+    if (!operator) throw tokens.unexpectedError('`any` or `all`', ['any', 'all'])
     tokens.expect('(')
     const target = name()
     tokens.expect(')')
@@ -71,17 +75,20 @@ export function parseExpression(tokens: Tokens): Expr {
   return flatten(exclusion())
 }
 
-function merges(operand: Expr, parent: Expr['kind']): boolean {
+function mergesIntoParent(operand: Expr, parent: Expr['kind']): boolean {
   return operand.kind === parent && parent !== 'exclusion'
 }
 
-/** Merges unions into unions and intersections into intersections. Done at the end, so that each term moves once. */
+/**
+ * Merges nested unions into one union, and nested intersections into one intersection. This runs once, after parsing,
+ * so that each term is moved only once.
+ */
 function flatten(expr: Expr): Expr {
   if (!('of' in expr)) return expr
   if (expr.kind === 'exclusion') return { kind: 'exclusion', of: [flatten(expr.of[0]), flatten(expr.of[1])] }
   const of: Expr[] = []
   const gather = (operand: Expr): void => {
-    if ('of' in operand && merges(operand, expr.kind)) operand.of.forEach(gather)
+    if ('of' in operand && mergesIntoParent(operand, expr.kind)) operand.of.forEach(gather)
     else of.push(flatten(operand))
   }
   gather(expr)

@@ -1,16 +1,23 @@
-import { quote } from '../../model/errors.js'
-import { describeBadName, follows, type NameRule } from '../../model/names.js'
-import { suggestion } from '../../model/did-you-mean.js'
-import { Lexer, type Token } from './lexer.js'
-import { parseError, type SchemaError, type Source, type Span } from '../source.js'
-import type { Flag, Name } from './ast.js'
+// The token-level operations that `parse.ts` and `parse-expression.ts` are built from.
 
-/** The parser's place in a file: one token of lookahead, and the words that the file's flags have reserved. */
-export class Tokens {
+import { didYouMean } from '../../model/did-you-mean.js'
+import { quote } from '../../model/errors.js'
+import { describeBadName, isValidName, type NameRule } from '../../model/names.js'
+import { parseError, type SchemaError, type Source, type Span } from '../source.js'
+import type { Name, UseFlag } from './ast.js'
+import { Lexer, type Token } from './lexer.js'
+
+/**
+ * The parser's cursor over a file, with one token of lookahead.
+ *
+ * It also tracks the file's `use` flags, because each flag reserves more words. A method that expects a token throws a
+ * `SchemaError` if it finds another.
+ */
+export class TokenStream {
   current: Token
   private previous: Token
   private readonly lexer: Lexer
-  private readonly flags = new Set<Flag>()
+  private readonly flags = new Set<UseFlag>()
   private readonly reserved = new Set(['definition', 'caveat', 'relation', 'permission', 'nil', 'with'])
 
   constructor(source: Source) {
@@ -19,17 +26,17 @@ export class Tokens {
     this.previous = this.current
   }
 
-  enable(flag: Flag): void {
+  enable(flag: UseFlag): void {
     this.flags.add(flag)
     this.reserved.add(flag)
     if (flag === 'expiration') this.reserved.add('and')
   }
 
-  enabled(flag: Flag): boolean {
+  isEnabled(flag: UseFlag): boolean {
     return this.flags.has(flag)
   }
 
-  at(text: string): boolean {
+  isAt(text: string): boolean {
     return this.current.text === text
   }
 
@@ -40,45 +47,48 @@ export class Tokens {
   }
 
   accept(text: string): boolean {
-    if (!this.at(text)) return false
+    if (!this.isAt(text)) return false
     this.advance()
     return true
   }
 
   expect(text: string): void {
-    if (!this.accept(text)) throw this.unexpected(quote(text))
+    if (!this.accept(text)) throw this.unexpectedError(quote(text))
   }
 
-  /** Any word, reserved or not. */
-  word(role: string): Name {
-    if (this.current.kind !== 'word') throw this.unexpected(`a ${role}`)
+  /** Consumes any word, reserved or not. `label` says what was expected, for the error message. */
+  word(label: string): Name {
+    if (this.current.kind !== 'word') throw this.unexpectedError(`a ${label}`)
     const token = this.advance()
     return { text: token.text, span: token }
   }
 
-  name(role: string, rule?: NameRule): Name {
-    return this.conforming(this.unreservedWord(role), role, rule)
+  name(label: string, rule?: NameRule): Name {
+    return this.requireValidName(this.unreservedWord(label), label, rule)
   }
 
-  /** Words joined by `/`. */
-  path(role: string, rule?: NameRule): Name {
+  /** Consumes words joined by `/`, such as the prefixed name `app/user`. */
+  prefixedName(label: string, rule?: NameRule): Name {
     const first = this.current
-    let text = this.unreservedWord(role).text
-    while (this.accept('/')) text += `/${this.unreservedWord(role).text}`
-    return this.conforming({ text, span: this.spanFrom(first) }, role, rule)
+    let text = this.unreservedWord(label).text
+    while (this.accept('/')) text += `/${this.unreservedWord(label).text}`
+    return this.requireValidName({ text, span: this.spanFrom(first) }, label, rule)
   }
 
-  /** One item, and one more after each separator. */
+  /** Parses one or more items with `separator` between them. */
   separated<T>(separator: string, item: () => T): T[] {
     const items = [item()]
     while (this.accept(separator)) items.push(item())
     return items
   }
 
-  /** The CEL between a pair of braces, which has tokens of its own. */
-  expression(): Span {
-    if (!this.at('{')) throw this.unexpected('`{`')
-    const span = this.lexer.expression(this.current)
+  /**
+   * Consumes a pair of braces, and returns the span of the CEL between them. CEL has its own tokens, so it is not split
+   * here.
+   */
+  celExpression(): Span {
+    if (!this.isAt('{')) throw this.unexpectedError('`{`')
+    const span = this.lexer.readCelExpression(this.current)
     this.advance()
     this.expect('}')
     return span
@@ -88,20 +98,20 @@ export class Tokens {
     return { source: first.source, start: first.start, end: this.previous.end }
   }
 
-  unexpected(wanted: string, keywords: readonly string[] = []): SchemaError {
+  unexpectedError(expected: string, keywords: readonly string[] = []): SchemaError {
     const { kind, text } = this.current
     const found =
       kind === 'end' ? 'the end of the schema' : `${this.reserved.has(text) ? 'keyword ' : ''}${quote(text)}`
-    return parseError(`expected ${wanted}, found ${found}${suggestion(text, keywords)}`, this.current)
+    return parseError(`expected ${expected}, found ${found}${didYouMean(text, keywords)}`, this.current)
   }
 
-  private unreservedWord(role: string): Name {
-    if (this.reserved.has(this.current.text)) throw this.unexpected(`a ${role}`)
-    return this.word(role)
+  private unreservedWord(label: string): Name {
+    if (this.reserved.has(this.current.text)) throw this.unexpectedError(`a ${label}`)
+    return this.word(label)
   }
 
-  private conforming(name: Name, role: string, rule?: NameRule): Name {
-    if (rule && !follows(rule, name.text)) throw parseError(describeBadName(rule, role, name.text), name.span)
+  private requireValidName(name: Name, label: string, rule?: NameRule): Name {
+    if (rule && !isValidName(rule, name.text)) throw parseError(describeBadName(rule, label, name.text), name.span)
     return name
   }
 }
