@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { question, testEngine } from '../../test/support/engine.js'
+import { parseQuery, testEngine } from '../../test/support/engine.js'
 import { times } from '../../test/support/seeded.js'
 
 const SCHEMA = `use self
@@ -21,7 +21,7 @@ function show(tree) {
 
 async function expanded(lines, target) {
   const { engine } = await testEngine(SCHEMA, lines)
-  return show((await engine.expand(question(`${target}@user:any`))).value)
+  return show((await engine.expand(parseQuery(`${target}@user:any`))).value)
 }
 
 test('a tree follows permissions and arrows, and stops at relations', async () => {

@@ -1,66 +1,91 @@
-import type { EdgeKind, Vocabulary } from '../graph/symbol-table.js'
+// Compiles a schema into a plan, the form that the evaluator runs.
+//
+// Each relation and permission becomes a PlanNode, which lists the kinds of edge to read and the nodes to evaluate
+// next. Nested unions are merged into one node. For example, given `relation viewer: user | group#member`, the
+// permission `view = viewer + parent->view` is a single node with one direct kind (`viewer@user`) and two hops (to
+// `group#member`, and to the parent's `view`).
+//
+// To add an operator to the schema language:
+//
+// 1. Add it to `Expr` and the parser in src/schema/syntax, and print it in src/schema/print.
+// 2. Compile it in `fill` and `addAlternative`, and make `isPlainUnion` return false for it. Checks and lookups need
+//    nothing more if it compiles to nested unions, intersections and exclusions. Negate operands only as an exclusion
+//    does: in an `and`, every operand but the first. With any other negation, lookups would give wrong answers.
+// 3. Any other shape, or a new `PlanNode.operator`, also needs changes in check/, walk/ and lookup/.
+// 4. Handle it in the code that follows the schema as written: expand.ts, src/validate/list-subjects.ts,
+//    src/console/diagrams, and the reference model in test/model.
+
+import type { EdgeKind, SymbolTable } from '../graph/symbol-table.js'
+import type { Coroutine } from '../model/concurrency/coroutine.js'
 import { assert, CloveError, unreachable } from '../model/errors.js'
-import type { Work } from '../model/concurrency/coroutine.js'
 import { type Definition, requireMember, type Schema } from '../schema/schema.js'
 import type { Arrow, Expr, Member, Relation } from '../schema/syntax/ast.js'
 
-/** Follow edges of one kind, and ask `target` of each subject's object. */
+/** A step to other objects, from an arrow or a subject set: follow each edge of `kind`, and evaluate `target` there. */
 export interface Hop {
   readonly kind: EdgeKind
   readonly target: PlanNode
 }
 
-/** Ask `node` of the same object. */
+/** A step that stays at the same object: evaluate `node` there. It is `negated` on the right of an exclusion. */
 export interface Operand {
   readonly node: PlanNode
   readonly negated: boolean
 }
 
-/** A question that can be asked of objects of one type: a relation, a permission, or a part of a permission. */
+/** A relation, a permission, or a subexpression of a permission, which can be evaluated at any object of one type. */
 export class PlanNode {
   /**
-   * `any` holds if one of its parts does; `all` if each operand does;
-   * `every` if its hops have at least one edge and each edge leads to a yes.
+   * How the parts combine:
+   * - `or` (a relation or a union) holds if any direct edge, hop or operand does.
+   * - `and` (an intersection or an exclusion) holds if every operand does.
+   * - `allArrow` (an `.all()` arrow) holds if the hops have at least one edge, and every edge leads to a yes.
    */
-  operator: 'any' | 'all' | 'every' = 'any'
-  /** The relations and permissions that were merged into this node, for the subject sets that are identical to one. */
+  operator: 'or' | 'and' | 'allArrow' = 'or'
+  /**
+   * The relations and permissions merged into this node, including its own. A subject set such as `group:a#member`
+   * satisfies the node at `group:a` if `member` is among them.
+   */
   readonly members: PlanNode[] = []
-  /** Kinds whose subjects are final: plain objects and wildcards. */
-  readonly direct: EdgeKind[] = []
+  /** The kinds of edge that grant the node directly, because their subject is a plain object or a wildcard. */
+  readonly directKinds: EdgeKind[] = []
   readonly hops: Hop[] = []
   readonly operands: Operand[] = []
+  /** Whether an object satisfies this node at itself, as with the schema's `self` keyword. */
   self = false
 
   constructor(
     readonly id: number,
     readonly type: string,
     readonly typeId: number,
-    /** The member that this node is, or is part of. */
+    /** The relation or permission that this node is, or is a subexpression of. */
     readonly member: Member | undefined,
   ) {}
 }
 
-/** Merging saves a step at every object, but without a bound a chain of permissions would make plans quadratic. */
-const MOST_MERGED_MEMBERS = 24
-const MOST_PLAN_STEPS = 5_000_000
+/**
+ * Merging saves a step at every object. Without this limit, a long chain of permissions would make the plan quadratic.
+ */
+const MAX_MERGED_MEMBERS = 24
+const MAX_PLAN_STEPS = 5_000_000
 
-/** A schema as the evaluator reads it: nodes over integers, with unions of unions merged into one node. */
+/** The compiled form of one schema. It does not change once it is built, and all requests at that schema share it. */
 export class Plan {
   readonly nodes: PlanNode[] = []
   private readonly named = new Map<string, Map<string, PlanNode>>()
   private readonly kindsByRelation = new Map<string, readonly EdgeKind[]>()
-  private readonly nobody: PlanNode
+  private readonly emptyNode: PlanNode
   private steps = 0
 
   private constructor(
     readonly schema: Schema,
-    readonly vocabulary: Vocabulary,
+    readonly symbols: SymbolTable,
   ) {
-    this.nobody = this.addNode('', undefined)
+    this.emptyNode = this.addNode('', undefined)
   }
 
-  static *of(schema: Schema, vocabulary: Vocabulary): Work<Plan> {
-    const plan = new Plan(schema, vocabulary)
+  static *of(schema: Schema, symbols: SymbolTable): Coroutine<Plan> {
+    const plan = new Plan(schema, symbols)
     for (const { name, members } of schema.definitions.values()) {
       plan.named.set(name, new Map([...members].map(([key, member]) => [key, plan.addNode(name, member)])))
       yield
@@ -77,7 +102,7 @@ export class Plan {
     return plan
   }
 
-  /** The node of a relation or permission. Throws if the schema has none of that name. */
+  /** Returns the node of a relation or permission. Throws if the schema has none of that name. */
   node(type: string, name: string): PlanNode {
     const node = this.named.get(type)?.get(name)
     if (!node) requireMember(this.schema, type, name)
@@ -91,7 +116,7 @@ export class Plan {
     let kinds = this.kindsByRelation.get(key)
     if (!kinds) {
       const each = relation.allowed.map(({ type, relation: subjectRelation, wildcard }) =>
-        this.vocabulary.kind({
+        this.symbols.kind({
           resourceType,
           relation: relation.name.text,
           subjectType: type.text,
@@ -106,20 +131,20 @@ export class Plan {
   }
 
   private addNode(type: string, member: Member | undefined): PlanNode {
-    const node = new PlanNode(this.nodes.length, type, type ? this.vocabulary.typeId(type) : 0, member)
+    const node = new PlanNode(this.nodes.length, type, type ? this.symbols.typeId(type) : 0, member)
     this.nodes.push(node)
     return node
   }
 
   private fill(node: PlanNode, definition: Definition, expr: Expr): void {
     if (expr.kind === 'intersection' || expr.kind === 'exclusion') {
-      node.operator = 'all'
+      node.operator = 'and'
       for (const [index, operand] of expr.of.entries()) {
         const negated = expr.kind === 'exclusion' && index > 0
         node.operands.push({ node: this.nodeFor(node, definition, operand), negated })
       }
     } else if (expr.kind === 'arrow' && expr.operator === 'all') {
-      node.operator = 'every'
+      node.operator = 'allArrow'
       this.addArrow(node, definition, expr)
     } else this.addAlternative(node, definition, expr)
   }
@@ -134,7 +159,7 @@ export class Plan {
   private addAlternative(node: PlanNode, definition: Definition, root: Expr): void {
     const alternatives = [root]
     for (const expr of alternatives) {
-      this.spend(1)
+      this.countSteps(1)
       switch (expr.kind) {
         case 'nil':
           break
@@ -163,8 +188,8 @@ export class Plan {
     const { member } = named
     assert(member, 'a named node has a member')
     if (node.members.includes(named)) return
-    if (member.kind === 'permission' && member.expr.kind === 'union') this.spend(member.expr.of.length)
-    if (node.members.length >= MOST_MERGED_MEMBERS || (member.kind === 'permission' && !isPlainUnion(member.expr))) {
+    if (member.kind === 'permission' && member.expr.kind === 'union') this.countSteps(member.expr.of.length)
+    if (node.members.length >= MAX_MERGED_MEMBERS || (member.kind === 'permission' && !isPlainUnion(member.expr))) {
       node.operands.push({ node: named, negated: false })
       return
     }
@@ -175,8 +200,8 @@ export class Plan {
 
   private addRelation(node: PlanNode, relation: Relation): void {
     for (const kind of this.kindsOf(node.type, relation)) {
-      this.spend(1)
-      if (kind.subjectRelation === '') node.direct.push(kind)
+      this.countSteps(1)
+      if (kind.subjectRelation === '') node.directKinds.push(kind)
       else node.hops.push({ kind, target: this.node(kind.subjectType, kind.subjectRelation) })
     }
   }
@@ -185,21 +210,21 @@ export class Plan {
     const relation = definition.members.get(via.text)
     assert(relation?.kind === 'relation', 'an arrow starts at a relation')
     for (const kind of this.kindsOf(definition.name, relation)) {
-      this.spend(1)
+      this.countSteps(1)
       const reached = this.named.get(kind.subjectType)?.get(target.text)
-      // An object whose type lacks the target says no, which matters only when all must say yes.
-      if (reached || node.operator === 'every') node.hops.push({ kind, target: reached ?? this.nobody })
+      // An object whose type lacks the target counts as no. A union can skip it, but `.all()` must see it.
+      if (reached || node.operator === 'allArrow') node.hops.push({ kind, target: reached ?? this.emptyNode })
     }
   }
 
-  private spend(steps: number): void {
+  private countSteps(steps: number): void {
     this.steps += steps
-    if (this.steps <= MOST_PLAN_STEPS) return
-    throw new CloveError('resource_exhausted', `the schema's permissions expand to more than ${MOST_PLAN_STEPS} steps`)
+    if (this.steps <= MAX_PLAN_STEPS) return
+    throw new CloveError('resource_exhausted', `the schema's permissions expand to more than ${MAX_PLAN_STEPS} steps`)
   }
 }
 
-/** Whether an expression is made of alternatives alone, so that merging it into another union adds no nodes. */
+/** Whether an expression has no intersection, exclusion or `.all()`, so that it can be merged into a union's node. */
 function isPlainUnion(expr: Expr): boolean {
   if (expr.kind === 'union') return expr.of.every(isPlainUnion)
   if (expr.kind === 'arrow') return expr.operator !== 'all'

@@ -1,44 +1,51 @@
+// The inputs and outputs of the evaluator: the queries that it answers, and the scope that it answers them in.
+
 import type { GraphReader } from '../graph/reader.js'
 import type { JsonObject } from '../model/json.js'
 import type { ObjectRef, Subject } from '../model/relationship.js'
 import type { Plan } from './plan.js'
 
-/** What an evaluation runs against. */
-export interface Scope {
+/** What a query is evaluated against: one schema's plan, and one view of the graph. */
+export interface EvaluationScope {
   readonly plan: Plan
   readonly reader: GraphReader
-  /** The reading of the clock by which the reader judges expiry. */
+  /** The view's clock reading, which decides what has expired. */
   readonly nowMs: number
-  /** How many relationships a path may cross, through arrows and subject sets, before it is given up as an error. */
+  /**
+   * How many relationships a path may follow, through arrows and subject sets. An answer that needs more is an error.
+   */
   readonly maxDepth: number
 }
 
-export interface PermissionsQuestion {
+export interface PermissionsQuery {
   readonly resource: ObjectRef
   readonly subject: Subject
   readonly context?: JsonObject
 }
 
-export interface CheckQuestion extends PermissionsQuestion {
+export interface CheckQuery extends PermissionsQuery {
   readonly permission: string
 }
 
 export interface Parent {
   readonly object: ObjectRef
-  /** The relations that lead up to it, any number of times. If empty, those that the schema's arrows start from. */
+  /**
+   * The relations that lead from a resource up to the parent, in any number of steps. If it is empty, the relations
+   * that the schema's arrows start from are used.
+   */
   readonly via: readonly string[]
 }
 
-export interface ResourcesQuestion {
+export interface ResourcesQuery {
   readonly resourceType: string
   readonly permission: string
   readonly subject: Subject
   readonly context?: JsonObject
-  /** Keeps only this object and what lies under it. */
+  /** Limits the results to this object and the objects under it. */
   readonly within?: Parent
 }
 
-export interface SubjectsQuestion {
+export interface SubjectsQuery {
   readonly resource: ObjectRef
   readonly permission: string
   readonly subjectType: string
@@ -48,23 +55,25 @@ export interface SubjectsQuestion {
   readonly withoutWildcard?: boolean
 }
 
-export interface ExpandQuestion {
+export interface ExpandQuery {
   readonly resource: ObjectRef
   readonly permission: string
 }
 
 export type Answer =
   | { readonly kind: 'yes' | 'no' }
-  /** It depends on caveat parameters that were not given. Their names are sorted. */
+  /** The answer depends on caveat parameters that were not given. `missing` holds their names, sorted. */
   | { readonly kind: 'conditional'; readonly missing: readonly string[] }
 
 export const YES_ANSWER: Answer = Object.freeze({ kind: 'yes' })
 export const NO_ANSWER: Answer = Object.freeze({ kind: 'no' })
 
 /** One result of a lookup. Its answer is never no. */
-export interface Found {
+export interface LookupMatch {
   readonly id: string
   readonly answer: Answer
-  /** On the wildcard alone: the ids that it does not cover, each with whether it is excluded for certain. */
-  readonly excluded?: readonly Found[]
+  /**
+   * Set only on the wildcard: the subjects that it does not cover. An answer of yes here means "certainly excluded".
+   */
+  readonly excluded?: readonly LookupMatch[]
 }

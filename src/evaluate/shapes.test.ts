@@ -1,10 +1,10 @@
 import { describe, expect, test } from 'vitest'
-import { question, rel, testEngine } from '../../test/support/engine.js'
+import { parseQuery, rel, testEngine } from '../../test/support/engine.js'
 import { times } from '../../test/support/seeded.js'
 import { Graph } from '../graph/graph.js'
 import { ResidentReader } from '../graph/resident-reader.js'
-import { Vocabulary } from '../graph/symbol-table.js'
-import { finish } from '../model/concurrency/coroutine.js'
+import { SymbolTable } from '../graph/symbol-table.js'
+import { runToCompletion } from '../model/concurrency/coroutine.js'
 import { compileSchema } from '../schema/compile.js'
 import { check, checkMany } from './check/check.js'
 import { lookupResources } from './lookup/lookup-resources.js'
@@ -25,8 +25,8 @@ definition folder {
 
 /** A scope that counts how often the graph is read, which is how these tests see cost without a clock. */
 function counted(lines) {
-  const plan = finish(Plan.of(compileSchema(SCHEMA), new Vocabulary()))
-  const graph = new Graph(plan.vocabulary, 0)
+  const plan = runToCompletion(Plan.of(compileSchema(SCHEMA), new SymbolTable()))
+  const graph = new Graph(plan.symbols, 0)
   for (const line of lines) graph.add(rel(line), 0)
   const reader = new ResidentReader(graph, { revision: 0, nowMs: 0 })
   let reads = 0
@@ -36,7 +36,7 @@ function counted(lines) {
   }
   return (run, asked) => {
     reads = 0
-    return { result: finish(run({ plan, reader, maxDepth: 1000 }, asked)), reads }
+    return { result: runToCompletion(run({ plan, reader, maxDepth: 1000 }, asked)), reads }
   }
 }
 const ann = { type: 'user', id: 'ann', relation: '' }
@@ -66,7 +66,7 @@ describe.each([
     for (const ask of [db.check, db.resources, db.subjects]) {
       await expect(ask(`${target}@user:ann`)).rejects.toMatchObject({ code: 'depth_exceeded' })
     }
-    const bottomUp = [600, 1, 0].map((n) => question(`${target.replace('0', n)}@user:ann`))
+    const bottomUp = [600, 1, 0].map((n) => parseQuery(`${target.replace('0', n)}@user:ann`))
     const { value } = await db.engine.checkMany(bottomUp)
     expect(value.map((result) => result.kind ?? result.code)).toEqual(['yes', 'yes', 'depth_exceeded'])
   })
@@ -103,10 +103,10 @@ describe('cost grows with the size of the graph, not with its paths', () => {
     ['a diamond lattice under .all', [...layers, ...bottom], 'folder:a0#unanimous', 'yes', 122],
   ])('%s', (_, lines, target, answer, resourceCount) => {
     const ask = counted([...lines, 'group:g1#member@user:bob[open:{"today":false}]'])
-    const { resource, permission } = question(`${target}@user:ann`)
+    const { resource, permission } = parseQuery(`${target}@user:ann`)
     const runs = [
-      ask(check, question(`${target}@user:ann`)),
-      ask(check, question(`${target}@user:bob`)),
+      ask(check, parseQuery(`${target}@user:ann`)),
+      ask(check, parseQuery(`${target}@user:bob`)),
       ask(lookupResources, { resourceType: resource.type, permission, subject: ann }),
       ask(lookupSubjects, { resource, permission, subjectType: 'user', subjectRelation: '' }),
     ]
@@ -126,17 +126,17 @@ test('a wide fan-out is walked from the smaller side', () => {
     ['folder:shared#view@user:u17', 'yes'],
     ['folder:shared#view@user:out', 'no'],
   ]) {
-    const { result, reads } = ask(check, question(text))
+    const { result, reads } = ask(check, parseQuery(text))
     expect([result.kind, reads < 300], text).toEqual([answer, true])
   }
 })
 
 test('the items of a bulk check share their work', () => {
   const ask = counted([...folderChain(200), ...times(100, (n) => `folder:leaf${n}#parent@folder:f0`)])
-  const one = ask(check, question('folder:leaf0#view@user:ann'))
+  const one = ask(check, parseQuery('folder:leaf0#view@user:ann'))
   const many = ask(
     checkMany,
-    times(100, (n) => question(`folder:leaf${n}#view@user:ann`)),
+    times(100, (n) => parseQuery(`folder:leaf${n}#view@user:ann`)),
   )
   expect(many.result).toEqual(times(100, () => ({ kind: 'yes' })))
   expect(many.reads).toBeLessThan(3 * one.reads)
@@ -149,7 +149,7 @@ test('a cycle through an exclusion is an error, never yes', async () => {
     'folder:a#viewer@user:ann',
     'folder:b#viewer@user:ann',
   ])
-  const expand = () => db.engine.expand(question('folder:a#contrary@user:ann'))
+  const expand = () => db.engine.expand(parseQuery('folder:a#contrary@user:ann'))
   for (const ask of [db.check, db.resources, db.subjects, expand]) {
     await expect(ask('folder:a#contrary@user:ann')).rejects.toMatchObject({ code: 'exclusion_cycle' })
   }

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { seeded, times } from '../../test/support/seeded.js'
-import { finish } from '../model/concurrency/coroutine.js'
-import { ownId, sortedBy } from './sort.js'
+import { runToCompletion } from '../model/concurrency/coroutine.js'
+import { idOfItem, sortedBy } from './sort.js'
 
 test.for([0, 1, 13, 200, 2048, 5000])('%i ids sort as by comparison, and equal ones keep their order', (count) => {
   const below = seeded(count + 1)
@@ -10,7 +10,7 @@ test.for([0, 1, 13, 200, 2048, 5000])('%i ids sort as by comparison, and equal o
       place,
       id: times(1 + below(14), () => pieces[below(pieces.length)]).join(''),
     }))
-    expect(finish(sortedBy([...items], ownId))).toEqual(
+    expect(runToCompletion(sortedBy([...items], idOfItem))).toEqual(
       items.toSorted((a, b) => (a.id < b.id ? -1 : Number(a.id > b.id))),
     )
   }

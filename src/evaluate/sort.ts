@@ -1,16 +1,19 @@
-import type { Work } from '../model/concurrency/coroutine.js'
+// Sorts items by id in steps that can be paused. One call of `Array.prototype.sort` on a long list would block every
+// other request.
+
+import type { Coroutine } from '../model/concurrency/coroutine.js'
 
 const RUN_LENGTH = 2048
-/** Six ASCII characters and a place in a run fill the 53 bits of a number. */
+/** Six ASCII characters (42 bits) and an index in a run (11 bits) fill the 53 bits that a number holds exactly. */
 const KEY_CHARACTERS = 6
-const MOST_COMPARED = 12
+const MAX_COMPARISON_SORT = 12
 
 /**
- * Sorts by the characters of each id from `offset` on, packed into numbers, which the runtime sorts without calling
- * back. Ids that tie on those are sorted by their next ones.
+ * Sorts up to RUN_LENGTH items whose ids are equal before `offset`. It packs the next few characters of each id into a
+ * number, since V8 sorts a typed array without calling a comparison function. Ties are then sorted by later characters.
  */
 function sortRun<T>(items: readonly T[], idOf: (item: T) => string, offset: number): T[] {
-  if (items.length <= MOST_COMPARED)
+  if (items.length <= MAX_COMPARISON_SORT)
     return items.toSorted((a, b) => (idOf(a) < idOf(b) ? -1 : idOf(a) > idOf(b) ? 1 : 0))
   const ids = items.map(idOf)
   let shared = ids[0].length
@@ -21,11 +24,11 @@ function sortRun<T>(items: readonly T[], idOf: (item: T) => string, offset: numb
   }
   if (ids.every(({ length }) => length <= shared)) return [...items]
   const keys = new Float64Array(ids.length)
-  for (let place = 0; place < ids.length; place++) {
-    const id = ids[place]
+  for (let index = 0; index < ids.length; index++) {
+    const id = ids[index]
     let key = 0
     for (let at = shared; at < shared + KEY_CHARACTERS; at++) key = key * 128 + (at < id.length ? id.charCodeAt(at) : 0)
-    keys[place] = key * RUN_LENGTH + place
+    keys[index] = key * RUN_LENGTH + index
   }
   keys.sort()
   const result: T[] = []
@@ -37,7 +40,7 @@ function sortRun<T>(items: readonly T[], idOf: (item: T) => string, offset: numb
   return result
 }
 
-export const ownId = ({ id }: { readonly id: string }): string => id
+export const idOfItem = ({ id }: { readonly id: string }): string => id
 
 /** Merges the two sorted runs that begin at `start`. */
 function* merge<T>(
@@ -46,8 +49,8 @@ function* merge<T>(
   start: number,
   length: number,
   idOf: (item: T) => string,
-): Work<void> {
-  const [middle, end] = [start + length, start + 2 * length].map((place) => Math.min(place, from.length))
+): Coroutine<void> {
+  const [middle, end] = [start + length, start + 2 * length].map((index) => Math.min(index, from.length))
   for (let at = start, left = start, right = middle; at < end; at++) {
     const takeLeft = right === end || (left < middle && idOf(from[left]) <= idOf(from[right]))
     into[at] = takeLeft ? from[left++] : from[right++]
@@ -55,11 +58,8 @@ function* merge<T>(
   }
 }
 
-/**
- * A stable sort by ASCII ids that can be paused, as sorting a long list at once would hold up every other request.
- * It spoils `items`, so as to need only one more array of their size.
- */
-export function* sortedBy<T>(items: T[], idOf: (item: T) => string): Work<T[]> {
+/** A stable merge sort by ASCII id. It overwrites `items` as scratch space, so use only the array that it returns. */
+export function* sortedBy<T>(items: T[], idOf: (item: T) => string): Coroutine<T[]> {
   yield
   if (items.length <= RUN_LENGTH) return sortRun(items, idOf, 0)
   let [from, into] = [new Array<T>(items.length), items]

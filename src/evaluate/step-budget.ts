@@ -1,28 +1,30 @@
-import type { Conditions } from './caveat-evaluator.js'
+// Decides how often the evaluator's loops yield. Counting steps is much cheaper than reading the clock at each one.
+
+import type { CaveatEvaluator } from './caveat-evaluator.js'
 
 const STEPS_PER_CAVEAT = 32
 
-/** Tells a loop when it has done enough to yield. */
-export class Pace {
+/** Counts the steps of a loop, and says when it should yield. Running a caveat counts as many steps. */
+export class StepBudget {
   private steps = 0
-  private dueAt: number
+  private yieldAt: number
 
   constructor(
-    private readonly stepsPerTurn: number,
-    private readonly conditions?: Conditions,
+    private readonly stepsPerYield: number,
+    private readonly caveatEvaluator?: CaveatEvaluator,
   ) {
-    this.dueAt = this.spent() + stepsPerTurn
+    this.yieldAt = this.spent() + stepsPerYield
   }
 
-  /** Counts work, and says whether to yield now. */
-  step(count = 1): boolean {
+  /** Counts steps, and returns true if the caller should yield now. */
+  spend(count = 1): boolean {
     this.steps += count
-    if (this.spent() < this.dueAt) return false
-    this.dueAt = this.spent() + this.stepsPerTurn
+    if (this.spent() < this.yieldAt) return false
+    this.yieldAt = this.spent() + this.stepsPerYield
     return true
   }
 
   private spent(): number {
-    return this.steps + (this.conditions?.evaluated ?? 0) * STEPS_PER_CAVEAT
+    return this.steps + (this.caveatEvaluator?.evaluationCount ?? 0) * STEPS_PER_CAVEAT
   }
 }

@@ -1,12 +1,14 @@
+// Stores the caveats of edges outside the JavaScript heap, so that an edge needs only an integer to refer to one.
+
 import type { CaveatRef } from '../model/relationship.js'
-import { NameTable } from './intern-table.js'
+import { InternTable } from './intern-table.js'
 
-const MOST_PARSED_CHARACTERS = 4_000_000
-const LEAST_CHARGED_CHARACTERS = 100
+const MAX_PARSED_CHARACTERS = 4_000_000
+const MIN_CHARGED_CHARACTERS = 100
 
-/** Interns caveats with their stored contexts as JSON text, and keeps some of them parsed. */
+/** Interns each caveat name with its stored context, as JSON text. A bounded cache keeps the ones in use parsed. */
 export class CaveatTable {
-  private readonly texts = new NameTable()
+  private readonly texts = new InternTable()
   private readonly parsed = new Map<number, CaveatRef>()
   private parsedCharacters = 0
 
@@ -28,12 +30,12 @@ export class CaveatTable {
   private parse(handle: number): CaveatRef {
     const text = this.texts.textOf(handle)
     const caveat: CaveatRef = JSON.parse(text)
-    if (this.parsedCharacters > MOST_PARSED_CHARACTERS) {
+    if (this.parsedCharacters > MAX_PARSED_CHARACTERS) {
       this.parsed.clear()
       this.parsedCharacters = 0
     }
     this.parsed.set(handle, caveat)
-    this.parsedCharacters += Math.max(text.length, LEAST_CHARGED_CHARACTERS)
+    this.parsedCharacters += Math.max(text.length, MIN_CHARGED_CHARACTERS)
     return caveat
   }
 }

@@ -1,36 +1,45 @@
+// The indexes over the edge records of the in-memory graph. They hold every version of each relationship;
+// ResidentReader decides which one a view sees.
+
 import { ResourceLists, SubjectLists } from './edge-lists.js'
 import { type EdgeRecords, HASHED, KIND, NEXT_FROM, RESOURCE, SUBJECT, TRAITS } from './edge-records.js'
 import { hashPair } from './hash.js'
 import { HashIndex, NO_SLOT } from './hash-index.js'
-import type { NameTable } from './intern-table.js'
+import type { InternTable } from './intern-table.js'
 import { type Edge, NONE, type ObjectHandle } from './reader.js'
 
-/** A list this short is scanned. Most are, which spares them the memory and the cache miss of a hash. */
-const MOST_SCANNED = 4
+/**
+ * Lists up to this length are scanned and not hashed. Most lists are this short, which saves memory and cache misses.
+ */
+const MAX_LINEAR_SCAN = 4
 
 function hashKey(resource: ObjectHandle, kind: number, subject: ObjectHandle): number {
   return hashPair(hashPair(resource, kind), subject)
 }
 
 /**
- * The three ways to reach an edge: from its resource, from its subject, and by its whole key.
- * The versions of one relationship lie side by side in the resource's list, newest first, so they need no links.
+ * Finds edges in three ways: by resource, by subject, and by whole key.
+ *
+ * The versions of one relationship are always adjacent in the resource's list, newest first, so an edge needs no
+ * separate pointer to its previous version.
  */
 export class EdgeIndex {
   readonly from: ResourceLists
   readonly to: SubjectLists
-  /** The newest version of each relationship in a list that is, or has been, long. */
+  /**
+   * Finds the newest version of a relationship in one probe. It covers only resource lists that are or have been long.
+   */
   readonly byKey = new HashIndex()
 
   constructor(
     private readonly records: EdgeRecords,
-    objects: NameTable,
+    objects: InternTable,
   ) {
     this.from = new ResourceLists(records, objects)
     this.to = new SubjectLists(records)
   }
 
-  newest(resource: ObjectHandle, kind: number, subject: ObjectHandle): Edge {
+  newestVersion(resource: ObjectHandle, kind: number, subject: ObjectHandle): Edge {
     const { words } = this.records
     let edge = this.from.first(resource, kind)
     if (words[edge + TRAITS] & HASHED) return this.probe(resource, kind, subject)
@@ -38,7 +47,7 @@ export class EdgeIndex {
     return edge
   }
 
-  older(edge: Edge): Edge {
+  previousVersion(edge: Edge): Edge {
     const { words } = this.records
     const next = words[edge + NEXT_FROM]
     return next !== NONE && words[next + SUBJECT] === words[edge + SUBJECT] ? next : NONE
@@ -48,7 +57,7 @@ export class EdgeIndex {
   insert(edge: Edge, replaced: Edge): void {
     const { words } = this.records
     const head = this.from.first(words[edge + RESOURCE], words[edge + KIND])
-    if (words[head + TRAITS] & HASHED || this.hashIfFull(head)) {
+    if (words[head + TRAITS] & HASHED || this.hashIfTooLong(head)) {
       words[edge + TRAITS] |= HASHED
       const hash = this.hashOf(edge)
       if (replaced === NONE) this.byKey.add(hash, edge)
@@ -61,9 +70,9 @@ export class EdgeIndex {
   remove(edge: Edge): void {
     const slot = this.records.words[edge + TRAITS] & HASHED ? this.byKey.slotOf(this.hashOf(edge), edge) : NO_SLOT
     if (slot !== NO_SLOT) {
-      const older = this.older(edge)
-      if (older === NONE) this.byKey.removeAt(slot)
-      else this.byKey.setAt(slot, older)
+      const previousVersion = this.previousVersion(edge)
+      if (previousVersion === NONE) this.byKey.removeAt(slot)
+      else this.byKey.setAt(slot, previousVersion)
     }
     this.from.unlink(edge)
     this.to.unlink(edge)
@@ -81,12 +90,12 @@ export class EdgeIndex {
     return NONE
   }
 
-  /** Moves a scanned list into the hash if it has no room for another edge, and returns whether it did. */
-  private hashIfFull(head: Edge): boolean {
+  /** Adds a list's edges to `byKey` if one more edge would make it too long to scan. Returns whether it did. */
+  private hashIfTooLong(head: Edge): boolean {
     const { words } = this.records
     let length = 0
     for (let edge = head; edge !== NONE; edge = words[edge + NEXT_FROM]) length++
-    if (length < MOST_SCANNED) return false
+    if (length < MAX_LINEAR_SCAN) return false
     for (let edge = head, newer = NONE; edge !== NONE; newer = edge, edge = words[edge + NEXT_FROM]) {
       words[edge + TRAITS] |= HASHED
       if (words[edge + SUBJECT] !== words[newer + SUBJECT]) this.byKey.add(this.hashOf(edge), edge)

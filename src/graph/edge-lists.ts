@@ -1,3 +1,6 @@
+// The graph's adjacency lists. They are intrusive linked lists: the pointers are fields of the edge records, so a list
+// takes no memory of its own. Each edge is in two lists, one of its resource and one of its subject.
+
 import {
   type EdgeRecords,
   KIND,
@@ -10,10 +13,13 @@ import {
 } from './edge-records.js'
 import { hashPair } from './hash.js'
 import { HashIndex, NO_SLOT } from './hash-index.js'
-import { ATTACHMENT, type NameTable } from './intern-table.js'
+import { type InternTable, OWNER_DATA } from './intern-table.js'
 import { type Edge, NONE, type ObjectHandle } from './reader.js'
 
-/** Threads the edges that share a kind and one end into doubly linked lists. A head's previous is 0 or less. */
+/**
+ * Links the edges that share a kind and one end into a doubly linked list. Subclasses decide how the head of a list is
+ * found. The `previous` field of a head is 0 or negative.
+ */
 abstract class EdgeLists {
   constructor(
     protected readonly records: EdgeRecords,
@@ -21,10 +27,12 @@ abstract class EdgeLists {
     private readonly previousField: number,
   ) {}
 
-  /** Makes `edge` the head in place of `head`. NONE for `head` starts a list, and for `edge` ends one. */
+  /**
+   * Makes `edge` the head in place of `head`. If `head` is NONE the list is new, and if `edge` is NONE it is now empty.
+   */
   protected abstract replaceHead(head: Edge, edge: Edge): void
 
-  /** Puts an edge just ahead of `successor`, which is NONE only if the list is empty. */
+  /** Inserts an edge just before `successor`, which may be NONE only if the list is empty. */
   link(edge: Edge, successor: Edge): void {
     const { words } = this.records
     const previous = successor === NONE ? NONE : words[successor + this.previousField]
@@ -46,13 +54,16 @@ abstract class EdgeLists {
 }
 
 /**
- * The lists from each resource. Its record points at one head, and each head at the next, negated, in its unused
- * previous field. A resource's edges are mostly written together, so this reads few lines of memory beyond them.
+ * The lists of outgoing edges, one for each resource and edge kind.
+ *
+ * The heads of one resource form a chain. The resource's record points at the first head, and each head holds the next
+ * one, negated, in its otherwise unused `previous` field. A resource's edges are usually written together and so lie
+ * close in memory, which makes this chain cheaper to follow than a hash lookup.
  */
 export class ResourceLists extends EdgeLists {
   constructor(
     records: EdgeRecords,
-    private readonly objects: NameTable,
+    private readonly objects: InternTable,
   ) {
     super(records, NEXT_FROM, PREVIOUS_FROM)
   }
@@ -60,14 +71,14 @@ export class ResourceLists extends EdgeLists {
   first(resource: ObjectHandle, kind: number): Edge {
     if (resource <= 0) return NONE
     const { words } = this.records
-    let head = this.objects.words[resource + ATTACHMENT]
+    let head = this.objects.words[resource + OWNER_DATA]
     while (head !== NONE && words[head + KIND] !== kind) head = 0 - words[head + PREVIOUS_FROM]
     return head
   }
 
   protected replaceHead(head: Edge, edge: Edge): void {
     const { words } = this.records
-    const anchor = words[(head || edge) + RESOURCE] + ATTACHMENT
+    const anchor = words[(head || edge) + RESOURCE] + OWNER_DATA
     const replacement = edge || 0 - words[head + PREVIOUS_FROM]
     let before = this.objects.words[anchor]
     if (before === head) {
@@ -79,7 +90,10 @@ export class ResourceLists extends EdgeLists {
   }
 }
 
-/** The lists to each subject. Their heads lie far apart in memory, so a hash finds one sooner than a chain would. */
+/**
+ * The lists of incoming edges, one for each subject and edge kind. A subject's edges lie far apart in memory, so the
+ * heads are found through a hash index and not a chain.
+ */
 export class SubjectLists extends EdgeLists {
   readonly heads = new HashIndex()
 

@@ -1,14 +1,18 @@
-import { finish, type Work } from '../model/concurrency/coroutine.js'
-import { enlarged } from './int-list.js'
+// The memory layout of edges. An edge is one version of one relationship, stored as ten 32-bit words in a shared typed
+// array. This keeps the graph off the JavaScript heap, and out of the way of the garbage collector.
+
+import { type Coroutine, runToCompletion } from '../model/concurrency/coroutine.js'
+import { growArray } from './int-list.js'
 import { type Edge, NONE } from './reader.js'
 
-// The words of one record. An edge is the position of its record.
+// The offsets of a record's fields. An `Edge` is the index of its record's first word, so a field is read as
+// `words[edge + SUBJECT]`.
 export const RESOURCE = 0
 export const SUBJECT = 1
 export const KIND = 2
 export const CREATED = 3
 export const DELETED = 4
-/** The caveat's handle, above the flags EXPIRES and HASHED. */
+/** The caveat's handle, shifted left by FLAG_BITS. The low bits hold the flags EXPIRES and HASHED. */
 export const TRAITS = 5
 export const NEXT_FROM = 6
 export const NEXT_TO = 7
@@ -19,36 +23,41 @@ export const RECORD_WORDS = 10
 export const EXPIRES = 1
 export const HASHED = 2
 export const FLAG_BITS = 2
-/** The DELETED stamp of an edge that is still there. */
-export const ALIVE = 2 ** 31 - 1
+/** The value of the DELETED field while the edge is live. */
+export const NOT_DELETED = 2 ** 31 - 1
 
-export const MOST_EDGES = 200_000_000
+export const MAX_EDGES = 200_000_000
 
-/** The memory of all edges. A free record has no kind, and the record at NONE is all zeros. */
+/**
+ * Allocates and frees edge records. A free record has kind 0, and the record at NONE is all zeros, so it is safe to
+ * read. `words` is replaced when the array grows: never keep it across a pause or an allocation.
+ */
 export class EdgeRecords {
   words: Int32Array = new Int32Array(16 * RECORD_WORDS)
   /** One past the last record ever used. */
   end = RECORD_WORDS
   size = 0
-  /** Stamps count revisions from here, so that they fit 32 bits however long the log grows. */
+  /**
+   * CREATED and DELETED are stored relative to this revision, so that they fit in 32 bits however long the log grows.
+   */
   baseRevision = 0
   private expiries = new Float64Array(0)
   private firstFree: Edge = NONE
 
-  hasRoomFor(count: number): boolean {
+  hasCapacityFor(count: number): boolean {
     return (1 + this.size + count) * RECORD_WORDS <= this.words.length
   }
 
-  *makeRoomFor(count: number): Work<void> {
-    if (!this.hasRoomFor(count)) this.words = yield* enlarged(this.words, (1 + this.size + count) * RECORD_WORDS)
+  *reserve(count: number): Coroutine<void> {
+    if (!this.hasCapacityFor(count)) this.words = yield* growArray(this.words, (1 + this.size + count) * RECORD_WORDS)
   }
 
   allocate(): Edge {
     let edge = this.firstFree
     if (edge !== NONE) this.firstFree = this.words[edge + NEXT_FROM]
     else {
-      if (this.size >= MOST_EDGES) throw new RangeError(`the graph cannot hold more than ${MOST_EDGES} relationships`)
-      if (!this.hasRoomFor(1)) finish(this.makeRoomFor(1))
+      if (this.size >= MAX_EDGES) throw new RangeError(`the graph cannot hold more than ${MAX_EDGES} relationships`)
+      if (!this.hasCapacityFor(1)) runToCompletion(this.reserve(1))
       edge = this.end
       this.end += RECORD_WORDS
     }
@@ -76,13 +85,13 @@ export class EdgeRecords {
     this.expiries[edge / RECORD_WORDS] = expiresAtMs
   }
 
-  /** Counts stamps from a later revision. Nobody may read an earlier one afterwards. */
+  /** Moves `baseRevision` forward. No view before `revision` may be read afterwards. */
   rebase(revision: number): void {
     const { words } = this
     const shift = revision - this.baseRevision
     for (let edge = RECORD_WORDS; edge < this.end; edge += RECORD_WORDS) {
       words[edge + CREATED] = Math.max(0, words[edge + CREATED] - shift)
-      if (words[edge + DELETED] !== ALIVE) words[edge + DELETED] = Math.max(0, words[edge + DELETED] - shift)
+      if (words[edge + DELETED] !== NOT_DELETED) words[edge + DELETED] = Math.max(0, words[edge + DELETED] - shift)
     }
     this.baseRevision = revision
   }

@@ -1,14 +1,14 @@
 import { expect, test } from 'vitest'
 import { rel } from '../../test/support/engine.js'
 import { seeded, times } from '../../test/support/seeded.js'
-import { finish } from '../model/concurrency/coroutine.js'
+import { runToCompletion } from '../model/concurrency/coroutine.js'
 import { Graph } from './graph.js'
 import { ResidentReader } from './resident-reader.js'
-import { Vocabulary } from './symbol-table.js'
+import { SymbolTable } from './symbol-table.js'
 
 function setUp(firstRevision = 0) {
-  const graph = new Graph(new Vocabulary(), firstRevision)
-  const kind = graph.vocabulary.kind({
+  const graph = new Graph(new SymbolTable(), firstRevision)
+  const kind = graph.symbols.kind({
     resourceType: 'doc',
     relation: 'viewer',
     subjectType: 'user',
@@ -65,7 +65,7 @@ test.each([1, 2, 3])('every index shows each kept revision as it was, seed %i', 
     history.push([...current].map(([key, n]) => `${key} ${n}`).sort())
     if (below(10) === 0) {
       oldest += below(revision - oldest + 1)
-      finish(graph.reclaimDeleted(oldest))
+      runToCompletion(graph.reclaimDeleted(oldest))
     }
     const at = oldest + below(revision - oldest + 1)
     expect(seenAt(at, docs, users)).toEqual([history[at], history[at], history[at]])
@@ -80,7 +80,7 @@ test('memory stays flat under churn of ever new ids', () => {
     )
     for (const relationship of batch) graph.add(relationship, 2 * round + 1)
     for (const relationship of batch) graph.delete(relationship, 2 * round + 2)
-    finish(graph.reclaimDeleted(2 * round + 2))
+    runToCompletion(graph.reclaimDeleted(2 * round + 2))
     return [graph.records.end, graph.objects.usedBytes, graph.records.size, graph.objects.size]
   })
   expect(sizes.at(-1)).toEqual([sizes[0][0], sizes[0][1], 0, 0])
@@ -95,9 +95,9 @@ test('an edge vanishes at its instant, and reclaiming it uncovers no older versi
     [1, 1, 1],
     [0, 0, 0],
   ])
-  finish(graph.reclaimExpired(() => 4999))
+  runToCompletion(graph.reclaimExpired(() => 4999))
   expect(graph.records.size).toBe(2)
-  finish(graph.reclaimExpired(() => 5000))
+  runToCompletion(graph.reclaimExpired(() => 5000))
   expect([graph.records.size, counts(2, 5000), counts(1, 5000)]).toEqual([1, [0, 0, 0], [1, 1, 1]])
 })
 
@@ -109,7 +109,7 @@ test('revisions can pass 32 bits', () => {
     revision += 2 ** 30 + 5
     graph.add(rel('doc:a#viewer@user:brief'), revision - 1)
     graph.delete(rel('doc:a#viewer@user:brief'), revision)
-    finish(graph.reclaimDeleted(revision - 2))
+    runToCompletion(graph.reclaimDeleted(revision - 2))
     const seen = [2, 1, 0].map((back) => seenAt(revision - back, ['a'], ['kept', 'brief'])[0].length)
     expect(seen).toEqual([1, 2, 1])
   }

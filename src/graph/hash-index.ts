@@ -1,9 +1,12 @@
-import { finish, type Work } from '../model/concurrency/coroutine.js'
+// The hash table behind the graph's indexes. A `Map` would live on the JavaScript heap, and stops at 16 million
+// entries.
+
+import { type Coroutine, runToCompletion } from '../model/concurrency/coroutine.js'
 
 export const NO_SLOT = -1
-/** Past 70% full, runs of taken slots grow long. */
-const MOST_ENTRIES_PER_WORD = 0.35
-const WORDS_PER_TURN = 2 ** 13
+/** A load factor of 70%, as an entry takes two words. Above it, probe sequences grow long. */
+const MAX_ENTRIES_PER_WORD = 0.35
+const WORDS_PER_YIELD = 2 ** 13
 
 function place(words: Int32Array, hash: number, value: number): void {
   const mask = words.length - 2
@@ -19,12 +22,14 @@ function placeAll(words: Int32Array, pairs: Int32Array): void {
 }
 
 /**
- * Maps 32-bit hashes to non-zero integers, by open addressing in one typed array. It stores no keys:
- * the caller walks the slots that share a hash and tells the values apart. Adding or removing moves slots.
+ * Maps 32-bit hashes to non-zero integers, by linear probing in one typed array.
+ *
+ * It stores no keys. The caller visits the slots that share a hash, with `first` and `next`, and compares the keys
+ * itself. Adding or removing an entry invalidates all slot numbers.
  */
 export class HashIndex {
   size = 0
-  /** Pairs of hash and value. A slot is the position of its pair. */
+  /** Pairs of hash and value. A slot is the index of its pair's first word, and a value of 0 means that it is empty. */
   private words: Int32Array = new Int32Array(16)
   private mask = 14
 
@@ -44,7 +49,7 @@ export class HashIndex {
     this.words[slot + 1] = value
   }
 
-  /** The slot of a value that is known to be stored under this hash. */
+  /** Returns the slot of this value under this hash, or NO_SLOT. */
   slotOf(hash: number, value: number): number {
     let slot = this.first(hash)
     while (slot !== NO_SLOT && this.valueAt(slot) !== value) slot = this.next(slot)
@@ -52,21 +57,21 @@ export class HashIndex {
   }
 
   add(hash: number, value: number): void {
-    if (!this.hasRoomFor(1)) finish(this.makeRoomFor(1))
+    if (!this.hasCapacityFor(1)) runToCompletion(this.reserve(1))
     place(this.words, hash, value)
     this.size++
   }
 
-  hasRoomFor(count: number): boolean {
-    return this.size + count <= this.words.length * MOST_ENTRIES_PER_WORD
+  hasCapacityFor(count: number): boolean {
+    return this.size + count <= this.words.length * MAX_ENTRIES_PER_WORD
   }
 
-  *makeRoomFor(count: number): Work<void> {
-    while (!this.hasRoomFor(count)) {
+  *reserve(count: number): Coroutine<void> {
+    while (!this.hasCapacityFor(count)) {
       const old = this.words
       const words = new Int32Array(old.length * 2)
-      for (let start = 0; start < old.length; start += WORDS_PER_TURN) {
-        placeAll(words, old.subarray(start, start + WORDS_PER_TURN))
+      for (let start = 0; start < old.length; start += WORDS_PER_YIELD) {
+        placeAll(words, old.subarray(start, start + WORDS_PER_YIELD))
         yield
       }
       this.words = words
@@ -77,7 +82,7 @@ export class HashIndex {
   removeAt(slot: number): void {
     const { words, mask } = this
     let hole = slot
-    // Moving later entries back, instead of leaving a marker, keeps the table as good as new under churn.
+    // Backward-shift deletion: unlike tombstones, it keeps lookups fast however many entries come and go.
     for (let at = (slot + 2) & mask; words[at + 1] !== 0; at = (at + 2) & mask) {
       const displacement = (at - (words[at] & mask)) & mask
       if (displacement < ((at - hole) & mask)) continue

@@ -1,4 +1,6 @@
-// Users choose the ids, so they must not be able to predict which ones collide.
+// The graph's hash functions. They are seeded at random when the process starts: users choose object ids, and must not
+// be able to pick ones that collide.
+
 const [SEED, SECOND_SEED] = crypto.getRandomValues(new Int32Array(2))
 
 function mix(hash: number): number {
@@ -7,7 +9,7 @@ function mix(hash: number): number {
   return respread ^ (respread >>> 16)
 }
 
-/** Distinct integers get distinct hashes. */
+/** Distinct integers always get distinct hashes. */
 export function hashInt(value: number): number {
   return mix(value ^ SEED)
 }

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest'
 import { seeded } from '../../test/support/seeded.js'
-import { IntFlags } from './int-flag-map.js'
+import { IntFlagMap } from './int-flag-map.js'
 
 test('it behaves as a map of flags through each of its sizes', () => {
-  const [flags, expected, below] = [new IntFlags(), new Map(), seeded(1)]
+  const [flags, expected, below] = [new IntFlagMap(), new Map(), seeded(1)]
   const wrong = []
   for (let step = 0; step < 120_000; step++) {
     const [key, bit, other] = [below(step + 5) - 3, 1 << below(3), below(step + 5) - 3]

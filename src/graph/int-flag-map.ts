@@ -1,18 +1,23 @@
+// The "visited" set of graph walks, built to be cheap both for a handful of objects and for many millions.
+
 import { hashInt } from './hash.js'
 
-/** Up to this size a scan beats a hash, and most sets never grow past it. */
-const MOST_SCANNED = 16
-/** Past this size, a set is split, so that it never has one large table to copy. */
-const MOST_IN_ONE_TABLE = 8192
-const PART_BITS = 8
+/** Up to this size a linear scan is faster than hashing, and most maps never grow past it. */
+const MAX_LINEAR_SCAN = 16
+/** At this size the map is split into shards, so that growing never has to copy one large table. */
+const MAX_IN_ONE_TABLE = 8192
+const SHARD_BITS = 8
 
-/** Pairs of key and flags, by open addressing. A plain array is cheap to make, and a typed one to keep. */
+/**
+ * An open-addressing table of key and flags pairs. Small tables use a plain array, which is cheap to create. Shards use
+ * a typed array, which is cheap for the garbage collector.
+ */
 class FlagTable {
   size = 0
 
   constructor(public pairs: number[] | Int32Array) {}
 
-  /** The key's slot, or the free one where it would go. */
+  /** Returns the key's slot, or the free slot where it would go. */
   slotOf(key: number, hash: number): number {
     const { pairs } = this
     const mask = pairs.length - 2
@@ -40,15 +45,15 @@ class FlagTable {
   }
 }
 
-/** A set of integers, each with a few flag bits. Unlike a `Map`, it does not stop at 16 million. */
-export class IntFlags {
-  /** In the order of first arrival. */
+/** Maps integers to a few flag bits each. Unlike a `Map`, it is not limited to 16 million entries. */
+export class IntFlagMap {
+  /** The keys, in insertion order. */
   readonly keys: number[] = []
-  /** Beside the keys, until there are tables. */
+  /** The flags of `keys`, by position. Used only while the map is too small to have tables. */
   private readonly scannedFlags: number[] = []
   private tables: FlagTable[] | undefined = undefined
 
-  /** 0 for a key that is absent. */
+  /** Returns 0 if the key is absent. */
   get(key: number): number {
     const { tables } = this
     if (!tables) {
@@ -66,7 +71,7 @@ export class IntFlags {
     if (tables) {
       const hash = hashInt(key)
       const before = tableFor(tables, hash).add(key, hash, flags)
-      if (before === 0 && keys.push(key) === MOST_IN_ONE_TABLE) this.split()
+      if (before === 0 && keys.push(key) === MAX_IN_ONE_TABLE) this.shard()
       return before
     }
     const position = this.scanFor(key)
@@ -76,13 +81,13 @@ export class IntFlags {
       return before
     }
     keys.push(key)
-    if (scannedFlags.push(flags) > MOST_SCANNED)
-      this.moveTo([new FlagTable(new Array<number>(16 * MOST_SCANNED).fill(0))])
+    if (scannedFlags.push(flags) > MAX_LINEAR_SCAN)
+      this.moveTo([new FlagTable(new Array<number>(16 * MAX_LINEAR_SCAN).fill(0))])
     return 0
   }
 
-  private split(): void {
-    this.moveTo(Array.from({ length: 2 ** PART_BITS }, () => new FlagTable(new Int32Array(256))))
+  private shard(): void {
+    this.moveTo(Array.from({ length: 2 ** SHARD_BITS }, () => new FlagTable(new Int32Array(256))))
   }
 
   private moveTo(tables: FlagTable[]): void {
@@ -102,5 +107,5 @@ export class IntFlags {
 }
 
 function tableFor(tables: readonly FlagTable[], hash: number): FlagTable {
-  return tables[(hash >>> (32 - PART_BITS)) & (tables.length - 1)]
+  return tables[(hash >>> (32 - SHARD_BITS)) & (tables.length - 1)]
 }

@@ -1,12 +1,17 @@
-import { finish, type Work } from '../model/concurrency/coroutine.js'
+// Growable arrays of 32-bit integers.
 
-const WORDS_PER_TURN = 2 ** 16
+import { type Coroutine, runToCompletion } from '../model/concurrency/coroutine.js'
 
-/** A copy of `words` with room for at least `length`. Pages that are never written take no memory. */
-export function* enlarged(words: Int32Array, length: number): Work<Int32Array> {
+const WORDS_PER_YIELD = 2 ** 16
+
+/**
+ * Copies `words` into an array that is at least twice as large, and at least `length` long, pausing as it goes. The
+ * spare room costs nothing until it is written, since the operating system maps pages lazily.
+ */
+export function* growArray(words: Int32Array, length: number): Coroutine<Int32Array> {
   const larger = new Int32Array(Math.max(length, words.length * 2))
-  for (let at = 0; at < words.length; at += WORDS_PER_TURN) {
-    larger.set(words.subarray(at, at + WORDS_PER_TURN), at)
+  for (let at = 0; at < words.length; at += WORDS_PER_YIELD) {
+    larger.set(words.subarray(at, at + WORDS_PER_YIELD), at)
     yield
   }
   return larger
@@ -22,13 +27,13 @@ export class IntList {
   }
 
   push(value: number): void {
-    if (this.length === this.words.length) this.words = finish(enlarged(this.words, 0))
+    if (this.length === this.words.length) this.words = runToCompletion(growArray(this.words, 0))
     this.words[this.length++] = value
   }
 
   dropFirst(count: number): void {
     const rest = this.words.subarray(count, this.length)
     this.length = rest.length
-    this.words = finish(enlarged(rest, 16))
+    this.words = runToCompletion(growArray(rest, 16))
   }
 }

@@ -1,6 +1,8 @@
+// Supports assumed relationships (the `assuming` option), which hold for one query and are never stored.
+
 import { type CaveatRef, isExpired, type Relationship } from '../model/relationship.js'
 import { type Edge, type GraphReader, NONE, type ObjectHandle } from './reader.js'
-import type { EdgeKind, Vocabulary } from './symbol-table.js'
+import type { EdgeKind, SymbolTable } from './symbol-table.js'
 
 interface AssumedEdge {
   readonly resource: ObjectHandle
@@ -11,18 +13,22 @@ interface AssumedEdge {
   readonly nextTo: Edge
 }
 
-/** The evaluator keeps the first few negative handles for itself. */
-const FIRST_OWN_HANDLE = -16
+/** Objects that only the overlay knows get handles from here down. The evaluator reserves those nearer to 0. */
+const FIRST_OVERLAY_HANDLE = -16
 
 /**
- * Shows another reader's graph as if some relationships had been touched. They exist only in this object.
- * Assumed edges are negative, and come first in each list.
+ * Shows another reader's graph as if some relationships had been written with `touch`. The graph itself is not changed.
+ *
+ * Assumed edges have negative numbers, and come first in each list. An assumed edge hides a stored edge with the same
+ * key.
  */
-export class AssumingReader implements GraphReader {
+export class OverlayReader implements GraphReader {
   private readonly handles = new Map<string, ObjectHandle>()
   private readonly ids = new Map<ObjectHandle, string>()
   private readonly edges: AssumedEdge[] = []
-  /** NONE for one that has expired, and so only hides the stored one. */
+  /**
+   * The assumed edges by key. The value is NONE if the relationship has expired, so that it only hides the stored one.
+   */
   private readonly byKey = new Map<string, Edge>()
   private readonly headsFrom = new Map<string, Edge>()
   private readonly headsTo = new Map<string, Edge>()
@@ -30,15 +36,15 @@ export class AssumingReader implements GraphReader {
   /** The relationships must have distinct keys. */
   constructor(
     private readonly stored: GraphReader,
-    vocabulary: Vocabulary,
+    symbols: SymbolTable,
     assumed: readonly Relationship[],
     nowMs: number,
   ) {
     for (const relationship of assumed) {
-      const kind = vocabulary.kindOf(relationship)
-      const resource = this.adopt(kind.resourceTypeId, relationship.resourceId)
-      const subject = this.adopt(kind.subjectTypeId, relationship.subjectId)
-      const edge = isExpired(relationship, nowMs) ? NONE : this.link(resource, kind, subject, relationship.caveat)
+      const kind = symbols.kindOf(relationship)
+      const resource = this.internObject(kind.resourceTypeId, relationship.resourceId)
+      const subject = this.internObject(kind.subjectTypeId, relationship.subjectId)
+      const edge = isExpired(relationship, nowMs) ? NONE : this.addEdge(resource, kind, subject, relationship.caveat)
       this.byKey.set(`${resource} ${kind.id} ${subject}`, edge)
     }
   }
@@ -51,7 +57,8 @@ export class AssumingReader implements GraphReader {
     const own = this.handles.get(`${typeId} ${id}`)
     if (own !== undefined) return own
     const handle = this.stored.object(typeId, id)
-    // During a pause, the handle of an object that has no stored edges in this view can pass to a newer object.
+    // If an object has no stored edges in this view, the graph may reuse its handle for a new object while the query is
+    // paused. That new object must not inherit the assumed edges.
     return this.ids.has(handle) ? NONE : handle
   }
 
@@ -66,24 +73,24 @@ export class AssumingReader implements GraphReader {
 
   firstFrom(resource: ObjectHandle, kind: EdgeKind): Edge {
     const assumed = this.ids.has(resource) ? this.headsFrom.get(`${resource} ${kind.id}`) : undefined
-    return assumed ?? this.keptFrom(this.stored.firstFrom(resource, kind))
+    return assumed ?? this.skipReplacedFrom(this.stored.firstFrom(resource, kind))
   }
 
   nextFrom(edge: Edge): Edge {
-    if (edge > 0) return this.keptFrom(this.stored.nextFrom(edge))
+    if (edge > 0) return this.skipReplacedFrom(this.stored.nextFrom(edge))
     const { nextFrom, resource, kind } = this.edges[~edge]
-    return nextFrom || this.keptFrom(this.stored.firstFrom(resource, kind))
+    return nextFrom || this.skipReplacedFrom(this.stored.firstFrom(resource, kind))
   }
 
   firstTo(subject: ObjectHandle, kind: EdgeKind): Edge {
     const assumed = this.ids.has(subject) ? this.headsTo.get(`${subject} ${kind.id}`) : undefined
-    return assumed ?? this.keptTo(this.stored.firstTo(subject, kind))
+    return assumed ?? this.skipReplacedTo(this.stored.firstTo(subject, kind))
   }
 
   nextTo(edge: Edge): Edge {
-    if (edge > 0) return this.keptTo(this.stored.nextTo(edge))
+    if (edge > 0) return this.skipReplacedTo(this.stored.nextTo(edge))
     const { nextTo, subject, kind } = this.edges[~edge]
-    return nextTo || this.keptTo(this.stored.firstTo(subject, kind))
+    return nextTo || this.skipReplacedTo(this.stored.firstTo(subject, kind))
   }
 
   kindOf(edge: Edge): number {
@@ -102,14 +109,14 @@ export class AssumingReader implements GraphReader {
     return edge > 0 ? this.stored.caveatOf(edge) : this.edges[~edge].caveat
   }
 
-  private adopt(typeId: number, id: string): ObjectHandle {
-    const handle = this.object(typeId, id) || FIRST_OWN_HANDLE - this.ids.size
+  private internObject(typeId: number, id: string): ObjectHandle {
+    const handle = this.object(typeId, id) || FIRST_OVERLAY_HANDLE - this.ids.size
     this.handles.set(`${typeId} ${id}`, handle)
     this.ids.set(handle, id)
     return handle
   }
 
-  private link(resource: ObjectHandle, kind: EdgeKind, subject: ObjectHandle, caveat: CaveatRef | undefined): Edge {
+  private addEdge(resource: ObjectHandle, kind: EdgeKind, subject: ObjectHandle, caveat: CaveatRef | undefined): Edge {
     const [from, to] = [`${resource} ${kind.id}`, `${subject} ${kind.id}`]
     const edge = ~this.edges.length
     this.edges.push({
@@ -132,13 +139,13 @@ export class AssumingReader implements GraphReader {
     return this.ids.has(resource) && this.byKey.has(`${resource} ${stored.kindOf(edge)} ${stored.subjectOf(edge)}`)
   }
 
-  private keptFrom(first: Edge): Edge {
+  private skipReplacedFrom(first: Edge): Edge {
     let edge = first
     while (this.isReplaced(edge)) edge = this.stored.nextFrom(edge)
     return edge
   }
 
-  private keptTo(first: Edge): Edge {
+  private skipReplacedTo(first: Edge): Edge {
     let edge = first
     while (this.isReplaced(edge)) edge = this.stored.nextTo(edge)
     return edge

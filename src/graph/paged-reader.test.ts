@@ -2,13 +2,13 @@ import { expect, test } from 'vitest'
 import { rel } from '../../test/support/engine.js'
 import { PagedReader } from './paged-reader.js'
 import { NONE } from './reader.js'
-import { Vocabulary } from './symbol-table.js'
+import { SymbolTable } from './symbol-table.js'
 
 test('an object has none of the edges of its namesake of another type, at either end', () => {
-  const [vocabulary, stored] = [new Vocabulary(), rel('doc:plan#viewer@user:ann')]
-  const kind = vocabulary.kindOf(stored)
+  const [symbols, stored] = [new SymbolTable(), rel('doc:plan#viewer@user:ann')]
+  const kind = symbols.kindOf(stored)
   const reader = new PagedReader({ revision: 1, nowMs: 0 }, undefined)
-  const object = (type, id) => reader.object(vocabulary.typeId(type), id)
+  const object = (type, id) => reader.object(symbols.typeId(type), id)
   const [doc, user] = [object('doc', 'plan'), object('user', 'ann')]
   const [folder, robot] = [object('folder', 'plan'), object('robot', 'ann')]
   const found = (resource, subject) =>

@@ -1,17 +1,28 @@
+// The GraphReader for data that is not all in memory: every view in paged mode, and views that the resident graph does
+// not hold.
+//
+// The evaluator is synchronous, so it cannot wait for the store. Instead this reader returns no edges for a list that
+// it lacks, and records a miss. A check counts a goal with a miss as maybe, and goes on to find more misses. The engine
+// then discards the result, fetches all the misses together, and runs the query again
+// (src/engine/read/query-runner.ts).
+
+import type { Coroutine } from '../model/concurrency/coroutine.js'
 import type { Filter } from '../model/filter.js'
 import { WILDCARD } from '../model/names.js'
 import type { CaveatRef, Relationship } from '../model/relationship.js'
 import type { View } from '../model/revision.js'
-import type { Work } from '../model/concurrency/coroutine.js'
-import { CachedList, type Entry, isVisible } from './cached-list.js'
+import { CachedList, type EdgeVersion, isVisible } from './cached-list.js'
 import { type ListCache, listKey } from './list-cache.js'
 import { type Edge, type GraphReader, NONE, type ObjectHandle } from './reader.js'
 import type { EdgeKind } from './symbol-table.js'
 
-/** A walk often leaves a long list early, so one is fetched in these steps, each only once the last has been read through. */
-const LIMITS = [128, 16_384, Number.POSITIVE_INFINITY]
+/**
+ * A walk often leaves a long list early, so a list is fetched with each of these limits in turn. The next limit is used
+ * only when a walk has reached the end of what was fetched.
+ */
+const FETCH_LIMITS = [128, 16_384, Number.POSITIVE_INFINITY]
 
-/** A list to fetch. */
+/** A list that a run needed and did not have. */
 export interface Miss {
   readonly key: string
   readonly kind: EdgeKind
@@ -32,47 +43,48 @@ export function filterOf({ kind, resourceId, subjectId }: Miss): Filter {
   }
 }
 
-/** Where an edge was found. The end that is NONE has the entry's id. */
-interface Place {
+/** Where an edge was found. If `resource` or `subject` is NONE, that end's id is the one in `entry`. */
+interface EdgeLocation {
   readonly kind: EdgeKind
   readonly resource: ObjectHandle
   readonly subject: ObjectHandle
   readonly list: CachedList
   readonly index: number
-  readonly entry: Entry
+  readonly entry: EdgeVersion
 }
 
 /**
- * Reads one view through lists, which it takes from a cache if there is one. What it lacks reads as absent and is
- * recorded as a miss, which spoils the run: the caller must fetch the misses and run again. It keeps every list that it
- * has read, so each run gets further, however small the cache.
+ * Reads one view for one request, from lists that were loaded into it or that the shared cache holds.
+ *
+ * The result of a run is valid only if `misses` is 0 at its end. The reader keeps every list that it has used, so each
+ * run gets further than the last, however small the cache is.
  */
 export class PagedReader implements GraphReader {
   misses = 0
-  private readonly wanted = new Map<string, Miss>()
+  private readonly pendingMisses = new Map<string, Miss>()
   private readonly lists = new Map<string, CachedList>()
   private readonly handles: (Map<string, ObjectHandle> | undefined)[] = []
   private readonly ids = ['']
   private readonly typeIds = [-1]
-  /** An edge is a position here, counted from 1. */
-  private places: Place[] = []
+  /** An `Edge` of this reader is an index into this array, plus 1. */
+  private locations: EdgeLocation[] = []
 
   constructor(
     private readonly view: View,
     private readonly cache: ListCache | undefined,
   ) {}
 
-  /** Ends a run. All that it missed must be loaded before the next. */
+  /** Ends a run and returns its misses. All of them must be loaded before the next run starts. */
   takeMisses(): Miss[] {
-    const misses = [...this.wanted.values()]
-    this.wanted.clear()
+    const misses = [...this.pendingMisses.values()]
+    this.pendingMisses.clear()
     this.misses = 0
-    this.places = []
+    this.locations = []
     return misses
   }
 
-  /** Takes the matches of the miss's filter, up to its limit. */
-  *load(miss: Miss, matches: readonly Relationship[]): Work<void> {
+  /** Loads a missed list. `matches` are the relationships that match the miss's filter, up to its limit. */
+  *load(miss: Miss, matches: readonly Relationship[]): Coroutine<void> {
     const { key, kind, resourceId, limit } = miss
     const list = new CachedList(matches.length < limit ? undefined : limit, this.view.revision)
     for (const [index, match] of matches.entries()) {
@@ -81,7 +93,7 @@ export class PagedReader implements GraphReader {
       if (index % 256 === 255) yield
     }
     this.lists.set(key, list)
-    this.cache?.offer(key, list)
+    this.cache?.addIfCurrent(key, list)
   }
 
   object(typeId: number, id: string): ObjectHandle {
@@ -99,38 +111,41 @@ export class PagedReader implements GraphReader {
     return this.ids[object]
   }
 
-  /** Either end's list can answer, and serves other questions too. Only if they are long is the one relationship fetched. */
+  /**
+   * Answers from the resource's or the subject's list if either is complete, since those lists serve other queries too.
+   * The single relationship is fetched only after a list has proved too long.
+   */
   find(resource: ObjectHandle, kind: EdgeKind, subject: ObjectHandle): Edge {
-    if (!this.fitsResource(resource, kind) || !this.fitsSubject(subject, kind)) return NONE
+    if (!this.hasResourceType(resource, kind) || !this.hasSubjectType(subject, kind)) return NONE
     const [resourceId, subjectId] = [this.ids[resource], this.ids[subject]]
     const toKey = listKey(kind, undefined, subjectId)
     const to = this.listAt(toKey)
-    if (to && !to.cutOffAt) return this.edgeIn(to, resourceId, resource, kind, subject)
+    if (to && !to.truncatedAt) return this.edgeIn(to, resourceId, resource, kind, subject)
     const fromKey = listKey(kind, resourceId, undefined)
     const from = this.listAt(fromKey)
-    if (from && !from.cutOffAt) return this.edgeIn(from, subjectId, resource, kind, subject)
+    if (from && !from.truncatedAt) return this.edgeIn(from, subjectId, resource, kind, subject)
     const both = this.listAt(listKey(kind, resourceId, subjectId))
     if (both) return this.edgeIn(both, subjectId, resource, kind, subject)
 
-    if (this.wanted.has(fromKey) || this.wanted.has(toKey)) this.misses++
-    else if (from || to) this.miss(kind, resource, subject)
+    if (this.pendingMisses.has(fromKey) || this.pendingMisses.has(toKey)) this.misses++
+    else if (from || to) this.recordMiss(kind, resource, subject)
     else {
-      this.miss(kind, resource, NONE)
-      this.miss(kind, NONE, subject)
+      this.recordMiss(kind, resource, NONE)
+      this.recordMiss(kind, NONE, subject)
     }
     return NONE
   }
 
   firstFrom(resource: ObjectHandle, kind: EdgeKind): Edge {
-    return this.fitsResource(resource, kind) ? this.first(kind, resource, NONE) : NONE
+    return this.hasResourceType(resource, kind) ? this.first(kind, resource, NONE) : NONE
   }
 
   firstTo(subject: ObjectHandle, kind: EdgeKind): Edge {
-    return this.fitsSubject(subject, kind) ? this.first(kind, NONE, subject) : NONE
+    return this.hasSubjectType(subject, kind) ? this.first(kind, NONE, subject) : NONE
   }
 
   nextFrom(edge: Edge): Edge {
-    const { kind, resource, subject, list, index } = this.places[edge - 1]
+    const { kind, resource, subject, list, index } = this.locations[edge - 1]
     return this.visibleFrom(list, index + 1, kind, resource, subject)
   }
 
@@ -139,29 +154,30 @@ export class PagedReader implements GraphReader {
   }
 
   kindOf(edge: Edge): number {
-    return this.places[edge - 1].kind.id
+    return this.locations[edge - 1].kind.id
   }
 
   resourceOf(edge: Edge): ObjectHandle {
-    const { resource, kind, entry } = this.places[edge - 1]
+    const { resource, kind, entry } = this.locations[edge - 1]
     return resource || this.object(kind.resourceTypeId, entry.id)
   }
 
   subjectOf(edge: Edge): ObjectHandle {
-    const { subject, kind, entry } = this.places[edge - 1]
+    const { subject, kind, entry } = this.locations[edge - 1]
     return subject || this.object(kind.subjectTypeId, entry.id)
   }
 
   caveatOf(edge: Edge): CaveatRef | undefined {
-    return this.places[edge - 1].entry.caveat
+    return this.locations[edge - 1].entry.caveat
   }
 
-  // Lists hold bare ids, so without these an object would find the edges of its namesake of another type.
-  private fitsResource(object: ObjectHandle, kind: EdgeKind): boolean {
+  // Lists are keyed by id alone. Without these two tests, an object would find the edges of an object of another type
+  // that has the same id.
+  private hasResourceType(object: ObjectHandle, kind: EdgeKind): boolean {
     return object > 0 && this.typeIds[object] === kind.resourceTypeId
   }
 
-  private fitsSubject(object: ObjectHandle, kind: EdgeKind): boolean {
+  private hasSubjectType(object: ObjectHandle, kind: EdgeKind): boolean {
     return (
       object > 0 && this.typeIds[object] === kind.subjectTypeId && (this.ids[object] === WILDCARD) === kind.wildcard
     )
@@ -177,12 +193,12 @@ export class PagedReader implements GraphReader {
 
   private edgeIn(list: CachedList, id: string, resource: ObjectHandle, kind: EdgeKind, subject: ObjectHandle): Edge {
     const entry = list.find(id, this.view)
-    return entry ? this.places.push({ kind, resource, subject, list, index: -1, entry }) : NONE
+    return entry ? this.locations.push({ kind, resource, subject, list, index: -1, entry }) : NONE
   }
 
   private first(kind: EdgeKind, resource: ObjectHandle, subject: ObjectHandle): Edge {
     const list = this.listAt(listKey(kind, this.ids[resource], this.ids[subject]))
-    return list ? this.visibleFrom(list, 0, kind, resource, subject) : this.miss(kind, resource, subject)
+    return list ? this.visibleFrom(list, 0, kind, resource, subject) : this.recordMiss(kind, resource, subject)
   }
 
   private visibleFrom(
@@ -194,16 +210,18 @@ export class PagedReader implements GraphReader {
   ): Edge {
     for (let index = start; index < list.entries.length; index++) {
       const entry = list.entries[index]
-      if (isVisible(entry, this.view)) return this.places.push({ kind, resource, subject, list, index, entry })
+      if (isVisible(entry, this.view)) return this.locations.push({ kind, resource, subject, list, index, entry })
     }
-    return list.cutOffAt ? this.miss(kind, resource, subject, LIMITS[LIMITS.indexOf(list.cutOffAt) + 1]) : NONE
+    return list.truncatedAt
+      ? this.recordMiss(kind, resource, subject, FETCH_LIMITS[FETCH_LIMITS.indexOf(list.truncatedAt) + 1])
+      : NONE
   }
 
-  private miss(kind: EdgeKind, resource: ObjectHandle, subject: ObjectHandle, limit = LIMITS[0]): Edge {
+  private recordMiss(kind: EdgeKind, resource: ObjectHandle, subject: ObjectHandle, limit = FETCH_LIMITS[0]): Edge {
     const [resourceId, subjectId] = [this.ids[resource] || undefined, this.ids[subject] || undefined]
     const key = listKey(kind, resourceId, subjectId)
     this.misses++
-    this.wanted.set(key, { key, kind, resourceId, subjectId, limit })
+    this.pendingMisses.set(key, { key, kind, resourceId, subjectId, limit })
     return NONE
   }
 }

@@ -1,24 +1,37 @@
+// The interface through which the evaluator reads relationships. It has three implementations: ResidentReader for the
+// in-memory graph, PagedReader for data that is fetched from the store, and OverlayReader for assumed relationships.
+
 import type { CaveatRef } from '../model/relationship.js'
 import type { EdgeKind } from './symbol-table.js'
 
-/** Stands for one `type:id`. Means something only to the reader that gave it. Negative values have no edges. */
+/**
+ * An integer that stands for one `type:id`. It is valid only with the reader that returned it. Negative handles have no
+ * stored edges: the evaluator and OverlayReader make them up for objects that the graph does not know.
+ */
 export type ObjectHandle = number
 
-/** Stands for one relationship. Means something only to the reader that gave it, which may have several for one. */
+/**
+ * An integer that stands for one version of one relationship. It is valid only with the reader that returned it, and a
+ * reader may return different integers for the same edge.
+ */
 export type Edge = number
 
 /** No object, or no edge. */
 export const NONE = 0
 
 /**
- * All that the evaluator knows of the graph: one revision, at one reading of the clock, so an edge that is
- * deleted, expired or yet to be written is never seen. Lists come in no promised order.
+ * The graph as of one view. An edge that is deleted, expired or not yet written in that view is never returned.
+ *
+ * Edges point from a resource to a subject. `firstFrom` and `nextFrom` iterate over a resource's edges of one kind, and
+ * `firstTo` and `nextTo` over a subject's, in no promised order. Each returns NONE at the end.
  */
 export interface GraphReader {
-  /** How often this run has read something that memory lacks, as if it were absent. Unless 0, its result is void. */
+  /**
+   * How many reads in this run wanted data that is not in memory. Unless it is 0, the run's result must be discarded.
+   */
   readonly misses: number
 
-  /** May give NONE for an object that has no edges. */
+  /** May return NONE for an object that has no edges. */
   object(typeId: number, id: string): ObjectHandle
   idOf(object: ObjectHandle): string
 
@@ -28,7 +41,7 @@ export interface GraphReader {
   firstTo(subject: ObjectHandle, kind: EdgeKind): Edge
   nextTo(edge: Edge): Edge
 
-  /** The id of its kind. */
+  /** Returns the `id` of the edge's EdgeKind. */
   kindOf(edge: Edge): number
   resourceOf(edge: Edge): ObjectHandle
   subjectOf(edge: Edge): ObjectHandle

@@ -1,3 +1,5 @@
+// The GraphReader for the in-memory graph. This is the fast path of every check: it does no I/O and never misses.
+
 import type { CaveatRef } from '../model/relationship.js'
 import type { View } from '../model/revision.js'
 import {
@@ -16,7 +18,10 @@ import type { Graph } from './graph.js'
 import { type Edge, type GraphReader, NONE, type ObjectHandle } from './reader.js'
 import type { EdgeKind } from './symbol-table.js'
 
-/** Reads a graph that holds everything. It may be used across writes, as long as its view is not reclaimed. */
+/**
+ * Reads a Graph as of one view, by skipping the edges that the view does not see. Later writes do not disturb it. It
+ * stays valid as long as its view is not reclaimed, which MemoryState ensures (src/engine/follow/memory-state.ts).
+ */
 export class ResidentReader implements GraphReader {
   readonly misses = 0
 
@@ -35,28 +40,28 @@ export class ResidentReader implements GraphReader {
 
   find(resource: ObjectHandle, kind: EdgeKind, subject: ObjectHandle): Edge {
     const { index } = this.graph
-    let edge = index.newest(resource, kind.id, subject)
-    while (edge !== NONE && !this.sees(edge)) {
-      if (this.graph.records.words[edge + CREATED] <= this.stamp()) return NONE
-      edge = index.older(edge)
+    let edge = index.newestVersion(resource, kind.id, subject)
+    while (edge !== NONE && !this.isVisible(edge)) {
+      if (this.graph.records.words[edge + CREATED] <= this.relativeRevision()) return NONE
+      edge = index.previousVersion(edge)
     }
     return edge
   }
 
   firstFrom(resource: ObjectHandle, kind: EdgeKind): Edge {
-    return this.firstSeen(this.graph.index.from.first(resource, kind.id), NEXT_FROM)
+    return this.firstVisible(this.graph.index.from.first(resource, kind.id), NEXT_FROM)
   }
 
   nextFrom(edge: Edge): Edge {
-    return this.firstSeen(this.graph.records.words[edge + NEXT_FROM], NEXT_FROM)
+    return this.firstVisible(this.graph.records.words[edge + NEXT_FROM], NEXT_FROM)
   }
 
   firstTo(subject: ObjectHandle, kind: EdgeKind): Edge {
-    return this.firstSeen(this.graph.index.to.first(subject, kind.id), NEXT_TO)
+    return this.firstVisible(this.graph.index.to.first(subject, kind.id), NEXT_TO)
   }
 
   nextTo(edge: Edge): Edge {
-    return this.firstSeen(this.graph.records.words[edge + NEXT_TO], NEXT_TO)
+    return this.firstVisible(this.graph.records.words[edge + NEXT_TO], NEXT_TO)
   }
 
   kindOf(edge: Edge): number {
@@ -76,21 +81,21 @@ export class ResidentReader implements GraphReader {
     return handle === NONE ? undefined : this.graph.caveats.get(handle)
   }
 
-  private stamp(): number {
+  private relativeRevision(): number {
     return this.view.revision - this.graph.records.baseRevision
   }
 
-  private sees(edge: Edge): boolean {
+  private isVisible(edge: Edge): boolean {
     const { records } = this.graph
     const { words } = records
-    const stamp = this.stamp()
-    if (words[edge + CREATED] > stamp || words[edge + DELETED] <= stamp) return false
+    const revision = this.relativeRevision()
+    if (words[edge + CREATED] > revision || words[edge + DELETED] <= revision) return false
     return (words[edge + TRAITS] & EXPIRES) === 0 || records.expiryOf(edge) > this.view.nowMs
   }
 
-  private firstSeen(start: Edge, nextField: number): Edge {
+  private firstVisible(start: Edge, nextField: number): Edge {
     let edge = start
-    while (edge !== NONE && !this.sees(edge)) edge = this.graph.records.words[edge + nextField]
+    while (edge !== NONE && !this.isVisible(edge)) edge = this.graph.records.words[edge + nextField]
     return edge
   }
 }

@@ -1,7 +1,12 @@
+// Numbers the object types and the kinds of edge, so that the graph and the evaluator compare integers and not strings.
+
 import { WILDCARD } from '../model/names.js'
 import type { RelationshipKey } from '../model/relationship.js'
 
-/** What relationships have in common when they differ only in ids and traits. Each kind has its own lists. */
+/**
+ * The shape of a relationship without its ids, such as `doc#viewer@group#member`. The graph keeps separate adjacency
+ * lists for each kind, so the evaluator reads only edges that can matter.
+ */
 export interface EdgeKind extends KindName {
   readonly id: number
   readonly resourceTypeId: number
@@ -18,7 +23,7 @@ export interface KindName {
 
 type Table<T> = Map<string, T>
 
-function inner<T>(tables: Table<Table<T>>, key: string): Table<T> {
+function getOrAddTable<T>(tables: Table<Table<T>>, key: string): Table<T> {
   let table = tables.get(key)
   if (!table) {
     table = new Map()
@@ -27,14 +32,19 @@ function inner<T>(tables: Table<Table<T>>, key: string): Table<T> {
   return table
 }
 
-/** Numbers for types and kinds of edge, shared by a graph and the plans that read it. A number is never reassigned. */
-export class Vocabulary {
+/**
+ * Assigns ids to types and edge kinds. An id is never reassigned, so one graph can be read with the plans of several
+ * schema versions.
+ */
+export class SymbolTable {
   private readonly types = new Map<string, number>()
-  /** By resource type, relation, subject type, and subject relation or `*`. To join them into one key would cost more. */
+  /**
+   * Keyed by resource type, relation, subject type, and then subject relation or `*`. Nested maps avoid building a key.
+   */
   private readonly kinds: Table<Table<Table<Table<EdgeKind>>>> = new Map()
   private kindCount = 0
 
-  /** Counts from 1. */
+  /** Ids start at 1. */
   typeId(type: string): number {
     let id = this.types.get(type)
     if (id === undefined) {
@@ -49,7 +59,7 @@ export class Vocabulary {
   }
 
   kind({ resourceType, relation, subjectType, subjectRelation, wildcard }: KindName): EdgeKind {
-    const forms = inner(inner(inner(this.kinds, resourceType), relation), subjectType)
+    const forms = getOrAddTable(getOrAddTable(getOrAddTable(this.kinds, resourceType), relation), subjectType)
     const form = wildcard ? WILDCARD : subjectRelation
     let kind = forms.get(form)
     if (!kind) {

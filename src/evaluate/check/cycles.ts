@@ -1,51 +1,67 @@
-import type { Work } from '../../model/concurrency/coroutine.js'
-import { type Goal, MAYBE, NO, OPEN, settle } from './goal.js'
-import type { Pace } from '../step-budget.js'
+// Decides goals that depend on each other in a cycle, as when two groups are members of each other. A user who
+// is a direct member of either group is then a member of both, and any other user is a member of neither.
+//
+// The Solver resolves a goal only from resolved children, so goals in a cycle would wait for ever. Their value is
+// defined as the least fixed point: a subject has a permission only if a finite chain of relationships grants it, and a
+// cycle alone grants nothing. It is computed as follows:
+//
+// 1. Find the unfounded goals: those that could not become yes even if every undecided caveat, and every unresolved
+//    exclusion, went their way. They could only be supported by each other.
+// 2. Resolve those to no. Through an exclusion, this can decide more goals, so repeat from step 1.
+// 3. Resolve what is left to maybe. Each such goal depends on something undecided, or on its own negation. undecided.ts
+//    turns that into a conditional answer or an error.
+//
+// So a cycle never produces a yes by itself, and the result does not depend on the order of the search. Logic
+// programming calls this the well-founded semantics.
+
+import type { Coroutine } from '../../model/concurrency/coroutine.js'
+import type { StepBudget } from '../step-budget.js'
+import { type Goal, MAYBE, NO, resolveGoal, UNRESOLVED } from './goal.js'
 
 /**
- * Settles goals that wait only on each other. Every open child of one of them must be among them.
- *
- * A goal that could hold only by leaning on itself is no, which gives cyclic data its least fixed point. Each such
- * no can decide more goals through an exclusion, so this repeats. What is left hangs on a doubt or on its own
- * negation, and is a maybe. (Logic programming calls the result the well-founded model.)
+ * Resolves all of `goals`. Every unresolved child of one of them must be among them too. `height` is the depth that the
+ * search reached.
  */
-export function* settleCycles(goals: readonly Goal[], height: number, pace: Pace): Work<void> {
-  let open = goals.filter((goal) => goal.value === OPEN)
-  for (const goal of open) goal.height = Math.max(goal.height, height)
-  while (open.length > 0) {
-    const unfounded = yield* unfoundedAmong(open, pace)
+export function* resolveCycles(goals: readonly Goal[], height: number, budget: StepBudget): Coroutine<void> {
+  let unresolved = goals.filter((goal) => goal.value === UNRESOLVED)
+  for (const goal of unresolved) goal.height = Math.max(goal.height, height)
+  while (unresolved.length > 0) {
+    const unfounded = yield* findUnfounded(unresolved, budget)
     if (unfounded.length === 0) break
-    for (const goal of unfounded) if (goal.value === OPEN) settle(goal, NO)
-    open = open.filter((goal) => goal.value === OPEN)
+    for (const goal of unfounded) if (goal.value === UNRESOLVED) resolveGoal(goal, NO)
+    unresolved = unresolved.filter((goal) => goal.value === UNRESOLVED)
   }
-  for (const goal of open) goal.circular = true
-  for (const goal of open) if (goal.value === OPEN) settle(goal, MAYBE)
+  for (const goal of unresolved) goal.circular = true
+  for (const goal of unresolved) if (goal.value === UNRESOLVED) resolveGoal(goal, MAYBE)
 }
 
-/** The goals that stay out of reach even if every doubt, and every open exclusion, turns out in their favour. */
-function* unfoundedAmong(open: readonly Goal[], pace: Pace): Work<Goal[]> {
-  const lacking = new Map<Goal, number>()
+/**
+ * Starts from the goals that need no support from an unresolved goal, and spreads that support to their parents. The
+ * goals that it never reaches are unfounded.
+ */
+function* findUnfounded(unresolved: readonly Goal[], budget: StepBudget): Coroutine<Goal[]> {
+  const missingSupport = new Map<Goal, number>()
   const supported: Goal[] = []
-  for (const goal of open) {
+  for (const goal of unresolved) {
     let needed = 0
-    if (goal.node.operator === 'any') needed = goal.sofar === NO ? 1 : 0
+    if (goal.node.operator === 'or') needed = goal.partialValue === NO ? 1 : 0
     else
-      for (let link = goal.firstChild; link; link = link.nextChild) {
-        if (link.child.value === OPEN && !link.negated) needed++
+      for (let dependency = goal.firstChild; dependency; dependency = dependency.nextChild) {
+        if (dependency.child.value === UNRESOLVED && !dependency.negated) needed++
       }
     if (needed === 0) supported.push(goal)
-    else lacking.set(goal, needed)
-    if (pace.step()) yield
+    else missingSupport.set(goal, needed)
+    if (budget.spend()) yield
   }
   for (const goal of supported) {
-    for (let link = goal.firstParent; link; link = link.nextParent) {
-      const needed = link.negated ? undefined : lacking.get(link.parent)
+    for (let dependency = goal.firstParent; dependency; dependency = dependency.nextParent) {
+      const needed = dependency.negated ? undefined : missingSupport.get(dependency.parent)
       if (needed === 1) {
-        lacking.delete(link.parent)
-        supported.push(link.parent)
-      } else if (needed !== undefined) lacking.set(link.parent, needed - 1)
-      if (pace.step()) yield
+        missingSupport.delete(dependency.parent)
+        supported.push(dependency.parent)
+      } else if (needed !== undefined) missingSupport.set(dependency.parent, needed - 1)
+      if (budget.spend()) yield
     }
   }
-  return [...lacking.keys()]
+  return [...missingSupport.keys()]
 }

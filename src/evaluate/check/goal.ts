@@ -1,85 +1,110 @@
+// The data structure of a check: a graph of goals, each a subproblem whose value depends on others. Values have three
+// states (no, maybe, yes), and flow from children to parents as soon as they are known.
+
 import type { ObjectHandle } from '../../graph/reader.js'
-import type { Doubt } from '../caveat-evaluator.js'
+import type { UndecidedReason } from '../caveat-evaluator.js'
 import type { PlanNode } from '../plan.js'
 
-// Ordered, so that "or" is the greater, "and" the lesser, and "not" the distance from YES.
+// The values are ordered so that "or" is `Math.max`, "and" is `Math.min`, and "not x" is `YES - x`.
 export const NO = 0
 export const MAYBE = 1
 export const YES = 2
-export const OPEN = -1
+export const UNRESOLVED = -1
 
-/** "Does the subject satisfy this node at this object?" Once settled, its value is final. */
+/**
+ * The subproblem "does the subject satisfy this plan node at this object?". Once it is resolved, its value never
+ * changes.
+ */
 export class Goal {
-  value: number = OPEN
-  /** The value that the parts settled so far would give. */
-  sofar: number
-  /** Parts still open, and one more until the goal has been expanded. */
-  pending = 1
+  value: number = UNRESOLVED
+  /** The value that the goal would have if only the parts resolved so far counted. */
+  partialValue: number
+  /** The number of unresolved children, plus one until the goal has been expanded. */
+  unresolvedParts = 1
   expanded = false
-  /** How many relationships deep the reasons for its value lie. */
+  /** The length, in relationships, of the longest path that its value rests on. It is compared with the depth limit. */
   height = 0
-  /** The last search that came by. */
-  visit = 0
-  /** Whether it stayed undecided only because it waits, in a cycle, on goals that are undecided too. */
+  /** The last search that visited it, since a Solver keeps goals from one search to the next. */
+  lastSearchId = 0
+  /** Whether it was still unresolved at the last step of `resolveCycles`, which makes it maybe. */
   circular = false
-  /** Doubts of its own, apart from those on its links. */
-  doubts: Doubt[] | undefined = undefined
-  firstChild: Link | undefined = undefined
-  firstParent: Link | undefined = undefined
+  /** Why the goal itself is undecided. Reasons that belong to an edge to a child are on that Dependency. */
+  undecidedReasons: UndecidedReason[] | undefined = undefined
+  firstChild: Dependency | undefined = undefined
+  firstParent: Dependency | undefined = undefined
 
   constructor(
     readonly object: ObjectHandle,
     readonly node: PlanNode,
-    /** Another goal at the same object. */
+    /** The next goal at the same object. The goals of one object form a linked list. */
     readonly sibling: Goal | undefined,
   ) {
-    this.sofar = node.operator === 'any' ? NO : YES
+    this.partialValue = node.operator === 'or' ? NO : YES
   }
 }
 
-/** The parent's value depends on the child's. */
-export interface Link {
+/**
+ * Says that the parent's value depends on the child's. It is in two linked lists: the parent's children and the child's
+ * parents.
+ */
+export interface Dependency {
   readonly parent: Goal
   readonly child: Goal
-  /** 1 if it crosses a relationship, 0 if it stays at the object. */
-  readonly length: number
+  /** 1 if it follows a relationship to another object, and 0 if it stays at the same object. */
+  readonly distance: number
   readonly negated: boolean
-  /** An undecided caveat on the relationship, which keeps a yes below from being more than a maybe above. */
-  readonly doubt: Doubt | undefined
-  readonly nextChild: Link | undefined
-  readonly nextParent: Link | undefined
+  /** Set if the relationship has an undecided caveat. The child then contributes at most maybe to the parent. */
+  readonly undecidedReason: UndecidedReason | undefined
+  readonly nextChild: Dependency | undefined
+  readonly nextParent: Dependency | undefined
 }
 
-export function connect(parent: Goal, child: Goal, length: number, negated: boolean, doubt?: Doubt): void {
-  const link = { parent, child, length, negated, doubt, nextChild: parent.firstChild, nextParent: child.firstParent }
-  parent.firstChild = link
-  parent.pending++
-  if (child.value === OPEN) child.firstParent = link
-  else if (absorb(link)) settle(parent, parent.sofar)
+export function addDependency(
+  parent: Goal,
+  child: Goal,
+  distance: number,
+  negated: boolean,
+  undecidedReason?: UndecidedReason,
+): void {
+  const dependency = {
+    parent,
+    child,
+    distance,
+    negated,
+    undecidedReason,
+    nextChild: parent.firstChild,
+    nextParent: child.firstParent,
+  }
+  parent.firstChild = dependency
+  parent.unresolvedParts++
+  if (child.value === UNRESOLVED) child.firstParent = dependency
+  else if (applyChildValue(dependency)) resolveGoal(parent, parent.partialValue)
 }
 
-/** Gives an open goal its value, and passes on the consequences. Uses no recursion, as chains can be long. */
-export function settle(goal: Goal, value: number): void {
+/**
+ * Sets a goal's value, and resolves every ancestor that this decides. It does not recurse, as chains can be very long.
+ */
+export function resolveGoal(goal: Goal, value: number): void {
   goal.value = value
-  let waiting: Goal[] | undefined
-  for (let settled: Goal | undefined = goal; settled; settled = waiting?.pop()) {
-    for (let link = settled.firstParent; link; link = link.nextParent) {
-      const { parent } = link
-      if (parent.value !== OPEN || !absorb(link)) continue
-      parent.value = parent.sofar
+  let toPropagate: Goal[] | undefined
+  for (let resolved: Goal | undefined = goal; resolved; resolved = toPropagate?.pop()) {
+    for (let dependency = resolved.firstParent; dependency; dependency = dependency.nextParent) {
+      const { parent } = dependency
+      if (parent.value !== UNRESOLVED || !applyChildValue(dependency)) continue
+      parent.value = parent.partialValue
       if (!parent.firstParent) continue
-      waiting ??= []
-      waiting.push(parent)
+      toPropagate ??= []
+      toPropagate.push(parent)
     }
   }
 }
 
-/** Takes a settled child into its parent, and returns whether the parent is now decided. */
-function absorb({ parent, child, length, negated, doubt }: Link): boolean {
-  const value = Math.min(negated ? YES - child.value : child.value, doubt ? MAYBE : YES)
-  const any = parent.node.operator === 'any'
-  const decisive = value === (any ? YES : NO)
-  parent.sofar = any ? Math.max(parent.sofar, value) : Math.min(parent.sofar, value)
-  parent.height = Math.max(decisive ? 0 : parent.height, child.height + length)
-  return --parent.pending === 0 || decisive
+/** Combines a resolved child's value into its parent's, and returns whether the parent is now decided. */
+function applyChildValue({ parent, child, distance, negated, undecidedReason }: Dependency): boolean {
+  const value = Math.min(negated ? YES - child.value : child.value, undecidedReason ? MAYBE : YES)
+  const isOr = parent.node.operator === 'or'
+  const decisive = value === (isOr ? YES : NO)
+  parent.partialValue = isOr ? Math.max(parent.partialValue, value) : Math.min(parent.partialValue, value)
+  parent.height = Math.max(decisive ? 0 : parent.height, child.height + distance)
+  return --parent.unresolvedParts === 0 || decisive
 }

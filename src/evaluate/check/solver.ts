@@ -1,64 +1,72 @@
-import type { ObjectHandle } from '../../graph/reader.js'
-import type { Work } from '../../model/concurrency/coroutine.js'
-import type { Conditions } from '../caveat-evaluator.js'
-import { settleCycles } from './cycles.js'
-import { depthExceeded, missingParameters } from './undecided.js'
-import { type Goal, MAYBE, NO, OPEN, settle, YES } from './goal.js'
-import { GoalBuilder } from './goal-builder.js'
-import { Pace } from '../step-budget.js'
-import type { PlanNode } from '../plan.js'
-import { type Answer, NO_ANSWER, type Scope, YES_ANSWER } from '../query.js'
-import type { SoughtSubject } from '../query-subject.js'
+// The search behind every check. Start here to understand evaluation.
+//
+// A check is the root of a graph of goals (goal.ts). The solver expands goals breadth-first (goal-builder.ts), and
+// stops as soon as the root is decided. If goals are left that wait only for each other, cycles.ts decides them. If the
+// root ends as maybe, undecided.ts says why.
 
-const STEPS_PER_TURN = 512
-const MOST_REMEMBERED_LINKS = 250_000
+import type { ObjectHandle } from '../../graph/reader.js'
+import type { Coroutine } from '../../model/concurrency/coroutine.js'
+import type { CaveatEvaluator } from '../caveat-evaluator.js'
+import type { PlanNode } from '../plan.js'
+import { type Answer, type EvaluationScope, NO_ANSWER, YES_ANSWER } from '../query.js'
+import type { QuerySubject } from '../query-subject.js'
+import { StepBudget } from '../step-budget.js'
+import { resolveCycles } from './cycles.js'
+import { type Goal, MAYBE, NO, resolveGoal, UNRESOLVED, YES } from './goal.js'
+import { GoalBuilder } from './goal-builder.js'
+import { depthExceededError, missingParametersOrThrow } from './undecided.js'
+
+const STEPS_PER_YIELD = 512
+const MAX_CACHED_DEPENDENCIES = 250_000
 
 /**
- * Answers questions about one subject under one context, and remembers what it learns from one to the next.
+ * Answers checks for one subject under one context, and reuses resolved goals from one check to the next.
  *
- * The search is breadth-first and uses no stack. Each goal is expanded once, so cycles and diamonds cost no more
- * than their size, and depth means the shortest way to a goal, not the way that the search happened to take.
+ * The search uses no recursion, and expands each goal once. So cycles and diamonds cost no more than their size, and
+ * the depth limit applies to the shortest path to a goal, whichever path the search happened to take first.
  */
 export class Solver {
   private builder: GoalBuilder
-  private readonly pace: Pace
-  private visit = 0
-  /** Set when what is remembered holds only for the question that was just asked. */
-  private tainted = false
+  private readonly budget: StepBudget
+  private searchId = 0
+  /** Set when the cached goals must not be reused: the last search hit the depth limit, or threw. */
+  private mustReset = false
 
   constructor(
-    private readonly scope: Scope,
-    private readonly conditions: Conditions,
-    readonly subject: SoughtSubject,
+    private readonly scope: EvaluationScope,
+    private readonly caveatEvaluator: CaveatEvaluator,
+    readonly subject: QuerySubject,
   ) {
-    this.builder = new GoalBuilder(scope, conditions, subject)
-    this.pace = new Pace(STEPS_PER_TURN, conditions)
+    this.builder = new GoalBuilder(scope, caveatEvaluator, subject)
+    this.budget = new StepBudget(STEPS_PER_YIELD, caveatEvaluator)
   }
 
-  *answer(object: ObjectHandle, node: PlanNode): Work<Answer> {
-    const reused = this.visit > 0
+  *answer(object: ObjectHandle, node: PlanNode): Coroutine<Answer> {
+    const reused = this.searchId > 0
     let root = yield* this.solve(object, node)
-    // Earlier questions can lead to a yes from beyond the depth limit, which the question alone would not reach.
+    // Goals cached by earlier checks can lead to an answer from beyond the depth limit. Solve again from scratch, so
+    // that the answer is the same as if this check had been asked alone.
     if (reused && root.value !== NO && root.height > this.scope.maxDepth) {
-      this.tainted = true
+      this.mustReset = true
       root = yield* this.solve(object, node)
     }
     if (root.value === YES) return YES_ANSWER
     if (root.value === NO) return NO_ANSWER
-    // A spoiled run goes on only to find more misses, which a failure here would cut short.
+    // After a miss, the result will be discarded. The run continues only to find more misses, so it must not throw
+    // here.
     if (this.scope.reader.misses > 0) return NO_ANSWER
-    return { kind: 'conditional', missing: yield* missingParameters(root, this.scope.reader, this.pace) }
+    return { kind: 'conditional', missing: yield* missingParametersOrThrow(root, this.scope.reader, this.budget) }
   }
 
-  /** The settled goal for a node at an object. */
-  *solve(object: ObjectHandle, node: PlanNode): Work<Goal> {
-    if (this.tainted || this.builder.linkCount > MOST_REMEMBERED_LINKS) {
-      this.builder = new GoalBuilder(this.scope, this.conditions, this.subject)
+  /** Returns the resolved goal for a plan node at an object. */
+  *solve(object: ObjectHandle, node: PlanNode): Coroutine<Goal> {
+    if (this.mustReset || this.builder.dependencyCount > MAX_CACHED_DEPENDENCIES) {
+      this.builder = new GoalBuilder(this.scope, this.caveatEvaluator, this.subject)
     }
-    // Until the search ends well, a failure may have left a goal half expanded.
-    this.tainted = true
-    const { builder, pace } = this
-    const visit = ++this.visit
+    // If the search throws, it may leave a goal half expanded. The flag is cleared at the end.
+    this.mustReset = true
+    const { builder, budget } = this
+    const searchId = ++this.searchId
     const root = builder.goal(object, node)
     const waiting: Goal[] = []
     let level = [root]
@@ -67,35 +75,35 @@ export class Solver {
       const next: Goal[] = []
       for (let at = 0; at < level.length; at++) {
         const goal = level[at]
-        if (goal.value !== OPEN || goal.visit === visit) continue
-        goal.visit = visit
+        if (goal.value !== UNRESOLVED || goal.lastSearchId === searchId) continue
+        goal.lastSearchId = searchId
         if (!goal.expanded) builder.expand(goal)
-        if (root.value !== OPEN) break
-        if (goal.value === OPEN) {
+        if (root.value !== UNRESOLVED) break
+        if (goal.value === UNRESOLVED) {
           waiting.push(goal)
-          for (let link = goal.firstChild; link; link = link.nextChild) {
-            if (link.child.value === OPEN) (link.length === 0 ? level : next).push(link.child)
+          for (let dependency = goal.firstChild; dependency; dependency = dependency.nextChild) {
+            if (dependency.child.value === UNRESOLVED) (dependency.distance === 0 ? level : next).push(dependency.child)
           }
         }
-        if (pace.step()) yield
+        if (budget.spend()) yield
       }
-      level = root.value === OPEN ? next : []
+      level = root.value === UNRESOLVED ? next : []
     }
-    const cutOff = level.length > 0 && this.giveUpOn(level, visit)
-    if (root.value === OPEN) yield* settleCycles(waiting, depth - 1, pace)
-    this.tainted = cutOff
-    if (pace.step()) yield
+    const hitDepthLimit = level.length > 0 && this.markTooDeep(level, searchId)
+    if (root.value === UNRESOLVED) yield* resolveCycles(waiting, depth - 1, budget)
+    this.mustReset = hitDepthLimit
+    if (budget.spend()) yield
     return root
   }
 
-  /** Marks the goals past the depth limit as undecided, and returns whether there were any. */
-  private giveUpOn(goals: readonly Goal[], visit: number): boolean {
-    const tooDeep = goals.filter((goal) => goal.value === OPEN && goal.visit !== visit)
-    const doubts = [depthExceeded(this.scope.maxDepth)]
+  /** Resolves the goals beyond the depth limit to maybe, and returns whether there were any. */
+  private markTooDeep(goals: readonly Goal[], searchId: number): boolean {
+    const tooDeep = goals.filter((goal) => goal.value === UNRESOLVED && goal.lastSearchId !== searchId)
+    const reasons = [depthExceededError(this.scope.maxDepth)]
     for (const goal of tooDeep) {
-      if (goal.value !== OPEN) continue
-      goal.doubts = doubts
-      settle(goal, MAYBE)
+      if (goal.value !== UNRESOLVED) continue
+      goal.undecidedReasons = reasons
+      resolveGoal(goal, MAYBE)
     }
     return tooDeep.length > 0
   }

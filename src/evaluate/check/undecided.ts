@@ -1,11 +1,19 @@
-import type { GraphReader } from '../../graph/reader.js'
-import { assert, CloveError, quote } from '../../model/errors.js'
-import type { Work } from '../../model/concurrency/coroutine.js'
-import type { Doubt } from '../caveat-evaluator.js'
-import { type Goal, type Link, MAYBE, NO } from './goal.js'
-import type { Pace } from '../step-budget.js'
+// Explains a check that ended as maybe. The result is either the missing caveat parameters, for a conditional answer,
+// or an error.
+//
+// Reasons are collected only from the undecided goals that the root depends on. So a failed caveat, or a path past the
+// depth limit, fails a check only if the answer would otherwise depend on it. In a lookup, such an error for one
+// candidate fails the whole call.
 
-export class ExclusionCycle extends CloveError {
+import type { GraphReader } from '../../graph/reader.js'
+import type { Coroutine } from '../../model/concurrency/coroutine.js'
+import { assert, CloveError, quote } from '../../model/errors.js'
+import type { UndecidedReason } from '../caveat-evaluator.js'
+import type { StepBudget } from '../step-budget.js'
+import { type Dependency, type Goal, MAYBE, NO } from './goal.js'
+
+/** A permission depends on its own negation, so it has no answer. */
+export class ExclusionCycleError extends CloveError {
   /** `members` are the steps of the cycle, each like `folder:a#view`, if they are known. */
   constructor(
     type: string,
@@ -18,43 +26,45 @@ export class ExclusionCycle extends CloveError {
   }
 }
 
-export function depthExceeded(maxDepth: number): CloveError {
+export function depthExceededError(maxDepth: number): CloveError {
   const message = `maximum depth exceeded: the answer lies more than ${maxDepth} relationships away`
   return new CloveError('depth_exceeded', message, { maximum_depth_allowed: String(maxDepth) })
 }
 
-/** The missing parameters on which a maybe hangs. Throws if it hangs on a failure too. */
-export function* missingParameters(root: Goal, reader: GraphReader, pace: Pace): Work<string[]> {
-  const doubts = new Set<Doubt>()
-  const suspects: Link[] = []
-  for (const goal of (yield* undecidedBelow(root, pace)).keys()) {
-    for (const doubt of goal.doubts ?? []) doubts.add(doubt)
-    for (let link = goal.firstChild; link; link = link.nextChild) {
-      if (link.doubt && link.child.value !== NO) doubts.add(link.doubt)
-      if (link.negated && link.child.circular) suspects.push(link)
+/**
+ * Returns the sorted names of the caveat parameters that the root lacks. Throws if the root also depends on an error.
+ */
+export function* missingParametersOrThrow(root: Goal, reader: GraphReader, budget: StepBudget): Coroutine<string[]> {
+  const reasons = new Set<UndecidedReason>()
+  const circularNegations: Dependency[] = []
+  for (const goal of (yield* undecidedBelow(root, budget)).keys()) {
+    for (const reason of goal.undecidedReasons ?? []) reasons.add(reason)
+    for (let dependency = goal.firstChild; dependency; dependency = dependency.nextChild) {
+      if (dependency.undecidedReason && dependency.child.value !== NO) reasons.add(dependency.undecidedReason)
+      if (dependency.negated && dependency.child.circular) circularNegations.push(dependency)
     }
   }
-  for (const { parent, child } of suspects) {
-    const below = yield* undecidedBelow(child, pace)
+  for (const { parent, child } of circularNegations) {
+    const below = yield* undecidedBelow(child, budget)
     if (!below.has(parent)) continue
-    throw new ExclusionCycle(parent.node.type, parent.node.member?.name.text ?? '', pathTo(parent, below, reader))
+    throw new ExclusionCycleError(parent.node.type, parent.node.member?.name.text ?? '', pathTo(parent, below, reader))
   }
   const missing = new Set<string>()
-  for (const doubt of doubts) {
-    if (doubt instanceof CloveError) throw doubt
-    for (const name of doubt) missing.add(name)
+  for (const reason of reasons) {
+    if (reason instanceof CloveError) throw reason
+    for (const name of reason) missing.add(name)
   }
   assert(missing.size > 0, 'a maybe has a reason')
   return [...missing].sort()
 }
 
-/** The undecided goals that the root waits on, each with the goal from which it was first reached. */
-function* undecidedBelow(root: Goal, pace: Pace): Work<Map<Goal, Goal | undefined>> {
+/** Returns the undecided goals that the root depends on, each mapped to the goal from which it was first reached. */
+function* undecidedBelow(root: Goal, budget: StepBudget): Coroutine<Map<Goal, Goal | undefined>> {
   const found = new Map<Goal, Goal | undefined>([[root, undefined]])
   for (const goal of found.keys()) {
-    for (let link = goal.firstChild; link; link = link.nextChild) {
-      if (link.child.value === MAYBE && !found.has(link.child)) found.set(link.child, goal)
-      if (pace.step()) yield
+    for (let dependency = goal.firstChild; dependency; dependency = dependency.nextChild) {
+      if (dependency.child.value === MAYBE && !found.has(dependency.child)) found.set(dependency.child, goal)
+      if (budget.spend()) yield
     }
   }
   return found

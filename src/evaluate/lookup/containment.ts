@@ -1,16 +1,20 @@
+// Supports the `within` option of LookupResources, which keeps only the resources under one parent, such as a folder.
+
+import type { Coroutine } from '../../model/concurrency/coroutine.js'
+import { didYouMean } from '../../model/did-you-mean.js'
 import { CloveError, quote } from '../../model/errors.js'
-import { suggestion } from '../../model/did-you-mean.js'
-import type { Work } from '../../model/concurrency/coroutine.js'
 import { type Definition, requireDefinition } from '../../schema/schema.js'
-import { type Relation, termsOf } from '../../schema/syntax/ast.js'
+import { leafTerms, type Relation } from '../../schema/syntax/ast.js'
 import { type Plan, PlanNode } from '../plan.js'
 import type { Parent } from '../query.js'
 
-/** The relations that lead up from a type: those named, or else those that its arrows start from. */
+/**
+ * Returns the relations that lead from a type to its parents: those in `via`, or else those that its arrows start from.
+ */
 function upwardRelations({ members }: Definition, via: readonly string[]): Relation[] {
   const arrows = (): string[] =>
     [...members.values()]
-      .flatMap((member) => (member.kind === 'permission' ? termsOf(member.expr) : []))
+      .flatMap((member) => (member.kind === 'permission' ? leafTerms(member.expr) : []))
       .flatMap((term) => (term.kind === 'arrow' ? term.via.text : []))
   return [...new Set(via.length > 0 ? via : arrows())]
     .map((name) => members.get(name))
@@ -18,14 +22,15 @@ function upwardRelations({ members }: Definition, via: readonly string[]): Relat
 }
 
 /**
- * A node that the parent, taken as a subject, satisfies at exactly the objects under it: `inside = self + via->inside`.
- * So the evaluator that decides permissions decides this too, with cycles, caveats and the depth limit.
+ * Builds the plan of a made-up permission, `inside = self + via->inside`. Taken as a subject, the parent has this
+ * permission on itself and on exactly the objects under it. So the ordinary evaluator can decide containment, with its
+ * handling of cycles, caveats and the depth limit.
  */
-export function* containmentIn(plan: Plan, resourceType: string, { object, via }: Parent): Work<PlanNode> {
+export function* planContainment(plan: Plan, resourceType: string, { object, via }: Parent): Coroutine<PlanNode> {
   requireDefinition(plan.schema, object.type)
   const nodes = new Map<string, PlanNode>()
   const nodeOf = (type: string): PlanNode => {
-    const node = nodes.get(type) ?? new PlanNode(nodes.size, type, plan.vocabulary.typeId(type), undefined)
+    const node = nodes.get(type) ?? new PlanNode(nodes.size, type, plan.symbols.typeId(type), undefined)
     node.self = type === object.type
     nodes.set(type, node)
     return node
@@ -45,13 +50,13 @@ export function* containmentIn(plan: Plan, resourceType: string, { object, via }
     const known = [...nodes.keys()].flatMap((type) => [...requireDefinition(plan.schema, type).members.keys()])
     throw new CloveError(
       'invalid_argument',
-      `no relation ${quote(unused)} leads up from ${quote(resourceType)}${suggestion(unused, known)}`,
+      `no relation ${quote(unused)} leads up from ${quote(resourceType)}${didYouMean(unused, known)}`,
     )
   }
   if (nodes.has(object.type) && root.hops.length > 0) return root
-  const way = via.length > 0 ? 'the given relations do not lead' : 'no arrows lead'
+  const problem = via.length > 0 ? 'the given relations do not lead' : 'no arrows lead'
   throw new CloveError(
     'invalid_argument',
-    `${way} from ${quote(resourceType)} to ${quote(object.type)}; name the relations that do`,
+    `${problem} from ${quote(resourceType)} to ${quote(object.type)}; name the relations that do`,
   )
 }

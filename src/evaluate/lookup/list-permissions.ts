@@ -1,20 +1,22 @@
-import type { Work } from '../../model/concurrency/coroutine.js'
+// Lists the permissions that one subject has on one resource, by checking each with a shared Solver.
+
+import type { Coroutine } from '../../model/concurrency/coroutine.js'
 import { requireDefinition } from '../../schema/schema.js'
 import { solverFor } from '../check/check.js'
-import type { Found, PermissionsQuestion, Scope } from '../query.js'
-import { ownId, sortedBy } from '../sort.js'
+import type { EvaluationScope, LookupMatch, PermissionsQuery } from '../query.js'
+import { idOfItem, sortedBy } from '../sort.js'
 
-/** The permissions, by name, for which a check would not say no. Relations are left out. */
-export function* listPermissions(scope: Scope, question: PermissionsQuestion): Work<Found[]> {
-  const { resource } = question
+/** Returns the permissions whose answer is yes or conditional, sorted by name. Relations are not included. */
+export function* listPermissions(scope: EvaluationScope, query: PermissionsQuery): Coroutine<LookupMatch[]> {
+  const { resource } = query
   const { members } = requireDefinition(scope.plan.schema, resource.type)
-  const solver = solverFor(scope, question)
-  const held: Found[] = []
+  const solver = solverFor(scope, query)
+  const held: LookupMatch[] = []
   for (const [name, member] of members) {
     if (member.kind !== 'permission') continue
     const node = scope.plan.node(resource.type, name)
     const answer = yield* solver.answer(solver.subject.handleOf(node.typeId, resource), node)
     if (answer.kind !== 'no') held.push({ id: name, answer })
   }
-  return yield* sortedBy(held, ownId)
+  return yield* sortedBy(held, idOfItem)
 }

@@ -1,59 +1,78 @@
-import type { Subject } from '../../model/relationship.js'
-import type { Work } from '../../model/concurrency/coroutine.js'
-import { type Candidates, candidatesOf } from './candidates.js'
-import { orFailure, refuseWildcard } from '../check/check.js'
-import { Conditions } from '../caveat-evaluator.js'
-import { containmentIn } from './containment.js'
-import { type Listing, ListingBuilder } from './result-list.js'
-import type { PlanNode } from '../plan.js'
-import { type Answer, NO_ANSWER, type ResourcesQuestion, type Scope, YES_ANSWER } from '../query.js'
-import { CERTAIN } from '../walk/reverse-walk.js'
-import { Solver } from '../check/solver.js'
-import { SoughtSubject } from '../query-subject.js'
+// LookupResources: finds the resources on which a subject has a permission.
+//
+// A reverse walk from the subject finds the candidates, and misses no possible result. A candidate that the walks prove
+// to have the permission is a result at once (candidates.ts). Every other one goes to the same Solver that a check
+// uses. So a lookup and a check never give different answers. One may fail where the other answers: at a limit such as
+// depth, or because an error for any candidate fails the whole lookup.
 
-/** One thing that a result must satisfy, with the two ways to find out: for all objects, and for one. */
+import type { Coroutine } from '../../model/concurrency/coroutine.js'
+import type { Subject } from '../../model/relationship.js'
+import { CaveatEvaluator } from '../caveat-evaluator.js'
+import { rejectWildcardSubject, resultOrError } from '../check/check.js'
+import { Solver } from '../check/solver.js'
+import type { PlanNode } from '../plan.js'
+import { type Answer, type EvaluationScope, NO_ANSWER, type ResourcesQuery, YES_ANSWER } from '../query.js'
+import { QuerySubject } from '../query-subject.js'
+import { CERTAIN } from '../walk/reverse-walk.js'
+import { type Candidates, findCandidates } from './candidates.js'
+import { planContainment } from './containment.js'
+import { type ResultList, ResultListBuilder } from './result-list.js'
+
+/**
+ * A condition on each result: the permission, or containment in the `within` parent. `walk` lists the objects that may
+ * meet it, and `solver` tests one object.
+ */
 interface Requirement {
   readonly node: PlanNode
-  readonly walk: Work<Candidates>
+  readonly walk: Coroutine<Candidates>
   readonly solver: Solver
 }
 
-/** Every resource for which a check would not say no, in the order of their ids. */
-export function* lookupResources(scope: Scope, question: ResourcesQuestion): Work<Listing> {
-  const { resourceType: type, within } = question
-  const conditions = new Conditions(scope, question.context)
+/** Returns every resource whose answer is yes or conditional, sorted by id. */
+export function* lookupResources(scope: EvaluationScope, query: ResourcesQuery): Coroutine<ResultList> {
+  const { resourceType: type, within } = query
+  const caveatEvaluator = new CaveatEvaluator(scope, query.context)
   const requirement = (node: PlanNode, subject: Subject): Requirement => {
-    const sought = new SoughtSubject(scope, subject)
-    return { node, walk: candidatesOf(scope, conditions, sought, node), solver: new Solver(scope, conditions, sought) }
+    const querySubject = new QuerySubject(scope, subject)
+    return {
+      node,
+      walk: findCandidates(scope, caveatEvaluator, querySubject, node),
+      solver: new Solver(scope, caveatEvaluator, querySubject),
+    }
   }
-  const target = scope.plan.node(type, question.permission)
-  refuseWildcard(question.subject, 'subject_id')
-  const requirements = [requirement(target, question.subject)]
+  const target = scope.plan.node(type, query.permission)
+  rejectWildcardSubject(query.subject, 'subject_id')
+  const requirements = [requirement(target, query.subject)]
   if (within)
-    requirements.push(requirement(yield* containmentIn(scope.plan, type, within), { ...within.object, relation: '' }))
+    requirements.push(requirement(yield* planContainment(scope.plan, type, within), { ...within.object, relation: '' }))
 
   const [{ node, solver }, candidates] = yield* firstToFinish(requirements)
   const other = requirements.find((each) => each.solver !== solver)
-  const found = new ListingBuilder()
+  const results = new ResultListBuilder()
   for (let index = 0; index < candidates.objects.length; index++) {
-    if (index % 256 === 255) yield* found.spill()
+    if (index % 256 === 255) yield* results.spill()
     const object = candidates.objects[index]
-    const standing = candidates.standing(object)
-    if (standing === 0) continue
+    const certainty = candidates.certaintyOf(object)
+    if (certainty === 0) continue
     const id = solver.subject.idOf(object)
-    const deciding = standing === CERTAIN ? undefined : solver.answer(object, node)
+    const pendingCheck = certainty === CERTAIN ? undefined : solver.answer(object, node)
     const answer = other
-      ? yield* both(deciding, other.solver.answer(other.solver.subject.handleOf(node.typeId, { type, id }), other.node))
-      : deciding
-        ? yield* deciding
+      ? yield* answerBoth(
+          pendingCheck,
+          other.solver.answer(other.solver.subject.handleOf(node.typeId, { type, id }), other.node),
+        )
+      : pendingCheck
+        ? yield* pendingCheck
         : YES_ANSWER
-    if (answer.kind !== 'no') found.add({ id, answer })
+    if (answer.kind !== 'no') results.add({ id, answer })
   }
-  return yield* found.finish()
+  return yield* results.finish()
 }
 
-/** Runs the walks in turns, so that a lookup costs what the smaller side does. */
-function* firstToFinish(requirements: readonly Requirement[]): Work<[Requirement, Candidates]> {
+/**
+ * Advances the walks alternately until one ends, so that a lookup costs only as much as its more selective requirement.
+ */
+function* firstToFinish(requirements: readonly Requirement[]): Coroutine<[Requirement, Candidates]> {
   for (;;) {
     for (const requirement of requirements) {
       const step = requirement.walk.next()
@@ -63,9 +82,12 @@ function* firstToFinish(requirements: readonly Requirement[]): Work<[Requirement
   }
 }
 
-/** A no on either side decides, even if the other fails, so it does not matter which side gave the candidates. */
-function* both(first: Work<Answer> | undefined, second: Work<Answer>): Work<Answer> {
-  const outcomes = [first ? yield* orFailure(first) : YES_ANSWER, yield* orFailure(second)]
+/**
+ * Combines two answers with "and". A no wins even over an error on the other side, so the result does not depend on
+ * which walk happened to finish first.
+ */
+function* answerBoth(first: Coroutine<Answer> | undefined, second: Coroutine<Answer>): Coroutine<Answer> {
+  const outcomes = [first ? yield* resultOrError(first) : YES_ANSWER, yield* resultOrError(second)]
   if (outcomes.includes(NO_ANSWER)) return NO_ANSWER
   const missing = outcomes.flatMap((outcome) => {
     if (outcome instanceof Error) throw outcome

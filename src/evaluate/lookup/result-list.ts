@@ -1,59 +1,62 @@
-import type { Work } from '../../model/concurrency/coroutine.js'
-import { type Found, YES_ANSWER } from '../query.js'
-import { ownId, sortedBy } from '../sort.js'
+// Collects and sorts the results of a lookup, which can number in the millions. It is a merge sort: results are sorted
+// in runs, each run is packed into strings, and the runs are merged at the end.
 
-/** The results of a lookup, in the order of their ids. */
-export interface Listing {
+import type { Coroutine } from '../../model/concurrency/coroutine.js'
+import { type LookupMatch, YES_ANSWER } from '../query.js'
+import { idOfItem, sortedBy } from '../sort.js'
+
+/** The results of a lookup, sorted by id. A plain array is one too. */
+export interface ResultList {
   readonly length: number
-  slice(start: number, end: number): readonly Found[]
+  slice(start: number, end: number): readonly LookupMatch[]
 }
 
-/** So many results are sorted together, and no more are held as objects. */
-export const RUN_RESULTS = 2048
-const BLOCK_RESULTS = 32
+/** About this many results are sorted at a time, and held as JavaScript objects before they are packed. */
+export const RESULTS_PER_RUN = 2048
+const RESULTS_PER_BLOCK = 32
 
 /**
- * Results as blocks of JSON. Half a million live objects make each garbage collection stop the process for 15 ms or
- * more, and a few thousand strings do not.
+ * Holds results as blocks of JSON text. Half a million live objects would make each of V8's garbage collections pause
+ * the process for 15 ms or more, while a few thousand strings do not.
  */
-class PackedListing implements Listing {
+class PackedResultList implements ResultList {
   length = 0
   private readonly blocks: string[] = []
 
   /** Every block but the last must be full. */
-  addBlock(results: readonly Found[]): void {
-    const isPlain = ({ answer, excluded }: Found): boolean => answer.kind === 'yes' && !excluded
-    this.blocks.push(JSON.stringify(results.map((found) => (isPlain(found) ? found.id : found))))
+  addBlock(results: readonly LookupMatch[]): void {
+    const isPlain = ({ answer, excluded }: LookupMatch): boolean => answer.kind === 'yes' && !excluded
+    this.blocks.push(JSON.stringify(results.map((result) => (isPlain(result) ? result.id : result))))
     this.length += results.length
   }
 
-  slice(start: number, end: number): Found[] {
-    const first = Math.floor(start / BLOCK_RESULTS)
-    const results: Found[] = []
-    for (const block of this.blocks.slice(first, Math.ceil(end / BLOCK_RESULTS))) {
-      const entries: (string | Found)[] = JSON.parse(block)
+  slice(start: number, end: number): LookupMatch[] {
+    const first = Math.floor(start / RESULTS_PER_BLOCK)
+    const results: LookupMatch[] = []
+    for (const block of this.blocks.slice(first, Math.ceil(end / RESULTS_PER_BLOCK))) {
+      const entries: (string | LookupMatch)[] = JSON.parse(block)
       for (const entry of entries) results.push(typeof entry === 'string' ? { id: entry, answer: YES_ANSWER } : entry)
     }
-    return results.slice(start - first * BLOCK_RESULTS, end - first * BLOCK_RESULTS)
+    return results.slice(start - first * RESULTS_PER_BLOCK, end - first * RESULTS_PER_BLOCK)
   }
 }
 
-/** Gives the next result, or undefined after the last. */
-type Source = () => Found | undefined
+/** Returns the next result, or undefined after the last. */
+type ResultIterator = () => LookupMatch | undefined
 
-function sourceOf(listing: Listing): Source {
-  let block: readonly Found[] = []
+function iterate(list: ResultList): ResultIterator {
+  let block: readonly LookupMatch[] = []
   let at = 0
   return () => {
-    if (at % BLOCK_RESULTS === 0) block = listing.slice(at, at + BLOCK_RESULTS)
-    return block[at++ % BLOCK_RESULTS]
+    if (at % RESULTS_PER_BLOCK === 0) block = list.slice(at, at + RESULTS_PER_BLOCK)
+    return block[at++ % RESULTS_PER_BLOCK]
   }
 }
 
-function merged(runs: readonly Listing[]): Source {
-  if (runs.length === 1) return sourceOf(runs[0])
+function mergeRuns(runs: readonly ResultList[]): ResultIterator {
+  if (runs.length === 1) return iterate(runs[0])
   const middle = runs.length >> 1
-  const [nextLeft, nextRight] = [merged(runs.slice(0, middle)), merged(runs.slice(middle))]
+  const [nextLeft, nextRight] = [mergeRuns(runs.slice(0, middle)), mergeRuns(runs.slice(middle))]
   let [left, right] = [nextLeft(), nextRight()]
   return () => {
     const least = !right || (left && left.id <= right.id) ? left : right
@@ -63,36 +66,36 @@ function merged(runs: readonly Listing[]): Source {
   }
 }
 
-function* packed(next: Source): Work<Listing> {
-  const listing = new PackedListing()
-  for (let found = next(); found; ) {
-    const block: Found[] = []
-    for (; found && block.length < BLOCK_RESULTS; found = next()) block.push(found)
-    listing.addBlock(block)
+function* pack(next: ResultIterator): Coroutine<ResultList> {
+  const list = new PackedResultList()
+  for (let result = next(); result; ) {
+    const block: LookupMatch[] = []
+    for (; result && block.length < RESULTS_PER_BLOCK; result = next()) block.push(result)
+    list.addBlock(block)
     yield
   }
-  return listing
+  return list
 }
 
-/** Takes results in any order. Call `spill` now and then while adding. */
-export class ListingBuilder {
-  private loose: Found[] = []
-  private readonly runs: Listing[] = []
+/** Takes results in any order, and produces a sorted ResultList. Call `spill` regularly while adding. */
+export class ResultListBuilder {
+  private unsorted: LookupMatch[] = []
+  private readonly runs: ResultList[] = []
 
-  add(found: Found): void {
-    this.loose.push(found)
+  add(result: LookupMatch): void {
+    this.unsorted.push(result)
   }
 
-  /** Pauses, and packs the results so far if they are many. */
-  *spill(): Work<void> {
+  /** Yields, and packs the results added so far if there are enough for a run. */
+  *spill(): Coroutine<void> {
     yield
-    if (this.loose.length < RUN_RESULTS) return
-    this.runs.push(yield* packed(sourceOf(yield* sortedBy(this.loose, ownId))))
-    this.loose = []
+    if (this.unsorted.length < RESULTS_PER_RUN) return
+    this.runs.push(yield* pack(iterate(yield* sortedBy(this.unsorted, idOfItem))))
+    this.unsorted = []
   }
 
-  *finish(): Work<Listing> {
-    const rest = yield* sortedBy(this.loose, ownId)
-    return this.runs.length === 0 ? rest : yield* packed(merged([...this.runs, rest]))
+  *finish(): Coroutine<ResultList> {
+    const rest = yield* sortedBy(this.unsorted, idOfItem)
+    return this.runs.length === 0 ? rest : yield* pack(mergeRuns([...this.runs, rest]))
   }
 }

@@ -1,80 +1,86 @@
-import { IntFlags } from '../../graph/int-flag-map.js'
-import { NONE, type ObjectHandle } from '../../graph/reader.js'
-import type { Work } from '../../model/concurrency/coroutine.js'
-import type { Conditions } from '../caveat-evaluator.js'
-import { Pace } from '../step-budget.js'
-import type { PlanNode } from '../plan.js'
-import type { Scope } from '../query.js'
-import type { SoughtSubject } from '../query-subject.js'
+// A breadth-first walk from a resource to every subject that is mentioned under a permission. LookupSubjects gets its
+// candidates from it.
 
-// How a subject is mentioned under a permission. One subject can be mentioned in several ways.
-/** On a path that grants the permission, unless an exclusion takes it away. */
+import { IntFlagMap } from '../../graph/int-flag-map.js'
+import { NONE, type ObjectHandle } from '../../graph/reader.js'
+import type { Coroutine } from '../../model/concurrency/coroutine.js'
+import type { CaveatEvaluator } from '../caveat-evaluator.js'
+import type { PlanNode } from '../plan.js'
+import type { EvaluationScope } from '../query.js'
+import type { QuerySubject } from '../query-subject.js'
+import { StepBudget } from '../step-budget.js'
+
+// The kinds of path that can lead to a subject. They are flags, since one subject can be reached in several ways.
+/** A path that grants the permission, unless an exclusion takes it away. */
 export const GRANTED = 1
-/** On a path through `&`, `.all`, an undecided caveat or the depth limit. */
-export const UNSURE = 2
-/** Somewhere on the subtracted side of an exclusion. */
+/** A path through `&`, `.all()` or an undecided caveat, or past the depth limit. */
+export const UNCERTAIN = 2
+/** A path through the right side of an exclusion. */
 export const SUBTRACTED = 4
 
-export interface Mentions {
-  readonly subjects: IntFlags
+/** The kinds of path that lead to each named subject, and to the wildcard. */
+export interface ReachedSubjects {
+  readonly subjects: IntFlagMap
   readonly wildcard: number
 }
 
 /**
- * Walks forwards from a resource, and gives every subject of the same type and relation as `sought` that is
- * mentioned on the way. Those that are not mentioned all get one answer, which is the wildcard's.
+ * Returns every reachable subject that has the type and relation of `querySubject`. All subjects that it does not
+ * return have the same answer, which is the wildcard's.
  */
-export function* walkForwards(
-  { plan, reader, maxDepth }: Scope,
-  conditions: Conditions,
-  sought: SoughtSubject,
+export function* forwardWalk(
+  { plan, reader, maxDepth }: EvaluationScope,
+  caveatEvaluator: CaveatEvaluator,
+  querySubject: QuerySubject,
   resource: ObjectHandle,
   root: PlanNode,
-): Work<Mentions> {
-  const subjects = new IntFlags()
+): Coroutine<ReachedSubjects> {
+  const subjects = new IntFlagMap()
   let wildcard = 0
-  const visited: (IntFlags | undefined)[] = []
+  const visited: (IntFlagMap | undefined)[] = []
+  // A flat array of quadruples, to avoid allocation: object, plan node id, kind of path, and depth.
   const queue: number[] = []
-  const pace = new Pace(256, conditions)
+  const budget = new StepBudget(256, caveatEvaluator)
 
-  function visit(object: ObjectHandle, { id }: PlanNode, way: number, depth: number): void {
-    visited[id] ??= new IntFlags()
-    if (visited[id].add(object, way) & way) return
-    queue.push(object, id, way, depth)
+  function visit(object: ObjectHandle, { id }: PlanNode, pathKind: number, depth: number): void {
+    visited[id] ??= new IntFlagMap()
+    if (visited[id].add(object, pathKind) & pathKind) return
+    queue.push(object, id, pathKind, depth)
   }
 
   visit(resource, root, GRANTED, 0)
   for (let at = 0; at < queue.length; at += 4) {
     const object = queue[at]
     const node = plan.nodes[queue[at + 1]]
-    const way = queue[at + 2]
+    const pathKind = queue[at + 2]
     const depth = queue[at + 3]
-    const weakened = way === GRANTED ? UNSURE : way
-    if (sought.isIdentityOf(node)) subjects.add(object, way)
+    const uncertainKind = pathKind === GRANTED ? UNCERTAIN : pathKind
+    if (querySubject.isIdentityOf(node)) subjects.add(object, pathKind)
 
-    const sufficient = node.operator === 'any' || node.operands.at(-1)?.negated
+    // The first operand of an exclusion still grants, because the other operands are walked as SUBTRACTED.
+    const keepsPathKind = node.operator === 'or' || node.operands.at(-1)?.negated
     for (const { node: operand, negated } of node.operands) {
-      visit(object, operand, negated ? SUBTRACTED : sufficient ? way : weakened, depth)
+      visit(object, operand, negated ? SUBTRACTED : keepsPathKind ? pathKind : uncertainKind, depth)
     }
-    for (const kind of sought.member ? [] : node.direct) {
-      if (kind.subjectTypeId !== sought.typeId) continue
+    for (const kind of querySubject.member ? [] : node.directKinds) {
+      if (kind.subjectTypeId !== querySubject.typeId) continue
       for (let edge = reader.firstFrom(object, kind); edge !== NONE; edge = reader.nextFrom(edge)) {
-        const condition = conditions.of(edge)
-        if (pace.step()) yield
-        if (condition === false) continue
-        if (kind.wildcard) wildcard |= condition === true ? way : weakened
-        else subjects.add(reader.subjectOf(edge), condition === true ? way : weakened)
+        const caveatResult = caveatEvaluator.evaluateEdge(edge)
+        if (budget.spend()) yield
+        if (caveatResult === false) continue
+        if (kind.wildcard) wildcard |= caveatResult === true ? pathKind : uncertainKind
+        else subjects.add(reader.subjectOf(edge), caveatResult === true ? pathKind : uncertainKind)
       }
     }
     for (const { kind, target } of node.hops) {
       for (let edge = reader.firstFrom(object, kind); edge !== NONE; edge = reader.nextFrom(edge)) {
-        const condition = conditions.of(edge)
-        const sure = condition === true && sufficient && depth < maxDepth
-        if (condition !== false) visit(reader.subjectOf(edge), target, sure ? way : weakened, depth + 1)
-        if (pace.step()) yield
+        const caveatResult = caveatEvaluator.evaluateEdge(edge)
+        const certain = caveatResult === true && keepsPathKind && depth < maxDepth
+        if (caveatResult !== false) visit(reader.subjectOf(edge), target, certain ? pathKind : uncertainKind, depth + 1)
+        if (budget.spend()) yield
       }
     }
-    if (pace.step()) yield
+    if (budget.spend()) yield
   }
   return { subjects, wildcard }
 }

@@ -1,48 +1,61 @@
+// Reverses the dependencies of a plan, for walks that start at the subject. A plan says what a node depends on; a
+// reverse plan says which nodes depend on it, on the way to one target node.
+
 import type { EdgeKind } from '../../graph/symbol-table.js'
 import type { PlanNode } from '../plan.js'
 
-/** One step backwards: to another node of the same object or, with a kind, to the resources of the object's edges. */
-export interface Rise {
+/**
+ * A step from a node to one that depends on it. Without a `kind` it stays at the same object. With one, it follows the
+ * object's incoming edges of that kind to their resources.
+ */
+export interface ReverseStep {
   readonly kind: EdgeKind | undefined
-  readonly to: Stage
-  /** Whether a yes below is enough for a yes above. */
+  readonly to: ReverseNode
+  /**
+   * Whether satisfying the lower node is enough to satisfy `to`. That is so for a union, but not for `&`, `-` or
+   * `.all()`.
+   */
   readonly sufficient: boolean
 }
 
-export interface Stage {
+export interface ReverseNode {
   readonly index: number
   readonly node: PlanNode
-  readonly rises: Rise[]
+  readonly steps: ReverseStep[]
 }
 
-/** The plan turned round: every way by which a subject can come to satisfy one node, which is stage 0. */
-export type Approach = readonly Stage[]
+/**
+ * The plan nodes through which a subject can reach one target node, with the steps between them. The target is at index
+ * 0.
+ */
+export type ReversePlan = readonly ReverseNode[]
 
-const approaches = new WeakMap<PlanNode, Approach>()
+const reversePlans = new WeakMap<PlanNode, ReversePlan>()
 
-export function approachTo(target: PlanNode): Approach {
-  let approach = approaches.get(target)
-  if (!approach) {
-    approach = turnRound(target)
-    approaches.set(target, approach)
+export function cachedReversePlan(target: PlanNode): ReversePlan {
+  let plan = reversePlans.get(target)
+  if (!plan) {
+    plan = reversePlan(target)
+    reversePlans.set(target, plan)
   }
-  return approach
+  return plan
 }
 
-function turnRound(target: PlanNode): Approach {
-  const stages = new Map<PlanNode, Stage>()
-  const stageOf = (node: PlanNode): Stage => {
-    const stage = stages.get(node) ?? { index: stages.size, node, rises: [] }
-    stages.set(node, stage)
-    return stage
+function reversePlan(target: PlanNode): ReversePlan {
+  const reverseNodes = new Map<PlanNode, ReverseNode>()
+  const reverseNodeOf = (node: PlanNode): ReverseNode => {
+    const reverseNode = reverseNodes.get(node) ?? { index: reverseNodes.size, node, steps: [] }
+    reverseNodes.set(node, reverseNode)
+    return reverseNode
   }
-  stageOf(target)
-  for (const [node, to] of stages) {
-    const sufficient = node.operator === 'any'
-    // Whatever satisfies all operands satisfies the first, which is never negated.
+  reverseNodeOf(target)
+  for (const [node, to] of reverseNodes) {
+    const sufficient = node.operator === 'or'
+    // An intersection or exclusion needs its first operand, which is never negated. So following that one alone finds
+    // every candidate.
     const operands = sufficient ? node.operands : node.operands.slice(0, 1)
-    for (const operand of operands) stageOf(operand.node).rises.push({ kind: undefined, to, sufficient })
-    for (const { kind, target: below } of node.hops) stageOf(below).rises.push({ kind, to, sufficient })
+    for (const operand of operands) reverseNodeOf(operand.node).steps.push({ kind: undefined, to, sufficient })
+    for (const { kind, target: below } of node.hops) reverseNodeOf(below).steps.push({ kind, to, sufficient })
   }
-  return [...stages.values()]
+  return [...reverseNodes.values()]
 }

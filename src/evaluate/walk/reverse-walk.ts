@@ -1,69 +1,81 @@
-import { IntFlags } from '../../graph/int-flag-map.js'
+// A breadth-first walk from a subject towards the resources that it may have a permission on. LookupResources gets its
+// candidates from it, and a check uses it to avoid a wide fan-out.
+
+import { IntFlagMap } from '../../graph/int-flag-map.js'
 import { NONE, type ObjectHandle } from '../../graph/reader.js'
+import type { Coroutine } from '../../model/concurrency/coroutine.js'
 import { WILDCARD } from '../../model/names.js'
-import type { Work } from '../../model/concurrency/coroutine.js'
-import { approachTo, type Stage } from './reverse-plan.js'
-import type { Conditions } from '../caveat-evaluator.js'
-import { Pace } from '../step-budget.js'
+import type { CaveatEvaluator } from '../caveat-evaluator.js'
 import type { PlanNode } from '../plan.js'
-import type { Scope } from '../query.js'
-import type { SoughtSubject } from '../query-subject.js'
+import type { EvaluationScope } from '../query.js'
+import type { QuerySubject } from '../query-subject.js'
+import { StepBudget } from '../step-budget.js'
+import { cachedReversePlan, type ReverseNode } from './reverse-plan.js'
 
 /** The subject certainly satisfies the node at this object. */
 export const CERTAIN = 1
-/** It may: `&`, `-`, `.all`, an undecided caveat or the depth limit lay on the way. */
+/**
+ * The subject may satisfy it: the path went through `&`, `-`, `.all()` or an undecided caveat, or passed the depth
+ * limit.
+ */
 export const POSSIBLE = 2
 
-export const STEPS_PER_TURN = 32
+export const STEPS_PER_YIELD = 32
 
-/** Walks backwards from a subject, and gives every object at which it may satisfy `target`. At the rest it does not. */
-export function* walkBackwards(
-  { reader, maxDepth }: Scope,
-  conditions: Conditions,
-  subject: SoughtSubject,
+/**
+ * Returns the objects at which the subject may satisfy `target`, each flagged CERTAIN or POSSIBLE, or both. The subject
+ * certainly does not satisfy it at any other object.
+ */
+export function* reverseWalk(
+  { reader, maxDepth }: EvaluationScope,
+  caveatEvaluator: CaveatEvaluator,
+  subject: QuerySubject,
   target: PlanNode,
-): Work<IntFlags> {
-  const stages = approachTo(target)
-  const reached: (IntFlags | undefined)[] = []
+): Coroutine<IntFlagMap> {
+  const reversePlan = cachedReversePlan(target)
+  const reached: (IntFlagMap | undefined)[] = []
+  // A flat array of triples, to avoid allocation: object, index in the reverse plan, and depth.
   const queue: number[] = []
-  const pace = new Pace(STEPS_PER_TURN, conditions)
-  // A path that cannot vouch for its end is treated as one that is too long.
-  const unsure = maxDepth + 1
+  const budget = new StepBudget(STEPS_PER_YIELD, caveatEvaluator)
+  // An uncertain path is given a depth past the limit, so that one number tracks both depth and certainty.
+  const uncertainDepth = maxDepth + 1
 
-  function reach(object: ObjectHandle, { index, rises }: Stage, depth: number): void {
-    reached[index] ??= new IntFlags()
-    if (reached[index].add(object, depth < unsure ? CERTAIN : POSSIBLE) !== 0 || rises.length === 0) return
-    queue.push(object, index, Math.min(depth, unsure))
+  function reach(object: ObjectHandle, { index, steps }: ReverseNode, depth: number): void {
+    reached[index] ??= new IntFlagMap()
+    if (reached[index].add(object, depth < uncertainDepth ? CERTAIN : POSSIBLE) !== 0 || steps.length === 0) return
+    queue.push(object, index, Math.min(depth, uncertainDepth))
   }
 
-  for (const stage of stages) {
-    if (subject.isIdentityOf(stage.node)) reach(subject.object, stage, 0)
-    for (const kind of subject.member ? [] : stage.node.direct) {
+  for (const reverseNode of reversePlan) {
+    if (subject.isIdentityOf(reverseNode.node)) reach(subject.object, reverseNode, 0)
+    for (const kind of subject.member ? [] : reverseNode.node.directKinds) {
       if (kind.subjectTypeId !== subject.typeId) continue
       const start = kind.wildcard ? reader.object(subject.typeId, WILDCARD) : subject.object
       for (let edge = reader.firstTo(start, kind); edge !== NONE; edge = reader.nextTo(edge)) {
-        const condition = conditions.of(edge)
-        if (condition !== false) reach(reader.resourceOf(edge), stage, condition === true ? 0 : unsure)
-        if (pace.step()) yield
+        const caveatResult = caveatEvaluator.evaluateEdge(edge)
+        if (caveatResult !== false)
+          reach(reader.resourceOf(edge), reverseNode, caveatResult === true ? 0 : uncertainDepth)
+        if (budget.spend()) yield
       }
     }
   }
 
   for (let at = 0; at < queue.length; at += 3) {
     const object = queue[at]
-    for (const { kind, to, sufficient } of stages[queue[at + 1]].rises) {
-      const depth = sufficient ? queue[at + 2] : unsure
-      if (pace.step()) yield
+    for (const { kind, to, sufficient } of reversePlan[queue[at + 1]].steps) {
+      const depth = sufficient ? queue[at + 2] : uncertainDepth
+      if (budget.spend()) yield
       if (!kind) {
         reach(object, to, depth)
         continue
       }
       for (let edge = reader.firstTo(object, kind); edge !== NONE; edge = reader.nextTo(edge)) {
-        const condition = conditions.of(edge)
-        if (condition !== false) reach(reader.resourceOf(edge), to, condition === true ? depth + 1 : unsure)
-        if (pace.step()) yield
+        const caveatResult = caveatEvaluator.evaluateEdge(edge)
+        if (caveatResult !== false)
+          reach(reader.resourceOf(edge), to, caveatResult === true ? depth + 1 : uncertainDepth)
+        if (budget.spend()) yield
       }
     }
   }
-  return reached[0] ?? new IntFlags()
+  return reached[0] ?? new IntFlagMap()
 }
