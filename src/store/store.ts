@@ -1,147 +1,233 @@
+// The contract between the engine and a datastore. A `Store` is an ordered change log of revisions, which can also be
+// read as a snapshot at any revision that is still kept. It is the only source of truth: the in-memory graph is rebuilt
+// from it. It does not interpret schemas, check preconditions or read a clock; the engine does that.
+//
+// The implementations are in `sqlite/` (a file, or memory) and `postgres/`, and `sql/` has the code that they share.
+// `wrappers/` adds features to a store, such as read replicas and relationship integrity. Each store defines its
+// tables in its `migrations.ts`, and `sql/rows.ts` says how to add a column.
+//
+// To add a store:
+//
+// 1. Implement `Store` and `Transaction` in a new folder beside those. For a SQL database, start from
+//    `sqlite/sqlite-store.ts` if one process owns the data, or from `postgres/postgres-store.ts` if many share it.
+//    A shared store must define `listen`, even if its database has no notifications.
+// 2. If the store is a class, return it through `bindStoreMethods`.
+// 3. Open it from `openStoreAt` in `open.ts`, for the library, and add it to `openStore` and `describeStore` in
+//    `src/cli/datastore/open.ts`, for the server. Add its name to `--datastore-engine` in `src/cli/datastore/flags.ts`,
+//    and run `npm run docs`.
+// 4. Test it by passing a function that opens an empty store to `storeContract`, from `test/store/contract.ts`.
+//    `store.test.ts` does that for SQLite, and runs in `npm test`. A store that needs a server is tested under
+//    `test/services`, as in `test/services/postgres/store.test.ts`, and runs in `npm run test:services`.
+
 import { CloveError, messageOf } from '../model/errors.js'
 import type { Filter } from '../model/filter.js'
 import type { JsonObject } from '../model/json.js'
 import type { Relationship, RelationshipKey } from '../model/relationship.js'
-import type { Point, Revision } from '../model/revision.js'
+import type { Revision, RevisionId } from '../model/revision.js'
 
-export interface Commit extends Point {
+/** A committed revision, with the time that the engine gave it. */
+export interface Commit extends RevisionId {
   readonly committedAtMs: number
 }
 
-/** A store keeps a relationship's signature and gives it back, without looking at it. */
+/** A relationship with its integrity signature. A store saves and returns the signature without interpreting it. */
 export interface SignedRelationship extends Relationship {
   readonly signature?: string
 }
 
 /**
- * What a revision changed, or a part of it: a large revision comes as several changes in a row.
- * Removals take effect first, so a relationship is replaced by removing and adding it.
+ * What one revision changed, or a part of that: a large revision is split into several consecutive changes. Removals
+ * take effect before additions, so a change replaces a relationship by removing it and adding it.
  */
 export interface Change extends Commit {
-  /** The text of the whole new schema. Only in a revision's first change, as is the metadata. */
+  /** The full text of the new schema. Only a revision's first change may have `schema` or `metadata`. */
   readonly schema?: string
   readonly metadata?: JsonObject
   readonly removed: readonly Relationship[]
   readonly added: readonly Relationship[]
 }
 
-/** Its `removed` leaves out what the same revision added back, so each relationship appears once in a revision. */
+/**
+ * A change as the change log returns it. `removed` omits relationships that the same revision added back, so each
+ * relationship appears at most once in a revision.
+ */
 export interface LoggedChange extends Change {
   /** Whether this is the last change of its revision. */
-  readonly completes: boolean
+  readonly endsRevision: boolean
 }
 
-/** Pages of bounded size. A page may be empty, so that a reader gets its turn during a long search. */
-export type Pages = AsyncIterable<readonly Relationship[]>
+/**
+ * Relationships in pages of bounded size. A page may be empty, so that the caller regains control during a long scan.
+ */
+export type RelationshipPages = AsyncIterable<readonly Relationship[]>
 
-/** The newest state, with no other writer, and with the effect of what has been appended so far. */
+/**
+ * A write transaction, during which no other writer runs. Its reads see the newest revision, together with the changes
+ * that it has appended so far.
+ */
 export interface Transaction {
   /** The newest revision when the transaction began. */
-  readonly head: Point
-  /** The mark of the revision that wrote the schema in force at `head`, or 0 for none. */
+  readonly head: RevisionId
+  /** The mark of the revision that wrote the schema in force at `head`, or 0 if there is no schema yet. */
   readonly schemaMark: number
-  /** That schema. */
+  /** Returns the text of the schema in force at `head`. */
   schema(): Promise<string>
+  /** Returns the stored relationships that have these keys. */
   find(keys: readonly RelationshipKey[]): Promise<Relationship[]>
-  /** The matches after the given key, in the same order as a snapshot's. */
-  read(filter: Filter, after?: RelationshipKey): Pages
+  /** Returns the filter's matches after the given key, in the same order as `SnapshotReader.read`. */
+  read(filter: Filter, after?: RelationshipKey): RelationshipPages
   /**
-   * Each change continues the newest revision or starts the next. It must remove only what is there,
-   * and add only what is not; anything else fails the transaction, now or later. For a key that is
-   * there, the failure is `already_exists`.
+   * Appends changes to the log. Each change must continue the last revision of this transaction, or start the next one.
+   *
+   * A change may remove only relationships that exist, and add only those that do not. Otherwise the transaction fails,
+   * either in this call or in a later one, up to the commit. Adding a key that exists fails with `already_exists`.
+   *
+   * Once storing a change has failed, for any reason, the commit must fail too, even if the caller caught the error.
    */
   append(changes: readonly Change[]): Promise<void>
-  /** A hint, before anything else, that the transaction will add this many relationships, and will not read or remove any. */
+  /**
+   * Hints that the transaction will add this many relationships, and will not read or remove any. Call it before
+   * `append`.
+   */
   expectOnlyAdditions?(count: number): Promise<void>
-  /** Registers a counter, or without a filter removes it. Resolves to false if it was already there, or was not. */
+  /**
+   * Registers a relationship counter (a named filter), or removes it if `filter` is undefined. Resolves to false if
+   * nothing changed, because the name was already registered or there was no such counter to remove.
+   */
   setCounter(name: string, filter: Filter | undefined): Promise<boolean>
 }
 
 /**
- * Reads as of any revision that has not been collected. It knows nothing of schemas or clocks, so reads include expired
- * relationships. A point that it does not hold fails with `revision_out_of_range`, and never gives a part.
+ * Reads snapshots: the schema and the relationships as of a revision. Results include expired relationships, because a
+ * store has no clock. A read replica implements only this part of `Store`.
+ *
+ * Invariant: a read never passes off partial data as complete. Missing rows would change answers silently, and a
+ * missing ban would grant access. Every method that takes a `RevisionId` therefore fails with `revision_out_of_range`
+ * if:
+ *
+ * - the revision has been garbage collected, so that some of its rows may be gone; or
+ * - the store does not have that revision number with that mark. The revision may have been lost in a restore or a
+ *   failover, and its number used again, or a replica may not have received it yet.
+ *
+ * Garbage collection can overtake a read in progress, so the test is made for every page, not only for the first. See
+ * `queryRunnerAt` for how PostgreSQL makes it, and `SqliteStore.guardPages` for SQLite.
  */
 export interface SnapshotReader {
-  /** Undefined for a revision that has been collected or is yet to come. */
-  commit(revision: Revision): Promise<Commit | undefined>
-  /** The empty string before any schema has been written. */
-  schemaAt(at: Point): Promise<string>
-  /** The matches after the given key, in the order of `keyFields` by character code. */
-  read(filter: Filter, at: Point, after?: RelationshipKey): Pages
-  /** For each filter, up to `limit` of its matches, in any order. Each filter names a resource or a subject. */
-  readEach(filters: readonly Filter[], at: Point, limit: number): Promise<Relationship[][]>
+  /** Returns a revision's mark and time, or undefined if it has been garbage collected or does not exist yet. */
+  findCommit(revision: Revision): Promise<Commit | undefined>
+  /** Returns the text of the schema in force, or the empty string if none had been written. */
+  schemaAt(at: RevisionId): Promise<string>
+  /** Returns the filter's matches after the given key, sorted by `keyFields` in character code order. */
+  read(filter: Filter, at: RevisionId, after?: RelationshipKey): RelationshipPages
+  /**
+   * Returns one list for each filter, with up to `limit` of its matches in any order. Each filter must name a resource
+   * or a subject.
+   */
+  readEach(filters: readonly Filter[], at: RevisionId, limit: number): Promise<Relationship[][]>
   close(): Promise<void>
 }
 
-/** The only source of truth: an ordered log of revisions. A wrapper spreads a store, so its methods need no `this`. */
+/**
+ * A datastore. Its revisions are consecutive integers, and become visible in that order with no gaps, so a reader that
+ * follows `readLog` up to `head` misses nothing.
+ *
+ * Wrappers copy a store with `{ ...store }`, so its methods must be own properties that work without `this`. See
+ * `bindStoreMethods`.
+ */
 export interface Store extends SnapshotReader {
-  /** Random, and fixed when the datastore was made. Tokens show its first 8 characters; the rest is secret. */
+  /** A random id, fixed when the datastore was created. ZedTokens show its first 8 characters; the rest is secret. */
   readonly id: string
   /**
-   * Present if others may write too. The listener is told, perhaps late or never, that there may be a new revision.
-   * There is one listener.
+   * Registers the one listener that is called when there may be a new revision. Calls can be late or missing, so the
+   * caller must also poll `head`.
+   *
+   * This method is also how the engine knows that other processes may write to the store. Without it, the engine never
+   * polls and applies no staleness bound. So a shared store must define it, even if it never calls the listener.
    */
   readonly listen?: (listener: () => void) => void
 
-  /** No older than any revision that was committed before the call. */
-  head(): Promise<Point>
-  /** The marks of up to `count` revisions, oldest first, of which `through` is the last. */
-  marks(through: Point, count: number): Promise<number[]>
-  /** The filter registered under a name. Counters have no history. */
-  counter(name: string): Promise<Filter | undefined>
-  /** Everything, in whatever order is fastest. */
-  load(at: Point): Pages
-  /** Every revision in the range, in the same order each time. Within one, all removals come before any addition. */
-  log(after: Point, through: Point): AsyncIterable<LoggedChange>
+  /** Returns the newest revision. It is no older than any revision that was committed before the call. */
+  head(): Promise<RevisionId>
+  /** Returns the marks of up to `count` revisions that end with `through`, oldest first. */
+  readMarks(through: RevisionId, count: number): Promise<number[]>
+  /** Returns the filter that is registered under a counter's name. Counters have no history. */
+  findCounter(name: string): Promise<Filter | undefined>
+  /** Returns every relationship at a revision, in whatever order is fastest. */
+  readAll(at: RevisionId): RelationshipPages
+  /**
+   * Returns the changes of every revision after `after`, up to and including `through`. The order is the same on every
+   * call, and within a revision all removals come before any addition.
+   */
+  readLog(after: RevisionId, through: RevisionId): AsyncIterable<LoggedChange>
 
-  /** Runs one transaction at a time. When it resolves, all is durable; if `work` throws, nothing is kept. */
+  /**
+   * Runs `work` in a transaction, one at a time. When the result resolves, the changes are durable. If `work` throws,
+   * none of them is kept. If the commit itself fails they may have been kept: see `CommitInDoubtError`.
+   */
   transact<T>(work: (transaction: Transaction) => Promise<T>): Promise<T>
   /**
-   * Forgets the revisions that had been superseded before `beforeMs`, and relationships that had expired by then.
-   * `keepFrom` and later stay in any case. Writers get their turns meanwhile, and another node's collection wins.
-   * Resolves to the number of relationship rows freed.
+   * Frees the revisions that had been superseded before `beforeMs`, and the relationships that had expired by then.
+   * `keepFrom` and later revisions are always kept. Resolves to the number of relationship rows freed.
+   *
+   * Invariant: garbage collection neither corrupts a read nor holds up writers for long. It works in two phases:
+   *
+   * 1. It commits a new oldest revision. From then on, every read of an earlier revision fails (see `SnapshotReader`).
+   * 2. Only then does it delete the rows that no remaining revision needs. So a reader that still passes its test
+   *    cannot have missed a row, and needs no lock.
+   *
+   * The second phase runs in small transactions, and writers run between them. It can be cancelled, or end in a crash,
+   * at any point, and the next run frees what is left. If another node is collecting, this call stops early.
    */
-  collect(beforeMs: number, keepFrom: Revision, signal?: AbortSignal): Promise<number>
-  /** Waits for the transactions that have been asked for. */
+  collectGarbage(beforeMs: number, keepFrom: Revision, signal?: AbortSignal): Promise<number>
+  /** Closes the store, after the transactions that have already been requested have finished. */
   close(): Promise<void>
 }
 
-export function revisionCollected(revision: Revision): CloveError {
+export function revisionCollectedError(revision: Revision): CloveError {
   return new CloveError('revision_out_of_range', `revision ${revision} is older than the garbage collection window`)
 }
 
-export function revisionLost(revision: Revision): CloveError {
+export function revisionLostError(revision: Revision): CloveError {
   const message = `revision ${revision} is not in this datastore's history; was it restored, or did a failover lose commits?`
   return new CloveError('revision_out_of_range', message)
 }
 
-/** The connection was lost during a commit, so nobody knows whether the transaction took effect. */
-export class CommitInDoubt extends CloveError {
+/**
+ * The outcome of a commit is unknown, because the connection failed or timed out before the database answered.
+ *
+ * The transaction either committed whole or not at all, but the store cannot tell which. It must not report success,
+ * since the write may be lost. It must not report a plain failure either, since the write may be in force. Nor does it
+ * retry, which could apply the write twice. If the commit did happen, it appears in the change log like any other, and
+ * the in-memory graph picks it up from there. The audit log records the call as in doubt.
+ *
+ * Only the PostgreSQL store throws this. After a failed commit, the SQLite store reads its head again from the file.
+ */
+export class CommitInDoubtError extends CloveError {
   constructor(cause: unknown) {
     super('unavailable', `${messageOf(cause)}; the write may or may not have been made`, {}, { cause })
   }
 }
 
-export function keyTaken(cause: unknown): CloveError {
+export function duplicateKeyError(cause: unknown): CloveError {
   return new CloveError('already_exists', 'a relationship with one of these keys is already stored', {}, { cause })
 }
 
-/** A store whose methods are its own, from one that is a class. */
-export function plainStore(store: Store): Store {
+/** Converts a store that is a class instance to a plain object with bound methods, which wrappers can spread. */
+export function bindStoreMethods(store: Store): Store {
   return {
     id: store.id,
     listen: store.listen?.bind(store),
     head: store.head.bind(store),
-    marks: store.marks.bind(store),
-    commit: store.commit.bind(store),
+    readMarks: store.readMarks.bind(store),
+    findCommit: store.findCommit.bind(store),
     schemaAt: store.schemaAt.bind(store),
-    counter: store.counter.bind(store),
+    findCounter: store.findCounter.bind(store),
     read: store.read.bind(store),
     readEach: store.readEach.bind(store),
-    load: store.load.bind(store),
-    log: store.log.bind(store),
+    readAll: store.readAll.bind(store),
+    readLog: store.readLog.bind(store),
     transact: store.transact.bind(store),
-    collect: store.collect.bind(store),
+    collectGarbage: store.collectGarbage.bind(store),
     close: store.close.bind(store),
   }
 }

@@ -1,22 +1,26 @@
-import type { Point, Revision } from '../../model/revision.js'
-import { LOGGED_AT, type LogSource, type RevisionRow, type Side } from '../sql/change-log.js'
-import { COLUMN_OF, NEVER, type Row } from '../sql/rows.js'
-import type { Pool } from './session-pool.js'
-import { askAt } from './postgres-reader.js'
-import { PAGE_ROWS, selectRows, selectSchema, shrinking } from './reads.js'
-import { joined, raw, type Sql, sql } from './sql.js'
+// The PostgreSQL queries behind `Store.readLog`. `../sql/change-log.ts` merges their results into changes.
+// `PostgresStore` explains why a reader of the log cannot miss a commit.
+
+import type { Revision, RevisionId } from '../../model/revision.js'
+import { type ChangeKind, type LogSource, REVISION_COLUMN, type RevisionRow } from '../sql/change-log.js'
+import { COLUMN_BY_FIELD, NOT_DELETED, type Row } from '../sql/rows.js'
+import { queryRunnerAt } from './postgres-reader.js'
+import { PAGE_ROWS, selectRows, selectSchema, withShrinkingPages } from './reads.js'
+import type { SessionPool } from './session-pool.js'
+import { joinSql, raw, type Sql, sql } from './sql.js'
 
 const PAGE_REVISIONS = 512
 
-const ORDER_OF = {
+const ORDER_COLUMNS = {
   created: ['created_revision', 'ordinal'],
   deleted: ['deleted_revision', 'created_revision', 'ordinal'],
 } as const
 
-const SAME_KEY = Object.values(COLUMN_OF).map((column) => `later.${column} = r.${column}`)
-const DELETED_FOR_GOOD = raw(`deleted_revision < ${NEVER} AND deleted_revision IS DISTINCT FROM (
+const SAME_KEY_CONDITIONS = Object.values(COLUMN_BY_FIELD).map((column) => `later.${column} = r.${column}`)
+/** Matches a deleted row, unless the revision that deleted it also created the next version of the same key. */
+const DELETED_NOT_REPLACED = raw(`deleted_revision < ${NOT_DELETED} AND deleted_revision IS DISTINCT FROM (
   SELECT later.created_revision FROM clove_relationships later
-  WHERE ${SAME_KEY.join(' AND ')} AND later.deleted_revision > r.deleted_revision
+  WHERE ${SAME_KEY_CONDITIONS.join(' AND ')} AND later.deleted_revision > r.deleted_revision
   ORDER BY later.deleted_revision LIMIT 1)`)
 
 function selectRevisions(after: Revision, through: Revision): Sql {
@@ -26,45 +30,50 @@ function selectRevisions(after: Revision, through: Revision): Sql {
       ORDER BY revision LIMIT ${PAGE_REVISIONS}) r`
 }
 
-/** `after` is a place in the side's order, or its first part. */
-function selectSide(side: Side, after: readonly number[], through: Revision, most: number): Sql {
-  const order = ORDER_OF[side]
-  const start = sql`(${raw(order.slice(0, after.length).join())}) > (${joined(
+/**
+ * Selects the next created or deleted rows. `after` holds the values of `ORDER_COLUMNS` to start after, or only the
+ * first of them, which is the revision.
+ */
+function selectChangedRows(kind: ChangeKind, after: readonly number[], through: Revision, limit: number): Sql {
+  const order = ORDER_COLUMNS[kind]
+  const start = sql`(${raw(order.slice(0, after.length).join())}) > (${joinSql(
     after.map((value) => sql`${value}`),
     ', ',
   )})`
-  const wanted = side === 'created' ? raw('true') : DELETED_FOR_GOOD
+  const condition = kind === 'created' ? raw('true') : DELETED_NOT_REPLACED
   return selectRows(
-    sql`WHERE ${start} AND ${raw(order[0])} <= ${through} AND ${wanted} ORDER BY ${raw(order.join())} LIMIT ${most}`,
+    sql`WHERE ${start} AND ${raw(order[0])} <= ${through} AND ${condition} ORDER BY ${raw(order.join())} LIMIT ${limit}`,
     order,
   )
 }
 
-/** The first page of everything comes in one round trip, which for most ranges is the only one. */
-export async function logSource(pool: Pool, after: Point, through: Point): Promise<LogSource> {
-  const [firstSize, revisions, created, deleted] = await shrinking(PAGE_ROWS, async (most) => [
-    most,
-    ...(await askAt(pool, [after, through])<unknown>([
+/**
+ * Fetches the first page of revisions, of created rows and of deleted rows in one round trip. Most ranges need no more.
+ */
+export async function openLogSource(pool: SessionPool, after: RevisionId, through: RevisionId): Promise<LogSource> {
+  const [firstLimit, revisions, created, deleted] = await withShrinkingPages(PAGE_ROWS, async (limit) => [
+    limit,
+    ...(await queryRunnerAt(pool, [after, through])<unknown>([
       selectRevisions(after.revision, through.revision),
-      selectSide('created', [after.revision], through.revision, most),
-      selectSide('deleted', [after.revision], through.revision, most),
+      selectChangedRows('created', [after.revision], through.revision, limit),
+      selectChangedRows('deleted', [after.revision], through.revision, limit),
     ])),
   ])
-  const later = async <T>(keptFrom: Revision, query: Sql): Promise<T> =>
-    (await askAt(pool, [through], keptFrom)<T>([query]))[0]
+  const queryNextPage = async <T>(oldestNeeded: Revision, query: Sql): Promise<T> =>
+    (await queryRunnerAt(pool, [through], oldestNeeded)<T>([query]))[0]
   return {
-    revisions: async (reached) =>
-      reached === after.revision
+    revisions: async (lastRead) =>
+      lastRead === after.revision
         ? (revisions as RevisionRow[])
-        : later(reached, selectRevisions(reached, through.revision)),
-    async rows(side, last) {
-      const place = last?.slice(LOGGED_AT) as number[] | undefined
-      const pageOf = (rows: Row[], most: unknown) => ({ rows, more: rows.length === most })
-      if (!place) return pageOf({ created, deleted }[side] as Row[], firstSize)
-      return shrinking(PAGE_ROWS, async (most) =>
-        pageOf(await later(place[0] - 1, selectSide(side, place, through.revision, most)), most),
+        : queryNextPage(lastRead, selectRevisions(lastRead, through.revision)),
+    async rows(kind, last) {
+      const position = last?.slice(REVISION_COLUMN) as number[] | undefined
+      const toPage = (rows: Row[], limit: unknown) => ({ rows, hasMore: rows.length === limit })
+      if (!position) return toPage({ created, deleted }[kind] as Row[], firstLimit)
+      return withShrinkingPages(PAGE_ROWS, async (limit) =>
+        toPage(await queryNextPage(position[0] - 1, selectChangedRows(kind, position, through.revision, limit)), limit),
       )
     },
-    schema: (revision) => later(revision - 1, selectSchema(revision)),
+    schema: (revision) => queryNextPage(revision - 1, selectSchema(revision)),
   }
 }

@@ -1,16 +1,22 @@
+// Uses LISTEN to learn of other nodes' commits sooner than polling would. Correctness does not depend on it, because
+// the engine also polls.
+
 import type { Socket } from 'node:net'
 import type pg from 'pg'
 import type { Connector } from './connection/connector.js'
-import { hangUp } from './connection/login.js'
+import { destroyConnection } from './connection/login.js'
 
 export const CHANNEL = 'clove_revisions'
-const CHECK_EVERY_MS = 5000
+const HEALTH_CHECK_INTERVAL_MS = 5000
 
-/** Hears of commits sooner than polling would. Nothing depends on it, and through a pooler it does not listen. */
-export class Notifications {
+/**
+ * Keeps one connection listening for commits, and reconnects if it is lost. If it finds that it is connected through a
+ * pooler, it stops for good.
+ */
+export class NotificationListener {
   private client: pg.Client | undefined
-  private answered = true
-  private connecting = false
+  private hasAnswered = true
+  private isConnecting = false
   private readonly closing = new AbortController()
   private readonly timer: NodeJS.Timeout
 
@@ -18,46 +24,47 @@ export class Notifications {
     private readonly connector: Connector,
     private readonly listener: () => void,
   ) {
-    this.timer = setInterval(() => this.keepListening(), CHECK_EVERY_MS).unref()
+    this.timer = setInterval(() => this.keepListening(), HEALTH_CHECK_INTERVAL_MS).unref()
     this.keepListening()
   }
 
   close(): void {
     clearInterval(this.timer)
     this.closing.abort()
-    this.drop()
+    this.disconnect()
   }
 
-  /** Repeating LISTEN shows whether the connection is still alive. One that has not answered since last time is replaced. */
+  /** Repeats LISTEN as a health check. A connection that has not answered since the previous check is replaced. */
   private keepListening(): void {
-    if (this.connecting) return
-    if (!this.answered) this.drop()
-    this.answered = false
+    if (this.isConnecting) return
+    if (!this.hasAnswered) this.disconnect()
+    this.hasAnswered = false
     this.listen().catch(() => {})
   }
 
   private async listen(): Promise<void> {
     const client = this.client ?? (await this.connect())
     if (client === this.client) await client.query(`LISTEN ${CHANNEL}`)
-    this.answered = client === this.client
+    this.hasAnswered = client === this.client
   }
 
   private async connect(): Promise<pg.Client> {
-    this.connecting = true
+    this.isConnecting = true
     const client = await this.connector.connect(this.closing.signal).finally(() => {
-      this.connecting = false
+      this.isConnecting = false
     })
     this.client = client.on('notification', this.listener)
     ;(client.connection.stream as Socket).unref()
-    if (this.closing.signal.aborted) this.drop()
-    // A pooler makes up the process id, and would go on lending out a connection that listens.
+    if (this.closing.signal.aborted) this.disconnect()
+    // Detect a pooler, which reports a made-up process id at login. It would lend the listening connection to other
+    // clients.
     const { rows } = await client.query('SELECT pg_backend_pid() AS id')
     if (rows[0].id !== (client as { processID?: number }).processID) this.close()
     return client
   }
 
-  private drop(): void {
-    if (this.client) hangUp(this.client)
+  private disconnect(): void {
+    if (this.client) destroyConnection(this.client)
     this.client = undefined
   }
 }

@@ -1,13 +1,15 @@
+// Sends several statements to PostgreSQL in one round trip, as a custom query object for the `pg` driver.
+
 import type { Connection, Submittable } from 'pg'
 import type { Sql } from './sql.js'
 
 /** `COPY … FROM STDIN`, with its data. */
-export interface Copy {
+export interface CopyStatement {
   readonly statement: Sql
   readonly data: Buffer
 }
 
-export type Statement = Sql | Copy
+export type Statement = Sql | CopyStatement
 
 interface CopyingConnection extends Connection {
   sendCopyFromChunk(chunk: Buffer): void
@@ -15,14 +17,19 @@ interface CopyingConnection extends Connection {
 }
 
 /**
- * Statements that go out together and cost one round trip. Unless they begin or end a transaction they share one, even
- * through a pooler. None is named, as a pooler would not keep it. The first failure skips the rest.
+ * A list of statements that are sent together. The first failure skips the rest.
+ *
+ * Unless they begin or end a transaction themselves, the statements share one implicit transaction, even through a
+ * pooler. They are unnamed, because a pooler would not keep prepared statements.
  */
 export class Pipeline implements Submittable {
   private readonly results: string[] = []
   private firstValue: string | undefined
 
-  /** Each result is the statement's first value as text, or else its tag, such as `UPDATE 3`. */
+  /**
+   * `resolve` gets one result for each statement: its first value as text or, if it returned none, its command tag,
+   * such as `UPDATE 3`.
+   */
   constructor(
     private readonly statements: readonly Statement[],
     private readonly resolve: (results: string[]) => void,
@@ -53,7 +60,7 @@ export class Pipeline implements Submittable {
     this.firstValue = undefined
   }
 
-  /** The data is already on its way. */
+  /** Does nothing, because `submit` has already sent the data. */
   handleCopyInResponse(): void {}
 
   handleReadyForQuery(): void {

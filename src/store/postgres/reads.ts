@@ -1,31 +1,35 @@
+// The PostgreSQL queries that read relationships and schemas. Snapshot reads and transactions share them, each with its
+// own `QueryRunner`. Every query is written so that the planner has only one index to choose, whatever its statistics
+// say.
+
 import { hasCode } from '../../model/errors.js'
 import type { Filter } from '../../model/filter.js'
 import type { Relationship, RelationshipKey } from '../../model/relationship.js'
 import type { Revision } from '../../model/revision.js'
-import { byShape, fieldsOf, indexFor, PAST_ANY_ID } from '../sql/indexes.js'
-import { readAhead, type Stretch } from '../sql/read-ahead.js'
+import { AFTER_ALL_ID_CHARACTERS, groupByShape, indexFor, splitIndexFields } from '../sql/indexes.js'
+import { type RowPage, readAhead } from '../sql/read-ahead.js'
 import {
-  COLUMN_OF,
+  COLUMN_BY_FIELD,
   fromRow,
-  IS_ONLY_KEY,
+  HAS_ONLY_KEY,
   KEY_COLUMNS,
   KEY_FIELDS,
   type KeyField,
-  NEVER,
+  NOT_DELETED,
   ROW_COLUMNS,
   type Row,
 } from '../sql/rows.js'
-import type { Pages } from '../store.js'
-import { joined, raw, type Sql, sql } from './sql.js'
+import type { RelationshipPages } from '../store.js'
+import { joinSql, raw, type Sql, sql } from './sql.js'
 
-/** Runs queries that each give one JSON value, in one round trip, and gives those values. */
-export type Ask = <T>(queries: readonly Sql[]) => Promise<T[]>
+/** Runs queries in one round trip. Each query must return one JSON value, and the result holds the parsed values. */
+export type QueryRunner = <T>(queries: readonly Sql[]) => Promise<T[]>
 
 /**
- * Each query here is written for one index. Statistics are stale after every import, and with them the planner would
- * sometimes read and sort a whole table for each page, so it is left no such choice.
+ * Turns off every plan except index scans and nested loops, for the current transaction. Statistics are stale after an
+ * import, and the planner would then sometimes read and sort a whole table for each page.
  */
-export const STAY_ON_INDEXES = raw(
+export const FORCE_INDEX_SCANS = raw(
   `SELECT ${['enable_seqscan', 'enable_bitmapscan', 'enable_sort', 'enable_hashjoin', 'enable_mergejoin', 'jit'].map((name) => `set_config('${name}', 'off', true)`)},
     set_config('max_parallel_workers_per_gather', '0', true)`,
 )
@@ -35,25 +39,27 @@ const FIRST_WINDOW_ROWS = 64
 
 const isTooLarge = (error: unknown): boolean => hasCode(error, 'resource_exhausted')
 
-/** Reads a page, and with fewer rows if caveat contexts make it too large for one reply. */
-export function shrinking<T>(rows: number, read: (rows: number) => Promise<T>): Promise<T> {
+/** Reads a page. If large caveat contexts make the reply too big, retries with fewer rows. */
+export function withShrinkingPages<T>(rows: number, read: (rows: number) => Promise<T>): Promise<T> {
   return read(rows).catch((error) =>
-    isTooLarge(error) && rows > 1 ? shrinking(Math.ceil(rows / 8), read) : Promise.reject(error),
+    isTooLarge(error) && rows > 1 ? withShrinkingPages(Math.ceil(rows / 8), read) : Promise.reject(error),
   )
 }
 
-const column = (field: KeyField): Sql => raw(COLUMN_OF[field])
+const column = (field: KeyField): Sql => raw(COLUMN_BY_FIELD[field])
 const SHORT_ROW = raw(
-  `CASE WHEN ${IS_ONLY_KEY} THEN array_to_json(ARRAY[${KEY_COLUMNS}]) ELSE json_build_array(${ROW_COLUMNS}) END`,
+  `CASE WHEN ${HAS_ONLY_KEY} THEN array_to_json(ARRAY[${KEY_COLUMNS}]) ELSE json_build_array(${ROW_COLUMNS}) END`,
 )
-const rowOf = (extraColumns: readonly string[]): Sql =>
+const rowAsJson = (extraColumns: readonly string[]): Sql =>
   extraColumns.length === 0 ? SHORT_ROW : raw(`json_build_array(${[...ROW_COLUMNS, ...extraColumns]})`)
-/** The sums keep the planner from choosing an index by these columns. */
+/**
+ * Matches the rows that are visible at a revision. The `+ 0` keeps the planner from choosing an index on these columns.
+ */
 const visibleAt = (at: Revision): Sql => sql`created_revision + 0 <= ${at} AND deleted_revision + 0 > ${at}`
 
-/** Gives the rows of `SELECT * FROM clove_relationships r …`, in its order, as one JSON array. */
+/** Builds a query that returns the rows of `SELECT * FROM clove_relationships r …`, in order, as one JSON array. */
 export function selectRows(rest: Sql, extraColumns: readonly string[] = []): Sql {
-  return sql`SELECT coalesce(json_agg(${rowOf(extraColumns)}), '[]') FROM (SELECT * FROM clove_relationships r ${rest}) r`
+  return sql`SELECT coalesce(json_agg(${rowAsJson(extraColumns)}), '[]') FROM (SELECT * FROM clove_relationships r ${rest}) r`
 }
 
 export function selectSchema(at: Revision): Sql {
@@ -61,15 +67,18 @@ export function selectSchema(at: Revision): Sql {
   return sql`SELECT coalesce((${newest}), '""')`
 }
 
-/** A table `f` of the filters' values, and the condition that joins rows `r` with it. */
+/**
+ * Returns a table `f` with one row for each filter, and the condition that joins relationships `r` to it. `f.place` is
+ * the filter's position, counted from 1.
+ */
 function filterTable(
   fields: readonly KeyField[],
   filters: readonly Filter[],
 ): { readonly table: Sql; readonly on: Sql } {
   const arrays = fields.map((field) => sql`${filters.map((filter) => filter[field])}::text[]`)
   return {
-    table: sql`unnest(${joined(arrays, ', ')}) WITH ORDINALITY f (${joined(fields.map(column), ', ')}, place)`,
-    on: joined(
+    table: sql`unnest(${joinSql(arrays, ', ')}) WITH ORDINALITY f (${joinSql(fields.map(column), ', ')}, place)`,
+    on: joinSql(
       fields.map((field) => sql`r.${column(field)} = f.${column(field)}`),
       ' AND ',
     ),
@@ -77,107 +86,124 @@ function filterTable(
 }
 
 /**
- * Joins rows `r` with rows `f` by a primary key. On a plain `=`, a planner that takes the table for empty walks all of
- * `f` for each of its rows; `ANY` leaves it only a probe for each row of `f`.
+ * Returns the condition that joins rows `r` to rows `f` by a primary key. With a plain `=`, a planner that believes the
+ * table to be empty scans all of `f` for each row of the table. With `ANY`, its only choice is one index lookup for
+ * each row of `f`.
  */
 export function byPrimaryKey([first, ...rest]: readonly string[]): Sql {
   return raw([`r.${first} = ANY (ARRAY[f.${first}])`, ...rest.map((name) => `r.${name} = f.${name}`)].join(' AND '))
 }
 
-/** The live row `r` of each key, and the key's `f.place`. The index finds each at once, however many versions it has. */
+/**
+ * Returns a FROM clause that pairs each key `f` with its live row `r`. Each takes one index lookup, however many old
+ * versions the key has.
+ */
 export function liveRowsOf(keys: readonly RelationshipKey[]): Sql {
   const { table, on } = filterTable(KEY_FIELDS, keys)
-  return sql`${table}, LATERAL (SELECT * FROM clove_relationships r WHERE ${on} AND deleted_revision = ${NEVER} LIMIT 1) r`
+  return sql`${table}, LATERAL (SELECT * FROM clove_relationships r WHERE ${on} AND deleted_revision = ${NOT_DELETED} LIMIT 1) r`
 }
 
-/** Only the index by resource has this order, so a planner without good statistics cannot take the other. */
-const AS_BY_RESOURCE = raw(`ORDER BY ${KEY_COLUMNS}, deleted_revision`)
+/** Only `clove_by_resource` has this order, so a planner with poor statistics cannot choose `clove_by_subject`. */
+const ORDER_BY_RESOURCE = raw(`ORDER BY ${KEY_COLUMNS}, deleted_revision`)
 
 export async function readEach(
-  ask: Ask,
+  runQueries: QueryRunner,
   filters: readonly Filter[],
   at: Revision,
   limit: number,
 ): Promise<Relationship[][]> {
-  const shapes = byShape(filters)
-  const answers = await ask<Row[][]>(
-    shapes.map(({ fields, filters: alike }) => {
-      const { table, on } = filterTable(fields, alike)
-      const order = indexFor(alike[0]).name === 'clove_by_resource' ? AS_BY_RESOURCE : raw('')
+  const groups = groupByShape(filters)
+  const replies = await runQueries<Row[][]>(
+    groups.map(({ fields, filters: groupFilters }) => {
+      const { table, on } = filterTable(fields, groupFilters)
+      const order = indexFor(groupFilters[0]).name === 'clove_by_resource' ? ORDER_BY_RESOURCE : raw('')
       const matches = selectRows(sql`WHERE ${on} AND ${visibleAt(at)} ${order} LIMIT ${limit}`)
       return sql`SELECT json_agg((${matches})) FROM ${table}`
     }),
   )
   const results = new Array<Relationship[]>(filters.length)
-  for (const [shape, { places }] of shapes.entries()) {
-    for (const [index, place] of places.entries()) results[place] = answers[shape][index].map(fromRow)
+  for (const [groupIndex, { positions }] of groups.entries()) {
+    for (const [index, position] of positions.entries()) results[position] = replies[groupIndex][index].map(fromRow)
   }
   return results
 }
 
-export async function findKeys(ask: Ask, keys: readonly RelationshipKey[]): Promise<Relationship[]> {
+export async function findKeys(runQueries: QueryRunner, keys: readonly RelationshipKey[]): Promise<Relationship[]> {
   if (keys.length === 0) return []
   const found = sql`SELECT r.* FROM ${liveRowsOf(keys)}`
-  const [rows] = await ask<Row[]>([sql`SELECT coalesce(json_agg(${rowOf([])}), '[]') FROM (${found}) r`])
+  const [rows] = await runQueries<Row[]>([sql`SELECT coalesce(json_agg(${rowAsJson([])}), '[]') FROM (${found}) r`])
   return rows.map(fromRow)
 }
 
-/** Walks an index in windows of a bounded number of rows, matching or not, so that no statement runs for long. */
-export async function* readInOrder(ask: Ask, filter: Filter, at: Revision, after?: RelationshipKey): Pages {
-  const { fixed, free } = fieldsOf(filter)
+/**
+ * Returns a filter's matches in key order. It scans the index in windows that hold a bounded number of rows, whether or
+ * not they match, so that no statement runs for long.
+ */
+export async function* readInOrder(
+  runQueries: QueryRunner,
+  filter: Filter,
+  at: Revision,
+  after?: RelationshipKey,
+): RelationshipPages {
+  const { fixed, free } = splitIndexFields(filter)
   if (free.length === 0) {
-    if (!after) yield* await readEach(ask, [filter], at, 1)
+    if (!after) yield* await readEach(runQueries, [filter], at, 1)
     return
   }
   const equal = (fields: readonly KeyField[]): Sql[] =>
     fields.flatMap((field) => (filter[field] === undefined ? [] : sql`${column(field)} = ${filter[field]}`))
   const prefix = filter.resourceIdPrefix
-  const hasPrefix =
-    prefix === undefined ? [] : [sql`resource_id >= ${prefix} AND resource_id < ${prefix + PAST_ANY_ID}`]
+  const prefixConditions =
+    prefix === undefined ? [] : [sql`resource_id >= ${prefix} AND resource_id < ${prefix + AFTER_ALL_ID_CHARACTERS}`]
   const prefixIsRange = prefix !== undefined && free[0] === 'resourceId'
-  const order = joined(free.map(column), ', ')
-  const wanted = joined([raw('true'), ...equal(free), ...hasPrefix], ' AND ')
+  const order = joinSql(free.map(column), ', ')
+  const matchesFilter = joinSql([raw('true'), ...equal(free), ...prefixConditions], ' AND ')
 
   let start = after && free.map((field) => after[field])
   for (let size = FIRST_WINDOW_ROWS; ; size = Math.min(size * 4, PAGE_ROWS)) {
-    // Given two lower bounds, the index would start at the prefix each time.
-    const resumes = start && !(prefixIsRange && start[0] < prefix)
+    // Use only one lower bound. Given both the prefix and the last key, the scan would restart at the prefix for every
+    // window.
+    const isResuming = start && !(prefixIsRange && start[0] < prefix)
     const bounds = [
-      ...(resumes && start
+      ...(isResuming && start
         ? [
-            sql`(${order}) > (${joined(
+            sql`(${order}) > (${joinSql(
               start.map((value) => sql`${value}`),
               ', ',
             )})`,
           ]
         : []),
-      ...(prefixIsRange ? (resumes ? [sql`resource_id < ${prefix + PAST_ANY_ID}`] : hasPrefix) : []),
+      ...(prefixIsRange
+        ? isResuming
+          ? [sql`resource_id < ${prefix + AFTER_ALL_ID_CHARACTERS}`]
+          : prefixConditions
+        : []),
     ]
-    const [[rows, ends]] = await shrinking(size, (most) => {
+    const [[rows, windowEnd]] = await withShrinkingPages(size, (limit) => {
       const window = sql`SELECT *, row_number() OVER (ORDER BY ${order} ROWS CURRENT ROW) AS place FROM clove_relationships
-        WHERE ${joined([...equal(fixed), ...bounds, visibleAt(at)], ' AND ')} ORDER BY ${order} LIMIT ${most}`
-      return ask<[Row[] | null, string[][] | null]>([
-        sql`SELECT json_build_array(json_agg(${rowOf([])}) FILTER (WHERE ${wanted}),
-          json_agg(json_build_array(${order})) FILTER (WHERE place = ${most})) FROM (${window}) r`,
+        WHERE ${joinSql([...equal(fixed), ...bounds, visibleAt(at)], ' AND ')} ORDER BY ${order} LIMIT ${limit}`
+      return runQueries<[Row[] | null, string[][] | null]>([
+        sql`SELECT json_build_array(json_agg(${rowAsJson([])}) FILTER (WHERE ${matchesFilter}),
+          json_agg(json_build_array(${order})) FILTER (WHERE place = ${limit})) FROM (${window}) r`,
       ])
     })
     yield rows?.map(fromRow) ?? []
-    if (!ends) return
-    start = ends[0]
+    if (!windowEnd) return
+    start = windowEnd[0]
   }
 }
 
-/** In the order of their creation, which is about the order on disk. */
-export function readAll(ask: Ask, at: Revision): Pages {
+/** Returns every relationship at a revision in order of creation, which is roughly their order on disk. */
+export function readAll(runQueries: QueryRunner, at: Revision): RelationshipPages {
   return readAhead<readonly number[]>([-1, 0], ([revision, ordinal]) =>
-    shrinking(PAGE_ROWS, async (most) => {
+    withShrinkingPages(PAGE_ROWS, async (limit) => {
       const page = sql`SELECT * FROM clove_relationships WHERE (created_revision, ordinal) > (${revision}, ${ordinal})
-      AND created_revision <= ${at} AND deleted_revision + 0 > ${at} ORDER BY created_revision, ordinal LIMIT ${most}`
-      // Joined as text, which takes the server a third of the time that nested JSON does.
+      AND created_revision <= ${at} AND deleted_revision + 0 > ${at} ORDER BY created_revision, ordinal LIMIT ${limit}`
+      // Joining the rows as text takes the server a third of the time that building nested JSON does.
       const rows = sql`coalesce(string_agg((${SHORT_ROW})::text, ','), '')`
       const end = sql`coalesce(array_to_json(max(ARRAY[created_revision, ordinal]))::text, 'null')`
       const reply = sql`SELECT '[[' || ${rows} || '],' || ${end} || ']' FROM (${page}) r`
-      return (await ask<Stretch<number[]>>([reply]))[0]
+      return (await runQueries<RowPage<number[]>>([reply]))[0]
     }),
   )
 }

@@ -1,3 +1,6 @@
+// The interface through which the SQLite store runs statements. `WorkerConnection` implements it for a file, and
+// `MemoryConnection` for an in-memory database.
+
 import { CloveError, messageOf } from '../../model/errors.js'
 
 export type SqlValue = string | number | null
@@ -5,22 +8,28 @@ export type SqlValue = string | number | null
 export interface Statement {
   readonly sql: string
   readonly parameters?: readonly SqlValue[]
-  /** The number of rows that it must change. */
-  readonly mustChange?: number
+  /** If set, the statement fails unless it changes exactly this many rows. */
+  readonly expectedChanges?: number
 }
 
 export interface Batch {
   readonly statements: readonly Statement[]
-  /** SQLite ends a transaction by itself after some failures. What follows must not then commit on its own. */
+  /**
+   * Fail unless a transaction is open. SQLite rolls a transaction back by itself after some errors, and the statements
+   * that follow must not then commit on their own.
+   */
   readonly inTransaction?: boolean
 }
 
 /**
- * One SQLite connection. Rows cross it as JSON text in a single value, which is several times faster than
- * a native call for each column, and cheap to pass between threads.
+ * One SQLite connection. Queries return their rows as a single value of JSON text. That is several times faster than a
+ * native call for each column, and is cheap to pass between threads.
  */
 export interface Connection {
-  /** Runs statements in order, until one fails. Gives each one's first value, or the number of rows it changed. */
+  /**
+   * Runs statements in order, and stops at the first failure. Returns, for each statement, the first value of a SELECT
+   * or else the number of rows changed. A statement without `parameters` is run as a script, and returns null.
+   */
   run(batch: Batch): Promise<SqlValue[]>
   close(): Promise<void>
 }
@@ -30,12 +39,12 @@ export async function queryValue(connection: Connection, statement: Statement): 
   return value
 }
 
-/** For a statement whose first value is JSON text, or that finds no row. */
+/** Runs a statement and parses its first value as JSON. Returns undefined if it finds no row. */
 export async function queryJson<T>(connection: Connection, statement: Statement): Promise<T | undefined> {
   const text = await queryValue(connection, statement)
   return text === null ? undefined : JSON.parse(String(text))
 }
 
-export function datastoreFailure(cause: unknown): CloveError {
+export function datastoreFailedError(cause: unknown): CloveError {
   return new CloveError('unavailable', `the datastore failed: ${messageOf(cause)}`, {}, { cause })
 }

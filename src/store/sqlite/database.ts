@@ -1,10 +1,14 @@
+// Runs batches of statements on the native libsql driver, for both kinds of `Connection`.
+
 import Libsql from 'libsql'
 import type { Batch, SqlValue, Statement } from './connection.js'
 
 /** How long to wait for an outside process, such as a backup, that holds SQLite's own lock. */
 const BUSY_TIMEOUT_MS = 5000
 
-/** The native connection, which blocks its thread. */
+/**
+ * A native SQLite connection with a cache of prepared statements. Its methods are synchronous, and block their thread.
+ */
 export class Database {
   private readonly native: Libsql.Database
   private readonly prepared = new Map<string, Libsql.Statement>()
@@ -23,18 +27,18 @@ export class Database {
     this.native.close()
   }
 
-  private execute({ sql, parameters, mustChange }: Statement): SqlValue {
+  private execute({ sql, parameters, expectedChanges }: Statement): SqlValue {
     if (!parameters) {
       this.native.exec(sql)
       return null
     }
     const statement = this.prepared.get(sql) ?? this.native.prepare(sql)
-    // A statement that fails is not kept, as the driver does not reset it.
+    // Take the statement out of the cache until it succeeds, because the driver does not reset one that fails.
     this.prepared.delete(sql)
     const value = sql.startsWith('SELECT') ? firstValue(statement, parameters) : statement.run(parameters).changes
     this.prepared.set(sql, statement)
-    if (mustChange !== undefined && value !== mustChange) {
-      throw new Error(`a statement changed ${value} rows instead of ${mustChange}`)
+    if (expectedChanges !== undefined && value !== expectedChanges) {
+      throw new Error(`a statement changed ${value} rows instead of ${expectedChanges}`)
     }
     return value
   }

@@ -1,19 +1,28 @@
+// Keeps a second Clove from opening the same SQLite file.
+//
+// Invariant: only one engine uses a file at a time. An engine on SQLite caches the head, and does not poll for other
+// writers. With two engines, each would miss the other's writes, and could go on granting access that had been revoked.
+
 import Libsql from 'libsql'
 import { CloveError, quote } from '../../model/errors.js'
 
-/** Long enough for a process that has just been killed to let go. */
-const WAIT_MS = 250
-
-/** A lock that the collector could finalize would be released behind its holder's back. */
-const held = new Set<Libsql.Database>()
+/** Long enough for a process that has just been killed to release the lock. */
+const LOCK_TIMEOUT_MS = 250
 
 /**
- * Claims a datastore file for this engine, and returns the way to release it. The claim is an exclusive
- * transaction on an empty file beside it: the operating system ends that when the process dies, so a crash
- * leaves no stale lock, and the datastore itself stays open to backup tools.
+ * Keeps each lock reachable. If JavaScript's garbage collector finalized the connection, the lock would be released
+ * without its holder knowing.
+ */
+const heldLocks = new Set<Libsql.Database>()
+
+/**
+ * Locks a datastore file for this engine, and returns a function that releases the lock.
+ *
+ * The lock is an exclusive transaction on an empty file beside the datastore. The operating system releases it when the
+ * process dies, so a crash leaves no stale lock. The datastore itself is not locked, so backup tools can read it.
  */
 export function lockFile(path: string): () => void {
-  const lock = new Libsql(`${path}-lock`, { timeout: WAIT_MS })
+  const lock = new Libsql(`${path}-lock`, { timeout: LOCK_TIMEOUT_MS })
   try {
     lock.exec('PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE')
   } catch (error) {
@@ -22,8 +31,8 @@ export function lockFile(path: string): () => void {
     const advice = 'stop that one, or choose another file'
     throw new CloveError('datastore_unusable', `the datastore ${quote(path)} is in use by another Clove; ${advice}`)
   }
-  held.add(lock)
+  heldLocks.add(lock)
   return () => {
-    if (held.delete(lock)) lock.close()
+    if (heldLocks.delete(lock)) lock.close()
   }
 }

@@ -1,28 +1,33 @@
+// The statements for garbage collection on SQLite. `SqliteStore` runs them, in the two phases that
+// `Store.collectGarbage` describes.
+
 import type { Revision } from '../../model/revision.js'
-import { NEVER } from '../sql/rows.js'
+import { NOT_DELETED } from '../sql/rows.js'
 import type { Statement } from './connection.js'
 
-/** Each sweep frees at most this many rows a transaction, so that a writer never waits long. */
-export const SWEEP_ROWS = 500
+/** The most rows that one transaction deletes, so that a writer never waits long. */
+export const MAX_SWEEP_ROWS = 500
 
-/** Gives the newest revision that was already there before the given time. */
+/** Selects the revision that was the head just before the given time. */
 export function selectOldestNeeded(beforeMs: number): Statement {
-  const firstRecent = 'SELECT revision - 1 FROM clove_revisions WHERE committed_at_ms >= ? ORDER BY revision LIMIT 1'
-  return { sql: `SELECT coalesce((${firstRecent}), head_revision) FROM clove_datastore`, parameters: [beforeMs] }
+  const lastBeforeWindow =
+    'SELECT revision - 1 FROM clove_revisions WHERE committed_at_ms >= ? ORDER BY revision LIMIT 1'
+  return { sql: `SELECT coalesce((${lastBeforeWindow}), head_revision) FROM clove_datastore`, parameters: [beforeMs] }
 }
 
 function sweep(table: string, where: string, parameters: readonly number[]): Statement {
   return {
-    sql: `DELETE FROM ${table} WHERE rowid IN (SELECT rowid FROM ${table} ${where} LIMIT ${SWEEP_ROWS})`,
+    sql: `DELETE FROM ${table} WHERE rowid IN (SELECT rowid FROM ${table} ${where} LIMIT ${MAX_SWEEP_ROWS})`,
     parameters,
   }
 }
 
 export function relationshipSweeps(oldest: Revision, beforeMs: number): Statement[] {
-  const deleted = `INDEXED BY clove_by_deleted WHERE deleted_revision <= ? AND deleted_revision < ${NEVER}`
-  // A row stays for as long as the log that mentions it, even if it was written already expired.
+  const deleted = `INDEXED BY clove_by_deleted WHERE deleted_revision <= ? AND deleted_revision < ${NOT_DELETED}`
+  // An expired row is kept while the revision that created it is in the change log, even if it was already expired
+  // then.
   const expired = `INDEXED BY clove_by_expiry
-    WHERE expires_seconds < ? AND created_revision <= ? AND deleted_revision = ${NEVER}`
+    WHERE expires_seconds < ? AND created_revision <= ? AND deleted_revision = ${NOT_DELETED}`
   return [
     sweep('clove_relationships', deleted, [oldest]),
     sweep('clove_relationships', expired, [Math.floor(beforeMs / 1000), oldest]),

@@ -1,19 +1,24 @@
+// The connection behind the `memory` datastore, which is the SQLite store on an in-memory database.
+
 import { setImmediate } from 'node:timers/promises'
-import { type Batch, type Connection, datastoreFailure, type SqlValue } from './connection.js'
+import { type Batch, type Connection, datastoreFailedError, type SqlValue } from './connection.js'
 import { Database } from './database.js'
 
-/** A database in memory. It never waits for a disk, so it shares the caller's thread and opens at once. */
+/**
+ * A connection to a new in-memory database. It never waits for a disk, so it runs on the caller's thread, and opens
+ * without the delay of starting a worker.
+ */
 export class MemoryConnection implements Connection {
   private database: Database | undefined = new Database(':memory:')
 
   async run(batch: Batch): Promise<SqlValue[]> {
-    // Lets other requests in between the pages of a long read or write.
+    // Yield to the event loop, so that other requests can run between the pages of a long read or write.
     await setImmediate()
     try {
       if (!this.database) throw new Error('it is closed')
       return this.database.run(batch)
     } catch (error) {
-      throw datastoreFailure(error)
+      throw datastoreFailedError(error)
     }
   }
 

@@ -1,10 +1,16 @@
+// Defines the SQLite tables, and creates or upgrades them when a store is opened. A file that has a newer format, or
+// belongs to another program, is rejected and left unchanged.
+
 import { randomBytes } from 'node:crypto'
 import { CloveError } from '../../model/errors.js'
-import { type Point, type Revision, randomMark } from '../../model/revision.js'
-import { NEVER } from '../sql/rows.js'
+import { type Revision, type RevisionId, randomMark } from '../../model/revision.js'
+import { NOT_DELETED } from '../sql/rows.js'
 import { type Connection, queryJson, queryValue, type Statement } from './connection.js'
 
-/** Step N takes a datastore from format N to N + 1. A released step never changes. */
+/**
+ * The step at index N upgrades a datastore from format N to N + 1. Never change a step that has been released: append
+ * another. `../sql/rows.ts` lists what else a new column needs.
+ */
 const MIGRATIONS: readonly string[] = [
   `CREATE TABLE clove_datastore (
     format_version INTEGER NOT NULL,
@@ -43,7 +49,7 @@ const MIGRATIONS: readonly string[] = [
   CREATE INDEX clove_by_subject ON clove_relationships
     (subject_type, subject_id, resource_type, resource_id, relation, subject_relation);
   CREATE INDEX clove_by_created ON clove_relationships (created_revision);
-  CREATE INDEX clove_by_deleted ON clove_relationships (deleted_revision) WHERE deleted_revision < ${NEVER};
+  CREATE INDEX clove_by_deleted ON clove_relationships (deleted_revision) WHERE deleted_revision < ${NOT_DELETED};
   CREATE INDEX clove_by_expiry ON clove_relationships (expires_seconds) WHERE expires_seconds IS NOT NULL;`,
 ]
 
@@ -51,11 +57,12 @@ export const FORMAT_VERSION = MIGRATIONS.length
 
 export interface DatastoreRow {
   readonly id: string
-  readonly head: Point
+  readonly head: RevisionId
   readonly schemaMark: number
   readonly oldest: Revision
 }
 
+/** Reads the single row of `clove_datastore`, after running the statements in `first` in the same batch. */
 export async function readDatastoreRow(connection: Connection, ...first: Statement[]): Promise<DatastoreRow> {
   const sql = `SELECT json_object('id', id, 'head', json_object('revision', head_revision, 'mark', head_mark),
     'schemaMark', schema_mark, 'oldest', oldest_revision) FROM clove_datastore`
@@ -64,8 +71,8 @@ export async function readDatastoreRow(connection: Connection, ...first: Stateme
   return JSON.parse(String(row))
 }
 
-/** 0 for an empty database. Refuses one that this release must not touch. */
-export async function formatVersionOf(connection: Connection): Promise<number> {
+/** Returns the format version, or 0 for an empty database. Throws for a database that this release must not touch. */
+export async function readFormatVersion(connection: Connection): Promise<number> {
   const sql = "SELECT json_group_array(name) FROM sqlite_schema WHERE type = 'table'"
   const tables = (await queryJson<string[]>(connection, { sql, parameters: [] })) ?? []
   if (tables.length === 0) return 0
@@ -76,14 +83,14 @@ export async function formatVersionOf(connection: Connection): Promise<number> {
     await queryValue(connection, { sql: 'SELECT format_version FROM clove_datastore', parameters: [] }),
   )
   if (version >= 1 && version <= FORMAT_VERSION) return version
-  const known = `this release of Clove knows formats up to ${FORMAT_VERSION}`
-  throw new CloveError('datastore_unusable', `it has format version ${version}, and ${known}`)
+  const supported = `this release of Clove knows formats up to ${FORMAT_VERSION}`
+  throw new CloveError('datastore_unusable', `it has format version ${version}, and ${supported}`)
 }
 
-/** Creates or upgrades the tables, all at once or not at all. */
+/** Creates or upgrades the tables in one transaction. */
 export async function migrate(connection: Connection, version: number): Promise<void> {
   if (version === FORMAT_VERSION) return
-  const record =
+  const recordVersion =
     version === 0
       ? [
           {
@@ -94,5 +101,5 @@ export async function migrate(connection: Connection, version: number): Promise<
         ]
       : [{ sql: 'UPDATE clove_datastore SET format_version = ?', parameters: [FORMAT_VERSION] }]
   const steps = MIGRATIONS.slice(version).map((sql) => ({ sql }))
-  await connection.run({ statements: [{ sql: 'BEGIN IMMEDIATE' }, ...steps, ...record, { sql: 'COMMIT' }] })
+  await connection.run({ statements: [{ sql: 'BEGIN IMMEDIATE' }, ...steps, ...recordVersion, { sql: 'COMMIT' }] })
 }

@@ -82,7 +82,7 @@ test('collection gives the space back to the disk', async () => {
   await store.close()
   const full = statSync(path).size
   store = await openSqliteStore(path)
-  await store.collect(2, 2)
+  await store.collectGarbage(2, 2)
   await store.close()
   expect(statSync(path).size).toBeLessThan(full / 10)
 })

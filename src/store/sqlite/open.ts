@@ -1,37 +1,50 @@
+// Opens a SQLite store, in a file or in memory. For a file, it takes the lock and applies the settings that make
+// commits durable.
+
 import { closeSync, existsSync, openSync, realpathSync, statSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { CloveError, messageOf, quote } from '../../model/errors.js'
-import { plainStore, type Store } from '../store.js'
+import { bindStoreMethods, type Store } from '../store.js'
 import { type Connection, queryValue } from './connection.js'
 import { lockFile } from './file-lock.js'
 import { MemoryConnection } from './memory-connection.js'
+import { migrate, readDatastoreRow, readFormatVersion } from './migrations.js'
 import { SqliteStore, type StoreFile } from './sqlite-store.js'
-import { formatVersionOf, migrate, readDatastoreRow } from './migrations.js'
 import { WorkerConnection } from './worker-connection.js'
 
-/** Takes effect only before the first table is made. */
-const RETURN_FREED_PAGES = 'PRAGMA auto_vacuum = INCREMENTAL'
+/**
+ * Lets garbage collection return space to the disk. It takes effect only if it is set before the first table is
+ * created.
+ */
+const ENABLE_INCREMENTAL_VACUUM = 'PRAGMA auto_vacuum = INCREMENTAL'
 
-/** A commit returns only once its log record has been synced to the disk. */
+/**
+ * Invariant: an acknowledged write survives a crash or a power failure, and no write survives in part.
+ *
+ * In WAL mode, `synchronous = FULL` makes every commit wait until the write-ahead log has been synced to the disk.
+ * `fullfsync` makes macOS flush the drive's own cache too. The engine acknowledges a write only after its commit
+ * returns. After a crash, SQLite recovers the committed transactions from that log, and discards any other.
+ */
 const FILE_SETTINGS = `PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;
   PRAGMA cache_size = -32768; PRAGMA journal_size_limit = 67108864; PRAGMA wal_autocheckpoint = 8000`
 
-/** A store that lasts until it is closed. */
+/** Opens an empty store in memory. Its data is lost when it is closed. */
 export function openMemoryStore(): Promise<Store> {
-  return openOn(new MemoryConnection(), '')
+  return openOnConnection(new MemoryConnection(), '')
 }
 
-/** Opens a datastore file, making it if need be. A second engine on the same file is refused. */
+/** Opens a datastore file, and creates it if necessary. Fails if another engine has the file open. */
 export async function openSqliteStore(path: string): Promise<Store> {
   let unlock: (() => void) | undefined
   try {
-    // Closing a file drops the locks that this process holds on it, so one that exists is left alone.
+    // Create a missing file so that only its owner can read it. Do not open one that exists: closing the descriptor
+    // would drop every lock that this process holds on the file.
     if (!existsSync(path)) closeSync(openSync(path, 'a', 0o600))
     const realPath = realpathSync(path)
     if (!statSync(realPath).isFile()) throw new Error('it is not a file')
     unlock = lockFile(realPath)
-    return await openOn(new WorkerConnection(realPath), FILE_SETTINGS, {
-      connectAgain: () => new WorkerConnection(realPath),
+    return await openOnConnection(new WorkerConnection(realPath), FILE_SETTINGS, {
+      openConnection: () => new WorkerConnection(realPath),
       unlock,
     })
   } catch (error) {
@@ -43,12 +56,12 @@ export async function openSqliteStore(path: string): Promise<Store> {
   }
 }
 
-async function openOn(connection: Connection, settings: string, file?: StoreFile): Promise<Store> {
+async function openOnConnection(connection: Connection, settings: string, file?: StoreFile): Promise<Store> {
   try {
-    const version = await formatVersionOf(connection)
-    await queryValue(connection, { sql: `${version === 0 ? RETURN_FREED_PAGES : ''}; ${settings}` })
+    const version = await readFormatVersion(connection)
+    await queryValue(connection, { sql: `${version === 0 ? ENABLE_INCREMENTAL_VACUUM : ''}; ${settings}` })
     await migrate(connection, version)
-    return plainStore(new SqliteStore(connection, await readDatastoreRow(connection), file))
+    return bindStoreMethods(new SqliteStore(connection, await readDatastoreRow(connection), file))
   } catch (error) {
     await connection.close()
     throw error

@@ -1,12 +1,14 @@
+// The SQLite implementation of `Transaction`. `SqliteStore` begins the transaction, and rolls it back on failure.
+
 import { messageOf } from '../../model/errors.js'
 import type { Filter } from '../../model/filter.js'
 import { keyFields, type Relationship, type RelationshipKey } from '../../model/relationship.js'
-import type { Point } from '../../model/revision.js'
-import { KEY_COLUMNS, NEVER, NEWEST, ROW_COLUMNS, toRow } from '../sql/rows.js'
-import { Tip } from '../sql/pending-head.js'
-import { type Change, keyTaken, type Pages, type Transaction } from '../store.js'
+import type { RevisionId } from '../../model/revision.js'
+import { PendingHead } from '../sql/pending-head.js'
+import { KEY_COLUMNS, LATEST_REVISION, NOT_DELETED, ROW_COLUMNS, toRow } from '../sql/rows.js'
+import { type Change, duplicateKeyError, type RelationshipPages, type Transaction } from '../store.js'
 import type { Connection, SqlValue, Statement } from './connection.js'
-import { findKeys, readInOrder, readSchema, SAME_KEY } from './reads.js'
+import { findKeys, MATCHES_JSON_KEY, readInOrder, readSchema } from './reads.js'
 
 const INSERT_REVISION =
   'INSERT INTO clove_revisions (revision, mark, committed_at_ms, metadata_json) VALUES (?, ?, ?, ?)'
@@ -15,29 +17,36 @@ const INSERT_SCHEMA = 'INSERT INTO clove_schemas (revision, text_json) VALUES (?
 const INSERT_COUNTER = 'INSERT INTO clove_counters (name, filter_json) VALUES (?, ?) ON CONFLICT DO NOTHING'
 const insertInto = (columns: readonly string[]): string =>
   `INSERT INTO clove_relationships (${columns}, created_revision, deleted_revision)
-  SELECT ${columns.map((_, index) => `value ->> ${index}`)}, ?, ${NEVER} FROM json_each(?)`
+  SELECT ${columns.map((_, index) => `value ->> ${index}`)}, ?, ${NOT_DELETED} FROM json_each(?)`
 const [INSERT_KEYS, INSERT_ROWS] = [KEY_COLUMNS, ROW_COLUMNS].map(insertInto)
-const END_ROWS = `UPDATE clove_relationships SET deleted_revision = ? WHERE id IN (
+const MARK_ROWS_DELETED = `UPDATE clove_relationships SET deleted_revision = ? WHERE id IN (
   SELECT r.id FROM json_each(?) f CROSS JOIN clove_relationships r INDEXED BY clove_by_resource
-  WHERE ${SAME_KEY} AND r.deleted_revision = ${NEVER})`
+  WHERE ${MATCHES_JSON_KEY} AND r.deleted_revision = ${NOT_DELETED})`
 
 const KEY_INDEXES = ['clove_by_resource', 'clove_by_subject']
-const LEAST_ROWS_TO_REBUILD = 20_000
+const MIN_ROWS_TO_REBUILD = 20_000
 
+/**
+ * An open write transaction. `append` returns before its statements have run, so a failure may surface in a later call.
+ * After any write fails, the transaction can no longer commit.
+ */
 export class SqliteTransaction implements Transaction {
-  private readonly tip: Tip
+  private readonly pendingHead: PendingHead
   private writing: Promise<unknown> | undefined
-  private rebuilds: Statement[] = []
+  private indexRebuilds: Statement[] = []
   private failure: { readonly error: unknown } | undefined
 
   constructor(
     private readonly connection: Connection,
-    readonly head: Point,
+    readonly head: RevisionId,
     readonly schemaMark: number,
-    /** Moves other readers to a connection of their own until the transaction ends, if there can be one. */
-    private readonly moveReaders: (() => void) | undefined,
+    /**
+     * Moves readers to a second connection until the transaction ends. Undefined in memory, where there can be only
+     * one.
+     */
+    private readonly openReadConnection: (() => void) | undefined,
   ) {
-    this.tip = new Tip(head, schemaMark)
+    this.pendingHead = new PendingHead(head, schemaMark)
   }
 
   schema(): Promise<string> {
@@ -48,26 +57,30 @@ export class SqliteTransaction implements Transaction {
     return findKeys(this.connection, keys)
   }
 
-  read(filter: Filter, after?: RelationshipKey): Pages {
-    return readInOrder(this.connection, filter, NEWEST, after)
+  read(filter: Filter, after?: RelationshipKey): RelationshipPages {
+    return readInOrder(this.connection, filter, LATEST_REVISION, after)
   }
 
-  /** To sort a whole index anew costs a fifth of what it does to insert rows all over it. */
+  /**
+   * For a large import, drops the key indexes, and has `commit` rebuild them. Sorting a whole index costs a fifth as
+   * much as inserting rows all over it. The rebuild of the unique index also detects duplicate keys.
+   */
   async expectOnlyAdditions(count: number): Promise<void> {
-    if (!this.moveReaders || count < LEAST_ROWS_TO_REBUILD) return
+    if (!this.openReadConnection || count < MIN_ROWS_TO_REBUILD) return
     const [stored, ...definitions] = await this.write(() => [
       { sql: 'SELECT max(id) FROM clove_relationships', parameters: [] },
       ...KEY_INDEXES.map((name) => ({ sql: 'SELECT sql FROM sqlite_schema WHERE name = ?', parameters: [name] })),
     ])
     if (count < Number(stored) / 2) return
-    this.moveReaders()
-    this.rebuilds = definitions.map((sql) => ({ sql: String(sql) }))
+    this.openReadConnection()
+    this.indexRebuilds = definitions.map((sql) => ({ sql: String(sql) }))
     await this.write(() => KEY_INDEXES.map((name) => ({ sql: `DROP INDEX ${name}` })))
   }
 
   async append(changes: readonly Change[]): Promise<void> {
     const { writing } = this
-    // The connection keeps the order, so the caller can prepare its next change while this one is written.
+    // Wait only for the previous write, so that the caller can prepare its next change while this one runs. The
+    // connection runs batches in order.
     this.writing = this.write(() => changes.flatMap((change) => this.statementsFor(change))).catch(() => {})
     await writing
     if (this.failure) throw this.failure.error
@@ -82,24 +95,31 @@ export class SqliteTransaction implements Transaction {
   }
 
   /** Resolves to the new head. */
-  async commit(): Promise<Point> {
+  async commit(): Promise<RevisionId> {
     await this.writing
     if (this.failure) throw this.failure.error
-    if (this.rebuilds.length > 0) await this.write(() => this.rebuilds)
-    const { point, schemaMark } = this.tip
-    const moveHead = { sql: MOVE_HEAD, parameters: [point.revision, point.mark, schemaMark], mustChange: 1 }
-    const statements = [...(point === this.head ? [] : [moveHead]), { sql: 'COMMIT' }]
+    if (this.indexRebuilds.length > 0) await this.write(() => this.indexRebuilds)
+    const { revisionId, schemaMark } = this.pendingHead
+    const moveHead = {
+      sql: MOVE_HEAD,
+      parameters: [revisionId.revision, revisionId.mark, schemaMark],
+      expectedChanges: 1,
+    }
+    const statements = [...(revisionId === this.head ? [] : [moveHead]), { sql: 'COMMIT' }]
     await this.connection.run({ statements, inTransaction: true })
-    return point
+    return revisionId
   }
 
   private async write(statements: () => Statement[]): Promise<SqlValue[]> {
     try {
       return await this.connection.run({ statements: statements(), inTransaction: true })
     } catch (error) {
-      // A part may have been written, so the transaction must not commit even if the caller carries on.
+      // Part of the batch may have been written, so the transaction must not commit, even if the caller ignores the
+      // error.
       this.failure ??= {
-        error: /UNIQUE constraint failed: clove_relationships/.test(messageOf(error)) ? keyTaken(error) : error,
+        error: /UNIQUE constraint failed: clove_relationships/.test(messageOf(error))
+          ? duplicateKeyError(error)
+          : error,
       }
       throw this.failure.error
     }
@@ -108,14 +128,14 @@ export class SqliteTransaction implements Transaction {
   private statementsFor(change: Change): Statement[] {
     const { revision, mark, committedAtMs, schema, metadata, removed, added } = change
     const statements: Statement[] = []
-    if (this.tip.advance(change)) {
+    if (this.pendingHead.advance(change)) {
       const parameters = [revision, mark, Math.floor(committedAtMs), metadata ? JSON.stringify(metadata) : null]
       statements.push({ sql: INSERT_REVISION, parameters })
     }
     if (schema !== undefined) statements.push({ sql: INSERT_SCHEMA, parameters: [revision, JSON.stringify(schema)] })
     if (removed.length > 0) {
       const parameters = [revision, JSON.stringify(removed.map(keyFields))]
-      statements.push({ sql: END_ROWS, parameters, mustChange: removed.length })
+      statements.push({ sql: MARK_ROWS_DELETED, parameters, expectedChanges: removed.length })
     }
     if (added.length === 0) return statements
     const rows = added.map(toRow)

@@ -1,23 +1,28 @@
+// Runs a SQLite file on a worker thread (`worker.ts`), so that checks on the main thread never wait for the disk.
+
 import { Worker } from 'node:worker_threads'
-import { type Batch, type Connection, datastoreFailure, type SqlValue } from './connection.js'
+import { type Batch, type Connection, datastoreFailedError, type SqlValue } from './connection.js'
 import type { WorkerReply } from './worker.js'
 
-// Always the compiled file: tests load this module from its source, which a thread cannot run.
+// This always names the compiled file. Tests load this module from its TypeScript source, which a worker cannot run.
 const WORKER_FILE = new URL('../../../dist/store/sqlite/worker.js', import.meta.url)
 
-/** A database file on a thread of its own, so that no check ever waits for the disk. */
+/**
+ * A connection that sends each batch to its worker, which answers them in order. If the worker stops, every pending and
+ * later batch fails.
+ */
 export class WorkerConnection implements Connection {
   private readonly worker: Worker
   private readonly exited: Promise<void>
-  private readonly waiting: ((reply: WorkerReply) => void)[] = []
+  private readonly pendingReplies: ((reply: WorkerReply) => void)[] = []
   private failure: string | undefined
 
   constructor(path: string) {
     this.worker = new Worker(WORKER_FILE, { workerData: path, execArgv: [] })
     this.worker.on('message', (reply: WorkerReply) => {
-      this.waiting.shift()?.(reply)
-      // An idle datastore does not keep a program alive.
-      if (this.waiting.length === 0 && this.failure === undefined) this.worker.unref()
+      this.pendingReplies.shift()?.(reply)
+      // Unreference the idle worker, so that it does not keep the process alive.
+      if (this.pendingReplies.length === 0 && this.failure === undefined) this.worker.unref()
     })
     this.worker.on('error', (error) => {
       this.failure ??= error.message
@@ -25,19 +30,19 @@ export class WorkerConnection implements Connection {
     this.exited = new Promise((resolve) => {
       this.worker.on('exit', () => {
         this.failure ??= 'its thread has stopped'
-        for (const settle of this.waiting.splice(0)) settle({ failure: this.failure })
+        for (const settle of this.pendingReplies.splice(0)) settle({ failure: this.failure })
         resolve()
       })
     })
   }
 
   run(batch: Batch): Promise<SqlValue[]> {
-    if (this.failure !== undefined) return Promise.reject(datastoreFailure(this.failure))
+    if (this.failure !== undefined) return Promise.reject(datastoreFailedError(this.failure))
     return new Promise((resolve, reject) => {
       this.worker.postMessage(batch)
       this.worker.ref()
-      this.waiting.push((reply) =>
-        'values' in reply ? resolve(reply.values) : reject(datastoreFailure(reply.failure)),
+      this.pendingReplies.push((reply) =>
+        'values' in reply ? resolve(reply.values) : reject(datastoreFailedError(reply.failure)),
       )
     })
   }

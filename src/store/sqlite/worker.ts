@@ -1,4 +1,6 @@
-// The thread behind a WorkerConnection. It answers each batch in order, and stops on null.
+// The worker thread of a `WorkerConnection`. It runs each batch that it receives and replies in order. A null message
+// closes the database and ends the thread.
+
 import { parentPort, workerData } from 'node:worker_threads'
 import { messageOf } from '../../model/errors.js'
 import type { Batch, SqlValue } from './connection.js'

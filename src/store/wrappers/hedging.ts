@@ -1,19 +1,25 @@
-import type { Pages, Store } from '../store.js'
+// Request hedging: a read that is slower than most is sent a second time, and the first answer is used.
+
+import type { RelationshipPages, Store } from '../store.js'
 
 export interface HedgingOptions {
-  /** What counts as slow until there are timings to go by. */
+  /** The delay before a second attempt, until enough timings have been recorded. */
   readonly initialSlowMs: number
   /** How many of the latest timings are kept. */
-  readonly mostTimings: number
+  readonly maxTimings: number
+  /** A read gets a second attempt once it is slower than this quantile of the timings, such as 0.95. */
   readonly quantile: number
 }
 
-/** The threshold is worked out from a sample of this many timings at most, and again after every few. */
-const MOST_SAMPLED = 2048
+/** The delay is computed from a sample of at most this many timings, after every `TIMINGS_PER_UPDATE` queries. */
+const MAX_SAMPLE_SIZE = 2048
 const TIMINGS_PER_UPDATE = 32
 
-/** Runs a query a second time once it is slower than most have been, and takes the first answer. */
-class Hedge {
+/**
+ * Hedges one kind of query, and keeps its timings. A call resolves with the first attempt that succeeds, and fails only
+ * if every attempt that was started fails.
+ */
+class Hedger {
   private readonly timings: number[] = []
   private count = 0
   private slowMs: number
@@ -32,11 +38,11 @@ class Hedge {
           .then(resolve, (error) => --running === 0 && reject(error))
           .finally(() => {
             clearTimeout(timer)
-            if (first) this.record(performance.now() - startedAt)
-            first = false
+            if (isFirstToSettle) this.record(performance.now() - startedAt)
+            isFirstToSettle = false
           })
       }
-      let first = true
+      let isFirstToSettle = true
       const timer = setTimeout(attempt, this.slowMs)
       attempt()
     })
@@ -44,24 +50,27 @@ class Hedge {
 
   private record(ms: number): void {
     const { timings } = this
-    timings[this.count++ % this.options.mostTimings] = ms
+    timings[this.count++ % this.options.maxTimings] = ms
     if (this.count % TIMINGS_PER_UPDATE !== 0) return
-    const stride = Math.ceil(timings.length / MOST_SAMPLED)
+    const stride = Math.ceil(timings.length / MAX_SAMPLE_SIZE)
     const sample = Float64Array.from(
       { length: Math.floor(timings.length / stride) },
-      (_, at) => timings[at * stride],
+      (_, index) => timings[index * stride],
     ).sort()
     this.slowMs = sample[Math.min(sample.length - 1, Math.floor(sample.length * this.options.quantile))]
   }
 }
 
-/** Hedges the reads that a request waits for. Over replicas, the second try goes to another one. */
-export function hedged(store: Store, options: HedgingOptions): Store {
-  const [lists, firstPages] = [new Hedge(options), new Hedge(options)]
+/**
+ * Hedges the reads that a request waits for: `readEach`, and the first page of `read`. If the store has replicas, the
+ * second attempt goes to the next one.
+ */
+export function withHedging(store: Store, options: HedgingOptions): Store {
+  const [lists, firstPages] = [new Hedger(options), new Hedger(options)]
   return {
     ...store,
     readEach: (filters, at, limit) => lists.run(() => store.readEach(filters, at, limit)),
-    async *read(filter, at, after): Pages {
+    async *read(filter, at, after): RelationshipPages {
       const [pages, first] = await firstPages.run(async () => {
         const iterator = store.read(filter, at, after)[Symbol.asyncIterator]()
         return [iterator, await iterator.next()] as const

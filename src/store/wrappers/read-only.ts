@@ -1,11 +1,13 @@
+// A store wrapper for read-only servers.
+
 import { CloveError } from '../../model/errors.js'
 import type { Store } from '../store.js'
 
-export function refusedAsReadOnly(): CloveError {
+export function readOnlyError(): CloveError {
   return new CloveError('read_only', 'this server is read-only')
 }
 
-/** Refuses every write, and collects nothing. */
-export function readOnly(store: Store): Store {
-  return { ...store, transact: () => Promise.reject(refusedAsReadOnly()), collect: async () => 0 }
+/** Rejects every transaction, and turns garbage collection into a no-op. */
+export function withReadOnly(store: Store): Store {
+  return { ...store, transact: () => Promise.reject(readOnlyError()), collectGarbage: async () => 0 }
 }

@@ -1,7 +1,11 @@
+// A store wrapper that merges identical concurrent queries into one, without ever returning a stale answer.
+
 import type { Store } from '../store.js'
 
-/** Calls with one key share the query that is under way. Only for questions whose answers never change. */
-function shared<Arguments extends unknown[], T>(
+/**
+ * Lets calls with the same key share the query that is in flight. Use it only for queries whose answers never change.
+ */
+function shareInFlight<Arguments extends unknown[], T>(
   query: (...values: Arguments) => Promise<T>,
   keyOf: (...values: Arguments) => string,
 ): (...values: Arguments) => Promise<T> {
@@ -14,8 +18,11 @@ function shared<Arguments extends unknown[], T>(
   }
 }
 
-/** Calls share a query that begins after each of them, so none gets an answer older than itself. */
-function sharedAfresh<T>(query: () => Promise<T>): () => Promise<T> {
+/**
+ * Lets calls that arrive during a query share the next one. They cannot share the query in flight: it started before
+ * them, so it could miss a write that they must see.
+ */
+function shareNextQuery<T>(query: () => Promise<T>): () => Promise<T> {
   let running: Promise<T> | undefined
   let next: Promise<T> | undefined
   function start(): Promise<T> {
@@ -32,14 +39,14 @@ function sharedAfresh<T>(query: () => Promise<T>): () => Promise<T> {
   }
 }
 
-/** Lets concurrent requests share the small queries that they all make. */
-export function singleflight(store: Store): Store {
-  const commit = shared(store.commit, String)
+/** Lets concurrent requests share the small queries that they all make: `head`, `findCommit` and `schemaAt`. */
+export function withSingleflight(store: Store): Store {
+  const findCommit = shareInFlight(store.findCommit, String)
   return {
     ...store,
-    head: sharedAfresh(store.head),
-    // A query that was already under way may have come just before the revision did.
-    commit: async (revision) => (await commit(revision)) ?? store.commit(revision),
-    schemaAt: shared(store.schemaAt, ({ revision, mark }) => `${revision} ${mark}`),
+    head: shareNextQuery(store.head),
+    // The shared query may have started just before the revision was committed, so ask again if it found nothing.
+    findCommit: async (revision) => (await findCommit(revision)) ?? store.findCommit(revision),
+    schemaAt: shareInFlight(store.schemaAt, ({ revision, mark }) => `${revision} ${mark}`),
   }
 }

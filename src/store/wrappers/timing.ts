@@ -1,26 +1,32 @@
-import type { Pages, Store } from '../store.js'
+// A store wrapper that times queries, for metrics and traces.
+
+import type { RelationshipPages, Store } from '../store.js'
 
 export interface StoreTiming {
+  /** The name of the operation. It is used as a metric label, so it must not change. */
   readonly operation: string
   readonly seconds: number
-  /** How many relationships a page held. */
+  /** How many relationships the query or page returned. */
   readonly rows?: number
   readonly failed: boolean
 }
 
-/** Reports how long each query of a store takes. A read is timed page by page, so a slow reader does not count. */
-export function timedStore(store: Store, report: (timing: StoreTiming) => void): Store {
+/**
+ * Reports how long a store's queries take. `read` and `readAll` are timed page by page, so that the time that the
+ * caller spends between pages is not counted.
+ */
+export function withTiming(store: Store, report: (timing: StoreTiming) => void): Store {
   async function timed<T>(
     operation: string,
     query: () => Promise<T>,
-    rowsIn?: (result: T) => number | undefined,
+    countRows?: (result: T) => number | undefined,
   ): Promise<T> {
     const startedAt = performance.now()
     let rows: number | undefined
     let failed = true
     try {
       const result = await query()
-      rows = rowsIn?.(result)
+      rows = countRows?.(result)
       failed = false
       return result
     } finally {
@@ -28,7 +34,7 @@ export function timedStore(store: Store, report: (timing: StoreTiming) => void):
     }
   }
 
-  function paged(operation: string, pages: Pages): Pages {
+  function timedPages(operation: string, pages: RelationshipPages): RelationshipPages {
     return {
       [Symbol.asyncIterator]() {
         const source = pages[Symbol.asyncIterator]()
@@ -45,19 +51,19 @@ export function timedStore(store: Store, report: (timing: StoreTiming) => void):
 
   return {
     ...store,
-    commit: (revision) => timed('CheckRevision', () => store.commit(revision)),
+    findCommit: (revision) => timed('CheckRevision', () => store.findCommit(revision)),
     schemaAt: (at) => timed('ReadSchema', () => store.schemaAt(at)),
-    counter: (name) => timed('LookupCounters', () => store.counter(name)),
-    read: (filter, at, after) => paged('QueryRelationships', store.read(filter, at, after)),
+    findCounter: (name) => timed('LookupCounters', () => store.findCounter(name)),
+    read: (filter, at, after) => timedPages('QueryRelationships', store.read(filter, at, after)),
     readEach: (filters, at, limit) =>
       timed(
         'QueryRelationships',
         () => store.readEach(filters, at, limit),
         (lists) => lists.reduce((sum, { length }) => sum + length, 0),
       ),
-    load: (at) => paged('LoadGraph', store.load(at)),
+    readAll: (at) => timedPages('LoadGraph', store.readAll(at)),
     transact: (work) => timed('ReadWriteTx', () => store.transact(work)),
-    collect: (beforeMs, keepFrom, signal) =>
-      timed('GarbageCollection', () => store.collect(beforeMs, keepFrom, signal)),
+    collectGarbage: (beforeMs, keepFrom, signal) =>
+      timed('GarbageCollection', () => store.collectGarbage(beforeMs, keepFrom, signal)),
   }
 }

@@ -2,26 +2,26 @@ import { afterEach, describe, expect, test, vi } from 'vitest'
 import { all, rel } from '../../../test/support/engine.js'
 import { gate, never } from '../../../test/support/grpc-harness.js'
 import { times } from '../../../test/support/seeded.js'
-import { revisionLost } from '../store.js'
-import { hedged } from './hedging.js'
-import { readOnly } from './read-only.js'
+import { revisionLostError } from '../store.js'
+import { withHedging } from './hedging.js'
+import { withReadOnly } from './read-only.js'
 import { withReplicas } from './replicas.js'
-import { singleflight } from './singleflight.js'
+import { withSingleflight } from './singleflight.js'
 
 const AT = { revision: 5, mark: 1 }
 afterEach(() => vi.useRealTimers())
 
 test('read-only refuses writes and collects nothing', async () => {
-  const store = readOnly({ transact: never, collect: never })
+  const store = withReadOnly({ transact: never, collectGarbage: never })
   await expect(store.transact(never)).rejects.toMatchObject({ code: 'read_only' })
-  expect(await store.collect(1, 1)).toBe(0)
+  expect(await store.collectGarbage(1, 1)).toBe(0)
 })
 
 describe('singleflight', () => {
-  test('those who ask for the head during a query share the next one, even if that query fails', async () => {
+  test('callers that ask for the head during a query share the next one, even if that query fails', async () => {
     const first = gate()
     let queries = 0
-    const store = singleflight({
+    const store = withSingleflight({
       head: () =>
         ++queries === 1 ? first.opened.then(() => Promise.reject(new Error('lost'))) : Promise.resolve(queries),
     })
@@ -31,11 +31,11 @@ describe('singleflight', () => {
     expect(await store.head()).toBe(3)
   })
 
-  test('identical questions about the past share a query', async () => {
-    const commit = vi.fn(async (revision) => ({ revision }))
-    const store = singleflight({ commit })
-    await Promise.all([1, 1, 2, 1].map((revision) => store.commit(revision)))
-    expect(commit.mock.calls).toEqual([[1], [2]])
+  test('identical queries about the past share a query', async () => {
+    const findCommit = vi.fn(async (revision) => ({ revision }))
+    const store = withSingleflight({ findCommit })
+    await Promise.all([1, 1, 2, 1].map((revision) => store.findCommit(revision)))
+    expect(findCommit.mock.calls).toEqual([[1], [2]])
   })
 })
 
@@ -44,7 +44,7 @@ describe('hedging', () => {
   function setUp(...replies) {
     vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] })
     const readEach = vi.fn(() => replies.shift()())
-    const store = hedged({ readEach }, { initialSlowMs: 10, mostTimings: 100, quantile: 0.9 })
+    const store = withHedging({ readEach }, { initialSlowMs: 10, maxTimings: 100, quantile: 0.9 })
     return {
       readEach,
       ask: async () => (await Promise.all([store.readEach().catch(String), vi.runAllTimersAsync()]))[0],
@@ -73,7 +73,7 @@ describe('hedging', () => {
     expect(readEach).toHaveBeenCalledTimes(8)
   })
 
-  test('what is slow follows the timings', async () => {
+  test('the hedging delay adapts to recent timings', async () => {
     const { ask, readEach } = setUp(...times(64, () => () => after(50)), () => after(40))
     for (let count = 0; count < 33; count++) await ask()
     expect(readEach).toHaveBeenCalledTimes(65)
@@ -85,7 +85,7 @@ describe.for(['checking', 'strict'])('%s replicas', (mode) => {
   function reader(name, failure?) {
     const attempt = async (value) => (failure ? Promise.reject(failure) : value)
     return {
-      commit: vi.fn(async () => (failure?.code ? undefined : attempt(AT))),
+      findCommit: vi.fn(async () => (failure?.code ? undefined : attempt(AT))),
       schemaAt: vi.fn(() => attempt(name)),
       read: async function* (_filter, _at, after) {
         for (const row of ROWS.slice(ROWS.indexOf(after) + 1))
@@ -94,19 +94,19 @@ describe.for(['checking', 'strict'])('%s replicas', (mode) => {
     }
   }
 
-  test('take turns; one that lags gives way to the primary, and one that is down is left out', async () => {
+  test('are used round-robin; the primary answers for one that lags, and one that is down is skipped', async () => {
     const [good, lagging, down] = [
       reader('good'),
-      reader('lagging', revisionLost(5)),
+      reader('lagging', revisionLostError(5)),
       reader('down', new Error('refused')),
     ]
     const onDown = vi.fn()
-    const store = withReplicas(reader('primary'), [good, lagging, down], { mode, onDown, restMs: 1e9 })
+    const store = withReplicas(reader('primary'), [good, lagging, down], { mode, onDown, probeIntervalMs: 1e9 })
     const answers = []
     for (let count = 0; count < 7; count++) answers.push(await store.schemaAt(AT))
     expect(answers).toEqual(['good', 'primary', 'primary', 'primary', 'good', 'primary', 'good'])
     expect(onDown.mock.calls).toEqual([[3, expect.any(Error)]])
-    expect([good.commit.mock.calls.length, lagging.schemaAt.mock.calls.length]).toEqual(
+    expect([good.findCommit.mock.calls.length, lagging.schemaAt.mock.calls.length]).toEqual(
       mode === 'checking' ? [1, 0] : [0, 3],
     )
   })
@@ -114,15 +114,15 @@ describe.for(['checking', 'strict'])('%s replicas', (mode) => {
   test('a replica that is down gets no request until a probe has succeeded', async () => {
     vi.useFakeTimers()
     const replica = reader('replica')
-    for (const call of [replica.commit, replica.schemaAt]) call.mockRejectedValue(new Error('silent'))
-    const store = withReplicas(reader('primary'), [replica], { mode, restMs: 10 })
+    for (const call of [replica.findCommit, replica.schemaAt]) call.mockRejectedValue(new Error('silent'))
+    const store = withReplicas(reader('primary'), [replica], { mode, probeIntervalMs: 10 })
     await store.schemaAt(AT)
-    replica.commit.mockClear()
+    replica.findCommit.mockClear()
     await vi.advanceTimersByTimeAsync(40)
-    expect(replica.commit).toHaveBeenCalledTimes(4)
+    expect(replica.findCommit).toHaveBeenCalledTimes(4)
     replica.schemaAt.mockReset().mockResolvedValue('replica')
     expect(await store.schemaAt(AT)).toBe('primary')
-    replica.commit.mockResolvedValue(AT)
+    replica.findCommit.mockResolvedValue(AT)
     await vi.advanceTimersByTimeAsync(9)
     expect(await store.schemaAt(AT)).toBe('primary')
     await vi.advanceTimersByTimeAsync(1)

@@ -1,17 +1,14 @@
-import { loadPeer } from '../../../integrations/peer-dependencies/load.js'
+// Logs in to Amazon RDS with an IAM token in place of a password. AWS's own library finds the credentials and the
+// region. It is an optional peer dependency, so the caller loads it and passes it in.
+
+import type { Signer as RdsSigner } from '@aws-sdk/rds-signer'
 import { CloveError, messageOf } from '../../../model/errors.js'
 import type { PasswordProvider } from './connector.js'
 
-const SIGNER = '@aws-sdk/rds-signer'
-
-/**
- * Logs in to Amazon RDS with a token in place of a password. AWS's own library finds the credentials and the region.
- * A token is valid for 15 minutes and for one host, so each login gets a new one.
- */
-export async function awsIamPasswords(): Promise<PasswordProvider> {
-  const { Signer } = await loadPeer(SIGNER, 'the credentials provider `aws-iam`', () => import('@aws-sdk/rds-signer'))
+/** A token is valid for 15 minutes and for one host, so each login gets a new one. */
+export function awsIamPasswordProvider(Signer: typeof RdsSigner): PasswordProvider {
   // A signer caches the credentials that it has fetched.
-  const signers = new Map<string, InstanceType<typeof Signer>>()
+  const signers = new Map<string, RdsSigner>()
   return async ({ host, port, user }) => {
     const key = `${user}@${host}:${port}`
     const signer = signers.get(key) ?? new Signer({ hostname: host, port, username: user })

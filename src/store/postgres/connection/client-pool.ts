@@ -1,13 +1,16 @@
+// A pool of raw `pg` connections, opened through a `Connector`. The driver's own pool cannot be used, because it
+// supports only one host and one way to connect.
+
 import { setMaxListeners } from 'node:events'
 import type { Socket } from 'node:net'
 import type pg from 'pg'
 import type { Connector } from './connector.js'
-import { hangUp } from './login.js'
+import { destroyConnection } from './login.js'
 
-const IDLE_MS = 60_000
+const IDLE_TIMEOUT_MS = 60_000
 
 interface Waiter {
-  /** With no client, the waiter has been given a free place, and opens its own connection. */
+  /** Receives a connection to reuse, or undefined for a free slot in which the waiter must open its own. */
   readonly resolve: (client: pg.Client | undefined) => void
   readonly reject: (error: Error) => void
   readonly timer: NodeJS.Timeout
@@ -16,43 +19,43 @@ interface Waiter {
 const socketOf = (client: pg.Client): Socket => client.connection.stream as Socket
 
 /**
- * Lends out up to `size` connections, first come, first served. The driver's own pool cannot be used, as it knows one
- * host and one way to connect. Idle connections close after a minute, and do not keep the process alive.
+ * Lends out at most `size` connections at a time, to callers in order of arrival. Idle connections close after a
+ * minute, and do not keep the process alive.
  */
 export class ClientPool {
-  /** Each with the timer that closes it. The last was used most recently. */
+  /** Maps each idle connection to the timer that will close it. The most recently used connection is last. */
   private readonly idle = new Map<pg.Client, NodeJS.Timeout>()
   private readonly waiting = new Set<Waiter>()
   private readonly closing = new AbortController()
-  /** Connections that are lent out, or being opened. */
-  private busy = 0
+  /** The number of connections that are lent out or being opened. */
+  private busyCount = 0
   private onDrained = (): void => {}
   private closed: Promise<void> | undefined
 
   constructor(
     private readonly connector: Connector,
     private readonly size: number,
-    private readonly waitMs: number,
+    private readonly acquireTimeoutMs: number,
   ) {
     setMaxListeners(size, this.closing.signal)
   }
 
-  /** Every connection that this gives must be released. */
+  /** Returns a connection, which the caller must pass to `release`. */
   async acquire(): Promise<pg.Client> {
     this.closing.signal.throwIfAborted()
     let client: pg.Client | undefined
-    if (this.busy < this.size) {
-      this.busy++
+    if (this.busyCount < this.size) {
+      this.busyCount++
       client = this.takeIdle()
-    } else client = await this.waitForPlace()
+    } else client = await this.waitForSlot()
     return client ?? this.open()
   }
 
   release(client: pg.Client, isBroken: boolean): void {
     const isUsable = !isBroken && socketOf(client).writable && !this.closed
-    if (!isUsable) hangUp(client)
-    if (this.passOn(isUsable ? client : undefined) || !isUsable) return
-    this.idle.set(client, setTimeout(() => this.drop(client), IDLE_MS).unref())
+    if (!isUsable) destroyConnection(client)
+    if (this.handOverSlot(isUsable ? client : undefined) || !isUsable) return
+    this.idle.set(client, setTimeout(() => this.drop(client), IDLE_TIMEOUT_MS).unref())
     socketOf(client).unref()
   }
 
@@ -60,15 +63,15 @@ export class ClientPool {
     for (const client of this.idle.keys()) this.drop(client)
   }
 
-  /** Resolves once the connections that are lent out have come back. */
+  /** Closes the pool. Resolves once all connections that are lent out have been released. */
   close(): Promise<void> {
     this.closed ??= new Promise((resolve) => {
       this.onDrained = resolve
       const error = new Error('the connections have been closed')
       this.closing.abort(error)
-      for (const waiter of this.waiting) this.dismiss(waiter).reject(error)
+      for (const waiter of this.waiting) this.removeWaiter(waiter).reject(error)
       this.dropIdle()
-      if (this.busy === 0) resolve()
+      if (this.busyCount === 0) resolve()
     })
     return this.closed
   }
@@ -76,10 +79,10 @@ export class ClientPool {
   private async open(): Promise<pg.Client> {
     try {
       const client = await this.connector.connect(this.closing.signal)
-      // A server that shuts down says so to idle connections too.
+      // An idle connection can get an error too, for example when the server shuts down.
       return client.on('error', () => this.drop(client))
     } catch (error) {
-      this.passOn(undefined)
+      this.handOverSlot(undefined)
       throw error
     }
   }
@@ -93,23 +96,27 @@ export class ClientPool {
     return client
   }
 
-  private waitForPlace(): Promise<pg.Client | undefined> {
+  private waitForSlot(): Promise<pg.Client | undefined> {
     return new Promise((resolve, reject) => {
-      const giveUp = (): void => this.dismiss(waiter).reject(new Error(`no connection was free for ${this.waitMs} ms`))
-      const waiter: Waiter = { resolve, reject, timer: setTimeout(giveUp, this.waitMs) }
+      const onTimeout = (): void =>
+        this.removeWaiter(waiter).reject(new Error(`no connection was free for ${this.acquireTimeoutMs} ms`))
+      const waiter: Waiter = { resolve, reject, timer: setTimeout(onTimeout, this.acquireTimeoutMs) }
       this.waiting.add(waiter)
     })
   }
 
-  /** Gives a place, and its connection if that is usable, to the first waiter. Returns false if there is none. */
-  private passOn(client: pg.Client | undefined): boolean {
+  /**
+   * Hands a freed slot, with its connection if that is still usable, to the first waiter. Returns false if nobody is
+   * waiting.
+   */
+  private handOverSlot(client: pg.Client | undefined): boolean {
     const [first] = this.waiting
-    if (first) this.dismiss(first).resolve(client)
-    else if (--this.busy === 0) this.onDrained()
+    if (first) this.removeWaiter(first).resolve(client)
+    else if (--this.busyCount === 0) this.onDrained()
     return first !== undefined
   }
 
-  private dismiss(waiter: Waiter): Waiter {
+  private removeWaiter(waiter: Waiter): Waiter {
     clearTimeout(waiter.timer)
     this.waiting.delete(waiter)
     return waiter
@@ -118,6 +125,6 @@ export class ClientPool {
   private drop(client: pg.Client): void {
     clearTimeout(this.idle.get(client))
     this.idle.delete(client)
-    hangUp(client)
+    destroyConnection(client)
   }
 }

@@ -1,46 +1,52 @@
+// Chooses the host, address and TLS mode for a new PostgreSQL connection, following libpq's rules. `settings.ts`
+// interprets the connection string, and `login.ts` makes each attempt.
+
 import { lookup } from 'node:dns/promises'
 import pg from 'pg'
 import { CloveError, messageOf } from '../../../model/errors.js'
-import { passwordInFile } from './defaults.js'
-import { hangUp, LoginRefused, logIn } from './login.js'
+import { findPasswordInFile } from './defaults.js'
+import { destroyConnection, LoginRejectedError, logIn } from './login.js'
 import {
   type ConnectionSettings,
-  nameOfDatabase,
-  nameOfServer,
+  formatDatabase,
+  formatServer,
+  parseConnectionSettings,
   type Server,
   type SessionKind,
-  settingsOf,
 } from './settings.js'
 
-/** Gives a password for one login, in place of the connection string's. */
+/** Returns the password for one login. It overrides the password in the connection string. */
 export type PasswordProvider = (login: { host: string; port: number; user: string }) => Promise<string>
 
 export interface ConnectorOptions {
-  /** How long one address may take, unless the string has a `connect_timeout`. */
+  /** How long to wait for one address, unless the connection string sets `connect_timeout`. */
   readonly timeoutMs: number
-  /** Of several hosts, take only the primary, unless the string has `target_session_attrs`. */
+  /** If there are several hosts, accept only the primary. `target_session_attrs` overrides this. */
   readonly needsPrimary?: boolean
   readonly passwordProvider?: PasswordProvider
 }
 
-/** A wrong login, a missing database, no right to connect, or a bad run-time setting: other hosts would say the same. */
-const FINAL_STATES = /^(28|3D000|42|22023)/
+/**
+ * Errors that other hosts would repeat, so none is tried: a failed login, a missing database, no right to connect, or a
+ * bad run-time setting.
+ */
+const FATAL_SQLSTATES = /^(28|3D000|42|22023)/
 /** `pg_hba.conf` has no line for this connection, but may have one for the other TLS mode. */
-const NO_MATCHING_RULE = '28000'
-const NETWORK_CALLS = ['connect', 'getaddrinfo']
+const NO_HBA_RULE = '28000'
+const NETWORK_SYSCALLS = ['connect', 'getaddrinfo']
 const SELECT_STATE = `SELECT pg_catalog.pg_is_in_recovery() AS standby,
   pg_catalog.current_setting('transaction_read_only')::boolean AS "readOnly"`
 
-const isSocket = ({ host, address }: Server): boolean => host.startsWith('/') && !address
+const isUnixSocket = ({ host, address }: Server): boolean => host.startsWith('/') && !address
 
-function isFinal(error: unknown): boolean {
-  if (error instanceof pg.DatabaseError) return FINAL_STATES.test(error.code ?? '')
-  return error instanceof LoginRefused || error instanceof CloveError
+function isFatal(error: unknown): boolean {
+  if (error instanceof pg.DatabaseError) return FATAL_SQLSTATES.test(error.code ?? '')
+  return error instanceof LoginRejectedError || error instanceof CloveError
 }
 
 function mayWorkInOtherTlsMode(error: unknown, withTls: boolean): boolean {
-  if (error instanceof pg.DatabaseError) return error.code === NO_MATCHING_RULE
-  return withTls && !isFinal(error) && !NETWORK_CALLS.includes((error as NodeJS.ErrnoException).syscall ?? '')
+  if (error instanceof pg.DatabaseError) return error.code === NO_HBA_RULE
+  return withTls && !isFatal(error) && !NETWORK_SYSCALLS.includes((error as NodeJS.ErrnoException).syscall ?? '')
 }
 
 function shuffled<T>(items: readonly T[]): T[] {
@@ -49,46 +55,46 @@ function shuffled<T>(items: readonly T[]): T[] {
 }
 
 /**
- * Opens connections for one connection string, as libpq does: each address of each host in turn, until one has the
- * kind of session that was asked for. The address that worked last is tried first, so a dead one is waited for only once.
+ * Opens connections for one connection string. It tries each address of each host until one offers the required kind of
+ * session. The address that last worked is tried first, so a dead address costs a timeout only once.
  */
 export class Connector {
   private readonly settings: ConnectionSettings
   private lastGood: { readonly server: Server; readonly address: string } | undefined
 
-  /** Throws `invalid_argument` for a string that cannot be honoured. */
+  /** Throws `invalid_argument` if the connection string is invalid or asks for something unsupported. */
   constructor(
     connectionString: string,
     private readonly options: ConnectorOptions,
   ) {
-    this.settings = settingsOf(connectionString)
+    this.settings = parseConnectionSettings(connectionString)
   }
 
   get name(): string {
-    return nameOfDatabase(this.settings)
+    return formatDatabase(this.settings)
   }
 
   async connect(signal?: AbortSignal): Promise<pg.Client> {
     const { servers, shuffle, sessionKind } = this.settings
-    const wanted = sessionKind ?? (this.options.needsPrimary && servers.length > 1 ? 'primary' : 'any')
+    const targetKind = sessionKind ?? (this.options.needsPrimary && servers.length > 1 ? 'primary' : 'any')
     const failures = new Map<Server, unknown>()
-    for (const kind of wanted === 'prefer-standby' ? (['standby', 'any'] as const) : [wanted]) {
-      for (const server of this.inOrder(servers, (each) => each === this.lastGood?.server)) {
+    for (const kind of targetKind === 'prefer-standby' ? (['standby', 'any'] as const) : [targetKind]) {
+      for (const server of this.inTryOrder(servers, (each) => each === this.lastGood?.server)) {
         try {
           const { client, address } = await this.connectTo(server, kind, signal)
           if (!shuffle) this.lastGood = { server, address }
           return client
         } catch (error) {
-          if (servers.length === 1 && wanted !== 'prefer-standby') throw error
-          if (isFinal(error) || signal?.aborted) throw new Error(`${nameOfServer(server)}: ${messageOf(error)}`)
+          if (servers.length === 1 && targetKind !== 'prefer-standby') throw error
+          if (isFatal(error) || signal?.aborted) throw new Error(`${formatServer(server)}: ${messageOf(error)}`)
           failures.set(server, error)
         }
       }
     }
-    throw new Error([...failures].map(([server, error]) => `${nameOfServer(server)}: ${messageOf(error)}`).join('; '))
+    throw new Error([...failures].map(([server, error]) => `${formatServer(server)}: ${messageOf(error)}`).join('; '))
   }
 
-  private inOrder<T>(items: readonly T[], workedLast: (item: T) => boolean): T[] {
+  private inTryOrder<T>(items: readonly T[], workedLast: (item: T) => boolean): T[] {
     if (this.settings.shuffle) return shuffled(items)
     return [...items.filter(workedLast), ...items.filter((item) => !workedLast(item))]
   }
@@ -96,37 +102,37 @@ export class Connector {
   private async connectTo(
     server: Server,
     kind: SessionKind,
-    outer: AbortSignal | undefined,
+    callerSignal: AbortSignal | undefined,
   ): Promise<{ client: pg.Client; address: string }> {
-    const addresses = isSocket(server)
+    const addresses = isUnixSocket(server)
       ? [server.host]
       : (await lookup(server.address ?? server.host, { all: true })).map(({ address }) => address)
     let failure: unknown
-    for (const address of this.inOrder(addresses, (each) => each === this.lastGood?.address)) {
-      outer?.throwIfAborted()
+    for (const address of this.inTryOrder(addresses, (each) => each === this.lastGood?.address)) {
+      callerSignal?.throwIfAborted()
       const timeoutMs = this.settings.connectTimeoutMs ?? this.options.timeoutMs
       const attempt = new AbortController()
       const timer = setTimeout(() => attempt.abort(new Error(`no connection within ${timeoutMs} ms`)), timeoutMs)
-      const abort = (): void => attempt.abort(outer?.reason)
-      outer?.addEventListener('abort', abort)
+      const abort = (): void => attempt.abort(callerSignal?.reason)
+      callerSignal?.addEventListener('abort', abort)
       try {
         const client = await this.logInAt(server, address, attempt.signal)
-        if (kind !== 'any') await requireKind(client, kind, attempt.signal)
+        if (kind !== 'any') await requireSessionKind(client, kind, attempt.signal)
         return { client, address }
       } catch (error) {
-        if (isFinal(error)) throw error
-        // What a server said tells more than an address at which nothing listens.
+        if (isFatal(error)) throw error
+        // Prefer to report a server's own error over a failure to connect to another address.
         if (!failure || (error as NodeJS.ErrnoException).syscall !== 'connect') failure = error
       } finally {
         clearTimeout(timer)
-        outer?.removeEventListener('abort', abort)
+        callerSignal?.removeEventListener('abort', abort)
       }
     }
     throw failure
   }
 
   private async logInAt(server: Server, address: string, signal: AbortSignal): Promise<pg.Client> {
-    const mode = isSocket(server) ? 'disable' : this.settings.tls.mode
+    const mode = isUnixSocket(server) ? 'disable' : this.settings.tls.mode
     const password = (): Promise<string> => this.passwordFor(server)
     const withTls = mode !== 'disable' && mode !== 'allow'
     try {
@@ -143,14 +149,17 @@ export class Connector {
     const { user, database, password, passwordFile } = this.settings
     const { host, port } = server
     if (this.options.passwordProvider) return this.options.passwordProvider({ host, port, user })
-    const inFile = (name: string): string | undefined => passwordInFile(passwordFile, [name, `${port}`, database, user])
-    const found = password ?? inFile(host) ?? (isSocket(server) ? inFile('localhost') : undefined)
+    const fromFile = (name: string): string | undefined =>
+      findPasswordInFile(passwordFile, [name, `${port}`, database, user])
+    const found = password ?? fromFile(host) ?? (isUnixSocket(server) ? fromFile('localhost') : undefined)
     if (found) return found
-    throw new LoginRefused('the server wants a password, and the connection string, PGPASSWORD and ~/.pgpass have none')
+    throw new LoginRejectedError(
+      'the server wants a password, and the connection string, PGPASSWORD and ~/.pgpass have none',
+    )
   }
 }
 
-async function requireKind(client: pg.Client, kind: SessionKind, signal: AbortSignal): Promise<void> {
+async function requireSessionKind(client: pg.Client, kind: SessionKind, signal: AbortSignal): Promise<void> {
   const abort = (): void => void client.connection.stream.destroy(signal.reason)
   signal.addEventListener('abort', abort)
   try {
@@ -158,7 +167,7 @@ async function requireKind(client: pg.Client, kind: SessionKind, signal: AbortSi
     const isOfKind = [standby ? 'standby' : 'primary', readOnly ? 'read-only' : 'read-write'].includes(kind)
     if (!isOfKind) throw new Error(`the server is not ${kind.startsWith('read') ? kind : `a ${kind}`}`)
   } catch (error) {
-    hangUp(client)
+    destroyConnection(client)
     throw error
   } finally {
     signal.removeEventListener('abort', abort)

@@ -1,4 +1,6 @@
-// One attempt to open a session at one address, with or without TLS.
+// Makes one attempt to open a PostgreSQL session at one address, with or without TLS. It also enforces `require_auth`
+// and `channel_binding`.
+
 import { isIP } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { type ConnectionOptions, checkServerIdentity } from 'node:tls'
@@ -6,10 +8,13 @@ import pg from 'pg'
 import { readSettingsFile } from './defaults.js'
 import type { AuthMethod, ConnectionSettings, Server, TlsSettings } from './settings.js'
 
-/** A login that this side gave up on. No other server or TLS mode is tried after it. */
-export class LoginRefused extends Error {}
+/**
+ * The client abandoned a login, for example because it has no password. No other server or TLS mode is tried after
+ * this.
+ */
+export class LoginRejectedError extends Error {}
 
-export interface Attempt {
+export interface LoginAttempt {
   readonly server: Server
   /** An IP address, or the folder of a Unix socket. */
   readonly address: string
@@ -19,15 +24,15 @@ export interface Attempt {
   readonly signal: AbortSignal
 }
 
-/** Ends a connection at once. Ending it politely would wait for a peer that may be gone. */
-export function hangUp(client: pg.Client): void {
+/** Closes a connection at once. A graceful close would wait for a peer that may be gone. */
+export function destroyConnection(client: pg.Client): void {
   void client.end().catch(() => {})
   client.connection.stream.destroy()
 }
 
 /** The files are read for each connection, so that rotated certificates are picked up. */
 function tlsOptions(tls: TlsSettings, { host }: Server): ConnectionOptions {
-  const { mode, files, passphrase, sendsName, minVersion, maxVersion } = tls
+  const { mode, files, passphrase, sendsSni, minVersion, maxVersion } = tls
   const read = (name: keyof typeof files): Buffer | undefined =>
     files[name] === undefined ? undefined : readSettingsFile(name, files[name])
   const verifies = mode === 'verify-ca' || mode === 'verify-full'
@@ -44,34 +49,40 @@ function tlsOptions(tls: TlsSettings, { host }: Server): ConnectionOptions {
     cert: read('sslcert'),
     key: read('sslkey'),
     passphrase,
-    ...(sendsName && !isIP(host) && { servername: host }),
+    ...(sendsSni && !isIP(host) && { servername: host }),
     ...(minVersion && { minVersion }),
     ...(maxVersion && { maxVersion }),
   }
 }
 
 /**
- * Holds the server to `require_auth` and `channel_binding`. A request that they forbid ends the connection before the
- * driver can answer it. The function that this returns gives the fault, if any, once the server has let us in.
+ * Enforces `require_auth` and `channel_binding`. If the server asks for a method that they forbid, the connection is
+ * destroyed before the driver can send a password.
+ *
+ * Call the returned function after the server has accepted the login. It returns an error if the server skipped
+ * authentication that was required, or did not finish SCRAM.
  */
 function guardAuthentication(
   { connection }: pg.Client,
   { authMethods, channelBinding }: ConnectionSettings,
   withTls: boolean,
-): () => LoginRefused | undefined {
-  let fault: LoginRefused | undefined
+): () => LoginRejectedError | undefined {
+  let rejection: LoginRejectedError | undefined
   let stage: 'not asked' | 'scram begun' | 'done' = 'not asked'
-  const judge = (method: AuthMethod, isBound: boolean): void => {
+  const checkMethod = (method: AuthMethod, isBound: boolean): void => {
     const offer = method === 'none' ? 'asked for no authentication' : `asked for \`${method}\` authentication`
-    if (!authMethods.includes(method)) fault ??= new LoginRefused(`the server ${offer}, which \`require_auth\` forbids`)
+    if (!authMethods.includes(method))
+      rejection ??= new LoginRejectedError(`the server ${offer}, which \`require_auth\` forbids`)
     if (channelBinding === 'require' && !isBound)
-      fault ??= new LoginRefused(`\`channel_binding=require\` needs SCRAM over TLS, but the server ${offer} without it`)
+      rejection ??= new LoginRejectedError(
+        `\`channel_binding=require\` needs SCRAM over TLS, but the server ${offer} without it`,
+      )
   }
   const on = (event: string, method: AuthMethod): void => {
     connection.prependListener(event, ({ mechanisms }: { mechanisms?: string[] }) => {
-      judge(method, withTls && mechanisms?.includes('SCRAM-SHA-256-PLUS') === true)
+      checkMethod(method, withTls && mechanisms?.includes('SCRAM-SHA-256-PLUS') === true)
       stage = method === 'scram-sha-256' ? 'scram begun' : 'done'
-      if (fault) connection.stream.destroy(fault)
+      if (rejection) connection.stream.destroy(rejection)
     })
   }
   on('authenticationCleartextPassword', 'password')
@@ -82,14 +93,18 @@ function guardAuthentication(
     stage = 'done'
   })
   return () => {
-    if (stage === 'not asked') judge('none', false)
-    if (stage === 'scram begun') fault ??= new LoginRefused('the server did not prove that it knows the password')
-    return fault
+    if (stage === 'not asked') checkMethod('none', false)
+    if (stage === 'scram begun')
+      rejection ??= new LoginRejectedError('the server did not prove that it knows the password')
+    return rejection
   }
 }
 
-/** The driver's parser throws, outside any promise, when the server's first message asks for a login that it does not know. */
-function refuseUnknownLogins({ connection }: pg.Client): void {
+/**
+ * Turns an unknown authentication method in the server's first message into a failed login. The driver's parser would
+ * otherwise throw outside any promise, as an uncaught exception.
+ */
+function rejectUnknownAuthMethods({ connection }: pg.Client): void {
   const driver = connection as unknown as { attachListeners(stream: Duplex): void }
   const attach = driver.attachListeners.bind(driver)
   driver.attachListeners = (stream) => {
@@ -101,7 +116,7 @@ function refuseUnknownLogins({ connection }: pg.Client): void {
         parse(chunk)
       } catch (cause) {
         stream.destroy(
-          new LoginRefused('the server asked for a login that Clove lacks, such as GSSAPI or SSPI', { cause }),
+          new LoginRejectedError('the server asked for a login that Clove lacks, such as GSSAPI or SSPI', { cause }),
         )
       }
     })
@@ -109,8 +124,11 @@ function refuseUnknownLogins({ connection }: pg.Client): void {
   }
 }
 
-/** Whoever uses the connection hears of its loss from a statement. A failure leaves no socket open. */
-export async function logIn(settings: ConnectionSettings, attempt: Attempt): Promise<pg.Client> {
+/**
+ * Opens a session, and leaves no socket open if that fails. The client's `error` events are ignored, because its user
+ * learns of a lost connection from the next statement.
+ */
+export async function logIn(settings: ConnectionSettings, attempt: LoginAttempt): Promise<pg.Client> {
   const { user, database, runtime, tls, keepAlive, keepAliveIdleMs, channelBinding } = settings
   const { server, address, withTls, password, signal } = attempt
   signal.throwIfAborted()
@@ -126,19 +144,20 @@ export async function logIn(settings: ConnectionSettings, attempt: Attempt): Pro
     keepAlive,
     keepAliveInitialDelayMillis: keepAliveIdleMs,
   } as pg.ClientConfig).on('error', () => {})
-  // The driver has no option for arbitrary run-time settings, and would add some from variables that we have already read.
+  // Replace the driver's startup parameters. It has no option for arbitrary run-time settings, and would add some from
+  // environment variables that we have already read.
   Object.assign(client, { getStartupConf: () => ({ ...runtime, user, database }) })
-  refuseUnknownLogins(client)
-  const faultOfLogin = guardAuthentication(client, settings, withTls)
+  rejectUnknownAuthMethods(client)
+  const findRejection = guardAuthentication(client, settings, withTls)
   const abort = (): void => void client.connection.stream.destroy(signal.reason)
   signal.addEventListener('abort', abort)
   try {
     await client.connect()
-    const fault = faultOfLogin()
-    if (fault) throw fault
+    const rejection = findRejection()
+    if (rejection) throw rejection
     return client
   } catch (error) {
-    hangUp(client)
+    destroyConnection(client)
     throw error
   } finally {
     signal.removeEventListener('abort', abort)

@@ -2,11 +2,11 @@ import { mkdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { tempFolder } from '../../../../test/support/temp.js'
-import { passwordInFile } from './defaults.js'
+import { findPasswordInFile } from './defaults.js'
 import { isConnectionString } from './parse.js'
-import { settingsOf } from './settings.js'
+import { parseConnectionSettings } from './settings.js'
 
-const read = (text, env = {}) => settingsOf(text, { HOME: '/nowhere', USER: 'me', ...env })
+const read = (text, env = {}) => parseConnectionSettings(text, { HOME: '/nowhere', USER: 'me', ...env })
 const at = (host, port = 5432) => ({ host, port })
 
 test.each([
@@ -129,7 +129,7 @@ test("libpq's usual certificate files are used", () => {
 test('the first matching line of a password file counts', () => {
   const path = join(tempFolder(), 'pgpass')
   writeFileSync(path, '# db:*:*:*:no\ndb:1:shop:bob:no\n\\:\\:1:*:*:*:six\ndb:*:shop:*:a\\:b\\\\\n*:*:*:*:last')
-  const passwords = ['db', '::1', 'other'].map((host) => passwordInFile(path, [host, '1', 'shop', 'ann']))
+  const passwords = ['db', '::1', 'other'].map((host) => findPasswordInFile(path, [host, '1', 'shop', 'ann']))
   expect(passwords).toEqual(['a:b\\', 'six', 'last'])
 })
 

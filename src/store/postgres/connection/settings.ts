@@ -1,12 +1,14 @@
-// What each connection parameter means. Every one is honoured, refused by name, or listed here as harmless to ignore.
+// Interprets the parameters of a connection string. No parameter is dropped by accident: each one is honoured, rejected
+// by name, sent to the server as a run-time setting, or listed here as harmless to ignore.
+
 import { existsSync } from 'node:fs'
 import { isIP } from 'node:net'
 import { userInfo } from 'node:os'
 import { join } from 'node:path'
+import { didYouMean } from '../../../model/did-you-mean.js'
 import { quote } from '../../../model/errors.js'
-import { suggestion } from '../../../model/did-you-mean.js'
-import { type Environment, homeOf, withDefaults } from './defaults.js'
-import { invalidConnection, type Parameters, parseConnectionString } from './parse.js'
+import { type Environment, homeDirectory, withDefaults } from './defaults.js'
+import { type ConnectionParameters, invalidConnectionError, parseConnectionString } from './parse.js'
 
 const SSL_MODES = ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-full'] as const
 const TLS_VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const
@@ -20,17 +22,20 @@ export type AuthMethod = (typeof AUTH_METHODS)[number]
 export interface Server {
   /** A name, an IP address, or the folder of a Unix socket. */
   readonly host: string
-  /** Is dialled in place of `host`, which then serves only to verify the certificate and to find a password. */
+  /**
+   * The IP address to connect to instead of `host`, which is then used only to verify the certificate and to find a
+   * password.
+   */
   readonly address?: string
   readonly port: number
 }
 
 export interface TlsSettings {
   readonly mode: (typeof SSL_MODES)[number]
-  /** The paths of PEM files. Without `sslrootcert`, Node's own authorities are trusted. */
+  /** The paths of PEM files. Without `sslrootcert`, Node's built-in certificate authorities are trusted. */
   readonly files: Readonly<Record<'sslrootcert' | 'sslcrl' | 'sslcert' | 'sslkey', string | undefined>>
   readonly passphrase?: string
-  readonly sendsName: boolean
+  readonly sendsSni: boolean
   readonly negotiation: 'postgres' | 'direct'
   readonly minVersion?: (typeof TLS_VERSIONS)[number]
   readonly maxVersion?: (typeof TLS_VERSIONS)[number]
@@ -50,27 +55,38 @@ export interface ConnectionSettings {
   readonly connectTimeoutMs?: number
   readonly keepAlive: boolean
   readonly keepAliveIdleMs?: number
-  /** Run-time settings such as `search_path`. The server refuses, by name, one that it does not know. */
+  /** Run-time settings such as `search_path`. The server rejects, by name, any that it does not know. */
   readonly runtime: Readonly<Record<string, string>>
 }
 
-export function nameOfServer({ host, port }: Server): string {
+export function formatServer({ host, port }: Server): string {
   return `${host.includes(':') ? `[${host}]` : host}:${port}`
 }
 
-/** The hosts and the database, with no secret. */
-export function nameOfDatabase({ servers, database }: ConnectionSettings): string {
-  return `${servers.map(nameOfServer).join()}/${database}`
+/** Returns the hosts and the database name, for use in messages. The result holds no secret. */
+export function formatDatabase({ servers, database }: ConnectionSettings): string {
+  return `${servers.map(formatServer).join()}/${database}`
 }
 
-/** These tune a driver's pool, statement cache or TCP timers. Clove has its own, and none affects access. */
-const IGNORED = `pool_max_conns pool_min_conns pool_min_idle_conns pool_max_conn_lifetime pool_max_conn_lifetime_jitter
+/**
+ * These tune a driver's pool, statement cache or TCP timers. Clove has its own settings for those, and none of them
+ * affects access.
+ */
+const IGNORED_PARAMETERS =
+  `pool_max_conns pool_min_conns pool_min_idle_conns pool_max_conn_lifetime pool_max_conn_lifetime_jitter
   pool_max_conn_idle_time pool_health_check_period pool_ping_timeout statement_cache_capacity description_cache_capacity
   default_query_exec_mode statement_cache_mode prefer_simple_protocol keepalives_interval keepalives_count tcp_user_timeout
   max_protocol_version sslcompression uselibpqcompat`.split(/\s+/)
 
-/** Each passes only with a value that asks for nothing. */
-const UNSUPPORTED: readonly { readonly names: string; readonly harmless?: RegExp; readonly reason: string }[] = [
+/**
+ * Each of these is rejected, unless its value matches `harmless` and so turns the feature off or asks for what Clove
+ * does anyway.
+ */
+const UNSUPPORTED_PARAMETERS: readonly {
+  readonly names: string
+  readonly harmless?: RegExp
+  readonly reason: string
+}[] = [
   { names: 'gssencmode', harmless: /^(disable|prefer)$/, reason: 'Clove has no GSSAPI; use `sslmode`' },
   { names: 'krbsrvname krbspn gsslib gssdelegation', harmless: /^0$/, reason: 'Clove has no Kerberos login' },
   { names: 'oauth_issuer oauth_client_id oauth_client_secret oauth_scope', reason: 'Clove has no OAuth login' },
@@ -83,67 +99,73 @@ const UNSUPPORTED: readonly { readonly names: string; readonly harmless?: RegExp
   { names: 'min_protocol_version', harmless: /^3\.0$/, reason: 'Clove speaks version 3.0' },
 ]
 
-/** Hands out each parameter once, so that none can be overlooked: what is left at the end goes to the server. */
-class Reader {
-  private readonly known: string[] = []
+/**
+ * Removes each parameter as it is read, so that none can be overlooked. `rest` returns those that remain, which are
+ * sent to the server.
+ */
+class ParameterReader {
+  private readonly knownNames: string[] = []
 
-  constructor(private readonly left: Parameters) {}
+  constructor(private readonly unread: ConnectionParameters) {}
 
-  /** An empty value asks for the default. */
+  /** Returns a parameter's value. An empty value counts as unset. */
   text(name: string): string | undefined {
-    const value = this.left.get(name)
-    this.left.delete(name)
-    this.known.push(name)
+    const value = this.unread.get(name)
+    this.unread.delete(name)
+    this.knownNames.push(name)
     return value || undefined
   }
 
   choice<const T extends string>(name: string, choices: readonly T[]): T | undefined {
     const value = this.text(name)
     const choice = choices.find((each) => each.toLowerCase() === value?.toLowerCase())
-    if (value !== undefined && !choice) throw invalidConnection(`${quote(name)} is one of ${choices.join(', ')}`)
+    if (value !== undefined && !choice) throw invalidConnectionError(`${quote(name)} is one of ${choices.join(', ')}`)
     return choice
   }
 
   secondsAsMs(name: string): number | undefined {
     const value = this.text(name) ?? '0'
-    if (!/^-?\d{1,6}$/.test(value)) throw invalidConnection(`${quote(name)} is a whole number of seconds`)
+    if (!/^-?\d{1,6}$/.test(value)) throw invalidConnectionError(`${quote(name)} is a whole number of seconds`)
     return Number(value) > 0 ? Number(value) * 1000 : undefined
   }
 
-  /** A misspelt TLS parameter must stop the connection before a password is sent without its protection. */
+  /**
+   * Returns the unread parameters. Throws if one looks like a misspelt security parameter: the server would reject it
+   * too, but only after the password had been sent without the intended protection.
+   */
   rest(): Record<string, string> {
-    for (const name of this.left.keys()) {
+    for (const name of this.unread.keys()) {
       if (/^(ssl|tls|gss|channel|require)/i.test(name))
-        throw invalidConnection(`unknown parameter ${quote(name)}${suggestion(name, this.known)}`)
+        throw invalidConnectionError(`unknown parameter ${quote(name)}${didYouMean(name, this.knownNames)}`)
     }
-    return Object.fromEntries(this.left)
+    return Object.fromEntries(this.unread)
   }
 }
 
-/** Reads a connection string as libpq and SpiceDB's driver do, with the defaults that they take from the environment. */
-export function settingsOf(connectionString: string, env: Environment = process.env): ConnectionSettings {
-  const read = new Reader(withDefaults(parseConnectionString(connectionString), env))
-  for (const name of IGNORED) read.text(name)
-  for (const { names, harmless, reason } of UNSUPPORTED) {
+/** Reads a connection string as libpq and SpiceDB's driver do, including their defaults from the environment. */
+export function parseConnectionSettings(connectionString: string, env: Environment = process.env): ConnectionSettings {
+  const read = new ParameterReader(withDefaults(parseConnectionString(connectionString), env))
+  for (const name of IGNORED_PARAMETERS) read.text(name)
+  for (const { names, harmless, reason } of UNSUPPORTED_PARAMETERS) {
     for (const name of names.split(' ')) {
       const value = read.text(name)
       if (value !== undefined && !harmless?.test(value))
-        throw invalidConnection(`${quote(name)} is not supported: ${reason}`)
+        throw invalidConnectionError(`${quote(name)} is not supported: ${reason}`)
     }
   }
   const user = read.text('user') ?? env.USER ?? userInfo().username
   const applicationName = read.text('fallback_application_name') ?? 'clove'
   return {
-    servers: serversOf(read),
+    servers: parseServers(read),
     shuffle: read.choice('load_balance_hosts', ['disable', 'random']) === 'random',
     sessionKind: read.choice('target_session_attrs', SESSION_KINDS),
     user,
     database: read.text('dbname') ?? user,
     password: read.text('password'),
-    passwordFile: read.text('passfile') ?? join(homeOf(env), '.pgpass'),
-    authMethods: authMethodsOf(read.text('require_auth')),
+    passwordFile: read.text('passfile') ?? join(homeDirectory(env), '.pgpass'),
+    authMethods: parseAuthMethods(read.text('require_auth')),
     channelBinding: read.choice('channel_binding', ['disable', 'prefer', 'require']) ?? 'prefer',
-    tls: tlsOf(read, env),
+    tls: parseTlsSettings(read, env),
     connectTimeoutMs: read.secondsAsMs('connect_timeout'),
     keepAlive: read.choice('keepalives', ['0', '1']) !== '0',
     keepAliveIdleMs: read.secondsAsMs('keepalives_idle'),
@@ -151,75 +173,79 @@ export function settingsOf(connectionString: string, env: Environment = process.
   }
 }
 
-function serversOf(read: Reader): Server[] {
+function parseServers(read: ParameterReader): Server[] {
   const [hosts, addresses, ports] = ['host', 'hostaddr', 'port'].map(
     (name) => read.text(name)?.split(/\s*,\s*/) ?? ([] as string[]),
   )
   const count = Math.max(1, hosts.length, addresses.length)
   if (hosts.length > 0 && addresses.length > 0 && hosts.length !== addresses.length)
-    throw invalidConnection('`host` and `hostaddr` must be lists of the same length')
+    throw invalidConnectionError('`host` and `hostaddr` must be lists of the same length')
   if (ports.length > 1 && ports.length !== count)
-    throw invalidConnection('`port` must have one value, or one for each host')
-  return Array.from({ length: count }, (_, at) => {
-    const portText = ports[ports.length > 1 ? at : 0] || '5432'
+    throw invalidConnectionError('`port` must have one value, or one for each host')
+  return Array.from({ length: count }, (_, index) => {
+    const portText = ports[ports.length > 1 ? index : 0] || '5432'
     const port = /^\d{1,5}$/.test(portText) ? Number(portText) : 0
-    if (port < 1 || port > 65535) throw invalidConnection('`port` is a number from 1 to 65535')
-    const address = addresses[at] || undefined
-    if (address && !isIP(address)) throw invalidConnection('`hostaddr` must be an IP address')
-    if (hosts[at]?.startsWith('@')) throw invalidConnection('`host` cannot be an abstract Unix socket')
-    return { host: hosts[at] || address || localHost(port), address, port }
+    if (port < 1 || port > 65535) throw invalidConnectionError('`port` is a number from 1 to 65535')
+    const address = addresses[index] || undefined
+    if (address && !isIP(address)) throw invalidConnectionError('`hostaddr` must be an IP address')
+    if (hosts[index]?.startsWith('@')) throw invalidConnectionError('`host` cannot be an abstract Unix socket')
+    return { host: hosts[index] || address || defaultHost(port), address, port }
   })
 }
 
-function localHost(port: number): string {
+function defaultHost(port: number): string {
   return SOCKET_FOLDERS.find((folder) => existsSync(join(folder, `.s.PGSQL.${port}`))) ?? 'localhost'
 }
 
-/** Either a list of the methods to allow, or a list of those to forbid, each after `!`. */
-function authMethodsOf(list: string | undefined): readonly AuthMethod[] {
+/** Parses `require_auth`, which lists either the methods to allow, or the methods to forbid with `!` before each. */
+function parseAuthMethods(list: string | undefined): readonly AuthMethod[] {
   if (list === undefined) return AUTH_METHODS
-  const forbids = list.startsWith('!')
-  const spelt = (method: string): string => (forbids ? `!${method}` : method)
+  const isDenyList = list.startsWith('!')
+  const listItem = (method: string): string => (isDenyList ? `!${method}` : method)
   const items = list.split(',')
-  if (!items.every((item) => AUTH_METHODS.some((method) => spelt(method) === item)))
-    throw invalidConnection(`\`require_auth\` is a list from ${AUTH_METHODS.join(', ')}, with \`!\` before all or none`)
-  return AUTH_METHODS.filter((method) => items.includes(spelt(method)) !== forbids)
+  if (!items.every((item) => AUTH_METHODS.some((method) => listItem(method) === item)))
+    throw invalidConnectionError(
+      `\`require_auth\` is a list from ${AUTH_METHODS.join(', ')}, with \`!\` before all or none`,
+    )
+  return AUTH_METHODS.filter((method) => items.includes(listItem(method)) !== isDenyList)
 }
 
-function tlsOf(read: Reader, env: Environment): TlsSettings {
-  const usual = (file: string): string | undefined => [join(homeOf(env), '.postgresql', file)].find(existsSync)
+function parseTlsSettings(read: ParameterReader, env: Environment): TlsSettings {
+  const defaultFile = (file: string): string | undefined =>
+    [join(homeDirectory(env), '.postgresql', file)].find(existsSync)
   const namedRoot = read.text('sslrootcert')
   const ssl = read.choice('ssl', ['true', '1', 'no-verify', 'false', '0'])
   const required = read.choice('requiressl', ['0', '1']) === '1' || ssl === 'no-verify'
-  // Stricter than libpq: whoever names an authority, or writes `ssl=true`, is not left with an unverified connection.
+  // This is stricter than libpq: without `sslmode`, naming a root certificate or writing `ssl=true` turns on full
+  // verification.
   const implied = namedRoot || ssl === 'true' || ssl === '1' ? 'verify-full' : required ? 'require' : 'prefer'
   const mode = read.choice('sslmode', SSL_MODES) ?? implied
   if (namedRoot === 'system' && mode !== 'verify-full')
-    throw invalidConnection('`sslrootcert=system` needs `sslmode=verify-full`')
-  const sslrootcert = namedRoot === 'system' ? undefined : (namedRoot ?? usual('root.crt'))
-  if (mode === 'verify-ca' && !sslrootcert) throw invalidConnection('`sslmode=verify-ca` needs `sslrootcert`')
+    throw invalidConnectionError('`sslrootcert=system` needs `sslmode=verify-full`')
+  const sslrootcert = namedRoot === 'system' ? undefined : (namedRoot ?? defaultFile('root.crt'))
+  if (mode === 'verify-ca' && !sslrootcert) throw invalidConnectionError('`sslmode=verify-ca` needs `sslrootcert`')
 
   const negotiation = read.choice('sslnegotiation', ['postgres', 'direct']) ?? 'postgres'
   if (negotiation === 'direct' && SSL_MODES.indexOf(mode) < SSL_MODES.indexOf('require'))
-    throw invalidConnection('`sslnegotiation=direct` needs `sslmode=require` or stricter')
+    throw invalidConnectionError('`sslnegotiation=direct` needs `sslmode=require` or stricter')
   const certMode = read.choice('sslcertmode', ['disable', 'allow', 'require'])
   if (certMode === 'require')
-    throw invalidConnection(
+    throw invalidConnectionError(
       '`sslcertmode=require` is not supported: Node cannot tell whether a certificate was asked for',
     )
-  const [sslcert, sslkey] = [read.text('sslcert') ?? usual('postgresql.crt'), read.text('sslkey')]
+  const [sslcert, sslkey] = [read.text('sslcert') ?? defaultFile('postgresql.crt'), read.text('sslkey')]
   const sendsCertificate = sslcert !== undefined && certMode !== 'disable'
   return {
-    // With an authority at hand, `require` verifies the chain too.
+    // If there is a root certificate, `require` verifies the certificate chain too.
     mode: mode === 'require' && sslrootcert ? 'verify-ca' : mode,
     files: {
       sslrootcert,
-      sslcrl: read.text('sslcrl') ?? usual('root.crl'),
+      sslcrl: read.text('sslcrl') ?? defaultFile('root.crl'),
       sslcert: sendsCertificate ? sslcert : undefined,
-      sslkey: sendsCertificate ? (sslkey ?? join(homeOf(env), '.postgresql', 'postgresql.key')) : undefined,
+      sslkey: sendsCertificate ? (sslkey ?? join(homeDirectory(env), '.postgresql', 'postgresql.key')) : undefined,
     },
     passphrase: read.text('sslpassword'),
-    sendsName: read.choice('sslsni', ['0', '1']) !== '0',
+    sendsSni: read.choice('sslsni', ['0', '1']) !== '0',
     negotiation,
     minVersion: read.choice('ssl_min_protocol_version', TLS_VERSIONS),
     maxVersion: read.choice('ssl_max_protocol_version', TLS_VERSIONS),
