@@ -1,100 +1,115 @@
+// The engine: the one entry point to a datastore, which the server, the embedded library and the command line all call.
+// It validates each request and passes it to one of four parts:
+//
+// - read/ chooses the view that a request sees, and runs the evaluator in it.
+// - write/ queues writes and commits them to the store.
+// - follow/ applies the store's change log to the in-memory graph.
+// - watch/ streams the change log to watchers.
+
 import { check, checkMany } from '../evaluate/check/check.js'
 import { expand, type PermissionTree } from '../evaluate/expand.js'
 import { listPermissions } from '../evaluate/lookup/list-permissions.js'
-import type { Listing } from '../evaluate/lookup/result-list.js'
 import { lookupResources } from '../evaluate/lookup/lookup-resources.js'
 import { lookupSubjects } from '../evaluate/lookup/lookup-subjects.js'
+import type { ResultList } from '../evaluate/lookup/result-list.js'
 import type {
   Answer,
-  CheckQuestion,
-  ExpandQuestion,
-  Found,
-  PermissionsQuestion,
-  ResourcesQuestion,
-  Scope,
-  SubjectsQuestion,
+  CheckQuery,
+  EvaluationScope,
+  ExpandQuery,
+  LookupMatch,
+  PermissionsQuery,
+  ResourcesQuery,
+  SubjectsQuery,
 } from '../evaluate/query.js'
 import { type TraceStep, traceMany } from '../evaluate/trace.js'
 import { Graph } from '../graph/graph.js'
+import type { Coroutine } from '../model/concurrency/coroutine.js'
 import { CloveError } from '../model/errors.js'
 import type { Filter } from '../model/filter.js'
 import type { Relationship, RelationshipKey } from '../model/relationship.js'
-import type { Work } from '../model/concurrency/coroutine.js'
 import type { Schema } from '../schema/schema.js'
 import type { Store } from '../store/store.js'
-import { assume } from './read/assumptions.js'
-import { Collector } from './garbage-collector.js'
-import { type Consistency, FULLY_CONSISTENT, MINIMIZE_LATENCY } from './consistency.js'
 import { countMatches, setCounter } from './counters.js'
-import { Cursors, positionOf } from './cursor.js'
+import { CursorCodec, keyToPosition } from './cursor.js'
+import { LogFollower } from './follow/log-follower.js'
+import { requireHeapForBudget } from './follow/memory-monitor.js'
+import { GarbageCollector } from './garbage-collector.js'
+import { formattedSchema, PlanCache } from './plan-cache.js'
+import { withAssumptions } from './read/assumptions.js'
+import { type Consistency, FULLY_CONSISTENT, MINIMIZE_LATENCY, ViewSelector } from './read/consistency.js'
+import { exportPages } from './read/export-pages.js'
+import { type Batch, type LookupPaging, Pager, type Paging } from './read/paging.js'
+import { QueryRunner } from './read/query-runner.js'
+import {
+  validateCheck,
+  validateChecks,
+  validateExpand,
+  validatePermissionsQuery,
+  validateResourcesQuery,
+  validateSubjectsQuery,
+} from './read/validate-queries.js'
+import { validateLimit } from './request-limits.js'
+import type { Caller } from './scheduler.js'
+import { DEFAULT_SETTINGS, type EngineSettings } from './settings.js'
+import { type WatchEvent, type WatchRequest, WatchService } from './watch/watch-service.js'
 import {
   type DeleteObjectRequest,
   type DeleteRequest,
   deleteObject,
   deleteRelationships,
 } from './write/delete-relationships.js'
-import type { Caller } from './scheduler.js'
-import { exportPages } from './read/export-pages.js'
-import { Feed } from './follow/log-follower.js'
 import { importSpool, spoolRelationships } from './write/import-relationships.js'
-import { requireRoomFor } from './follow/memory-monitor.js'
-import { type Batch, type LookupPaging, Pager, type Paging } from './read/paging.js'
-import { Plans, textOf } from './plan-cache.js'
-import { checkLimit } from './request-limits.js'
-import { DEFAULT_SETTINGS, type EngineSettings } from './settings.js'
-import { Snapshots } from './read/consistency.js'
 import { Spool } from './write/spool.js'
-import { Tokens } from './zed-token.js'
-import {
-  validateCheck,
-  validateChecks,
-  validateExpand,
-  validatePair,
-  validateResourcesQuestion,
-  validateSubjectsQuestion,
-} from './read/validate-queries.js'
-import { type WatchEvent, Watches, type WatchRequest } from './watch/watch-service.js'
+import { WriteQueue } from './write/write-queue.js'
 import { type WriteRequest, writeRelationships } from './write/write-relationships.js'
-import { bootstrap, type Seed, writeSchema } from './write/write-schema.js'
-import { Writer } from './write/write-queue.js'
+import { type BootstrapData, bootstrap, writeSchema } from './write/write-schema.js'
+import { TokenCodec } from './zed-token.js'
 
-/** A result, and the ZedToken of the revision that it holds for. */
-export interface At<T> {
+/** A result, with the ZedToken of the revision at which it was read or written. */
+export interface WithToken<T> {
   readonly value: T
   readonly token: string
 }
 
-export interface Deleted extends At<{ count: number; partial: boolean }> {
+export interface DeleteResult extends WithToken<{ count: number; partial: boolean }> {
   /** Where the next batch of a partial deletion can start. */
   readonly next?: { readonly last: RelationshipKey; readonly cursor: string }
 }
 
-/** Relationships that hold for one question, and are never stored. */
+/** Relationships that hold for one query, and are never stored. */
 export type Assumed = readonly Relationship[]
 
-const NOBODY: Caller = {}
+const NO_CALLER: Caller = {}
 
-/** One datastore, ready to answer. Every interface of Clove ends here, so this is where input is validated. */
+/**
+ * One open datastore. Every method validates its input, so callers may pass what a user sent.
+ *
+ * A write resolves only when it is durable, and every later read on this engine sees it. A read sees a single revision,
+ * or fails; LogFollower explains how fresh that revision is.
+ */
 export class Engine {
-  private readonly tokens: Tokens
-  private readonly snapshots: Snapshots
+  private readonly tokens: TokenCodec
+  private readonly views: ViewSelector
+  private readonly queries: QueryRunner
   private readonly pager: Pager
-  private readonly collector: Collector
-  private readonly writer: Writer
-  private readonly watches: Watches
+  private readonly garbageCollector: GarbageCollector
+  private readonly writeQueue: WriteQueue
+  private readonly watches: WatchService
 
   private constructor(
     private readonly store: Store,
-    private readonly feed: Feed,
-    private readonly plans: Plans,
+    private readonly follower: LogFollower,
+    private readonly plans: PlanCache,
     readonly settings: EngineSettings,
   ) {
-    this.tokens = new Tokens(store.id)
-    this.snapshots = new Snapshots(store, feed, plans, this.tokens, settings)
-    this.pager = new Pager(store, this.snapshots, this.tokens)
-    this.collector = new Collector(store, feed, settings)
-    this.writer = new Writer(store, feed, plans, settings)
-    this.watches = new Watches(store, feed, this.snapshots, this.tokens, settings)
+    this.tokens = new TokenCodec(store.id)
+    this.views = new ViewSelector(store, follower, this.tokens, settings)
+    this.queries = new QueryRunner(store, follower, plans, settings)
+    this.pager = new Pager(store, this.views, this.queries, this.tokens)
+    this.garbageCollector = new GarbageCollector(store, follower, settings)
+    this.writeQueue = new WriteQueue(store, follower, plans, settings)
+    this.watches = new WatchService(store, follower, this.views, this.queries, this.tokens, settings)
   }
 
   /** Loads the graph, then runs `prepare`. The engine owns the store from here on, and closes it if either fails. */
@@ -105,10 +120,10 @@ export class Engine {
   ): Promise<Engine> {
     let engine: Engine | undefined
     try {
-      const plans = new Plans()
-      const whole = { ...DEFAULT_SETTINGS, ...settings }
-      requireRoomFor(whole.memoryBudgetBytes)
-      engine = new Engine(store, await Feed.start(store, plans, whole), plans, whole)
+      const plans = new PlanCache()
+      const allSettings = { ...DEFAULT_SETTINGS, ...settings }
+      requireHeapForBudget(allSettings.memoryBudgetBytes)
+      engine = new Engine(store, await LogFollower.start(store, plans, allSettings), plans, allSettings)
       await prepare?.(engine)
       return engine
     } catch (error) {
@@ -117,210 +132,231 @@ export class Engine {
     }
   }
 
-  /** What memory holds, recently deleted and expired relationships included. */
+  /** Counts what is held in memory, including deleted and expired relationships that have not been reclaimed yet. */
   get size(): { readonly relationships: number; readonly objects: number; readonly cacheBytes: number } {
-    const { content } = this.feed.mirror
-    if (content instanceof Graph)
-      return { relationships: content.records.size, objects: content.objects.size, cacheBytes: 0 }
-    return { relationships: content?.entryCount ?? 0, objects: 0, cacheBytes: content?.bytes ?? 0 }
+    const { data } = this.follower.memory
+    if (data instanceof Graph) return { relationships: data.records.size, objects: data.objects.size, cacheBytes: 0 }
+    return { relationships: data?.entryCount ?? 0, objects: 0, cacheBytes: data?.bytes ?? 0 }
   }
 
-  /** Whether the graph has every revision that it must. */
+  /** Whether the in-memory graph is fresh enough to answer from. */
   get isCurrent(): boolean {
-    return this.feed.isCurrent
+    return this.follower.isCurrent
   }
 
-  /** False while the node is cut off from its store, or reloading. A graph that is only catching up does not count. */
+  /**
+   * Whether the node can answer reads. It cannot while it is cut off from its store, or reloading. It can while the
+   * graph is only catching up, since reads then go to the store.
+   */
   get isServing(): boolean {
-    return this.feed.isCurrent || this.feed.isCatchingUp
+    return this.follower.isCurrent || this.follower.isCatchingUp
   }
 
-  /** How far the graph is behind the store now, and how far it was when it last moved. */
+  /**
+   * How many revisions the graph is behind the store now, and how long after its commit the last change was applied.
+   */
   async lag(): Promise<{ readonly revisions: number; readonly ms: number }> {
     const { revision } = await this.store.head()
-    const { head, lagMs } = this.feed.mirror
+    const { head, lagMs } = this.follower.memory
     return { revisions: Math.max(0, revision - head.revision), ms: lagMs }
   }
 
-  async writeSchema(text: string, caller = NOBODY): Promise<string> {
-    return this.tokens.of(await this.writer.submit(writeSchema(text, this.plans), caller))
+  async writeSchema(text: string, caller = NO_CALLER): Promise<string> {
+    return this.tokens.encode(await this.writeQueue.submit(writeSchema(text, this.plans), caller))
   }
 
-  async schema(consistency?: Consistency): Promise<At<Schema>> {
-    const view = await this.snapshots.choose(consistency)
-    return { value: (await this.snapshots.planAt(view)).schema, token: this.tokens.of(view) }
+  async schema(consistency?: Consistency): Promise<WithToken<Schema>> {
+    const view = await this.views.select(consistency)
+    return { value: (await this.queries.planAt(view)).schema, token: this.tokens.encode(view) }
   }
 
-  async readSchema(): Promise<At<string>> {
+  async readSchema(): Promise<WithToken<string>> {
     const { value: schema, token } = await this.schema(FULLY_CONSISTENT)
     if (schema.definitions.size === 0) throw new CloveError('no_schema', 'no schema has been defined; write one first')
-    return { value: await textOf(schema), token }
+    return { value: await formattedSchema(schema), token }
   }
 
-  async bootstrap(seed: Seed, { overwrite = false } = {}): Promise<string> {
-    const write = bootstrap(seed, (await this.plans.of(seed.schema)).schema, overwrite, this.settings)
-    return this.tokens.of(await this.writer.submit(write, NOBODY))
+  /** Writes a schema and relationships into an empty datastore, or with `overwrite` replaces everything. */
+  async bootstrap(seed: BootstrapData, { overwrite = false } = {}): Promise<string> {
+    const write = bootstrap(seed, (await this.plans.planFor(seed.schema)).schema, overwrite, this.settings)
+    return this.tokens.encode(await this.writeQueue.submit(write, NO_CALLER))
   }
 
-  async write(request: WriteRequest, caller = NOBODY): Promise<string> {
-    return this.tokens.of(await this.writer.submit(writeRelationships(request, this.settings), caller))
+  async write(request: WriteRequest, caller = NO_CALLER): Promise<string> {
+    return this.tokens.encode(await this.writeQueue.submit(writeRelationships(request, this.settings), caller))
   }
 
-  async delete(request: DeleteRequest, caller = NOBODY): Promise<Deleted> {
-    const cursors = new Cursors(this.store.id, ['delete', request.filter])
-    const { at, last, ...value } = await this.writer.submit(
+  async delete(request: DeleteRequest, caller = NO_CALLER): Promise<DeleteResult> {
+    const cursors = new CursorCodec(this.store.id, ['delete', request.filter])
+    const { at, last, ...value } = await this.writeQueue.submit(
       deleteRelationships(request, cursors, this.settings),
       caller,
     )
-    const next = last && { last, cursor: cursors.writer({ ...at, nowMs: 0 })(positionOf(last)) }
-    return { value, token: this.tokens.of(at), next }
+    const next = last && { last, cursor: cursors.encoderFor({ ...at, nowMs: 0 })(keyToPosition(last)) }
+    return { value, token: this.tokens.encode(at), next }
   }
 
-  async deleteObject(request: DeleteObjectRequest, caller = NOBODY): Promise<At<number>> {
-    const { at, count } = await this.writer.submit(deleteObject(request, this.settings), caller)
-    return { value: count, token: this.tokens.of(at) }
+  async deleteObject(request: DeleteObjectRequest, caller = NO_CALLER): Promise<WithToken<number>> {
+    const { at, count } = await this.writeQueue.submit(deleteObject(request, this.settings), caller)
+    return { value: count, token: this.tokens.encode(at) }
   }
 
-  async *read(filter: Filter, paging: Paging = {}, caller = NOBODY): AsyncIterable<Batch<Relationship>> {
-    const limit = checkLimit(paging.limit, this.settings.maxReadLimit)
-    yield* this.pager.relationships(tiedTo('read', filter, paging), filter, paging, limit, caller)
+  async *read(filter: Filter, paging: Paging = {}, caller = NO_CALLER): AsyncIterable<Batch<Relationship>> {
+    const limit = validateLimit(paging.limit, this.settings.maxReadLimit)
+    yield* this.pager.relationships(cursorScope('read', filter, paging), filter, paging, limit, caller)
   }
 
-  /** Creates all of the relationships in one revision, or none. Other writers wait only once the last has arrived. */
-  async import(batches: AsyncIterable<readonly Relationship[]>, caller = NOBODY): Promise<At<number>> {
-    this.writer.requireWritable()
+  /**
+   * Creates all of the relationships in one revision, or none of them. They are buffered first, so a slow sender does
+   * not block other writers.
+   */
+  async import(batches: AsyncIterable<readonly Relationship[]>, caller = NO_CALLER): Promise<WithToken<number>> {
+    this.writeQueue.requireWritable()
     const spool = new Spool()
     try {
       const { value: schema } = await this.schema(FULLY_CONSISTENT)
       await spoolRelationships(batches, spool, schema, this.settings, caller)
-      return { value: spool.count, token: this.tokens.of(await importSpool(this.writer, spool, schema, caller)) }
+      return {
+        value: spool.count,
+        token: this.tokens.encode(await importSpool(this.writeQueue, spool, schema, caller)),
+      }
     } finally {
       await spool.close()
     }
   }
 
-  /** Every match, from one snapshot. The limit is the size of a page, and a page holds one resource type. */
-  async *export(filter: Filter | undefined, paging: Paging = {}, caller = NOBODY): AsyncIterable<Batch<Relationship>> {
-    const pageSize = Math.min(checkLimit(paging.limit, this.settings.maxExportPage), this.settings.maxExportPage)
+  /** Streams every match from one view. Here `limit` is the size of a page, and each page holds one resource type. */
+  async *export(
+    filter: Filter | undefined,
+    paging: Paging = {},
+    caller = NO_CALLER,
+  ): AsyncIterable<Batch<Relationship>> {
+    const pageSize = Math.min(validateLimit(paging.limit, this.settings.maxExportPage), this.settings.maxExportPage)
     const batches = this.pager.relationships(['export', filter], filter, paging, Number.POSITIVE_INFINITY, caller)
     yield* exportPages(batches, pageSize)
   }
 
-  /** Never ends by itself. The first batch holds no change, and comes as soon as the watch has its starting point. */
-  watch(request: WatchRequest, caller = NOBODY): AsyncIterable<readonly WatchEvent[]> {
+  /**
+   * Streams changes until it is cancelled or fails. The first batch holds no change, and comes as soon as the watch has
+   * its starting revision.
+   */
+  watch(request: WatchRequest, caller = NO_CALLER): AsyncIterable<readonly WatchEvent[]> {
     return this.watches.watch(request, caller)
   }
 
-  /** Ends every watch, now and from now on, with `unavailable`, so that a shutdown need not wait for them. */
+  /** Fails every current and future watch with `unavailable`, so that a shutdown need not wait for them. */
   endWatches(): void {
     this.watches.end()
   }
 
   /** Registers a counter, or without a filter removes it. */
-  async setCounter(name: string, filter: Filter | undefined, caller = NOBODY): Promise<void> {
-    await this.writer.submit(setCounter(name, filter), caller)
+  async setCounter(name: string, filter: Filter | undefined, caller = NO_CALLER): Promise<void> {
+    await this.writeQueue.submit(setCounter(name, filter), caller)
   }
 
-  async count(name: string, caller = NOBODY): Promise<At<number>> {
-    const view = await this.snapshots.choose(FULLY_CONSISTENT)
-    return { value: await countMatches(this.store, name, view, caller), token: this.tokens.of(view) }
+  async count(name: string, caller = NO_CALLER): Promise<WithToken<number>> {
+    const view = await this.views.select(FULLY_CONSISTENT)
+    return { value: await countMatches(this.store, name, view, caller), token: this.tokens.encode(view) }
   }
 
   async check(
-    question: CheckQuestion,
+    query: CheckQuery,
     consistency?: Consistency,
-    caller = NOBODY,
+    caller = NO_CALLER,
     assuming?: Assumed,
-  ): Promise<At<Answer>> {
-    validateCheck(question, this.settings)
-    return this.ask(consistency, caller, assuming, (scope) => check(scope, question))
+  ): Promise<WithToken<Answer>> {
+    validateCheck(query, this.settings)
+    return this.runQuery(consistency, caller, assuming, (scope) => check(scope, query))
   }
 
-  /** All at one revision. A malformed question fails the call; any other failure belongs to its question. */
+  /**
+   * Answers all queries at one revision. A malformed query fails the whole call. Any other error is returned in the
+   * place of that query's answer.
+   */
   async checkMany(
-    questions: readonly CheckQuestion[],
+    queries: readonly CheckQuery[],
     consistency?: Consistency,
-    caller = NOBODY,
+    caller = NO_CALLER,
     assuming?: Assumed,
-  ): Promise<At<(Answer | CloveError)[]>> {
-    validateChecks(questions, this.settings)
-    return this.ask(consistency, caller, assuming, (scope) => checkMany(scope, questions))
+  ): Promise<WithToken<(Answer | CloveError)[]>> {
+    validateChecks(queries, this.settings)
+    return this.runQuery(consistency, caller, assuming, (scope) => checkMany(scope, queries))
   }
 
-  /** As `checkMany`, with every step that leads to each answer, and the schema that they follow. */
+  /** Like `checkMany`, but returns a trace of each answer, and the schema that the traces refer to. */
   async explain(
-    questions: readonly CheckQuestion[],
+    queries: readonly CheckQuery[],
     consistency?: Consistency,
-    caller = NOBODY,
+    caller = NO_CALLER,
     assuming?: Assumed,
-  ): Promise<At<{ traces: (TraceStep | CloveError)[]; schema: Schema }>> {
-    validateChecks(questions, this.settings)
-    return this.ask(consistency, caller, assuming, function* (scope) {
-      return { traces: yield* traceMany(scope, questions), schema: scope.plan.schema }
+  ): Promise<WithToken<{ traces: (TraceStep | CloveError)[]; schema: Schema }>> {
+    validateChecks(queries, this.settings)
+    return this.runQuery(consistency, caller, assuming, function* (scope) {
+      return { traces: yield* traceMany(scope, queries), schema: scope.plan.schema }
     })
   }
 
   async listPermissions(
-    question: PermissionsQuestion,
+    query: PermissionsQuery,
     consistency?: Consistency,
-    caller = NOBODY,
+    caller = NO_CALLER,
     assuming?: Assumed,
-  ): Promise<At<Found[]>> {
-    validatePair(question, this.settings)
-    return this.ask(consistency, caller, assuming, (scope) => listPermissions(scope, question))
+  ): Promise<WithToken<LookupMatch[]>> {
+    validatePermissionsQuery(query, this.settings)
+    return this.runQuery(consistency, caller, assuming, (scope) => listPermissions(scope, query))
   }
 
-  async expand(question: ExpandQuestion, consistency?: Consistency, caller = NOBODY): Promise<At<PermissionTree>> {
-    validateExpand(question)
-    return this.ask(consistency, caller, undefined, (scope) => expand(scope, question))
+  async expand(query: ExpandQuery, consistency?: Consistency, caller = NO_CALLER): Promise<WithToken<PermissionTree>> {
+    validateExpand(query)
+    return this.runQuery(consistency, caller, undefined, (scope) => expand(scope, query))
   }
 
   async *lookupResources(
-    question: ResourcesQuestion,
+    query: ResourcesQuery,
     paging: LookupPaging = {},
-    caller = NOBODY,
-  ): AsyncIterable<Batch<Found>> {
-    validateResourcesQuestion(question)
-    yield* this.lookup(tiedTo('resources', question, paging), paging, caller, (scope) =>
-      lookupResources(scope, question),
+    caller = NO_CALLER,
+  ): AsyncIterable<Batch<LookupMatch>> {
+    validateResourcesQuery(query)
+    yield* this.lookup(cursorScope('resources', query, paging), paging, caller, (scope) =>
+      lookupResources(scope, query),
     )
   }
 
   async *lookupSubjects(
-    question: SubjectsQuestion,
+    query: SubjectsQuery,
     paging: LookupPaging = {},
-    caller = NOBODY,
-  ): AsyncIterable<Batch<Found>> {
-    validateSubjectsQuestion(question, this.settings)
-    yield* this.lookup(tiedTo('subjects', question, paging), paging, caller, (scope) => lookupSubjects(scope, question))
+    caller = NO_CALLER,
+  ): AsyncIterable<Batch<LookupMatch>> {
+    validateSubjectsQuery(query, this.settings)
+    yield* this.lookup(cursorScope('subjects', query, paging), paging, caller, (scope) => lookupSubjects(scope, query))
   }
 
-  /** Runs the garbage collection that otherwise waits for its interval. Gives the number of rows freed. */
+  /** Runs garbage collection now, without waiting for its interval. Returns the number of rows freed. */
   collect(): Promise<number> {
-    return this.collector.collect()
+    return this.garbageCollector.collect()
   }
 
-  /** Finishes the writes that were accepted. */
+  /** Ends the watches, finishes the writes that were accepted, and closes the store. */
   async close(): Promise<void> {
     this.watches.end()
-    await this.writer.close()
-    await this.collector.stop()
-    this.feed.stop()
-    this.pager.listings.clear()
+    await this.writeQueue.close()
+    await this.garbageCollector.stop()
+    this.follower.stop()
+    this.pager.lookupCache.clear()
     await this.store.close()
   }
 
-  private ask<T>(
+  private runQuery<T>(
     consistency: Consistency | undefined,
     caller: Caller,
     assuming: Assumed | undefined,
-    evaluation: (scope: Scope) => Work<T>,
-  ): At<T> | Promise<At<T>> {
-    const start = assume(assuming, this.settings, evaluation)
-    return andThen(this.snapshots.choose(consistency), (view) =>
-      andThen(this.snapshots.evaluate(view, caller, start), (value) => ({
+    evaluation: (scope: EvaluationScope) => Coroutine<T>,
+  ): WithToken<T> | Promise<WithToken<T>> {
+    const start = withAssumptions(assuming, this.settings, evaluation)
+    return andThen(this.views.select(consistency), (view) =>
+      andThen(this.queries.evaluate(view, caller, start), (value) => ({
         value,
-        token: this.tokens.of(view),
+        token: this.tokens.encode(view),
       })),
     )
   }
@@ -329,19 +365,22 @@ export class Engine {
     request: unknown,
     paging: LookupPaging,
     caller: Caller,
-    list: (scope: Scope) => Work<Listing>,
-  ): AsyncIterable<Batch<Found>> {
-    const limit = checkLimit(paging.limit, this.settings.maxLookupLimit)
-    return this.pager.lookup(request, assume(paging.assuming, this.settings, list), paging, limit, caller)
+    list: (scope: EvaluationScope) => Coroutine<ResultList>,
+  ): AsyncIterable<Batch<LookupMatch>> {
+    const limit = validateLimit(paging.limit, this.settings.maxLookupLimit)
+    return this.pager.lookup(request, withAssumptions(paging.assuming, this.settings, list), paging, limit, caller)
   }
 }
 
-/** Most requests never wait, and an `await` at each layer would cost a good part of a check. */
+/**
+ * Like `then`, but stays synchronous if the value is not a promise. Most checks never wait, and an `await` at each
+ * layer would be a large part of their cost.
+ */
 function andThen<T, U>(value: T | Promise<T>, next: (value: T) => U | Promise<U>): U | Promise<U> {
   return value instanceof Promise ? value.then(next) : next(value)
 }
 
-/** What must stay the same for a cursor to be valid. */
-function tiedTo(call: string, question: object, paging: LookupPaging): unknown {
-  return [call, question, paging.consistency ?? MINIMIZE_LATENCY, paging.limit ?? 0, paging.assuming ?? []]
+/** The arguments that a cursor is signed over. They must be the same in every call that uses the cursor. */
+function cursorScope(call: string, query: object, paging: LookupPaging): unknown {
+  return [call, query, paging.consistency ?? MINIMIZE_LATENCY, paging.limit ?? 0, paging.assuming ?? []]
 }

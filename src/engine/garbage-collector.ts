@@ -1,11 +1,18 @@
+// Schedules the removal of old history. Memory keeps it for seconds (`residentHistoryMs`), and the store keeps it for
+// the garbage collection window (`gcWindowMs`). follow/memory-state.ts explains why this never frees an edge that a
+// running query can see.
+
 import type { Store } from '../store/store.js'
-import type { Feed } from './follow/log-follower.js'
+import type { LogFollower } from './follow/log-follower.js'
 import type { EngineSettings } from './settings.js'
 
-const LONGEST_TIMER_MS = 2 ** 31 - 1
+const MAX_TIMER_MS = 2 ** 31 - 1
 
-/** Frees old history and expired relationships: from memory soon, and from the store after the window. */
-export class Collector {
+/**
+ * Reclaims deleted edges from memory shortly after each write, and periodically removes old revisions and expired
+ * relationships from the store. It never removes a revision that this node has yet to apply.
+ */
+export class GarbageCollector {
   private readonly stopping = new AbortController()
   private readonly interval: NodeJS.Timeout | undefined
   private reclaimTimer: NodeJS.Timeout | undefined
@@ -13,16 +20,16 @@ export class Collector {
 
   constructor(
     private readonly store: Store,
-    private readonly feed: Feed,
+    private readonly follower: LogFollower,
     private readonly settings: EngineSettings,
   ) {
-    feed.listeners.push({ applied: () => this.scheduleReclaim() })
+    follower.listeners.push({ applied: () => this.scheduleReclaim() })
     if (settings.gcIntervalMs <= 0) return
     const collect = (): void => void this.collect().catch(settings.onError)
-    this.interval = setInterval(collect, Math.min(settings.gcIntervalMs, LONGEST_TIMER_MS)).unref()
+    this.interval = setInterval(collect, Math.min(settings.gcIntervalMs, MAX_TIMER_MS)).unref()
   }
 
-  /** Resolves to the number of relationship rows that the store freed. */
+  /** Runs a collection, or joins the one in progress. Returns the number of relationship rows that the store freed. */
   collect(): Promise<number> {
     this.running ??= this.collectOnce().finally(() => {
       this.running = undefined
@@ -30,13 +37,15 @@ export class Collector {
     return this.running
   }
 
-  /** Has the revisions before the newest reclaimed once their time in memory is up. An idle engine runs no timer. */
+  /**
+   * Sets a timer to reclaim the history before the current head. An engine with no history to reclaim runs no timer.
+   */
   private scheduleReclaim(): void {
-    const { mirror } = this.feed
-    if (this.reclaimTimer || !mirror.hasHistory || this.stopping.signal.aborted) return
-    const { revision } = mirror.head
+    const { memory } = this.follower
+    if (this.reclaimTimer || !memory.hasHistory || this.stopping.signal.aborted) return
+    const { revision } = memory.head
     const reclaim = async (): Promise<void> => {
-      await mirror.reclaim(revision).catch(this.settings.onError)
+      await memory.reclaim(revision).catch(this.settings.onError)
       this.reclaimTimer = undefined
       this.scheduleReclaim()
     }
@@ -51,14 +60,14 @@ export class Collector {
   }
 
   private async collectOnce(): Promise<number> {
-    const { store, feed, settings } = this
+    const { store, follower, settings } = this
     const beforeMs = settings.clock() - settings.gcWindowMs
-    // The mirror follows the log, so it must have read whatever is about to go.
-    await feed.sync()
-    const { mirror } = feed
-    const { revision } = mirror.head
-    const newestIsOld = ((await store.commit(revision))?.committedAtMs ?? beforeMs) < beforeMs
-    await mirror.reclaim(newestIsOld ? revision : 0, beforeMs)
-    return settings.readOnly ? 0 : store.collect(beforeMs, revision, this.stopping.signal)
+    // Memory is updated from the change log, so it must catch up before a part of that log is removed.
+    await follower.awaitHead()
+    const { memory } = follower
+    const { revision } = memory.head
+    const newestIsOld = ((await store.findCommit(revision))?.committedAtMs ?? beforeMs) < beforeMs
+    await memory.reclaim(newestIsOld ? revision : 0, beforeMs)
+    return settings.readOnly ? 0 : store.collectGarbage(beforeMs, revision, this.stopping.signal)
   }
 }

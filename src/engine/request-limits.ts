@@ -1,3 +1,5 @@
+// Enforces the limits on the size of a request. Each error carries the details that SpiceDB gives for the same limit.
+
 import { CloveError, quote } from '../model/errors.js'
 import type { JsonObject } from '../model/json.js'
 import { fieldSize, structSize, utf8Length } from '../model/protobuf-size.js'
@@ -5,26 +7,26 @@ import type { Relationship } from '../model/relationship.js'
 import { formatKey } from '../model/relationship-text.js'
 import type { EngineSettings } from './settings.js'
 
-/** A limit of 0, or none, asks for everything. */
-export function checkLimit(limit: number | undefined, most: number): number {
+/** Validates a request's limit on results. Returns Infinity if it is 0 or absent, which asks for everything. */
+export function validateLimit(limit: number | undefined, max: number): number {
   if (limit === undefined || limit === 0) return Number.POSITIVE_INFINITY
   if (!Number.isInteger(limit) || limit < 0) {
     throw new CloveError('invalid_argument', 'a limit must be a whole number, and not negative')
   }
-  if (limit <= most) return limit
-  throw new CloveError('limit_too_large', `the limit ${limit} is greater than the maximum allowed, ${most}`, {
+  if (limit <= max) return limit
+  throw new CloveError('limit_too_large', `the limit ${limit} is greater than the maximum allowed, ${max}`, {
     limit_provided: String(limit),
-    maximum_limit_allowed: String(most),
+    maximum_limit_allowed: String(max),
   })
 }
 
-export function checkRequestContext(context: JsonObject | undefined, mostBytes: number): void {
+export function validateRequestContext(context: JsonObject | undefined, maxBytes: number): void {
   const size = context === undefined ? 0 : structSize(context, 'caveat context')
-  if (size <= mostBytes) return
-  throw new CloveError('invalid_argument', `the caveat context has ${size} bytes, and at most ${mostBytes} are allowed`)
+  if (size <= maxBytes) return
+  throw new CloveError('invalid_argument', `the caveat context has ${size} bytes, and at most ${maxBytes} are allowed`)
 }
 
-export function checkStoredContext(relationship: Relationship, { maxStoredContextBytes }: EngineSettings): void {
+export function validateStoredContext(relationship: Relationship, { maxStoredContextBytes }: EngineSettings): void {
   const { caveat } = relationship
   if (!caveat?.context) return
   const size = fieldSize(caveat.name.length) + fieldSize(structSize(caveat.context, 'caveat context'))
@@ -38,7 +40,7 @@ export function checkStoredContext(relationship: Relationship, { maxStoredContex
   })
 }
 
-export function checkMetadata(metadata: JsonObject | undefined, { maxMetadataBytes }: EngineSettings): void {
+export function validateMetadata(metadata: JsonObject | undefined, { maxMetadataBytes }: EngineSettings): void {
   if (metadata === undefined) return
   structSize(metadata, 'transaction metadata')
   const size = utf8Length(JSON.stringify(metadata))
@@ -50,23 +52,26 @@ export function checkMetadata(metadata: JsonObject | undefined, { maxMetadataByt
   })
 }
 
-const COUNTED = {
-  updates: { code: 'too_many_updates', count: 'update_count', most: 'maximum_updates_allowed' },
-  preconditions: { code: 'too_many_preconditions', count: 'precondition_count', most: 'maximum_updates_allowed' },
-  filters: { code: 'invalid_filter', count: 'filter_count', most: 'maximum_filters_allowed' },
-  assumptions: { code: 'too_many_updates', count: 'update_count', most: 'maximum_updates_allowed' },
-  relations: { code: 'invalid_argument', count: 'relation_count', most: 'maximum_relations_allowed' },
-  checks: { code: 'too_many_checks', count: 'check_count', most: 'maximum_checks_allowed' },
+const COUNT_ERRORS = {
+  updates: { code: 'too_many_updates', count: 'update_count', max: 'maximum_updates_allowed' },
+  preconditions: { code: 'too_many_preconditions', count: 'precondition_count', max: 'maximum_updates_allowed' },
+  filters: { code: 'invalid_filter', count: 'filter_count', max: 'maximum_filters_allowed' },
+  assumptions: { code: 'too_many_updates', count: 'update_count', max: 'maximum_updates_allowed' },
+  relations: { code: 'invalid_argument', count: 'relation_count', max: 'maximum_relations_allowed' },
+  checks: { code: 'too_many_checks', count: 'check_count', max: 'maximum_checks_allowed' },
 } as const
 
-export function checkCount(what: keyof typeof COUNTED, count: number, most: number): void {
-  if (count <= most) return
-  const keys = COUNTED[what]
-  throw new CloveError(keys.code, `the request has ${count} ${what}, and at most ${most} are allowed`, {
+export function validateCount(what: keyof typeof COUNT_ERRORS, count: number, max: number): void {
+  if (count <= max) return
+  const keys = COUNT_ERRORS[what]
+  throw new CloveError(keys.code, `the request has ${count} ${what}, and at most ${max} are allowed`, {
     [keys.count]: String(count),
-    [keys.most]: String(most),
+    [keys.max]: String(max),
   })
 }
 
-/** What a streamed message may spend on relationships. The rest of its 4 MiB is for metadata and tokens. */
-export const MOST_STREAMED_BYTES = 3 * 1024 * 1024
+/**
+ * The most bytes of relationships in one streamed message. The rest of gRPC's usual 4 MiB is left for metadata and
+ * tokens.
+ */
+export const MAX_STREAMED_BYTES = 3 * 1024 * 1024

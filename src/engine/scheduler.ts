@@ -1,14 +1,20 @@
-import { getHeapStatistics } from 'node:v8'
-import { CloveError } from '../model/errors.js'
-import type { Work } from '../model/concurrency/coroutine.js'
+// Cooperative scheduling. Queries run on the main thread, so a long one must not block the rest. It runs as a
+// coroutine, in slices of about 1 ms, and between slices it can be cancelled.
 
-/** Who is waiting for a result. The signal is read only once work turns out to be long, so it may be made lazily. */
+import { getHeapStatistics } from 'node:v8'
+import type { Coroutine } from '../model/concurrency/coroutine.js'
+import { CloveError } from '../model/errors.js'
+
+/**
+ * The party that waits for a result. `signal` may be a lazy getter: a query that ends in its first slice never reads
+ * it.
+ */
 export interface Caller {
   readonly signal?: AbortSignal
 }
 
 const SLICE_MS = 1
-const MOST_HEAP_SHARE = 0.85
+const MAX_HEAP_FRACTION = 0.85
 
 const paused: (() => void)[] = []
 
@@ -17,14 +23,17 @@ function resumeNext(): void {
   if (paused.length > 0) setImmediate(resumeNext)
 }
 
-/** Long jobs take turns, one for each pass of the event loop, so a short request waits for one slice at most. */
-export function nextTurn(): Promise<void> {
+/**
+ * Pauses the caller. Paused jobs resume in order, one for each pass of the event loop, so a new request normally waits
+ * for one slice, however many long jobs there are.
+ */
+export function yieldToEventLoop(): Promise<void> {
   return new Promise((resume) => {
     if (paused.push(resume) === 1) setImmediate(resumeNext)
   })
 }
 
-export function throwIfAbandoned({ signal }: Caller): void {
+export function throwIfCancelled({ signal }: Caller): void {
   if (!signal?.aborted) return
   if (signal.reason instanceof CloveError) throw signal.reason
   if (signal.reason?.name === 'TimeoutError') {
@@ -33,33 +42,35 @@ export function throwIfAbandoned({ signal }: Caller): void {
   throw new CloveError('cancelled', 'the request was cancelled', {}, { cause: signal.reason })
 }
 
-/** Running out of heap would end the process, and every other request with it. */
-export function throwIfShortOfMemory(): void {
+/**
+ * Fails one request when the heap is nearly full. Running out would end the process, and every other request with it.
+ */
+export function throwIfLowOnMemory(): void {
   const { used_heap_size: used, heap_size_limit: limit } = getHeapStatistics()
-  if (used < limit * MOST_HEAP_SHARE) return
+  if (used < limit * MAX_HEAP_FRACTION) return
   throw new CloveError('resource_exhausted', 'the server is short of memory; ask for less, or try again later')
 }
 
-/** Runs work for a few milliseconds, and gives the step that it reached. */
-export function runSlice<T>(work: Work<T>): IteratorResult<void, T> {
+/** Runs a coroutine until it ends, or until its first yield after the time slice is used up. */
+export function runSlice<T>(work: Coroutine<T>): IteratorResult<void, T> {
   let step = work.next()
   const end = step.done ? 0 : performance.now() + SLICE_MS
   while (!step.done && performance.now() < end) step = work.next()
   return step
 }
 
-/** Runs the rest of work that has had its first slice. `beforeResuming` may throw to abandon it. */
-export async function driveOn<T>(work: Work<T>, beforeResuming?: () => void): Promise<T> {
+/** Runs the rest of a coroutine that has had its first slice. `beforeResuming` may throw to cancel it. */
+export async function resumeSliced<T>(work: Coroutine<T>, beforeResuming?: () => void): Promise<T> {
   for (;;) {
-    await nextTurn()
+    await yieldToEventLoop()
     beforeResuming?.()
     const step = runSlice(work)
     if (step.done) return step.value
   }
 }
 
-/** Runs work in slices, with other requests in between. `beforeResuming` may throw to abandon it. */
-export async function drive<T>(work: Work<T>, beforeResuming?: () => void): Promise<T> {
+/** Runs a coroutine in slices, with other requests in between. `beforeResuming` may throw to cancel it. */
+export async function runSliced<T>(work: Coroutine<T>, beforeResuming?: () => void): Promise<T> {
   const step = runSlice(work)
-  return step.done ? step.value : driveOn(work, beforeResuming)
+  return step.done ? step.value : resumeSliced(work, beforeResuming)
 }

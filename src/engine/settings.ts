@@ -1,16 +1,24 @@
-import { memoryLimitBytes } from './follow/memory-monitor.js'
+// The engine's settings and their defaults. The server's flags and the library's options are translated into these.
+
+import { totalmem } from 'node:os'
 
 export interface EngineSettings {
   /** How long a superseded revision stays readable, and an expired relationship stays stored. */
   readonly gcWindowMs: number
+  /** How often garbage is collected from the store. 0 turns that off. */
   readonly gcIntervalMs: number
-  /** How long, at least, the graph keeps a superseded revision. Older ones are read from the store, more slowly. */
+  /**
+   * The least time for which the graph keeps a superseded revision. Older ones are read from the store, more slowly.
+   */
   readonly residentHistoryMs: number
-  /** Above 0, the graph is paged through a cache of this size instead of being loaded. */
+  /** 0 loads the whole graph (resident mode). Any other value is the size of the cache in paged mode. */
   readonly memoryBudgetBytes: number
-  /** How often a store that others write to is asked for its head. */
+  /**
+   * How often a store that other nodes write to is asked for its newest revision. A quarter of `maxStalenessMs` is used
+   * if that is shorter.
+   */
   readonly pollIntervalMs: number
-  /** How long a node goes on answering after it was last sure that it had every revision. */
+  /** How long a node keeps answering from memory after it last confirmed that it had every revision. */
   readonly maxStalenessMs: number
   /** What `at_least_as_fresh` does with a token from another datastore. */
   readonly foreignTokens: 'full-consistency' | 'min-latency' | 'error'
@@ -25,18 +33,24 @@ export interface EngineSettings {
   readonly maxRequestContextBytes: number
   readonly maxStoredContextBytes: number
   readonly maxMetadataBytes: number
-  // These cap a limit that a request states. A request with no limit gets everything.
+  // The largest `limit` that a request may state. A request that states none gets every result.
   readonly maxReadLimit: number
   readonly maxDeleteLimit: number
   readonly maxLookupLimit: number
+  /** This and the next are the most results in one streamed message. */
   readonly maxExportPage: number
   readonly maxLookupBatchSize: number
 
   readonly clock: () => number
-  /** Told of failures that no request is waiting for. */
+  /** Receives errors of background work, which have no request to fail. */
   readonly onError: (error: unknown) => void
   readonly onWarning: (message: string) => void
   readonly memoryLimitBytes: () => number
+}
+
+/** The memory that the machine, or the container, allows this process. */
+function memoryLimitBytes(): number {
+  return Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY)
 }
 
 export const DEFAULT_SETTINGS: EngineSettings = {

@@ -3,7 +3,7 @@ import { afterEach, beforeEach, expect, test, vi } from 'vitest'
 import { rel, remove, testEngine, touch } from '../../../test/support/engine.js'
 import { times } from '../../../test/support/seeded.js'
 import { openMemoryStore } from '../../store/sqlite/open.js'
-import { plainStore } from '../../store/store.js'
+import { bindStoreMethods, revisionCollectedError } from '../../store/store.js'
 
 const SCHEMA = 'definition user {} definition doc { relation viewer: user }'
 const [ann, bob, imported] = ['doc:a#viewer@user:ann', 'doc:a#viewer@user:bob', 'doc:d2999#viewer@user:u']
@@ -14,7 +14,7 @@ afterEach(() => void vi.useRealTimers())
 
 /** Leaves `reader` in the middle of an import, after which `writer` has revoked ann's access. */
 async function behindAnImport(settings = {}) {
-  const store = plainStore(await openMemoryStore())
+  const store = bindStoreMethods(await openMemoryStore())
   const control = { gate: gate(), isReachable: true, poll: undefined, polls: 0 }
   const writer = await testEngine(SCHEMA, [ann], { store })
   const held = {
@@ -25,10 +25,10 @@ async function behindAnImport(settings = {}) {
       if (!control.isReachable) throw new Error('no route')
       return store.head().finally(() => control.polls++)
     },
-    async *log(after, through) {
-      for await (const change of store.log(after, through)) {
+    async *readLog(after, through) {
+      for await (const change of store.readLog(after, through)) {
         yield change
-        if (!change.completes) await control.gate.promise
+        if (!change.endsRevision) await control.gate.promise
       }
     },
   }
@@ -96,12 +96,12 @@ test('a watch that starts meanwhile gets exactly what follows its start', async 
 test('it refuses a token that is not in the history', async () => {
   const { reader, revoked } = await behindAnImport()
   const { tokens } = reader.engine
-  const point = tokens.positionOf(revoked)
+  const revisionId = tokens.decode(revoked)
   for (const lost of [
-    { ...point, mark: point.mark ^ 1 },
-    { ...point, revision: point.revision + 1 },
+    { ...revisionId, mark: revisionId.mark ^ 1 },
+    { ...revisionId, revision: revisionId.revision + 1 },
   ]) {
-    const consistency = { mode: 'at_least_as_fresh', token: tokens.of(lost) }
+    const consistency = { mode: 'at_least_as_fresh', token: tokens.encode(lost) }
     await expect(reader.check(ann, { consistency })).rejects.toMatchObject({ code: 'revision_out_of_range' })
   }
 })
@@ -111,8 +111,8 @@ test('it answers at_least_as_fresh for a token whose revision has been collected
   await passTheBound()
   await writer.write(touch(bob))
   const head = await store.head()
-  await store.collect(writer.clock.nowMs + 1000, head.revision)
-  expect(await store.commit(head.revision - 1)).toBeUndefined()
+  await store.collectGarbage(writer.clock.nowMs + 1000, head.revision)
+  expect(await store.findCommit(head.revision - 1)).toBeUndefined()
   expect(await reader.check(ann, { consistency: { mode: 'at_least_as_fresh', token: revoked } })).toBe('no')
   await expect(reader.check(ann, { consistency: { mode: 'at_exact_snapshot', token: revoked } })).rejects.toThrow(
     'older than the garbage collection window',
@@ -122,15 +122,18 @@ test('it answers at_least_as_fresh for a token whose revision has been collected
 test('it refuses a lost token whose revision has been collected, if the graph still has that mark', async () => {
   const { store, writer, reader, passTheBound } = await behindAnImport()
   await passTheBound()
-  const first = await store.commit(1)
-  await store.collect(writer.clock.nowMs + 1000, (await store.head()).revision)
-  expect(await store.commit(1)).toBeUndefined()
-  const consistency = { mode: 'at_least_as_fresh', token: reader.engine.tokens.of({ ...first, mark: first.mark ^ 1 }) }
+  const first = await store.findCommit(1)
+  await store.collectGarbage(writer.clock.nowMs + 1000, (await store.head()).revision)
+  expect(await store.findCommit(1)).toBeUndefined()
+  const consistency = {
+    mode: 'at_least_as_fresh',
+    token: reader.engine.tokens.encode({ ...first, mark: first.mark ^ 1 }),
+  }
   await expect(reader.check(ann, { consistency })).rejects.toThrow('not in this datastore')
 })
 
 test('it refuses a token that a failover lost, although its graph still has that revision', async () => {
-  const [primary, promoted] = [plainStore(await openMemoryStore()), plainStore(await openMemoryStore())]
+  const [primary, promoted] = [bindStoreMethods(await openMemoryStore()), bindStoreMethods(await openMemoryStore())]
   const survivor = await testEngine(SCHEMA, [ann], { store: promoted })
   await survivor.write(touch(bob))
   await survivor.write(remove(bob))
@@ -140,16 +143,16 @@ test('it refuses a token that a failover lost, although its graph still has that
 
   // The node sees the promoted store's later head. The log, which would show that the history differs, is held back.
   const slowLog = gate()
-  const { head, commit, marks, load, schemaAt, read, readEach } = promoted
-  Object.assign(store, { head, commit, marks, load, schemaAt, read, readEach })
-  store.log = async function* (after, through) {
+  const { head, findCommit, readMarks, readAll, schemaAt, read, readEach } = promoted
+  Object.assign(store, { head, findCommit, readMarks, readAll, schemaAt, read, readEach })
+  store.readLog = async function* (after, through) {
     await slowLog.promise
-    yield* promoted.log(after, through)
+    yield* promoted.readLog(after, through)
   }
   expect(await node.check(ann, { consistency: { mode: 'fully_consistent' } })).toBe('yes')
   for (const mode of ['at_least_as_fresh', 'at_exact_snapshot'])
     await expect(node.check(ann, { consistency: { mode, token: revoked } })).rejects.toThrow('not in this datastore')
-  const token = node.engine.tokens.of(await promoted.commit(2))
+  const token = node.engine.tokens.encode(await promoted.findCommit(2))
   for (const mode of ['at_least_as_fresh', 'at_exact_snapshot'])
     expect(await node.check(ann, { consistency: { mode, token } })).toBe('yes')
   slowLog.resolve()
@@ -162,4 +165,40 @@ test('it stops answering if it loses the store too', async () => {
   vi.advanceTimersByTime(BOUND_MS + 1)
   expect(reader.engine.isServing).toBe(false)
   await expect(reader.check(ann)).rejects.toThrow('no route')
+})
+
+test('a write that commits during a reload is not missed, although the log then cannot be read', async () => {
+  const shared = bindStoreMethods(await openMemoryStore())
+  const other = await testEngine(SCHEMA, [ann], { store: shared })
+  const store = { ...shared, close: async () => {}, listen() {} }
+  const node = await testEngine(undefined, [], { store, onError() {}, onWarning() {} })
+  const [loadStarted, mayLoad] = [gate(), gate()]
+
+  // The node finds that the log no longer continues from its graph, and starts a reload, which is held back.
+  await other.write(touch(bob))
+  store.readLog = () => {
+    throw revisionCollectedError(1)
+  }
+  store.readAll = async function* (at) {
+    loadStarted.resolve()
+    await mayLoad.promise
+    yield* shared.readAll(at)
+  }
+  const reloading = node.check(bob, { consistency: { mode: 'fully_consistent' } }).catch(() => {})
+  await loadStarted.promise
+
+  // Both writes come after the revision that is being loaded. The first forces the node to read the log.
+  await other.write(remove(bob))
+  const { revision } = await shared.head()
+  const revoking = node.write(remove(ann))
+  await vi.waitUntil(async () => (await shared.head()).revision > revision, 60_000)
+  store.readLog = () => {
+    throw new Error('the log is unreadable')
+  }
+  mayLoad.resolve()
+  await revoking
+
+  store.readLog = shared.readLog
+  expect(await node.check(ann)).toBe('no')
+  await reloading
 })

@@ -1,26 +1,31 @@
-/** A reading of two clocks: one stops while the machine sleeps, and the other can be set back. */
-export interface Moment {
-  readonly steadyMs: number
+// Measures the age of a confirmation, for the staleness bound. log-follower.ts explains the bound itself.
+
+/**
+ * A reading of both clocks. Neither is safe alone: the monotonic one stops while the machine is suspended, and the wall
+ * clock can be set back.
+ */
+export interface ClockReading {
+  readonly monotonicMs: number
   readonly wallMs: number
 }
 
-export function now(): Moment {
-  return { steadyMs: performance.now(), wallMs: Date.now() }
+export function readClocks(): ClockReading {
+  return { monotonicMs: performance.now(), wallMs: Date.now() }
 }
 
-/** Knows how long ago the node was last sure that it had every revision. */
-export class Staleness {
+/** Tracks whether the last confirmation is recent enough. It is too old as soon as either clock says so. */
+export class StalenessBound {
   constructor(
     private readonly boundMs: number,
-    private confirmed: Moment,
+    private confirmed: ClockReading,
   ) {}
 
   get isWithinBound(): boolean {
-    const { steadyMs, wallMs } = this.confirmed
-    return performance.now() - steadyMs <= this.boundMs && Date.now() - wallMs <= this.boundMs
+    const { monotonicMs, wallMs } = this.confirmed
+    return performance.now() - monotonicMs <= this.boundMs && Date.now() - wallMs <= this.boundMs
   }
 
-  confirm(asOf: Moment): void {
-    if (asOf.steadyMs > this.confirmed.steadyMs) this.confirmed = asOf
+  confirm(asOf: ClockReading): void {
+    if (asOf.monotonicMs > this.confirmed.monotonicMs) this.confirmed = asOf
   }
 }

@@ -1,25 +1,30 @@
-import type { Scope } from '../../evaluate/query.js'
-import { AssumingReader } from '../../graph/overlay-reader.js'
+// Applies the `assuming` option: relationships that hold for one query, and are never stored.
+
+import type { EvaluationScope } from '../../evaluate/query.js'
+import { OverlayReader } from '../../graph/overlay-reader.js'
+import type { Coroutine } from '../../model/concurrency/coroutine.js'
 import type { Relationship, Update } from '../../model/relationship.js'
-import type { Work } from '../../model/concurrency/coroutine.js'
 import { checkUpdate } from '../../schema/checks/relationships.js'
-import { checkCount } from '../request-limits.js'
+import { validateCount } from '../request-limits.js'
 import type { EngineSettings } from '../settings.js'
 import { validateUpdates } from '../write/write-relationships.js'
 
-/** Gives an evaluation that sees the relationships as if they had been touched, under the rules of a write. */
-export function assume<T>(
+/**
+ * Wraps an evaluation so that it sees the relationships as if they had been written with `touch`. They must pass the
+ * same validation as a write.
+ */
+export function withAssumptions<T>(
   assumed: readonly Relationship[] | undefined,
   settings: EngineSettings,
-  start: (scope: Scope) => Work<T>,
-): (scope: Scope) => Work<T> {
+  start: (scope: EvaluationScope) => Coroutine<T>,
+): (scope: EvaluationScope) => Coroutine<T> {
   if (!assumed?.length) return start
-  checkCount('assumptions', assumed.length, settings.maxUpdates)
+  validateCount('assumptions', assumed.length, settings.maxUpdates)
   const updates = assumed.map((relationship): Update => ({ operation: 'touch', relationship }))
   validateUpdates(updates, settings)
   return (scope) => {
     const { plan, reader, nowMs } = scope
     for (const update of updates) checkUpdate(plan.schema, update)
-    return start({ ...scope, reader: new AssumingReader(reader, plan.vocabulary, assumed, nowMs) })
+    return start({ ...scope, reader: new OverlayReader(reader, plan.symbols, assumed, nowMs) })
   }
 }

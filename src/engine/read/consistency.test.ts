@@ -1,10 +1,10 @@
 import { join } from 'node:path'
 import { describe, expect, test, vi } from 'vitest'
-import { all, question, remove, testEngine, touch } from '../../../test/support/engine.js'
+import { all, parseQuery, remove, testEngine, touch } from '../../../test/support/engine.js'
 import { times } from '../../../test/support/seeded.js'
 import { tempFolder } from '../../../test/support/temp.js'
 import { openSqliteStore } from '../../store/sqlite/open.js'
-import { Tokens } from '../zed-token.js'
+import { TokenCodec } from '../zed-token.js'
 
 const schemaWith = (view) => `use expiration
 definition user {}
@@ -69,12 +69,12 @@ describe('consistency', () => {
   test('a token from the future is out of range', async () => {
     const store = await openSqliteStore(join(tempFolder(), 'test.db'))
     const { check } = await testEngine(SCHEMA, [], { store })
-    const future = new Tokens(store.id).of({ revision: 2, mark: 1 })
+    const future = new TokenCodec(store.id).encode({ revision: 2, mark: 1 })
     for (const mode of [exactly, atLeast]) await expect(check(ann, mode(future))).rejects.toMatchObject(outOfRange)
   })
 
   test('a foreign token is served fully consistent, unless set to be an error', async () => {
-    const foreign = new Tokens('12345678').of({ revision: 1797749822952767, mark: 1 })
+    const foreign = new TokenCodec('12345678').encode({ revision: 1797749822952767, mark: 1 })
     const { check } = await testEngine(SCHEMA, [ann])
     const strict = await testEngine(SCHEMA, [ann], { foreignTokens: 'error' })
     expect(await check(ann, atLeast(foreign))).toBe('yes')
@@ -123,7 +123,7 @@ test('a long lookup stops when its caller has gone', async () => {
     times(30_000, (n) => `doc:d${n}#viewer@user:ann`),
   )
   const lookup = engine.lookupResources(
-    { resourceType: 'doc', permission: 'view', subject: question(ann).subject },
+    { resourceType: 'doc', permission: 'view', subject: parseQuery(ann).subject },
     {},
     { signal: AbortSignal.abort() },
   )

@@ -1,45 +1,51 @@
-import type { Plan } from '../../evaluate/plan.js'
-import type { Scope } from '../../evaluate/query.js'
-import { Graph } from '../../graph/graph.js'
-import { ListCache } from '../../graph/list-cache.js'
-import { PagedReader } from '../../graph/paged-reader.js'
-import { CloveError, unreachable } from '../../model/errors.js'
-import type { Point, View } from '../../model/revision.js'
-import type { Work } from '../../model/concurrency/coroutine.js'
-import { revisionCollected, revisionLost, type Store } from '../../store/store.js'
-import { type Consistency, MINIMIZE_LATENCY } from '../consistency.js'
-import { type Caller, drive, throwIfAbandoned, throwIfShortOfMemory } from '../scheduler.js'
-import type { Feed } from '../follow/log-follower.js'
-import { fetchMisses } from './fetch-misses.js'
-import type { Plans } from '../plan-cache.js'
-import type { EngineSettings } from '../settings.js'
-import type { Tokens } from '../zed-token.js'
+// Turns a request's consistency requirement into the view that it reads.
+//
+// - `minimize_latency` reads memory's newest revision, if that is fresh enough (see follow/log-follower.ts).
+// - `at_least_as_fresh` does the same if memory includes the token's revision, and otherwise catches up first.
+// - `fully_consistent` asks the store for its newest revision.
+// - `at_exact_snapshot` reads the token's revision, if it is within the garbage collection window.
+//
+// Once the node has noticed that the store lost a revision, a token of that revision is an error. It is never read as
+// some other revision.
 
-export function foreignToken(): CloveError {
+import { CloveError, unreachable } from '../../model/errors.js'
+import type { RevisionId, View } from '../../model/revision.js'
+import { revisionCollectedError, revisionLostError, type Store } from '../../store/store.js'
+import type { LogFollower } from '../follow/log-follower.js'
+import type { EngineSettings } from '../settings.js'
+import type { TokenCodec } from '../zed-token.js'
+
+export type Consistency =
+  | { readonly mode: 'minimize_latency' | 'fully_consistent' }
+  | { readonly mode: 'at_least_as_fresh' | 'at_exact_snapshot'; readonly token: string }
+
+export const MINIMIZE_LATENCY: Consistency = { mode: 'minimize_latency' }
+export const FULLY_CONSISTENT: Consistency = { mode: 'fully_consistent' }
+
+export function foreignTokenError(): CloveError {
   return new CloveError('foreign_token', 'the ZedToken comes from another datastore')
 }
 
-/** Chooses the view that a request sees, and runs the evaluator in it, from memory or from the store. */
-export class Snapshots {
+/** Chooses the view of each request, and checks that the revisions of tokens and cursors can still be read. */
+export class ViewSelector {
   constructor(
     private readonly store: Store,
-    private readonly feed: Feed,
-    private readonly plans: Plans,
-    private readonly tokens: Tokens,
+    private readonly follower: LogFollower,
+    private readonly tokens: TokenCodec,
     private readonly settings: EngineSettings,
   ) {}
 
-  /** Gives a promise only when it has to ask the store. */
-  choose(consistency: Consistency = MINIMIZE_LATENCY): View | Promise<View> {
-    if (consistency.mode === 'at_exact_snapshot') return this.exactly(consistency.token)
-    const wanted = this.leastWanted(consistency)
-    if (wanted !== 'head' && this.serves(wanted)) return this.viewAt(this.feed.mirror.head)
-    const inStore = wanted === undefined && this.feed.pointInStore()
-    if (inStore) return this.viewAt(inStore)
-    return this.catchUp(wanted === 'head' ? undefined : wanted).then((head) => this.viewAt(head))
+  /** Returns synchronously, unless it has to ask the store. */
+  select(consistency: Consistency = MINIMIZE_LATENCY): View | Promise<View> {
+    if (consistency.mode === 'at_exact_snapshot') return this.exactSnapshot(consistency.token)
+    const minimum = this.minimumRevision(consistency)
+    if (minimum !== 'head' && this.isServedFromMemory(minimum)) return this.viewAt(this.follower.memory.head)
+    const fallback = minimum === undefined && this.follower.fallbackRevision()
+    if (fallback) return this.viewAt(fallback)
+    return this.catchUp(minimum === 'head' ? undefined : minimum).then((head) => this.viewAt(head))
   }
 
-  /** Refuses the view of a cursor once it has left the garbage collection window. */
+  /** Checks that a cursor's view can still be read. It throws once the view has left the garbage collection window. */
   async resume(view: View): Promise<View> {
     if (view.nowMs < this.windowStartMs()) {
       throw new CloveError('revision_out_of_range', 'the cursor is older than the garbage collection window')
@@ -48,70 +54,38 @@ export class Snapshots {
     return view
   }
 
-  /** A revision is readable if it was the newest at some time in the window, collected yet or not. */
-  async requireReadable(point: Point): Promise<void> {
-    const head = this.serves(point) ? this.feed.mirror.head : await this.catchUp(point)
-    const { revision, mark } = point
-    const { marks } = this.feed.mirror
+  /**
+   * Throws unless the revision is in the store's history, and was the newest at some time within the garbage collection
+   * window. This does not depend on whether the collector has run yet.
+   */
+  async requireReadable(revisionId: RevisionId): Promise<void> {
+    const head = this.isServedFromMemory(revisionId) ? this.follower.memory.head : await this.catchUp(revisionId)
+    const { revision, mark } = revisionId
+    const { marks } = this.follower.memory
     if (revision === head.revision) return
-    const next = await this.store.commit(revision + 1)
-    if (!next || next.committedAtMs < this.windowStartMs()) throw revisionCollected(revision)
-    if (marks.of(revision) === mark) return
-    const known = (await this.store.commit(revision))?.mark
-    if (known !== mark) throw known === undefined ? revisionCollected(revision) : revisionLost(revision)
+    const next = await this.store.findCommit(revision + 1)
+    if (!next || next.committedAtMs < this.windowStartMs()) throw revisionCollectedError(revision)
+    if (marks.markOf(revision) === mark) return
+    const known = (await this.store.findCommit(revision))?.mark
+    if (known !== mark) throw known === undefined ? revisionCollectedError(revision) : revisionLostError(revision)
   }
 
-  async planAt(point: Point): Promise<Plan> {
-    return this.feed.mirror.planAt(point) ?? this.plans.of(await this.store.schemaAt(point))
-  }
-
-  /** `start` may be called several times, so it must have no effects. */
-  evaluate<T>(view: View, caller: Caller, start: (scope: Scope) => Work<T>): T | Promise<T> {
-    const { mirror } = this.feed
-    const plan = mirror.planAt(view)
-    if (!plan || !(mirror.content instanceof Graph)) return this.evaluatePaged(view, caller, start)
-    const { maxDepth } = this.settings
-    return mirror.run(
-      mirror.content,
-      view,
-      (reader) => start({ plan, reader, maxDepth, nowMs: view.nowMs }),
-      () => throwIfUnwise(caller),
-    )
-  }
-
-  private async evaluatePaged<T>(view: View, caller: Caller, start: (scope: Scope) => Work<T>): Promise<T> {
-    const { mirror } = this.feed
-    const reader = new PagedReader(
-      view,
-      mirror.content instanceof ListCache && mirror.covers(view) ? mirror.content : undefined,
-    )
-    const scope = { plan: await this.planAt(view), reader, maxDepth: this.settings.maxDepth, nowMs: view.nowMs }
-    const goOn = (): void => throwIfUnwise(caller)
-    for (;;) {
-      // After a miss, neither the run's answer nor its failure means anything.
-      try {
-        const result = await drive(start(scope), goOn)
-        if (reader.misses === 0) return result
-      } catch (error) {
-        if (reader.misses === 0) throw error
-        goOn()
-      }
-      await fetchMisses(this.store, view, reader, goOn)
-    }
-  }
-
-  private viewAt({ revision, mark }: Point): View {
+  private viewAt({ revision, mark }: RevisionId): View {
     return { revision, mark, nowMs: this.settings.clock() }
   }
 
-  private async exactly(token: string): Promise<View> {
-    const point = this.tokens.positionOf(token)
-    if (!point) throw foreignToken()
-    await this.requireReadable(point)
-    return this.viewAt(point)
+  private async exactSnapshot(token: string): Promise<View> {
+    const revisionId = this.tokens.decode(token)
+    if (!revisionId) throw foreignTokenError()
+    await this.requireReadable(revisionId)
+    return this.viewAt(revisionId)
   }
 
-  private leastWanted(consistency: Consistency): Point | 'head' | undefined {
+  /**
+   * Returns the revision that the view must include: a token's, the store's `'head'`, or undefined if any fresh one
+   * will do.
+   */
+  private minimumRevision(consistency: Consistency): RevisionId | 'head' | undefined {
     switch (consistency.mode) {
       case 'minimize_latency':
         return undefined
@@ -119,9 +93,9 @@ export class Snapshots {
         return 'head'
       case 'at_least_as_fresh':
       case 'at_exact_snapshot': {
-        const point = this.tokens.positionOf(consistency.token)
-        if (point) return point
-        if (this.settings.foreignTokens === 'error') throw foreignToken()
+        const revisionId = this.tokens.decode(consistency.token)
+        if (revisionId) return revisionId
+        if (this.settings.foreignTokens === 'error') throw foreignTokenError()
         return this.settings.foreignTokens === 'min-latency' ? undefined : 'head'
       }
       default:
@@ -129,37 +103,32 @@ export class Snapshots {
     }
   }
 
-  private serves(point: Point | undefined): boolean {
-    return this.feed.isCurrent && (!point || this.feed.mirror.covers(point))
+  private isServedFromMemory(revisionId: RevisionId | undefined): boolean {
+    return this.follower.isCurrent && (!revisionId || this.follower.memory.includes(revisionId))
   }
 
-  /** Gives the newest point, once it is sure that the history up to there includes `point`. */
-  private async catchUp(point: Point | undefined): Promise<Point> {
-    const head = await this.feed.sync()
-    if (point && !(await this.leadsTo(point, head))) throw revisionLost(point.revision)
+  /** Returns the store's newest revision. Throws if the history up to it does not include `revisionId`. */
+  private async catchUp(revisionId: RevisionId | undefined): Promise<RevisionId> {
+    const head = await this.follower.awaitHead()
+    if (revisionId && !(await this.isAncestor(revisionId, head))) throw revisionLostError(revisionId.revision)
     return head
   }
 
   /**
-   * Whether `point` is in the history that ends at `head`. Until the graph has reached `head`, it may hold a history
-   * that the store has lost, so the store decides. If the store has collected the revision, the point is accepted
-   * unless the marks in memory contradict it.
+   * Whether `revisionId` is in the history that ends at `head`.
+   *
+   * Until memory has reached `head`, it may hold a history that the store has lost, so the store is asked. If the store
+   * has already collected that revision, it is accepted unless the marks in memory contradict it.
    */
-  private async leadsTo(point: Point, head: Point): Promise<boolean> {
-    if (point.revision > head.revision) return false
-    const { mirror } = this.feed
-    if (mirror.covers(head)) return mirror.covers(point)
-    const commit = await this.store.commit(point.revision)
-    return commit ? commit.mark === point.mark : !mirror.marks.contradicts(point)
+  private async isAncestor(revisionId: RevisionId, head: RevisionId): Promise<boolean> {
+    if (revisionId.revision > head.revision) return false
+    const { memory } = this.follower
+    if (memory.includes(head)) return memory.includes(revisionId)
+    const commit = await this.store.findCommit(revisionId.revision)
+    return commit ? commit.mark === revisionId.mark : !memory.marks.contradicts(revisionId)
   }
 
   private windowStartMs(): number {
     return this.settings.clock() - this.settings.gcWindowMs
   }
-}
-
-/** Whether long work should go on. */
-function throwIfUnwise(caller: Caller): void {
-  throwIfAbandoned(caller)
-  throwIfShortOfMemory()
 }

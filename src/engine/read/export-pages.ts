@@ -1,9 +1,11 @@
+// Cuts the stream of a bulk export into the pages that are sent as messages.
+
 import { relationshipSize } from '../../model/protobuf-size.js'
 import type { Relationship } from '../../model/relationship.js'
+import { MAX_STREAMED_BYTES } from '../request-limits.js'
 import type { Batch } from './paging.js'
-import { MOST_STREAMED_BYTES } from '../request-limits.js'
 
-/** Regroups ordered relationships into pages of one resource type, cut by count and by bytes. */
+/** Each page holds one resource type, at most `pageSize` relationships, and no more bytes than fit in a message. */
 export async function* exportPages(
   batches: AsyncIterable<Batch<Relationship>>,
   pageSize: number,
@@ -15,7 +17,7 @@ export async function* exportPages(
     last = batch
     for (const relationship of batch.items) {
       const size = relationshipSize(relationship)
-      const full = items.length === pageSize || bytes + size > MOST_STREAMED_BYTES
+      const full = items.length === pageSize || bytes + size > MAX_STREAMED_BYTES
       if (items.length > 0 && (full || items[0].resourceType !== relationship.resourceType)) {
         yield { ...batch, items }
         items = []

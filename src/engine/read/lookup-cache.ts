@@ -1,40 +1,43 @@
-import type { Listing } from '../../evaluate/lookup/result-list.js'
+// Keeps the results of a lookup while a client pages through them. The first page computes the whole list, and later
+// pages only slice it.
 
-const MOST_RESULTS = 2_000_000
-const MOST_LISTINGS = 1000
-const KEPT_MS = 60_000
+import type { ResultList } from '../../evaluate/lookup/result-list.js'
+
+const MAX_RESULTS = 2_000_000
+const MAX_ENTRIES = 1000
+const TTL_MS = 60_000
 
 /**
- * The results of lookups that someone is paging through, so that all pages together cost about as much as one call.
- * A key names a fixed view, so nothing here goes stale; a listing that has been dropped is worked out again.
+ * A bounded cache of result lists, which drops the least recently used first. A key includes the view, so an entry is
+ * never stale. If an entry has been dropped, the caller simply computes it again.
  */
-export class Listings {
-  private readonly byKey = new Map<string, { readonly results: Listing; readonly timer: NodeJS.Timeout }>()
+export class LookupCache {
+  private readonly byKey = new Map<string, { readonly results: ResultList; readonly timer: NodeJS.Timeout }>()
   private resultCount = 0
 
-  get(key: string): Listing | undefined {
+  get(key: string): ResultList | undefined {
     return this.byKey.get(key)?.results
   }
 
-  keep(key: string, results: Listing): void {
-    this.drop(key)
+  set(key: string, results: ResultList): void {
+    this.delete(key)
     for (const oldest of this.byKey.keys()) {
-      if (this.resultCount + results.length <= MOST_RESULTS && this.byKey.size < MOST_LISTINGS) break
-      this.drop(oldest)
+      if (this.resultCount + results.length <= MAX_RESULTS && this.byKey.size < MAX_ENTRIES) break
+      this.delete(oldest)
     }
-    this.byKey.set(key, { results, timer: setTimeout(() => this.drop(key), KEPT_MS).unref() })
+    this.byKey.set(key, { results, timer: setTimeout(() => this.delete(key), TTL_MS).unref() })
     this.resultCount += results.length
   }
 
-  drop(key: string): void {
-    const listing = this.byKey.get(key)
-    if (!listing) return
-    clearTimeout(listing.timer)
+  delete(key: string): void {
+    const entry = this.byKey.get(key)
+    if (!entry) return
+    clearTimeout(entry.timer)
     this.byKey.delete(key)
-    this.resultCount -= listing.results.length
+    this.resultCount -= entry.results.length
   }
 
   clear(): void {
-    for (const key of this.byKey.keys()) this.drop(key)
+    for (const key of this.byKey.keys()) this.delete(key)
   }
 }

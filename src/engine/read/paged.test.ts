@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { question, remove, testEngine, touch } from '../../../test/support/engine.js'
+import { parseQuery, remove, testEngine, touch } from '../../../test/support/engine.js'
 import { gate } from '../../../test/support/grpc-harness.js'
 import { seeded, times } from '../../../test/support/seeded.js'
 import { openMemoryStore } from '../../store/sqlite/open.js'
@@ -127,7 +127,7 @@ test('the cache stays within its budget, under reads and under writes to what it
   const below = seeded(1)
   for (let round = 0; round < 200; round++) {
     const [doc, user] = [below(600), below(50)]
-    expect((await engine.check(question(`doc:d${doc}#view@user:u${user}`))).value.kind).toBe(
+    expect((await engine.check(parseQuery(`doc:d${doc}#view@user:u${user}`))).value.kind).toBe(
       doc % 50 === user ? 'yes' : 'no',
     )
     await write(touch(times(10, (n) => `doc:new${round}_${n}#viewer@user:u${user}`)))

@@ -4,10 +4,10 @@ import { describe, expect, test } from 'vitest'
 import { all, remove, testEngine, touch } from '../../../test/support/engine.js'
 import { times } from '../../../test/support/seeded.js'
 import { tempFolder } from '../../../test/support/temp.js'
-import { RUN_RESULTS } from '../../evaluate/lookup/result-list.js'
+import { RESULTS_PER_RUN } from '../../evaluate/lookup/result-list.js'
 import { openSqliteStore } from '../../store/sqlite/open.js'
-import { Cursors } from '../cursor.js'
-import { Tokens } from '../zed-token.js'
+import { CursorCodec } from '../cursor.js'
+import { TokenCodec } from '../zed-token.js'
 
 const SCHEMA = `use expiration
 definition user {}
@@ -79,7 +79,7 @@ test('the wildcard comes once, first, outside the limit, and can be left out', a
 })
 
 test('a listing that is long enough to be packed pages like a short one', async () => {
-  const ids = times(2 * RUN_RESULTS + 5, (n) => `n${n}`)
+  const ids = times(2 * RESULTS_PER_RUN + 5, (n) => `n${n}`)
   const { engine, write } = await testEngine(SCHEMA, ['doc:hub#viewer@user:*'])
   for (let at = 0; at < ids.length; at += 1000)
     await write(touch(ids.slice(at, at + 1000).map((id) => `doc:hub#viewer@user:${id}`)))
@@ -92,8 +92,8 @@ test('a listing that is long enough to be packed pages like a short one', async 
 
 test('a cursor does not depend on the order of the keys in a context', () => {
   const view = { revision: 3, mark: 1, nowMs: 5 }
-  const cursor = new Cursors('secret', { context: { a: 1, b: { c: 2, d: 3 } } }).writer(view)('here')
-  expect(new Cursors('secret', { context: { b: { d: 3, c: 2 }, a: 1 } }).read(cursor)).toEqual({
+  const cursor = new CursorCodec('secret', { context: { a: 1, b: { c: 2, d: 3 } } }).encoderFor(view)('here')
+  expect(new CursorCodec('secret', { context: { b: { d: 3, c: 2 }, a: 1 } }).decode(cursor)).toEqual({
     view,
     position: 'here',
   })
@@ -111,22 +111,22 @@ test('tokens and cursors survive a round trip, and any other text gets a clear a
       return error.code
     }
   }
-  const cursors = new Cursors('secret', [])
+  const cursors = new CursorCodec('secret', [])
   const view = { revision: 7, mark: 1, nowMs: 9 }
   fc.assert(
     fc.property(
       fc.maxSafeNat(),
-      fc.oneof(fc.base64String(), damaged(new Tokens('abcdefgh').of(view))),
-      fc.oneof(fc.base64String(), damaged(cursors.writer(view)('here'))),
+      fc.oneof(fc.base64String(), damaged(new TokenCodec('abcdefgh').encode(view))),
+      fc.oneof(fc.base64String(), damaged(cursors.encoderFor(view)('here'))),
       (revision, token, cursor) => {
-        expect(new Tokens('abcdefgh').positionOf(new Tokens('abcdefgh').of({ revision, mark: 5 }))).toEqual({
+        expect(new TokenCodec('abcdefgh').decode(new TokenCodec('abcdefgh').encode({ revision, mark: 5 }))).toEqual({
           revision,
           mark: 5,
         })
         expect(['number', 'undefined', 'invalid_argument']).toContain(
-          outcome(() => typeof new Tokens('abcdefgh').positionOf(token)?.revision),
+          outcome(() => typeof new TokenCodec('abcdefgh').decode(token)?.revision),
         )
-        expect([view, 'invalid_cursor']).toContainEqual(outcome(() => cursors.read(cursor).view))
+        expect([view, 'invalid_cursor']).toContainEqual(outcome(() => cursors.decode(cursor).view))
       },
     ),
     { seed: 1, numRuns: 2000 },

@@ -1,25 +1,27 @@
-import type { Listing } from '../../evaluate/lookup/result-list.js'
-import type { Found, Scope } from '../../evaluate/query.js'
+// Pagination for ReadRelationships, bulk export and the lookups: limits, cursors and batches.
+
+import type { ResultList } from '../../evaluate/lookup/result-list.js'
+import type { EvaluationScope, LookupMatch } from '../../evaluate/query.js'
+import type { Coroutine } from '../../model/concurrency/coroutine.js'
 import { type Filter, validateFilter } from '../../model/filter.js'
-import { requireGenuine } from '../../model/integrity.js'
+import { requireIntegrity } from '../../model/integrity.js'
 import { WILDCARD } from '../../model/names.js'
 import { isExpired, type Relationship } from '../../model/relationship.js'
 import type { View } from '../../model/revision.js'
-import type { Work } from '../../model/concurrency/coroutine.js'
 import { checkReadFilter } from '../../schema/checks/relationships.js'
 import type { Store } from '../../store/store.js'
-import { type Consistency, MINIMIZE_LATENCY } from '../consistency.js'
-import { Cursors, keyAt, positionOf } from '../cursor.js'
-import { type Caller, nextTurn, throwIfAbandoned } from '../scheduler.js'
-import { Listings } from './lookup-cache.js'
-import type { Snapshots } from './consistency.js'
-import type { Tokens } from '../zed-token.js'
+import { CursorCodec, keyToPosition, positionToKey } from '../cursor.js'
+import { type Caller, throwIfCancelled, yieldToEventLoop } from '../scheduler.js'
+import type { TokenCodec } from '../zed-token.js'
+import { type Consistency, MINIMIZE_LATENCY, type ViewSelector } from './consistency.js'
+import { LookupCache } from './lookup-cache.js'
+import type { QueryRunner } from './query-runner.js'
 
 export interface Paging {
   readonly consistency?: Consistency
   /** At most this many results; 0 or none for all. */
   readonly limit?: number
-  /** Continues after a result of an earlier call with the same arguments, in that call's view. */
+  /** Continues after a result of an earlier call, in that call's view. The other arguments must be the same. */
   readonly cursor?: string
 }
 
@@ -27,32 +29,36 @@ export interface LookupPaging extends Paging {
   readonly assuming?: readonly Relationship[]
 }
 
-/** Some consecutive results of a call. Never empty. */
+/** Consecutive results of a call. A batch is never empty. */
 export interface Batch<T> {
   readonly token: string
   readonly items: readonly T[]
   cursorAfter(item: T): string
 }
 
-interface Start {
+interface PageStart {
   readonly view: View
   readonly position: string | undefined
-  readonly cursors: Cursors
+  readonly cursors: CursorCodec
 }
 
 const RESULTS_PER_BATCH = 256
 
-/** Streams ordered results from a position, in one view however many calls it takes. */
+/**
+ * Streams sorted results. All pages that follow from one first call are read in the same view, so none is repeated or
+ * skipped when data changes in between.
+ */
 export class Pager {
-  readonly listings = new Listings()
+  readonly lookupCache = new LookupCache()
 
   constructor(
     private readonly store: Store,
-    private readonly snapshots: Snapshots,
-    private readonly tokens: Tokens,
+    private readonly views: ViewSelector,
+    private readonly queries: QueryRunner,
+    private readonly tokens: TokenCodec,
   ) {}
 
-  /** `request` is what a cursor is tied to. */
+  /** Streams relationships from the store. `request` holds the arguments that its cursors are signed over. */
   async *relationships(
     request: unknown,
     filter: Filter | undefined,
@@ -62,67 +68,70 @@ export class Pager {
   ): AsyncIterable<Batch<Relationship>> {
     if (filter) validateFilter(filter)
     const { view, position, cursors } = await this.start(request, paging)
-    if (filter) checkReadFilter((await this.snapshots.planAt(view)).schema, filter)
-    const token = this.tokens.of(view)
-    const write = cursors.writer(view)
-    const cursorAfter = (relationship: Relationship): string => write(positionOf(relationship))
-    let wanted = limit
+    if (filter) checkReadFilter((await this.queries.planAt(view)).schema, filter)
+    const token = this.tokens.encode(view)
+    const encodeCursor = cursors.encoderFor(view)
+    const cursorAfter = (relationship: Relationship): string => encodeCursor(keyToPosition(relationship))
+    let remaining = limit
     for await (const page of this.store.read(
       filter ?? {},
       view,
-      position === undefined ? undefined : keyAt(position),
+      position === undefined ? undefined : positionToKey(position),
     )) {
-      throwIfAbandoned(caller)
-      const items = page.filter((relationship) => !isExpired(relationship, view.nowMs)).slice(0, wanted)
-      items.forEach(requireGenuine)
+      throwIfCancelled(caller)
+      const items = page.filter((relationship) => !isExpired(relationship, view.nowMs)).slice(0, remaining)
+      items.forEach(requireIntegrity)
       if (items.length > 0) yield { token, items, cursorAfter }
-      wanted -= items.length
-      if (wanted === 0) return
+      remaining -= items.length
+      if (remaining === 0) return
     }
   }
 
-  /** `list` gives all results in the order of their ids. A wildcard does not count towards the limit. */
+  /**
+   * Streams the results of a lookup. `list` computes all of them, sorted by id. A wildcard does not count towards the
+   * limit.
+   */
   async *lookup(
     request: unknown,
-    list: (scope: Scope) => Work<Listing>,
+    list: (scope: EvaluationScope) => Coroutine<ResultList>,
     paging: Paging,
     limit: number,
     caller: Caller,
-  ): AsyncIterable<Batch<Found>> {
+  ): AsyncIterable<Batch<LookupMatch>> {
     const { view, position, cursors } = await this.start(request, paging)
-    // A call for everything has no later pages to keep its results for.
+    // A call without a limit has no later pages, so its results are not cached.
     const key = Number.isFinite(limit) ? cursors.signature(view) : ''
-    const results = this.listings.get(key) ?? (await this.snapshots.evaluate(view, caller, list))
+    const results = this.lookupCache.get(key) ?? (await this.queries.evaluate(view, caller, list))
     const first = position === undefined ? 0 : countUpTo(results, position)
     const end = Math.min(results.length, first + limit + (idAt(results, first) === WILDCARD ? 1 : 0))
-    // A full page is followed by another call, even if that finds nothing.
-    if (first + limit <= results.length) this.listings.keep(key, results)
-    else this.listings.drop(key)
+    // After a full page the client will ask for another, even if nothing is left, so keep the results.
+    if (first + limit <= results.length) this.lookupCache.set(key, results)
+    else this.lookupCache.delete(key)
 
-    const token = this.tokens.of(view)
-    const write = cursors.writer(view)
-    const cursorAfter = ({ id }: Found): string => write(id)
+    const token = this.tokens.encode(view)
+    const encodeCursor = cursors.encoderFor(view)
+    const cursorAfter = ({ id }: LookupMatch): string => encodeCursor(id)
     for (let at = first; at < end; at += RESULTS_PER_BATCH) {
       if (at > first) {
-        await nextTurn()
-        throwIfAbandoned(caller)
+        await yieldToEventLoop()
+        throwIfCancelled(caller)
       }
       yield { token, items: results.slice(at, Math.min(end, at + RESULTS_PER_BATCH)), cursorAfter }
     }
   }
 
-  private async start(request: unknown, { consistency = MINIMIZE_LATENCY, cursor }: Paging): Promise<Start> {
-    const cursors = new Cursors(this.store.id, request)
-    if (cursor === undefined) return { view: await this.snapshots.choose(consistency), position: undefined, cursors }
-    const { view, position } = cursors.read(cursor)
-    return { view: await this.snapshots.resume(view), position, cursors }
+  private async start(request: unknown, { consistency = MINIMIZE_LATENCY, cursor }: Paging): Promise<PageStart> {
+    const cursors = new CursorCodec(this.store.id, request)
+    if (cursor === undefined) return { view: await this.views.select(consistency), position: undefined, cursors }
+    const { view, position } = cursors.decode(cursor)
+    return { view: await this.views.resume(view), position, cursors }
   }
 }
 
-const idAt = (results: Listing, index: number): string => results.slice(index, index + 1)[0]?.id ?? ''
+const idAt = (results: ResultList, index: number): string => results.slice(index, index + 1)[0]?.id ?? ''
 
-/** How many of the sorted results have an id no greater than this one. */
-function countUpTo(results: Listing, id: string): number {
+/** Counts the results whose id is at most `id`, by binary search. */
+function countUpTo(results: ResultList, id: string): number {
   let low = 0
   for (let high = results.length; low < high; ) {
     const middle = (low + high) >>> 1

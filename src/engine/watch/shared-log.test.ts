@@ -5,11 +5,11 @@ import { SharedLog } from './shared-log.js'
 
 const at = (revision) => ({ revision, mark: revision })
 const entriesOf = (changes) =>
-  changes.flatMap(({ revision, schema, removed, added, completes }) => [
+  changes.flatMap(({ revision, schema, removed, added, endsRevision }) => [
     ...(schema ? [`${revision} schema`] : []),
     ...removed.map(({ resourceId }) => `${revision} -${resourceId}`),
     ...added.map(({ resourceId }) => `${revision} +${resourceId}`),
-    ...(completes ? [`${revision} end`] : []),
+    ...(endsRevision ? [`${revision} end`] : []),
   ])
 
 /** A log whose revisions have these numbers of removals and of additions. Each read asks `pageSize` where to cut. */
@@ -19,14 +19,14 @@ function logOf(sizes, pageSize, padding = '') {
   const revisions = sizes.map(([removed, added]) => ({ removed: rows(removed), added: rows(added) }))
   const store = {
     rowsRead: 0,
-    async *log(after, through) {
+    async *readLog(after, through) {
       for (let revision = after.revision + 1; revision <= through.revision; revision++) {
         const { removed, added } = revisions[revision - 1]
-        for (let start = 0, completes = false; !completes; ) {
+        for (let start = 0, endsRevision = false; !endsRevision; ) {
           await new Promise(setImmediate)
           const end = Math.min(start + pageSize(), removed.length + added.length)
           const part = (list, offset) => list.slice(Math.max(0, start - offset), Math.max(0, end - offset))
-          completes = end === removed.length + added.length
+          endsRevision = end === removed.length + added.length
           store.rowsRead += end - start
           const opening = start === 0 && { schema: 'text' }
           yield {
@@ -34,7 +34,7 @@ function logOf(sizes, pageSize, padding = '') {
             ...opening,
             removed: part(removed, 0),
             added: part(added, removed.length),
-            completes,
+            endsRevision,
           }
           start = end
         }
@@ -77,7 +77,7 @@ test.each(times(10, (seed) => seed))('each gets every entry once and in order, a
         seen.push(change)
         for (let turns = below(slowness + 1); turns > 0; turns--) await new Promise(setImmediate)
       }
-      expect(entriesOf(seen)).toEqual(entriesOf(await all(store.log(at(after), at(through)))))
+      expect(entriesOf(seen)).toEqual(entriesOf(await all(store.readLog(at(after), at(through)))))
     }),
   )
 })

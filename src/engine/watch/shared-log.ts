@@ -1,32 +1,36 @@
+// Lets watchers share their reads of the change log. Without it, a hundred watchers would each read and parse the same
+// large revision from the store.
+
 import { relationshipSize } from '../../model/protobuf-size.js'
-import type { Point, Revision } from '../../model/revision.js'
-import { type LoggedChange, revisionCollected, type Store } from '../../store/store.js'
+import type { Revision, RevisionId } from '../../model/revision.js'
+import { type LoggedChange, revisionCollectedError, type Store } from '../../store/store.js'
 
 const MAX_CACHED_BYTES = 8 * 1024 * 1024
 const BYTES_PER_CHANGE = 1024
-/** How many unfinished reads a watcher can find and join. A watcher always keeps the one that it is using. */
+/** How many unfinished reads are kept for other watchers to join. A watcher always keeps the read that it is using. */
 const MAX_JOINABLE_READS = 16
 
 /**
- * A change, and the range of its revision that it covers. Offset 0 is the revision's opening (its schema and metadata),
- * and each relationship takes one more. Two reads of a revision have the same order, but may cut it in other places.
+ * A change, with the range of offsets that it covers in its revision. Offset 0 is the revision's schema and metadata,
+ * and each relationship takes one more. Two reads of a revision have the same order, but may split it at different
+ * offsets.
  */
 interface Part {
   readonly change: LoggedChange
   readonly start: number
-  /** Infinite for the revision's last part. */
+  /** Infinity for the last part of a revision. */
   readonly end: number
 }
 
 function partOf(change: LoggedChange, start: number): Part {
   const end = Math.max(start, 1) + change.removed.length + change.added.length
-  return { change, start, end: change.completes ? Number.POSITIVE_INFINITY : end }
+  return { change, start, end: change.endsRevision ? Number.POSITIVE_INFINITY : end }
 }
 
 const covers = ({ change, start, end }: Part, revision: Revision, offset: number): boolean =>
   change.revision === revision && start <= offset && offset < end
 
-/** What is left of a part from an offset on. */
+/** Returns what is left of a part from an offset on. */
 function restOf({ change, start }: Part, offset: number): LoggedChange {
   if (offset === start) return change
   const { schema, metadata, removed, added, ...rest } = change
@@ -35,13 +39,13 @@ function restOf({ change, start }: Part, offset: number): LoggedChange {
 }
 
 function sizeOf({ schema, metadata, removed, added }: LoggedChange): number {
-  const opening = BYTES_PER_CHANGE + (schema?.length ?? 0) + JSON.stringify(metadata ?? '').length
-  return [...removed, ...added].reduce((sum, each) => sum + relationshipSize(each), opening)
+  const headerBytes = BYTES_PER_CHANGE + (schema?.length ?? 0) + JSON.stringify(metadata ?? '').length
+  return [...removed, ...added].reduce((sum, each) => sum + relationshipSize(each), headerBytes)
 }
 
-/** One pass over a range of the store's log. All who wait for its next part get the same one. */
+/** One pass over a range of the store's log. Concurrent calls of `next` get the same part. */
 class LogRead {
-  /** Where the next part starts. */
+  /** With `offset`, where the next part starts. */
   revision: Revision
   offset = 0
   finished = false
@@ -50,11 +54,11 @@ class LogRead {
 
   constructor(
     store: Store,
-    after: Point,
-    private readonly through: Point,
+    after: RevisionId,
+    private readonly through: RevisionId,
   ) {
     this.revision = after.revision + 1
-    this.changes = store.log(after, through)[Symbol.asyncIterator]()
+    this.changes = store.readLog(after, through)[Symbol.asyncIterator]()
   }
 
   next(): Promise<Part> {
@@ -65,10 +69,10 @@ class LogRead {
   private async fetch(): Promise<Part> {
     try {
       const { done, value: change } = await this.changes.next()
-      if (done) throw revisionCollected(this.revision)
+      if (done) throw revisionCollectedError(this.revision)
       const part = partOf(change, this.offset)
-      this.revision += Number(change.completes)
-      this.offset = change.completes ? 0 : part.end
+      this.revision += Number(change.endsRevision)
+      this.offset = change.endsRevision ? 0 : part.end
       this.finished = this.revision > this.through.revision
       return part
     } catch (error) {
@@ -81,9 +85,10 @@ class LogRead {
 }
 
 /**
- * The store's log as watchers read it, for one history. Watchers that are near each other share one read from the store,
- * and the parts that were read last stay in memory. Nobody waits for a slow watcher: once the part that it needs has left
- * the cache, it reads that revision again.
+ * The change log of one history, as watchers read it. Watchers at nearby positions share one read from the store, and
+ * the most recent parts are cached.
+ *
+ * Nobody waits for a slow watcher. If the part that it needs has left the cache, it reads that revision again.
  */
 export class SharedLog {
   private readonly partsOf = new Map<Revision, Part[]>()
@@ -96,19 +101,19 @@ export class SharedLog {
   constructor(private readonly store: Store) {}
 
   /**
-   * Takes the small revisions that the graph applies, so that they need no read at all. It must see every change, wanted
-   * or not, to tell a whole revision from the last part of one.
+   * Caches the small revisions that memory applies, so that up-to-date watchers need no read at all. Call it for every
+   * change, even with no watchers: it must tell a whole revision from the last part of a large one.
    */
-  see(change: LoggedChange, wanted: boolean): void {
-    const isWhole = change.completes && change.revision !== this.lastSeen
+  onApplied(change: LoggedChange, hasWatchers: boolean): void {
+    const isWhole = change.endsRevision && change.revision !== this.lastSeen
     this.lastSeen = change.revision
-    if (wanted && isWhole) this.cache(partOf(change, 0))
-    if (wanted) return
+    if (hasWatchers && isWhole) this.cache(partOf(change, 0))
+    if (hasWatchers) return
     this.evictDownTo(0)
     this.joinable.length = 0
   }
 
-  async *between(after: Point, through: Point): AsyncIterable<LoggedChange> {
+  async *between(after: RevisionId, through: RevisionId): AsyncIterable<LoggedChange> {
     let read: LogRead | undefined
     let offset = 0
     for (let reached = after; reached.revision < through.revision; ) {
@@ -121,12 +126,12 @@ export class SharedLog {
         this.cache(part)
       }
       yield restOf(part, offset)
-      offset = part.change.completes ? 0 : part.end
-      if (part.change.completes) reached = part.change
+      offset = part.change.endsRevision ? 0 : part.end
+      if (part.change.endsRevision) reached = part.change
     }
   }
 
-  /** The read that will come to this place soonest, if one is in the same revision and has not passed it. */
+  /** Returns the read that will reach this offset soonest, among those in the same revision that have not passed it. */
   private nearestRead(revision: Revision, offset: number, own: LogRead | undefined): LogRead | undefined {
     let nearest: LogRead | undefined
     for (const read of [...this.joinable, own]) {
@@ -136,7 +141,7 @@ export class SharedLog {
     return nearest
   }
 
-  private startRead(after: Point, through: Point): LogRead {
+  private startRead(after: RevisionId, through: RevisionId): LogRead {
     const read = new LogRead(this.store, after, through)
     this.joinable = [...this.joinable.filter(({ finished }) => !finished), read].slice(-MAX_JOINABLE_READS)
     return read

@@ -5,7 +5,7 @@ import { seeded, times } from '../../../test/support/seeded.js'
 import { tempFolder } from '../../../test/support/temp.js'
 import { formatRelationship } from '../../model/relationship-text.js'
 import { openSqliteStore } from '../../store/sqlite/open.js'
-import { Tokens } from '../zed-token.js'
+import { TokenCodec } from '../zed-token.js'
 
 const SCHEMA = `use expiration
 caveat note(text string) { text != "" }
@@ -142,7 +142,7 @@ test('a cursor or a watcher older than the window gets an error, never a gap', a
 
 test.each([
   [{ after: 'garbled!' }, 'invalid_argument'],
-  [{ after: new Tokens('12345678').of({ revision: 1, mark: 1 }) }, 'foreign_token'],
+  [{ after: new TokenCodec('12345678').encode({ revision: 1, mark: 1 }) }, 'foreign_token'],
   [{ filters: [{}] }, 'invalid_filter'],
   [{ filters: [{ resourceType: 'nope' }] }, 'unknown_definition'],
 ])('refuses %j', async (request, code) => {

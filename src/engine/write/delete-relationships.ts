@@ -1,3 +1,6 @@
+// DeleteRelationships, which deletes by filter, and Clove's own DeleteObject. Each call is one revision, however many
+// relationships it removes.
+
 import { CloveError } from '../../model/errors.js'
 import { type Filter, filterDetails, formatFilter, type Precondition, validateFilter } from '../../model/filter.js'
 import type { JsonObject } from '../../model/json.js'
@@ -8,15 +11,15 @@ import {
   type RelationshipKey,
   validateResource,
 } from '../../model/relationship.js'
-import type { Point } from '../../model/revision.js'
+import type { RevisionId } from '../../model/revision.js'
 import { checkDeleteFilter } from '../../schema/checks/relationships.js'
 import { requireDefinition } from '../../schema/schema.js'
-import type { Pages } from '../../store/store.js'
-import { type Cursors, keyAt } from '../cursor.js'
-import type { Draft } from './staging-area.js'
-import { requirePreconditions, validatePreconditions } from './preconditions.js'
-import { checkLimit, checkMetadata } from '../request-limits.js'
+import type { RelationshipPages } from '../../store/store.js'
+import { type CursorCodec, positionToKey } from '../cursor.js'
+import { validateLimit, validateMetadata } from '../request-limits.js'
 import type { EngineSettings } from '../settings.js'
+import { requirePreconditions, validatePreconditions } from './preconditions.js'
+import type { StagingArea } from './staging-area.js'
 import type { Write } from './write-queue.js'
 
 export interface DeleteRequest {
@@ -25,14 +28,17 @@ export interface DeleteRequest {
   /** More matches than this is an error, unless `allowPartial` is set. */
   readonly limit?: number
   readonly allowPartial?: boolean
-  /** Deletes only what sorts after this cursor or key, so that a batch need not pass over those before it. */
+  /**
+   * Deletes only what sorts after this cursor or key, so that a batch does not scan the rows that earlier batches
+   * deleted.
+   */
   readonly after?: string | RelationshipKey
   readonly metadata?: JsonObject
 }
 
 export interface Deletion {
-  readonly at: Point
-  /** Leaves out relationships that had expired. */
+  readonly at: RevisionId
+  /** Does not include relationships that had already expired. */
   readonly count: number
   /** Whether the limit was reached, so that more may be left. */
   readonly partial: boolean
@@ -42,32 +48,33 @@ export interface Deletion {
 
 export function deleteRelationships(
   request: DeleteRequest,
-  cursors: Cursors,
+  cursors: CursorCodec,
   settings: EngineSettings,
 ): Write<Deletion> {
   const { filter, preconditions = [], allowPartial = false, metadata } = request
   validateFilter(filter)
   validatePreconditions(preconditions, settings)
-  checkMetadata(metadata, settings)
-  const limit = checkLimit(request.limit, settings.maxDeleteLimit)
+  validateMetadata(metadata, settings)
+  const limit = validateLimit(request.limit, settings.maxDeleteLimit)
   if (request.after !== undefined && !(allowPartial && Number.isFinite(limit)))
     throw new CloveError('invalid_argument', 'a delete with a cursor needs a limit, and must allow partial deletion')
-  const after = typeof request.after === 'string' ? keyAt(cursors.read(request.after).position) : request.after
+  const after =
+    typeof request.after === 'string' ? positionToKey(cursors.decode(request.after).position) : request.after
 
   return {
-    async apply(draft) {
-      checkDeleteFilter(draft.schema, filter)
-      await requirePreconditions(draft, preconditions)
+    async apply(staging) {
+      checkDeleteFilter(staging.schema, filter)
+      await requirePreconditions(staging, preconditions)
       if (limit === Number.POSITIVE_INFINITY) {
-        const at = draft.begin({ metadata })
-        return { at, count: await deleteAll(draft, filter), partial: false }
+        const at = staging.beginRevision({ metadata })
+        return { at, count: await deleteAll(staging, filter), partial: false }
       }
-      const found = await firstMatches(draft.read(filter, after), draft.nowMs, limit + 1)
-      if (found.length > limit && !allowPartial) throw tooMany(filter, limit)
+      const found = await firstMatches(staging.read(filter, after), staging.nowMs, limit + 1)
+      if (found.length > limit && !allowPartial) throw tooManyMatchesError(filter, limit)
       const removed = found.slice(0, limit)
       const partial = removed.length === limit
       const last = partial && allowPartial ? removed.at(-1) : undefined
-      return { at: draft.begin({ removed, metadata }), count: removed.length, partial, last }
+      return { at: staging.beginRevision({ removed, metadata }), count: removed.length, partial, last }
     },
   }
 }
@@ -76,7 +83,7 @@ export interface DeleteObjectRequest extends Pick<DeleteRequest, 'preconditions'
   readonly object: ObjectRef
 }
 
-/** Removes, in one revision, every relationship that has the object as its resource or in its subject. */
+/** Removes every relationship that has the object as its resource or as its subject, subject sets included. */
 export function deleteObject(request: DeleteObjectRequest, settings: EngineSettings): Write<Omit<Deletion, 'partial'>> {
   const {
     object: { type, id },
@@ -85,39 +92,39 @@ export function deleteObject(request: DeleteObjectRequest, settings: EngineSetti
   } = request
   validateResource(type, id)
   validatePreconditions(preconditions, settings)
-  checkMetadata(metadata, settings)
+  validateMetadata(metadata, settings)
   return {
-    async apply(draft) {
-      requireDefinition(draft.schema, type)
-      await requirePreconditions(draft, preconditions)
-      const at = draft.begin({ metadata })
-      const asResource = await deleteAll(draft, { resourceType: type, resourceId: id })
-      return { at, count: asResource + (await deleteAll(draft, { subjectType: type, subjectId: id })) }
+    async apply(staging) {
+      requireDefinition(staging.schema, type)
+      await requirePreconditions(staging, preconditions)
+      const at = staging.beginRevision({ metadata })
+      const asResource = await deleteAll(staging, { resourceType: type, resourceId: id })
+      return { at, count: asResource + (await deleteAll(staging, { subjectType: type, subjectId: id })) }
     },
   }
 }
 
-/** Removes every match in the revision that was begun last, and counts those that had not expired. */
-export async function deleteAll(draft: Draft, filter: Filter): Promise<number> {
-  const { nowMs } = draft
+/** Removes every match, as part of the revision that was begun last. Returns how many of them had not expired. */
+export async function deleteAll(staging: StagingArea, filter: Filter): Promise<number> {
+  const { nowMs } = staging
   let count = 0
-  for await (const removed of draft.read(filter)) {
+  for await (const removed of staging.read(filter)) {
     count += removed.filter((relationship) => !isExpired(relationship, nowMs)).length
-    if (removed.length > 0) await draft.extend({ removed })
+    if (removed.length > 0) await staging.extendRevision({ removed })
   }
   return count
 }
 
-async function firstMatches(pages: Pages, nowMs: number, enough: number): Promise<Relationship[]> {
+async function firstMatches(pages: RelationshipPages, nowMs: number, minCount: number): Promise<Relationship[]> {
   const found: Relationship[] = []
   for await (const page of pages) {
     found.push(...page.filter((relationship) => !isExpired(relationship, nowMs)))
-    if (found.length >= enough) break
+    if (found.length >= minCount) break
   }
   return found
 }
 
-function tooMany(filter: Filter, limit: number): CloveError {
+function tooManyMatchesError(filter: Filter, limit: number): CloveError {
   const message = `more than ${limit} relationships match ${formatFilter(filter)}; raise the limit or allow partial deletion`
   return new CloveError('too_many_to_delete', message, { limit: String(limit), ...filterDetails(filter, 'filter_') })
 }

@@ -1,21 +1,24 @@
+// Bulk import, in two phases. First the relationships are validated and buffered in a Spool, while other writes go on.
+// Then all of them are written in one transaction, as one revision.
+
 import { hasCode } from '../../model/errors.js'
 import { relationshipSize } from '../../model/protobuf-size.js'
 import { isExpired, type Relationship, validateRelationship } from '../../model/relationship.js'
 import { formatKey } from '../../model/relationship-text.js'
-import type { Point } from '../../model/revision.js'
+import type { RevisionId } from '../../model/revision.js'
 import { checkUpdate } from '../../schema/checks/relationships.js'
 import type { Schema } from '../../schema/schema.js'
-import type { Draft } from './staging-area.js'
-import { type Caller, nextTurn, throwIfAbandoned } from '../scheduler.js'
-import { checkStoredContext } from '../request-limits.js'
+import { validateStoredContext } from '../request-limits.js'
+import { type Caller, throwIfCancelled, yieldToEventLoop } from '../scheduler.js'
 import type { EngineSettings } from '../settings.js'
 import type { Spool } from './spool.js'
-import { alreadyExists } from './write-relationships.js'
-import type { Writer } from './write-queue.js'
+import type { StagingArea } from './staging-area.js'
+import type { WriteQueue } from './write-queue.js'
+import { alreadyExistsError } from './write-relationships.js'
 
 const BATCH_BYTES = 64 * 1024
 
-/** Checks each relationship as it arrives and puts it in the spool. */
+/** Validates each relationship as it arrives, and adds it to the spool. */
 export async function spoolRelationships(
   arriving: AsyncIterable<readonly Relationship[]>,
   spool: Spool,
@@ -28,13 +31,13 @@ export async function spoolRelationships(
   for await (const relationships of arriving) {
     for (const relationship of relationships) {
       validateRelationship(relationship)
-      checkStoredContext(relationship, settings)
+      validateStoredContext(relationship, settings)
       checkUpdate(schema, { operation: 'create', relationship })
       batch.push(relationship)
       bytes += relationshipSize(relationship)
       if (bytes < BATCH_BYTES) continue
-      await Promise.all([spool.add(batch), nextTurn()])
-      throwIfAbandoned(caller)
+      await Promise.all([spool.add(batch), yieldToEventLoop()])
+      throwIfCancelled(caller)
       batch = []
       bytes = 0
     }
@@ -42,19 +45,33 @@ export async function spoolRelationships(
   await spool.add(batch)
 }
 
-/** Creates all that is in the spool. Keys are rarely taken, so they are looked up only after the store has refused one. */
-export function importSpool(writer: Writer, spool: Spool, checkedAgainst: Schema, caller: Caller): Promise<Point> {
-  const attempt = (warily: boolean): Promise<Point> =>
-    writer.submit({ alone: true, apply: (draft) => createAll(draft, spool, checkedAgainst, warily, caller) }, caller)
+/**
+ * Creates everything in the spool. Duplicates are rare, so the first attempt relies on the store's unique index. Only
+ * if that fails does a second attempt look up each key, to name the duplicate or to replace an expired row.
+ */
+export function importSpool(
+  writer: WriteQueue,
+  spool: Spool,
+  checkedAgainst: Schema,
+  caller: Caller,
+): Promise<RevisionId> {
+  const attempt = (checkKeys: boolean): Promise<RevisionId> =>
+    writer.submit(
+      { needsOwnTransaction: true, apply: (staging) => createAll(staging, spool, checkedAgainst, checkKeys, caller) },
+      caller,
+    )
   return attempt(false).catch((error) => {
     if (hasCode(error, 'already_exists')) return attempt(true)
     throw error
   })
 }
 
-/** Gives the expired rows that give way to a batch, and throws if any other row has one of its keys. */
-async function makeWayFor(
-  draft: Draft,
+/**
+ * Returns the expired rows that have the same keys as this batch, and must be removed first. Throws for any other
+ * duplicate.
+ */
+async function findExpiredConflicts(
+  staging: StagingArea,
   added: readonly Relationship[],
   nowMs: number,
   importedExpired: Set<string>,
@@ -62,34 +79,37 @@ async function makeWayFor(
   const keys = new Set<string>()
   for (const relationship of added) {
     const key = formatKey(relationship)
-    if (keys.has(key) || importedExpired.has(key)) throw alreadyExists(relationship)
+    if (keys.has(key) || importedExpired.has(key)) throw alreadyExistsError(relationship)
     keys.add(key)
     if (isExpired(relationship, nowMs)) importedExpired.add(key)
   }
-  const stored = await draft.find(added)
+  const stored = await staging.find(added)
   const live = stored.find((each) => !isExpired(each, nowMs))
-  if (live) throw alreadyExists(live)
+  if (live) throw alreadyExistsError(live)
   return stored
 }
 
 async function createAll(
-  draft: Draft,
+  staging: StagingArea,
   spool: Spool,
   checkedAgainst: Schema,
-  warily: boolean,
+  checkKeys: boolean,
   caller: Caller,
-): Promise<Point> {
-  const { nowMs, schema } = draft
-  const at = draft.begin({})
-  if (!warily) await draft.transaction.expectOnlyAdditions?.(spool.count)
-  // An expired row gives way to a new one, but not if this import wrote it.
+): Promise<RevisionId> {
+  const { nowMs, schema } = staging
+  const at = staging.beginRevision({})
+  if (!checkKeys) await staging.transaction.expectOnlyAdditions?.(spool.count)
+  // A new row replaces an expired one, unless this same import wrote it. Then the import holds a duplicate.
   const importedExpired = new Set<string>()
   for await (const added of spool.batches()) {
-    throwIfAbandoned(caller)
+    throwIfCancelled(caller)
     if (schema !== checkedAgainst)
       for (const relationship of added) checkUpdate(schema, { operation: 'create', relationship })
-    await draft.extend({ removed: warily ? await makeWayFor(draft, added, nowMs, importedExpired) : [], added })
+    await staging.extendRevision({
+      removed: checkKeys ? await findExpiredConflicts(staging, added, nowMs, importedExpired) : [],
+      added,
+    })
   }
-  throwIfAbandoned(caller)
+  throwIfCancelled(caller)
   return at
 }

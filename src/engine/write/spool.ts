@@ -1,3 +1,5 @@
+// The buffer that holds a bulk import until all of it has arrived.
+
 import { randomUUID } from 'node:crypto'
 import { type FileHandle, open, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
@@ -6,10 +8,13 @@ import { assert, CloveError, messageOf } from '../../model/errors.js'
 import type { Relationship } from '../../model/relationship.js'
 import { fromRow, toRow } from '../../store/sql/rows.js'
 
-const MOST_MEMORY_BYTES = 1024 * 1024
-const MOST_BYTES = 32 * 1024 ** 3
+const MAX_MEMORY_BYTES = 1024 * 1024
+const MAX_BYTES = 32 * 1024 ** 3
 
-/** Batches of relationships that wait for their transaction: the first in memory, the rest in a temporary file. */
+/**
+ * Stores batches of relationships and reads them back in order, any number of times. The first MiB stays in memory, and
+ * the rest goes to a temporary file.
+ */
 export class Spool {
   count = 0
   private bytes = 0
@@ -21,15 +26,15 @@ export class Spool {
     const json = Buffer.from(JSON.stringify(batch.map(toRow)))
     this.count += batch.length
     this.bytes += json.length
-    if (this.bytes > MOST_BYTES) {
-      throw new CloveError('resource_exhausted', `one import may hold at most ${MOST_BYTES / 1024 ** 3} GiB; split it`)
+    if (this.bytes > MAX_BYTES) {
+      throw new CloveError('resource_exhausted', `one import may hold at most ${MAX_BYTES / 1024 ** 3} GiB; split it`)
     }
-    if (this.bytes <= MOST_MEMORY_BYTES) {
+    if (this.bytes <= MAX_MEMORY_BYTES) {
       this.inMemory.push(json)
       return
     }
     try {
-      this.file ??= await openNamelessFile()
+      this.file ??= await openUnlinkedFile()
       await this.file.writeFile(json)
       this.lengthsInFile.push(json.length)
     } catch (cause) {
@@ -58,8 +63,8 @@ export class Spool {
   }
 }
 
-/** Removed at once, so that not even a crash leaves it behind. */
-async function openNamelessFile(): Promise<FileHandle> {
+/** Opens a temporary file and unlinks it at once, so that not even a crash leaves it behind. */
+async function openUnlinkedFile(): Promise<FileHandle> {
   const path = join(tmpdir(), `clove-import-${randomUUID()}`)
   const file = await open(path, 'wx+', 0o600)
   await rm(path)

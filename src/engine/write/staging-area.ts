@@ -1,45 +1,53 @@
+// The interface between a single write and the transaction that it shares with others.
+
 import type { Filter } from '../../model/filter.js'
 import type { Relationship, RelationshipKey } from '../../model/relationship.js'
 import { formatKey } from '../../model/relationship-text.js'
-import { type Point, randomMark } from '../../model/revision.js'
+import { type RevisionId, randomMark } from '../../model/revision.js'
 import type { Schema } from '../../schema/schema.js'
-import type { Change, LoggedChange, Pages, Transaction } from '../../store/store.js'
+import type { Change, LoggedChange, RelationshipPages, Transaction } from '../../store/store.js'
 
 type ChangeContent = Partial<Pick<Change, 'schema' | 'metadata' | 'removed' | 'added'>>
 
 /**
- * The state that the writes of one transaction see: the store's, plus what earlier ones among them have staged.
- * It reads their keys together and appends their changes together, so a group costs few round trips.
+ * The state that the writes of one transaction see: the store's, plus the changes of the writes before them. It fetches
+ * their keys in one query and appends their changes together, so a group of writes costs few round trips.
  */
-export class Draft {
-  /** The revision that was begun last. */
-  tip: Point
-  /** What the log will give for these revisions, or undefined once that would take a query to know. */
-  logged: LoggedChange[] | undefined = []
+export class StagingArea {
+  /** The revision that was begun last, or the store's head if none has been. */
+  lastRevision: RevisionId
+  /**
+   * The changes that the log will have for these revisions, which lets memory be updated without reading them back. It
+   * becomes undefined once they cannot be predicted exactly.
+   */
+  predictedLog: LoggedChange[] | undefined = []
   private staged: Change[] = []
-  private readonly known = new Map<string, Relationship | undefined>()
+  private readonly prefetched = new Map<string, Relationship | undefined>()
 
   constructor(
     readonly transaction: Transaction,
     public schema: Schema,
     private readonly clock: () => number,
   ) {
-    this.tip = transaction.head
+    this.lastRevision = transaction.head
   }
 
   get nowMs(): number {
     return this.clock()
   }
 
-  /** Makes `stored` work for these keys. Call it before anything is staged. */
+  /** Loads these keys for `stored`. Call it before anything is staged. */
   async prefetch(keys: readonly RelationshipKey[]): Promise<void> {
-    for (const key of keys) this.known.set(formatKey(key), undefined)
-    for (const found of await this.transaction.find(keys)) this.known.set(formatKey(found), found)
+    for (const key of keys) this.prefetched.set(formatKey(key), undefined)
+    for (const found of await this.transaction.find(keys)) this.prefetched.set(formatKey(found), found)
   }
 
-  /** What is stored under a prefetched key, expired or not. */
+  /**
+   * Returns the relationship under a prefetched key, as earlier writes have left it. It may have expired. A key that
+   * was not prefetched gives undefined, whether or not it is stored.
+   */
   stored(key: RelationshipKey): Relationship | undefined {
-    return this.known.get(formatKey(key))
+    return this.prefetched.get(formatKey(key))
   }
 
   async find(keys: readonly RelationshipKey[]): Promise<Relationship[]> {
@@ -48,22 +56,25 @@ export class Draft {
   }
 
   /** Includes expired relationships. */
-  async *read(filter: Filter, after?: RelationshipKey): Pages {
+  async *read(filter: Filter, after?: RelationshipKey): RelationshipPages {
     await this.flush()
     yield* this.transaction.read(filter, after)
   }
 
-  /** Starts a revision. From here on a write must not be refused, as that would fail all that share its transaction. */
-  begin(content: ChangeContent): Point {
-    this.tip = { revision: this.tip.revision + 1, mark: randomMark() }
-    this.foresee(this.stage(content))
-    return this.tip
+  /**
+   * Starts the next revision. A write must finish its validation first: if it throws after this, the whole transaction
+   * fails, with every write that shares it.
+   */
+  beginRevision(content: ChangeContent): RevisionId {
+    this.lastRevision = { revision: this.lastRevision.revision + 1, mark: randomMark() }
+    this.predictLogEntry(this.stage(content))
+    return this.lastRevision
   }
 
-  /** Adds to the revision that was begun last, and writes it out, so that one revision can be of any size. */
-  extend(content: Pick<ChangeContent, 'removed' | 'added'>): Promise<void> {
+  /** Adds to the revision that was begun last, and flushes to the store, so that one revision can be of any size. */
+  extendRevision(content: Pick<ChangeContent, 'removed' | 'added'>): Promise<void> {
     this.stage(content)
-    this.logged = undefined
+    this.predictedLog = undefined
     return this.flush()
   }
 
@@ -73,24 +84,27 @@ export class Draft {
     if (staged.length > 0) await this.transaction.append(staged)
   }
 
-  private stage({ removed = [], added = [], ...opening }: ChangeContent): Change {
-    const change = { ...this.tip, committedAtMs: this.nowMs, ...opening, removed, added }
+  private stage({ removed = [], added = [], ...header }: ChangeContent): Change {
+    const change = { ...this.lastRevision, committedAtMs: this.nowMs, ...header, removed, added }
     this.staged.push(change)
-    for (const relationship of removed) this.remember(relationship, undefined)
-    for (const relationship of added) this.remember(relationship, relationship)
+    for (const relationship of removed) this.updatePrefetched(relationship, undefined)
+    for (const relationship of added) this.updatePrefetched(relationship, relationship)
     return change
   }
 
-  /** The order of several removals is the store's own, and a watch must find the same order on every node. */
-  private foresee(change: Change): void {
+  /**
+   * The store decides the order of several removals, and a watch must see the same order on every node. So a change
+   * with more than one removal cannot be predicted. Relationships that the change adds back do not count as removals.
+   */
+  private predictLogEntry(change: Change): void {
     const removed = change.removed.filter((relationship) => !this.stored(relationship))
-    if (removed.length > 1) this.logged = undefined
-    this.logged?.push({ ...change, removed, completes: true })
+    if (removed.length > 1) this.predictedLog = undefined
+    this.predictedLog?.push({ ...change, removed, endsRevision: true })
   }
 
-  private remember(key: RelationshipKey, relationship: Relationship | undefined): void {
-    if (this.known.size === 0) return
+  private updatePrefetched(key: RelationshipKey, relationship: Relationship | undefined): void {
+    if (this.prefetched.size === 0) return
     const text = formatKey(key)
-    if (this.known.has(text)) this.known.set(text, relationship)
+    if (this.prefetched.has(text)) this.prefetched.set(text, relationship)
   }
 }

@@ -239,14 +239,14 @@ describe('a failing store', () => {
     const store = await openMemoryStore()
     const errors = []
     const { engine, check } = await testEngine(SCHEMA, [ann], { store, onError: (error) => errors.push(error) })
-    const log = store.log.bind(store)
-    store.log = () => {
+    const log = store.readLog.bind(store)
+    store.readLog = () => {
       throw outage
     }
     // A delete by filter is read back from the log.
     await engine.delete({ filter: { resourceType: rel(ann).resourceType } })
     await expect(check(ann)).rejects.toBe(outage)
-    store.log = log
+    store.readLog = log
     expect([await check(ann), errors]).toEqual(['no', [outage]])
   })
 })
