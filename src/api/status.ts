@@ -1,9 +1,17 @@
+// Converts between `CloveError` and gRPC statuses. This is the one place where an error code gets its status code and
+// its `ErrorInfo` reason. The server uses `toStatus`, and clients use `fromStatus`.
+//
+// To add an error code, add it to `ErrorCode` in src/model/errors.ts and to `STATUS_BY_ERROR_CODE`, and run
+// `npm run surface`, because the codes are public. A remote client gets the same code back only if its status and
+// reason are unique together, or if `fromStatus` has a case for it. The HTTP status follows from the gRPC status, in
+// src/server/http/status.ts.
+
 import { v1 } from '@authzed/authzed-node'
 import { type IMessageType, MessageType, ScalarType } from '@protobuf-ts/runtime'
 import { assert, CloveError, type ErrorCode } from '../model/errors.js'
-import { codecOf, type Decoded } from './codec.js'
-import type { ErrorReason } from './messages/newer.js'
+import { createCodec, type Decoded } from './codec.js'
 import { Violations } from './messages/buf-validate.js'
+import type { ErrorReason } from './messages/newer.js'
 import { InvalidFieldsError } from './violations.js'
 
 export enum StatusCode {
@@ -28,8 +36,8 @@ export enum StatusCode {
 
 const { INVALID_ARGUMENT, FAILED_PRECONDITION, UNAVAILABLE } = StatusCode
 
-/** Each failure's gRPC status and, where SpiceDB gives an ErrorInfo, its reason. */
-const STATUS_OF: Readonly<
+/** Each error code's gRPC status and, where SpiceDB sends an ErrorInfo, its reason. */
+const STATUS_BY_ERROR_CODE: Readonly<
   Record<ErrorCode, readonly [StatusCode, reason?: Extract<keyof typeof ErrorReason, string>]>
 > = {
   aborted: [StatusCode.ABORTED, 'SERIALIZATION_FAILURE'],
@@ -45,7 +53,7 @@ const STATUS_OF: Readonly<
   deadline_exceeded: [StatusCode.DEADLINE_EXCEEDED],
   depth_exceeded: [FAILED_PRECONDITION, 'MAXIMUM_DEPTH_EXCEEDED'],
   duplicate_update: [INVALID_ARGUMENT, 'UPDATES_ON_SAME_RELATIONSHIP'],
-  // SpiceDB meets such a cycle by running out of depth, so that is the reason its clients know.
+  // SpiceDB runs out of depth on such a cycle, so that is the reason that its clients expect.
   exclusion_cycle: [FAILED_PRECONDITION, 'MAXIMUM_DEPTH_EXCEEDED'],
   foreign_token: [INVALID_ARGUMENT],
   integrity_failed: [StatusCode.DATA_LOSS],
@@ -86,12 +94,12 @@ interface ErrorInfo {
   metadata: Record<string, string>
 }
 
-const TEXT = { kind: 'scalar', T: ScalarType.STRING } as const
+const STRING_FIELD = { kind: 'scalar', T: ScalarType.STRING } as const
 
 export const ErrorInfo = new MessageType<ErrorInfo>('google.rpc.ErrorInfo', [
-  { no: 1, name: 'reason', ...TEXT },
-  { no: 2, name: 'domain', ...TEXT },
-  { no: 3, name: 'metadata', kind: 'map', K: ScalarType.STRING, V: TEXT },
+  { no: 1, name: 'reason', ...STRING_FIELD },
+  { no: 2, name: 'domain', ...STRING_FIELD },
+  { no: 3, name: 'metadata', kind: 'map', K: ScalarType.STRING, V: STRING_FIELD },
 ])
 
 /** A `google.rpc.Status`. */
@@ -106,21 +114,21 @@ const errorField = v1.CheckBulkPermissionsPair.fields.find(({ name }) => name ==
 assert(errorField?.kind === 'message', 'a pair can hold a status')
 export const Status: IMessageType<Status> = errorField.T()
 
-export const statusCodec = codecOf(Status)
-const errorInfoCodec = codecOf(ErrorInfo)
-const violationsCodec = codecOf(Violations)
+export const statusCodec = createCodec(Status)
+const errorInfoCodec = createCodec(ErrorInfo)
+const violationsCodec = createCodec(Violations)
 
-const urlOf = ({ typeName }: { readonly typeName: string }): string => `type.googleapis.com/${typeName}`
+const toTypeUrl = ({ typeName }: { readonly typeName: string }): string => `type.googleapis.com/${typeName}`
 
-/** Anything but a CloveError is a bug, and says nothing of itself: its detail belongs in the log. */
+/** Any error but a CloveError is a bug. It becomes INTERNAL with a fixed message, so its details are not sent. */
 export function toStatus(error: unknown): Status {
   if (!(error instanceof CloveError)) {
     return { code: StatusCode.INTERNAL, message: "internal error; the server's log has the cause", details: [] }
   }
-  const [code, reason] = STATUS_OF[error.code]
+  const [code, reason] = STATUS_BY_ERROR_CODE[error.code]
   if (error instanceof InvalidFieldsError) {
     const value = violationsCodec.encode({ violations: error.violations })
-    return { code, message: error.message, details: [{ typeUrl: urlOf(Violations), value }] }
+    return { code, message: error.message, details: [{ typeUrl: toTypeUrl(Violations), value }] }
   }
   if (!reason) return { code, message: error.message, details: [] }
   const value = errorInfoCodec.encode({
@@ -128,11 +136,11 @@ export function toStatus(error: unknown): Status {
     domain: 'authzed.com',
     metadata: error.details,
   })
-  return { code, message: error.message, details: [{ typeUrl: urlOf(ErrorInfo), value }] }
+  return { code, message: error.message, details: [{ typeUrl: toTypeUrl(ErrorInfo), value }] }
 }
 
-/** For a status that several failures share, and for one that names no reason. */
-const USUAL_CODES: Partial<Record<StatusCode, ErrorCode>> = {
+/** The error code for a status whose reason is missing or is not in the table above. */
+const DEFAULT_ERROR_CODES: Partial<Record<StatusCode, ErrorCode>> = {
   [StatusCode.CANCELLED]: 'cancelled',
   [INVALID_ARGUMENT]: 'invalid_argument',
   [StatusCode.DEADLINE_EXCEEDED]: 'deadline_exceeded',
@@ -149,16 +157,20 @@ const USUAL_CODES: Partial<Record<StatusCode, ErrorCode>> = {
   [StatusCode.UNAUTHENTICATED]: 'unauthenticated',
 }
 
-/** The failure behind a status, from Clove or from SpiceDB. */
+/** Rebuilds the error from a status that Clove or SpiceDB sent. */
 export function fromStatus({ code, message, details }: Decoded<Status>, cause?: unknown): CloveError {
   const detail = details.find(({ typeUrl }) => typeUrl.endsWith(`/${ErrorInfo.typeName}`))
   const info = detail && errorInfoCodec.decode(detail.value)
   const metadata = { ...info?.metadata }
-  const fits = ([status, reason]: (typeof STATUS_OF)[ErrorCode]): boolean =>
+  const matchesStatus = ([status, reason]: (typeof STATUS_BY_ERROR_CODE)[ErrorCode]): boolean =>
     status === code && `ERROR_REASON_${reason}` === info?.reason
-  let found = (Object.keys(STATUS_OF) as ErrorCode[]).find((candidate) => fits(STATUS_OF[candidate]))
-  if (found === 'depth_exceeded' && 'permission_name' in metadata) found = 'exclusion_cycle'
-  if (info?.reason === 'ERROR_REASON_DATASTORE_NOT_MIGRATED') found = 'datastore_unusable'
-  if (found === 'too_many_checks' && !('check_count' in metadata)) found = undefined
-  return new CloveError(found ?? USUAL_CODES[code] ?? 'internal', message, metadata, { cause })
+  let errorCode = (Object.keys(STATUS_BY_ERROR_CODE) as ErrorCode[]).find((candidate) =>
+    matchesStatus(STATUS_BY_ERROR_CODE[candidate]),
+  )
+  // The table cannot decide these three. `exclusion_cycle` shares its reason with `depth_exceeded`, only SpiceDB sends
+  // DATASTORE_NOT_MIGRATED, and the reason of `too_many_checks` is UNSPECIFIED, which may mean anything.
+  if (errorCode === 'depth_exceeded' && 'permission_name' in metadata) errorCode = 'exclusion_cycle'
+  if (info?.reason === 'ERROR_REASON_DATASTORE_NOT_MIGRATED') errorCode = 'datastore_unusable'
+  if (errorCode === 'too_many_checks' && !('check_count' in metadata)) errorCode = undefined
+  return new CloveError(errorCode ?? DEFAULT_ERROR_CODES[code] ?? 'internal', message, metadata, { cause })
 }

@@ -1,17 +1,17 @@
 import { v1 } from '@authzed/authzed-node'
 import { expect, test } from 'vitest'
 import { CloveError } from '../model/errors.js'
-import { codecOf } from './codec.js'
-import { fromStatus, toStatus } from './status.js'
+import { createCodec } from './codec.js'
 import { Violations } from './messages/buf-validate.js'
+import { fromStatus, toStatus } from './status.js'
 import { withViolations } from './violations.js'
 
-const REFUSAL = new CloveError('invalid_argument', 'refused')
+const INVALID_ARGUMENT_ERROR = new CloveError('invalid_argument', 'refused')
 const ANN = { object: { objectType: 'user', objectId: 'ann' } }
 const check = (objectId) => ({ resource: { objectType: 'doc', objectId }, permission: 'view', subject: ANN })
 
-function statusOf(type, request, error: unknown = REFUSAL) {
-  const codec = codecOf(type)
+function statusOf(type, request, error: unknown = INVALID_ARGUMENT_ERROR) {
+  const codec = createCodec(type)
   return toStatus(withViolations(error, type, codec.decode(codec.encode(request))))
 }
 
@@ -48,16 +48,19 @@ test.each([
   ['no operation', v1.Precondition, { filter: {} }, ['operation enum.not_in']],
   ['an unknown operation', v1.Precondition, { filter: {}, operation: 9 }, ['operation enum.defined_only']],
   ['nothing if only a rule of the engine is broken', v1.CheckPermissionRequest, check('*'), []],
-])('a refusal lists %s', (_, type, request, expected) => {
+])('the error for an invalid request lists %s', (_, type, request, expected) => {
   expect(violationsOf(type, request)).toEqual(expected)
 })
 
-test('it lists only the first ten', () => {
+test('the error lists only the first ten violations', () => {
   expect(violationsOf(v1.CheckBulkPermissionsRequest, { items: Array(50).fill(check('')) })).toHaveLength(10)
 })
 
 test('the error keeps its code and message, and other errors are left alone', () => {
-  expect(fromStatus(statusOf(v1.CheckPermissionRequest, {}))).toMatchObject({ code: REFUSAL.code, message: 'refused' })
+  expect(fromStatus(statusOf(v1.CheckPermissionRequest, {}))).toMatchObject({
+    code: INVALID_ARGUMENT_ERROR.code,
+    message: 'refused',
+  })
   const denied = new CloveError('permission_denied', 'denied')
   expect(statusOf(v1.CheckPermissionRequest, {}, denied)).toEqual(toStatus(denied))
 })

@@ -1,6 +1,9 @@
-// Finds the fields of a refused request that break the rules in the API's `buf.validate` options.
+// Finds the fields of a rejected request that break the rules in the API's `buf.validate` options, so that the error
+// can name them.
 //
-// This only describes a refusal. The engine decides what is refused, so a request that succeeds is never walked.
+// This module only explains a rejection. The engine decides what is rejected, so a request that succeeds is never
+// walked.
+
 import { FieldDescriptorProto_Type as FieldType } from '@bufbuild/protobuf/wkt'
 import type { FieldInfo, IMessageType } from '@protobuf-ts/runtime'
 import { CloveError, hasCode } from '../model/errors.js'
@@ -18,35 +21,35 @@ interface FieldRules {
   readonly repeated?: { readonly items?: FieldRules }
 }
 
-/** A status travels in a trailer, of which clients take about 8 KiB. */
+/** A status is sent in a trailer, and clients accept only about 8 KiB of those. */
 const MAX_VIOLATIONS = 10
-/** Longer text is far past every limit, and a pattern could overflow the stack on it. */
+/** Longer text is not matched against patterns. It is far past every limit, and could overflow the stack. */
 const MAX_MATCHED_BYTES = 16 * 1024
 
-const element = (fieldNumber: number, fieldName: string, fieldType = FieldType.MESSAGE): FieldPathElement => ({
+const pathElement = (fieldNumber: number, fieldName: string, fieldType = FieldType.MESSAGE): FieldPathElement => ({
   fieldNumber,
   fieldName,
   fieldType,
 })
 
-const [STRING, ENUM] = [element(14, 'string'), element(16, 'enum')]
-const EACH_ITEM: Path = [element(18, 'repeated'), element(4, 'items')]
+const [STRING, ENUM] = [pathElement(14, 'string'), pathElement(16, 'enum')]
+const EACH_ITEM: Path = [pathElement(18, 'repeated'), pathElement(4, 'items')]
 const RULE_PATHS = {
-  required: [element(25, 'required', FieldType.BOOL)],
-  'string.min_bytes': [STRING, element(4, 'min_bytes', FieldType.UINT64)],
-  'string.max_bytes': [STRING, element(5, 'max_bytes', FieldType.UINT64)],
-  'string.pattern': [STRING, element(6, 'pattern', FieldType.STRING)],
-  'enum.defined_only': [ENUM, element(2, 'defined_only', FieldType.BOOL)],
-  'enum.not_in': [ENUM, element(4, 'not_in', FieldType.INT32)],
+  required: [pathElement(25, 'required', FieldType.BOOL)],
+  'string.min_bytes': [STRING, pathElement(4, 'min_bytes', FieldType.UINT64)],
+  'string.max_bytes': [STRING, pathElement(5, 'max_bytes', FieldType.UINT64)],
+  'string.pattern': [STRING, pathElement(6, 'pattern', FieldType.STRING)],
+  'enum.defined_only': [ENUM, pathElement(2, 'defined_only', FieldType.BOOL)],
+  'enum.not_in': [ENUM, pathElement(4, 'not_in', FieldType.INT32)],
 } as const
 
-/** A refusal that also lists the fields at fault. */
+/** An `invalid_argument` error that also lists the invalid fields. `toStatus` sends them as a status detail. */
 export class InvalidFieldsError extends CloveError {
   constructor(
-    refusal: CloveError,
+    original: CloveError,
     readonly violations: readonly Violation[],
   ) {
-    super(refusal.code, refusal.message, refusal.details)
+    super(original.code, original.message, original.details)
   }
 }
 
@@ -54,33 +57,33 @@ export class InvalidFieldsError extends CloveError {
 export function withViolations(error: unknown, type: MessageInfo, request: object): unknown {
   if (!hasCode(error, 'invalid_argument')) return error
   const violations: Violation[] = []
-  for (const violation of violationsIn(type, request, [])) if (violations.push(violation) === MAX_VIOLATIONS) break
+  for (const violation of messageViolations(type, request, [])) if (violations.push(violation) === MAX_VIOLATIONS) break
   return violations.length > 0 ? new InvalidFieldsError(error, violations) : error
 }
 
-function* violationsIn(type: MessageInfo, message: object, parent: Path): Generator<Violation> {
+function* messageViolations(type: MessageInfo, message: object, parent: Path): Generator<Violation> {
   for (const field of type.fields) {
-    // SpiceDB reads the consistency before it applies any rule.
+    // SpiceDB reads the consistency before it applies any rule, so it reports no violations for that field.
     if (field.kind === 'map' || field.name === 'consistency') continue
     const rules = (field.options?.['buf.validate.field'] ?? {}) as FieldRules
     const value: unknown = Reflect.get(message, field.localName)
-    const own = element(field.no, field.name, typeOf(field))
-    if (!Array.isArray(value)) yield* violationsOf(field, value, rules, [...parent, own], [])
+    const fieldElement = pathElement(field.no, field.name, toFieldType(field))
+    if (!Array.isArray(value)) yield* valueViolations(field, value, rules, [...parent, fieldElement], [])
     else {
       for (const [index, item] of value.entries()) {
-        const path = [...parent, { ...own, index: String(index) }]
-        yield* violationsOf(field, item, rules.repeated?.items ?? {}, path, EACH_ITEM)
+        const path = [...parent, { ...fieldElement, index: String(index) }]
+        yield* valueViolations(field, item, rules.repeated?.items ?? {}, path, EACH_ITEM)
       }
     }
   }
 }
 
-function typeOf(field: FieldInfo): FieldType {
+function toFieldType(field: FieldInfo): FieldType {
   if (field.kind === 'scalar') return field.T as number
   return field.kind === 'enum' ? FieldType.ENUM : FieldType.MESSAGE
 }
 
-function* violationsOf(
+function* valueViolations(
   field: FieldInfo,
   value: unknown,
   rules: FieldRules,
@@ -92,7 +95,7 @@ function* violationsOf(
   }
   if (field.kind !== 'message' || !value) return
   // A context has no rules, and may be nested deeply.
-  if (!field.T().typeName.startsWith('google.')) yield* violationsIn(field.T(), value, path)
+  if (!field.T().typeName.startsWith('google.')) yield* messageViolations(field.T(), value, path)
 }
 
 function* brokenRules(

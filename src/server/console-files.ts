@@ -1,9 +1,12 @@
+// Serves the web console's page and its static files, with a strict content security policy. `clove serve` and `clove
+// playground` both use it.
+
 import { randomBytes } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import type { ServerResponse } from 'node:http'
 
 const FOLDER = new URL('../../dist/console/', import.meta.url)
-const TYPES = {
+const CONTENT_TYPES = {
   'app.js': 'text/javascript',
   'style.css': 'text/css',
   'icon.svg': 'image/svg+xml',
@@ -12,10 +15,13 @@ const TYPES = {
 
 export type ConsoleMode = 'playground' | 'live'
 
-/** Answers a request for a name under the console's folder, unless there is no such file. The page has the empty name. */
-export type ServeConsole = (name: string, response: ServerResponse) => boolean
+/**
+ * Sends the console file with this name, where the empty name is the page itself. Returns false, and sends nothing, if
+ * there is no such file or the request is not a GET or HEAD.
+ */
+export type ConsoleHandler = (name: string, response: ServerResponse) => boolean
 
-function pageOf(mode: ConsoleMode, nonce: string): string {
+function renderPage(mode: ConsoleMode, nonce: string): string {
   return `<!doctype html>
 <html lang="en" data-mode="${mode}">
 <meta charset="utf-8">
@@ -29,32 +35,32 @@ function pageOf(mode: ConsoleMode, nonce: string): string {
 `
 }
 
-/** The nonce is for the editor, which makes its own style sheet. */
-function policyOf(mode: ConsoleMode, nonce: string): string {
-  const own = [
+/** The nonce lets the code editor add its own style sheet. */
+function contentSecurityPolicy(mode: ConsoleMode, nonce: string): string {
+  const allowed = [
     `script-src 'self'`,
     `style-src 'self' 'nonce-${nonce}'`,
     `img-src 'self'`,
     ...(mode === 'live' ? [`connect-src 'self'`] : []),
   ]
-  const refused = ['default-src', 'base-uri', 'form-action', 'frame-ancestors', 'trusted-types'].map(
+  const denied = ['default-src', 'base-uri', 'form-action', 'frame-ancestors', 'trusted-types'].map(
     (name) => `${name} 'none'`,
   )
-  return [...refused, ...own, `require-trusted-types-for 'script'`].join('; ')
+  return [...denied, ...allowed, `require-trusted-types-for 'script'`].join('; ')
 }
 
-export function consoleFiles(mode: ConsoleMode): ServeConsole {
+export function createConsoleHandler(mode: ConsoleMode): ConsoleHandler {
   const files = new Map(
-    Object.entries(TYPES).map(([name, type]) => [name, { type, body: readFileSync(new URL(name, FOLDER)) }]),
+    Object.entries(CONTENT_TYPES).map(([name, type]) => [name, { type, body: readFileSync(new URL(name, FOLDER)) }]),
   )
   return (name, response) => {
     const nonce = randomBytes(16).toString('base64url')
-    const file = name === '' ? { type: 'text/html', body: Buffer.from(pageOf(mode, nonce)) } : files.get(name)
+    const file = name === '' ? { type: 'text/html', body: Buffer.from(renderPage(mode, nonce)) } : files.get(name)
     if (!file || !['GET', 'HEAD'].includes(response.req.method ?? '')) return false
     response.writeHead(200, {
       'Content-Type': `${file.type}; charset=utf-8`,
       'Content-Length': file.body.length,
-      'Content-Security-Policy': policyOf(mode, nonce),
+      'Content-Security-Policy': contentSecurityPolicy(mode, nonce),
       'Cache-Control': 'no-cache',
       'Referrer-Policy': 'no-referrer',
       'X-Content-Type-Options': 'nosniff',

@@ -1,89 +1,92 @@
+// Assembles the server behind `clove serve-testing`. It accepts any bearer token and gives each one its own in-memory
+// datastore, so that tests can share a server without sharing data.
+
 import { Engine } from '../engine/engine.js'
 import type { EngineSettings } from '../engine/settings.js'
-import type { Seed } from '../engine/write/write-schema.js'
+import type { BootstrapData } from '../engine/write/write-schema.js'
 import { CloveError } from '../model/errors.js'
 import { openMemoryStore } from '../store/sqlite/open.js'
-import { withEveryRight } from './access/authenticator.js'
-import type { Admission } from './method-call.js'
-import type { GrpcLimits } from './transport/limits.js'
+import { unrestrictedPrincipal } from './access/authenticator.js'
 import { GrpcServer } from './grpc/server.js'
 import { HttpServer } from './http/server.js'
-import { Listeners, type Placement, type RunningServer } from './net/listener-group.js'
 import type { Logger } from './logger.js'
+import type { AuthenticatedCaller } from './method-call.js'
+import { type ListenerConfig, ListenerGroup, type RunningServer } from './net/listener-group.js'
 import { Router } from './router.js'
 import { StandardServices } from './standard/services.js'
+import type { TransportLimits } from './transport/limits.js'
 
 export interface ServeTestingOptions {
-  readonly seed?: Seed
+  readonly bootstrapData?: BootstrapData
   readonly settings?: Partial<EngineSettings>
-  readonly grpc?: Placement
-  readonly readOnlyGrpc?: Placement
-  readonly http?: Placement
-  readonly readOnlyHttp?: Placement
-  readonly limits?: Partial<GrpcLimits>
+  readonly grpc?: ListenerConfig
+  readonly readOnlyGrpc?: ListenerConfig
+  readonly http?: ListenerConfig
+  readonly readOnlyHttp?: ListenerConfig
+  readonly limits?: Partial<TransportLimits>
   readonly logger: Logger
 }
 
-const MOST_TOKENS = 20_000
+const MAX_TOKENS = 20_000
 const GC_WINDOW_MS = 3_600_000
 
-/** Gives each bearer token, and the absence of one, a datastore of its own in memory. */
+/** Calls with no token share one datastore. The read-only listeners serve the same datastores as the others. */
 export async function serveTesting(options: ServeTestingOptions): Promise<RunningServer> {
-  const { seed, settings, limits, logger } = options
+  const { bootstrapData, settings, limits, logger } = options
   const engines = new Map<string, Promise<Engine>>()
 
   async function openEngine(): Promise<Engine> {
     return Engine.open(
       await openMemoryStore(),
       { gcWindowMs: GC_WINDOW_MS, ...settings },
-      seed && ((engine) => engine.bootstrap(seed)),
+      bootstrapData && ((engine) => engine.bootstrap(bootstrapData)),
     )
   }
 
   function engineFor(token: string): Promise<Engine> {
     let engine = engines.get(token)
     if (engine) return engine
-    if (engines.size >= MOST_TOKENS) {
-      throw new CloveError('resource_exhausted', `a test server holds at most ${MOST_TOKENS} datastores; restart it`)
+    if (engines.size >= MAX_TOKENS) {
+      throw new CloveError('resource_exhausted', `a test server holds at most ${MAX_TOKENS} datastores; restart it`)
     }
     engine = openEngine()
     engines.set(token, engine)
     return engine
   }
 
-  const principal = withEveryRight('test', '')
-  const admit = (authorization = ''): Admission => ({
+  const principal = unrestrictedPrincipal('test', '')
+  const authenticate = (authorization = ''): AuthenticatedCaller => ({
     principal,
     engine: () => engineFor(authorization.replace(/^bearer /i, '')),
   })
-  const eachEngine = (act: (engine: Engine) => unknown): Promise<unknown> =>
-    Promise.allSettled([...engines.values()].map((engine) => engine.then(act)))
+  const forEachEngine = (action: (engine: Engine) => unknown): Promise<unknown> =>
+    Promise.allSettled([...engines.values()].map((engine) => engine.then(action)))
   const standard = new StandardServices()
-  const listeners = new Listeners(logger)
-  let shuttingDown = false
+  const listeners = new ListenerGroup(logger)
+  let isShuttingDown = false
   listeners.onShutdownAnnounced(() => {
-    shuttingDown = true
+    isShuttingDown = true
     standard.setServing(false)
   })
   listeners.onDraining(() => {
     standard.stop()
-    void eachEngine((engine) => engine.endWatches())
+    void forEachEngine((engine) => engine.endWatches())
   })
-  listeners.onDrained(async () => void (await eachEngine((engine) => engine.close())))
+  listeners.onDrained(async () => void (await forEachEngine((engine) => engine.close())))
 
-  return listeners.starting(async () => {
-    // A seed that cannot be loaded should stop the start, not fail each test.
+  return listeners.startOrClose(async () => {
+    // Bootstrap data that cannot be loaded should stop the start, rather than fail each test.
     await engineFor('')
     standard.setServing(true)
     for (const [prefix, http, grpc] of [
       ['read-only ', options.readOnlyHttp, options.readOnlyGrpc],
       ['', options.http, options.grpc],
     ] as const) {
-      const router = new Router({ admit, standard, logger, readOnly: prefix !== '' })
+      const router = new Router({ authenticate, standard, logger, readOnly: prefix !== '' })
       await listeners.add(
         `${prefix}HTTP`,
         http,
-        (tls) => new HttpServer({ router, isReady: () => !shuttingDown, tls, limits, logger }),
+        (tls) => new HttpServer({ router, isReady: () => !isShuttingDown, tls, limits, logger }),
       )
       await listeners.add(
         `${prefix}gRPC`,

@@ -1,77 +1,97 @@
+// Assembles the server behind `clove serve`: the engine, the router, and the gRPC, HTTP and metrics listeners. To
+// follow a call from its socket to the engine, start with router.ts.
+//
+// On SIGTERM or SIGINT, src/cli/command/signals.ts shuts the server down in the order below. `serve` registers the
+// steps as hooks, and `ListenerGroup` (net/listener-group.ts) runs them.
+// 1. Health turns to NOT_SERVING. Calls are still served for the drain delay, so that load balancers can move away.
+// 2. Watches, health watches and reflection streams are ended. They would otherwise use up the whole grace period.
+// 3. The listeners stop accepting. Calls in progress get the grace period, and the rest then fail with UNAVAILABLE.
+// 4. Tracing sends its remaining spans.
+// 5. The engine finishes the writes that it has accepted, and closes the store.
+// 6. The router passes on the records of those writes, and the audit log closes. This must come last, because a write
+//    can commit after its call has ended and still has to be logged.
+
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Engine } from '../engine/engine.js'
 import type { Store } from '../store/store.js'
-import { type StoreTiming, timedStore } from '../store/wrappers/timing.js'
-import type { AuditLog } from './audit/audit-log.js'
+import { type StoreTiming, withTiming } from '../store/wrappers/timing.js'
+import type { Authenticator } from './access/authenticator.js'
 import type { Principal } from './access/principal.js'
 import type { RateLimiter } from './access/rate-limiter.js'
+import type { AuditLog } from './audit/audit-log.js'
 import type { CallObserver } from './call-record.js'
-import type { Callers } from './access/authenticator.js'
-import type { ServeConsole } from './console-files.js'
-import type { Admission } from './method-call.js'
-import type { GrpcLimits } from './transport/limits.js'
+import type { ConsoleHandler } from './console-files.js'
 import { GrpcServer } from './grpc/server.js'
 import { HttpServer } from './http/server.js'
-import { Listeners, type Placement, type RunningServer } from './net/listener-group.js'
 import type { Logger } from './logger.js'
-import { Metrics } from './telemetry/metrics.js'
-import { metricsListener } from './telemetry/metrics-listener.js'
+import type { AuthenticatedCaller } from './method-call.js'
+import { type ListenerConfig, ListenerGroup, type RunningServer } from './net/listener-group.js'
 import { Router } from './router.js'
 import { StandardServices } from './standard/services.js'
+import { Metrics } from './telemetry/metrics.js'
+import { createMetricsListener } from './telemetry/metrics-listener.js'
 import type { TracingOptions } from './telemetry/tracing.js'
+import type { TransportLimits } from './transport/limits.js'
 
 export interface ServeOptions {
   readonly store: Store
-  /** Loads the graph, and closes the store if that fails. */
+  /** Opens the engine, which loads the graph. It must close the store if that fails. */
   readonly load: (store: Store) => Promise<Engine>
-  readonly callers: Callers
+  readonly authenticator: Authenticator
   readonly rateLimiter?: RateLimiter
   readonly auditLog?: AuditLog
-  readonly grpc?: Placement
-  readonly http?: Placement
-  readonly metrics?: Placement
+  readonly grpc?: ListenerConfig
+  readonly http?: ListenerConfig
+  readonly metrics?: ListenerConfig
   readonly corsOrigins?: readonly string[]
-  readonly console?: ServeConsole
-  readonly limits?: Partial<GrpcLimits>
+  readonly console?: ConsoleHandler
+  readonly limits?: Partial<TransportLimits>
   readonly tracing?: TracingOptions
   readonly hideVersion?: boolean
   readonly logger: Logger
 }
 
-/** A start that fails quickly never opens a port. A slow one opens them, so that health probes get an answer. */
-const SILENT_LOADING_MS = 2000
+/**
+ * How long to wait for the graph before opening the ports. A start that fails quickly then never opens one, and a slow
+ * start still answers health probes.
+ */
+const MAX_LISTEN_DELAY_MS = 2000
 const HEALTH_INTERVAL_MS = 250
 
-/** Resolves once the graph is loaded. Until then health says NOT_SERVING, and calls wait. It owns the store and audit log. */
+/**
+ * Starts the server, and resolves once the graph is loaded. Until then, health reports NOT_SERVING and calls wait. The
+ * server owns the store and the audit log, and closes both.
+ */
 export function serve(options: ServeOptions): Promise<RunningServer> {
   const { logger, auditLog, rateLimiter, limits, corsOrigins } = options
-  const listeners = new Listeners(logger)
+  const listeners = new ListenerGroup(logger)
   const standard = new StandardServices()
   const metrics = options.metrics && new Metrics()
   const queryObservers: ((timing: StoreTiming) => void)[] = metrics ? [(timing) => metrics.recordQuery(timing)] : []
   const observeQuery = (timing: StoreTiming): void => {
     for (const observe of queryObservers) observe(timing)
   }
-  const loading = options.load(metrics || options.tracing ? timedStore(options.store, observeQuery) : options.store)
+  const loading = options.load(metrics || options.tracing ? withTiming(options.store, observeQuery) : options.store)
   const loaded = loading.catch(() => undefined)
   let engine: Engine | undefined
-  let shuttingDown = false
+  let isShuttingDown = false
 
   const observers: CallObserver[] = []
   if (metrics) observers.push((record) => metrics.recordCall(record))
   if (auditLog) observers.push((record) => auditLog.record(record))
+  // `onDrained` hooks run in reverse order, so these are shutdown steps 6 and 5.
   listeners.onDrained(async () => {
     await router.flush()
     await auditLog?.close()
   })
   listeners.onDrained(async () => {
     const closed = loaded.then((opened) => opened?.close())
-    // A start that has failed, as on a port that is taken, does not wait for the rest of the graph.
+    // If the start has failed, for example on a port that is in use, do not wait for the graph to finish loading.
     if (engine) await closed
     else closed.catch(() => {})
   })
   listeners.onShutdownAnnounced(() => {
-    shuttingDown = true
+    isShuttingDown = true
     standard.setServing(false)
   })
   listeners.onDraining(() => {
@@ -79,34 +99,41 @@ export function serve(options: ServeOptions): Promise<RunningServer> {
     engine?.endWatches()
   })
 
-  const theEngine = (): Engine | Promise<Engine> => engine ?? loading
-  const admit = (authorization: string | undefined): Admission => ({
-    principal: options.callers.identify(authorization),
-    engine: theEngine,
+  const getEngine = (): Engine | Promise<Engine> => engine ?? loading
+  const authenticate = (authorization: string | undefined): AuthenticatedCaller => ({
+    principal: options.authenticator.authenticate(authorization),
+    engine: getEngine,
   })
-  function guard(principal: Principal): void {
-    auditLog?.requireWorking()
-    rateLimiter?.charge(principal)
+  function requireAdmission(principal: Principal): void {
+    auditLog?.requireWritable()
+    rateLimiter?.consume(principal)
   }
-  const router = new Router({ admit, guard, observers, standard, hideVersion: options.hideVersion, logger })
-  const isReady = (): boolean => engine?.isServing === true && !shuttingDown
-  const healthCheck = setInterval(() => standard.setServing(isReady()), HEALTH_INTERVAL_MS).unref()
-  listeners.onDraining(() => clearInterval(healthCheck))
+  const router = new Router({
+    authenticate,
+    requireAdmission,
+    observers,
+    standard,
+    hideVersion: options.hideVersion,
+    logger,
+  })
+  const isReady = (): boolean => engine?.isServing === true && !isShuttingDown
+  const healthTimer = setInterval(() => standard.setServing(isReady()), HEALTH_INTERVAL_MS).unref()
+  listeners.onDraining(() => clearInterval(healthTimer))
 
-  return listeners.starting(async () => {
+  return listeners.startOrClose(async () => {
     if (options.tracing) {
       const tracing = await (await import('./telemetry/tracing.js')).startTracing(options.tracing, logger)
-      observers.push(tracing.observer)
+      observers.push(tracing.callObserver)
       queryObservers.push(tracing.queryObserver)
       listeners.onDrained(tracing.close)
     }
     const ready = loading.then((opened) => {
       engine = opened
-      metrics?.watchEngine(opened)
+      metrics?.addEngineGauges(opened)
       standard.setServing(isReady())
     })
-    await Promise.race([ready, sleep(SILENT_LOADING_MS, undefined, { ref: false })])
-    if (metrics) await listeners.add('metrics', options.metrics, (tls) => metricsListener(metrics.registry, tls))
+    await Promise.race([ready, sleep(MAX_LISTEN_DELAY_MS, undefined, { ref: false })])
+    if (metrics) await listeners.add('metrics', options.metrics, (tls) => createMetricsListener(metrics.registry, tls))
     await listeners.add(
       'HTTP',
       options.http,

@@ -1,30 +1,34 @@
+// Converts decoded protobuf messages to the model's types. These functions throw `invalid_argument` if a required
+// message or enum value is missing. Names and ids are validated later, by the engine. to-wire.ts converts the other
+// way.
+
 import { v1 } from '@authzed/authzed-node'
-import { type Consistency, FULLY_CONSISTENT, MINIMIZE_LATENCY } from '../../engine/consistency.js'
+import { type Consistency, FULLY_CONSISTENT, MINIMIZE_LATENCY } from '../../engine/read/consistency.js'
 import type { Paging } from '../../engine/read/paging.js'
-import type { CheckQuestion } from '../../evaluate/query.js'
+import type { CheckQuery } from '../../evaluate/query.js'
 import { CloveError } from '../../model/errors.js'
 import type { Filter, Precondition } from '../../model/filter.js'
 import type { ObjectRef, Relationship, Subject, Update } from '../../model/relationship.js'
 import type { Decoded } from '../codec.js'
 import { fromStruct } from './struct.js'
 
-export function required<T>(value: T | null | undefined, field: string): T {
+export function requireField<T>(value: T | null | undefined, field: string): T {
   if (value !== null && value !== undefined) return value
   throw new CloveError('invalid_argument', `${field} is required`)
 }
 
 export function fromObject(object: Decoded<v1.ObjectReference | undefined>, field = 'resource'): ObjectRef {
-  const { objectType, objectId } = required(object, field)
+  const { objectType, objectId } = requireField(object, field)
   return { type: objectType, id: objectId }
 }
 
 export function fromSubject(subject: Decoded<v1.SubjectReference | undefined>): Subject {
-  const { object, optionalRelation } = required(subject, 'subject')
-  const { objectType, objectId } = required(object, 'subject.object')
+  const { object, optionalRelation } = requireField(subject, 'subject')
+  const { objectType, objectId } = requireField(object, 'subject.object')
   return { type: objectType, id: objectId, relation: optionalRelation }
 }
 
-export function fromCheck(item: Decoded<v1.CheckBulkPermissionsRequestItem>): CheckQuestion {
+export function fromCheck(item: Decoded<v1.CheckBulkPermissionsRequestItem>): CheckQuery {
   return {
     resource: fromObject(item.resource),
     permission: item.permission,
@@ -34,7 +38,7 @@ export function fromCheck(item: Decoded<v1.CheckBulkPermissionsRequestItem>): Ch
 }
 
 export function fromRelationship(relationship: Decoded<v1.Relationship | undefined>): Relationship {
-  const message = required(relationship, 'relationship')
+  const message = requireField(relationship, 'relationship')
   const { optionalCaveat: caveat, optionalExpiresAt: expiry } = message
   const resource = fromObject(message.resource)
   const subject = fromSubject(message.subject)
@@ -61,13 +65,13 @@ const UPDATE_OPERATIONS: Partial<Record<number, Update['operation']>> = {
 
 export function fromUpdate({ operation, relationship }: Decoded<v1.RelationshipUpdate>): Update {
   return {
-    operation: required(UPDATE_OPERATIONS[operation], 'an operation of CREATE, TOUCH or DELETE'),
+    operation: requireField(UPDATE_OPERATIONS[operation], 'an operation of CREATE, TOUCH or DELETE'),
     relationship: fromRelationship(relationship),
   }
 }
 
 export function fromFilter(filter: Decoded<v1.RelationshipFilter | undefined>): Filter {
-  const message = required(filter, 'a relationship filter')
+  const message = requireField(filter, 'a relationship filter')
   const subject = message.optionalSubjectFilter
   return {
     resourceType: message.resourceType || undefined,
@@ -87,7 +91,10 @@ const PRECONDITION_OPERATIONS: Partial<Record<number, Precondition['operation']>
 
 export function fromPrecondition({ operation, filter }: Decoded<v1.Precondition>): Precondition {
   return {
-    operation: required(PRECONDITION_OPERATIONS[operation], 'a precondition operation of MUST_MATCH or MUST_NOT_MATCH'),
+    operation: requireField(
+      PRECONDITION_OPERATIONS[operation],
+      'a precondition operation of MUST_MATCH or MUST_NOT_MATCH',
+    ),
     filter: fromFilter(filter),
   }
 }
@@ -108,7 +115,7 @@ export function fromPaging(
   return { consistency: fromConsistency(request.consistency), limit, cursor: request.optionalCursor?.token }
 }
 
-/** For a request that has the field, as those of Clove's own service do. */
+/** Returns a request's assumed relationships. Only requests of Clove's own service have that field. */
 export function fromAssumed({
   assuming,
 }: {

@@ -1,45 +1,47 @@
+// Packs the results of LookupResources into batched messages, for a request that sets `optional_response_batch_size`.
+
 import type { Batch } from '../../engine/read/paging.js'
-import { MOST_STREAMED_BYTES } from '../../engine/request-limits.js'
-import type { Found } from '../../evaluate/query.js'
+import { MAX_STREAMED_BYTES } from '../../engine/request-limits.js'
+import type { LookupMatch } from '../../evaluate/query.js'
 import type { Encodable } from '../codec.js'
 import type { LookupResourcesResponse, LookupResourcesResult } from '../messages/newer.js'
 import { LOOKUP_PERMISSIONSHIP, toCaveatInfo } from './to-wire.js'
 
-/** More than the tags and lengths around a result, or around one of its missing parameters. */
+/** An upper bound on the protobuf tags and lengths around a result, or around one of its missing parameters. */
 const FRAMING_BYTES = 16
 
-function sizeOf({ id, answer }: Found): number {
+function estimateBytes({ id, answer }: LookupMatch): number {
   const texts = answer.kind === 'conditional' ? [id, ...answer.missing] : [id]
   return texts.reduce((sum, text) => sum + text.length + FRAMING_BYTES, 0)
 }
 
-/** Packs a lookup's results into messages of `size`. Only the last is shorter, or one that would be too large. */
-export async function* inResponseBatches(
-  batches: AsyncIterable<Batch<Found>>,
+/** Each message holds `size` results. Only the last one, or one that reaches the byte limit, holds fewer. */
+export async function* toBatchedResponses(
+  batches: AsyncIterable<Batch<LookupMatch>>,
   size: number,
 ): AsyncIterable<Encodable<LookupResourcesResponse>[]> {
   let results: Encodable<LookupResourcesResult>[] = []
   let bytes = 0
-  const take = ({ token, cursorAfter }: Batch<Found>, last: Found): Encodable<LookupResourcesResponse> => {
+  const flush = ({ token, cursorAfter }: Batch<LookupMatch>, last: LookupMatch): Encodable<LookupResourcesResponse> => {
     const batched = { results, afterCursor: { token: cursorAfter(last) } }
     results = []
     bytes = 0
     return { lookedUpAt: { token }, batched }
   }
-  let latest: Batch<Found> | undefined
+  let latest: Batch<LookupMatch> | undefined
   for await (latest of batches) {
     const messages: Encodable<LookupResourcesResponse>[] = []
-    for (const found of latest.items) {
-      const { id, answer } = found
+    for (const match of latest.items) {
+      const { id, answer } = match
       results.push({
         resourceObjectId: id,
         permissionship: LOOKUP_PERMISSIONSHIP[answer.kind],
         partialCaveatInfo: toCaveatInfo(answer),
       })
-      bytes += sizeOf(found)
-      if (results.length === size || bytes > MOST_STREAMED_BYTES) messages.push(take(latest, found))
+      bytes += estimateBytes(match)
+      if (results.length === size || bytes > MAX_STREAMED_BYTES) messages.push(flush(latest, match))
     }
     if (messages.length > 0) yield messages
   }
-  if (latest && results.length > 0) yield [take(latest, latest.items[latest.items.length - 1])]
+  if (latest && results.length > 0) yield [flush(latest, latest.items[latest.items.length - 1])]
 }

@@ -1,3 +1,5 @@
+// Converts schema definitions, caveats and differences to the API's `Reflection…` messages.
+
 import type { v1 } from '@authzed/authzed-node'
 import { formatParameterType, type ParameterType } from '../../caveat/parameter-type.js'
 import { unreachable } from '../../model/errors.js'
@@ -20,7 +22,7 @@ function toTypeReference({ type, relation, wildcard, caveat }: AllowedType): Enc
   }
 }
 
-/** A permission's message is a relation's without subject types. */
+/** Converts a relation or a permission. A permission's message has the same fields, without the subject types. */
 function toMember(definition: Definition, member: Member): Encodable<v1.ReflectionRelation> {
   return {
     name: member.name.text,
@@ -62,7 +64,7 @@ export function toReference({ definition, member }: MemberRef): Encodable<v1.Ref
   return { definitionName: definition.name, relationName: member.name.text, isPermission: member.kind === 'permission' }
 }
 
-const EDITS = {
+const EDIT_SUFFIXES = {
   added: 'Added',
   removed: 'Removed',
   comment: 'DocCommentChanged',
@@ -72,22 +74,22 @@ const EDITS = {
 export function toDiff(difference: Difference): Encodable<v1.ReflectionSchemaDiff> {
   switch (difference.of) {
     case 'definition':
-      return { [`definition${EDITS[difference.edit]}`]: toDefinition(difference.definition) }
+      return { [`definition${EDIT_SUFFIXES[difference.edit]}`]: toDefinition(difference.definition) }
     case 'member': {
       const { definition, member, edit } = difference
-      return { [`${member.kind}${EDITS[edit]}`]: toMember(definition, member) }
+      return { [`${member.kind}${EDIT_SUFFIXES[edit]}`]: toMember(definition, member) }
     }
     case 'subject type': {
       const { definition, member, allowed, edit } = difference
       const change = { relation: toMember(definition, member), changedSubjectType: toTypeReference(allowed) }
-      return { [`relationSubjectType${EDITS[edit]}`]: change }
+      return { [`relationSubjectType${EDIT_SUFFIXES[edit]}`]: change }
     }
     case 'caveat':
-      return { [`caveat${EDITS[difference.edit]}`]: toCaveat(difference.caveat) }
+      return { [`caveat${EDIT_SUFFIXES[difference.edit]}`]: toCaveat(difference.caveat) }
     case 'parameter': {
       const { caveat, name, type, previousType = type, edit } = difference
       const parameter = toParameter(caveat.name, name, type)
-      if (edit !== 'type') return { [`caveatParameter${EDITS[edit]}`]: parameter }
+      if (edit !== 'type') return { [`caveatParameter${EDIT_SUFFIXES[edit]}`]: parameter }
       return { caveatParameterTypeChanged: { parameter, previousType: formatParameterType(previousType) } }
     }
     default:

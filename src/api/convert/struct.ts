@@ -1,3 +1,5 @@
+// Converts between JSON objects and `google.protobuf.Struct`, which carries caveat contexts and transaction metadata.
+
 import type { v1 } from '@authzed/authzed-node'
 import { unreachable } from '../../model/errors.js'
 import { isJsonObject, type Json, type JsonObject } from '../../model/json.js'
@@ -6,27 +8,27 @@ import type { Decoded, Encodable } from '../codec.js'
 type Struct = v1.PbStruct
 type Value = Struct['fields'][string]
 
-/** An empty object counts as none. */
+/** Returns undefined for a struct that is absent or empty. */
 export function fromStruct(struct: Decoded<Struct | undefined>): JsonObject | undefined {
-  return struct && Object.keys(struct.fields).length > 0 ? objectOf(struct) : undefined
+  return struct && Object.keys(struct.fields).length > 0 ? fromStructFields(struct) : undefined
 }
 
-// `Object.fromEntries` makes `__proto__` a key like any other.
-function objectOf({ fields }: Decoded<Struct>): JsonObject {
-  return Object.fromEntries(Object.entries(fields).map(([key, value]) => [key, jsonOf(value)]))
+// `Object.fromEntries` treats `__proto__` as an ordinary key, which assignment would not.
+function fromStructFields({ fields }: Decoded<Struct>): JsonObject {
+  return Object.fromEntries(Object.entries(fields).map(([key, value]) => [key, fromValue(value)]))
 }
 
-function jsonOf(value: Decoded<Value>): Json {
+function fromValue(value: Decoded<Value>): Json {
   switch (value.kind) {
     case undefined:
     case 'nullValue':
       return null
     case 'structValue':
-      return value.structValue ? objectOf(value.structValue) : {}
+      return value.structValue ? fromStructFields(value.structValue) : {}
     case 'listValue':
-      return value.listValue?.values.map(jsonOf) ?? []
+      return value.listValue?.values.map(fromValue) ?? []
     case 'numberValue':
-      // JSON text, in which contexts are stored and compared, has no negative zero.
+      // Adding 0 turns -0 into 0. Contexts are stored and compared as JSON text, which has no negative zero.
       return (value.numberValue ?? 0) + 0
     case 'stringValue':
     case 'boolValue':

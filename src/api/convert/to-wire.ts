@@ -1,6 +1,9 @@
+// Converts the model's types to protobuf messages that are ready to encode. The server uses it for responses, and
+// clients use it for requests. from-wire.ts converts the other way.
+
 import { v1 } from '@authzed/authzed-node'
-import type { Consistency } from '../../engine/consistency.js'
-import type { Answer, CheckQuestion } from '../../evaluate/query.js'
+import type { Consistency } from '../../engine/read/consistency.js'
+import type { Answer, CheckQuery } from '../../evaluate/query.js'
 import { unreachable } from '../../model/errors.js'
 import { type Filter, type Precondition, validateFilter } from '../../model/filter.js'
 import type { ObjectRef, Relationship, Subject, Update } from '../../model/relationship.js'
@@ -24,7 +27,7 @@ export function toRelationship(relationship: Relationship): Encodable<v1.Relatio
       object: { objectType: relationship.subjectType, objectId: relationship.subjectId },
       optionalRelation: relationship.subjectRelation,
     },
-    // SpiceDB always sends a context, if only an empty one, and its clients' code counts on that.
+    // SpiceDB always sends a context, even an empty one, and code written for its clients relies on that.
     optionalCaveat: caveat && { caveatName: caveat.name, context: toStruct(caveat.context ?? {}) },
     optionalExpiresAt: expiresAt && { seconds: String(expiresAt.seconds), nanos: expiresAt.nanos },
   }
@@ -51,7 +54,7 @@ export function toCheck({
   permission,
   subject,
   context,
-}: CheckQuestion): Encodable<v1.CheckBulkPermissionsRequestItem> {
+}: CheckQuery): Encodable<v1.CheckBulkPermissionsRequestItem> {
   return {
     resource: toObject(resource),
     permission,
@@ -70,7 +73,7 @@ export function toUpdate({ operation, relationship }: Update): Encodable<v1.Rela
   return { operation: UPDATE_OPERATIONS[operation], relationship: toRelationship(relationship) }
 }
 
-/** On the wire an empty field matches anything, so a filter that has one is refused here. */
+/** Validates the filter first, because on the wire a type or id that is an empty string would match anything. */
 export function toFilter(filter: Filter): Encodable<v1.RelationshipFilter> {
   validateFilter(filter)
   const { subjectType, subjectId, subjectRelation: relation } = filter

@@ -1,7 +1,9 @@
-// The messages of `buf.validate` in which an error says which fields of a request break the API's rules.
+// Defines the `buf.validate` messages with which an error lists the invalid fields of a request. ../violations.ts fills
+// them in.
+
 import { FieldDescriptorProto_Type } from '@bufbuild/protobuf/wkt'
 import { type EnumInfo, type PartialFieldInfo, ScalarType } from '@protobuf-ts/runtime'
-import { holding, listOf, messageType } from './builder.js'
+import { messageField, messageType, repeatedMessageField } from './builder.js'
 
 export interface FieldPathElement {
   fieldNumber: number
@@ -19,21 +21,21 @@ export interface Violation {
   message: string
 }
 
-/** Has the values of the descriptor's enum, which a proto3 file cannot use itself. */
+/** A copy of the descriptor's `Type` enum, which a proto3 file cannot use directly. */
 const FIELD_TYPE: EnumInfo = [
   'buf.validate.FieldPathElement.Type',
   { 0: 'UNSPECIFIED', UNSPECIFIED: 0, ...FieldDescriptorProto_Type },
   'TYPE_',
 ]
 
-const scalar = (no: number, name: string, T: ScalarType): PartialFieldInfo => ({
+const scalarField = (no: number, name: string, T: ScalarType): PartialFieldInfo => ({
   no,
   name,
   kind: 'scalar',
   T,
   opt: true,
 })
-const fieldType = (no: number, name: string): PartialFieldInfo => ({
+const fieldTypeField = (no: number, name: string): PartialFieldInfo => ({
   no,
   name,
   kind: 'enum',
@@ -42,22 +44,22 @@ const fieldType = (no: number, name: string): PartialFieldInfo => ({
 })
 
 const FieldPathElement = messageType<FieldPathElement>('buf.validate.FieldPathElement', [
-  scalar(1, 'field_number', ScalarType.INT32),
-  scalar(2, 'field_name', ScalarType.STRING),
-  fieldType(3, 'field_type'),
-  fieldType(4, 'key_type'),
-  fieldType(5, 'value_type'),
+  scalarField(1, 'field_number', ScalarType.INT32),
+  scalarField(2, 'field_name', ScalarType.STRING),
+  fieldTypeField(3, 'field_type'),
+  fieldTypeField(4, 'key_type'),
+  fieldTypeField(5, 'value_type'),
   { no: 6, name: 'index', kind: 'scalar', T: ScalarType.UINT64, oneof: 'subscript' },
 ])
-const FieldPath = messageType('buf.validate.FieldPath', [listOf(1, 'elements', FieldPathElement)])
+const FieldPath = messageType('buf.validate.FieldPath', [repeatedMessageField(1, 'elements', FieldPathElement)])
 const Violation = messageType<Violation>('buf.validate.Violation', [
-  holding(5, 'field', FieldPath),
-  holding(6, 'rule', FieldPath),
-  scalar(2, 'rule_id', ScalarType.STRING),
-  scalar(3, 'message', ScalarType.STRING),
-  scalar(4, 'for_key', ScalarType.BOOL),
+  messageField(5, 'field', FieldPath),
+  messageField(6, 'rule', FieldPath),
+  scalarField(2, 'rule_id', ScalarType.STRING),
+  scalarField(3, 'message', ScalarType.STRING),
+  scalarField(4, 'for_key', ScalarType.BOOL),
 ])
 
 export const Violations = messageType<{ violations: Violation[] }>('buf.validate.Violations', [
-  listOf(1, 'violations', Violation),
+  repeatedMessageField(1, 'violations', Violation),
 ])

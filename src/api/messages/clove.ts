@@ -1,12 +1,15 @@
-// The service `clove.v1.CloveService`: what Clove adds to SpiceDB's API. It is a service of its own, not new fields,
-// because a server ignores a field that it does not know but refuses a method.
+// Defines the messages and methods of `clove.v1.CloveService`, which is what Clove adds to SpiceDB's API.
+//
+// The additions are a separate service rather than new fields on SpiceDB's messages. SpiceDB would silently ignore an
+// unknown field and give a wrong answer, but it rejects an unknown method.
+
 import { v1 } from '@authzed/authzed-node'
 import { type IMessageType, type PartialFieldInfo, RepeatType, ScalarType } from '@protobuf-ts/runtime'
 import { ServiceType } from '@protobuf-ts/runtime-rpc'
-import { fieldsOf, holding, listOf, messageType } from './builder.js'
+import { copyFields, messageField, messageType, repeatedMessageField } from './builder.js'
 import { type LookupResourcesRequest, newer } from './newer.js'
 
-interface Assuming {
+interface WithAssumptions {
   assuming: v1.Relationship[]
 }
 
@@ -15,10 +18,10 @@ export interface Within {
   via: string[]
 }
 
-export type CheckAssumingRequest = v1.CheckBulkPermissionsRequest & Assuming
-export type FindResourcesRequest = LookupResourcesRequest & Assuming & { within?: Within }
-export type FindSubjectsRequest = v1.LookupSubjectsRequest & Assuming
-export type ListPermissionsRequest = Omit<v1.CheckPermissionRequest, 'permission' | 'withTracing'> & Assuming
+export type CheckAssumingRequest = v1.CheckBulkPermissionsRequest & WithAssumptions
+export type FindResourcesRequest = LookupResourcesRequest & WithAssumptions & { within?: Within }
+export type FindSubjectsRequest = v1.LookupSubjectsRequest & WithAssumptions
+export type ListPermissionsRequest = Omit<v1.CheckPermissionRequest, 'permission' | 'withTracing'> & WithAssumptions
 export type DeleteObjectRequest = Pick<
   v1.DeleteRelationshipsRequest,
   'optionalPreconditions' | 'optionalTransactionMetadata'
@@ -39,69 +42,71 @@ function message<T extends object>(name: string, fields: readonly PartialFieldIn
   return messageType<T>(`clove.v1.${name}`, fields)
 }
 
-// Far above the numbers that SpiceDB's messages may grow into.
-const ASSUMING = listOf(100, 'assuming', v1.Relationship)
-const TEXT = { kind: 'scalar', T: ScalarType.STRING } as const
+/** The field number is far above those that SpiceDB's messages may grow into. */
+const ASSUMING_FIELD = repeatedMessageField(100, 'assuming', v1.Relationship)
+const STRING_FIELD = { kind: 'scalar', T: ScalarType.STRING } as const
 
 const Within = message<Within>('Within', [
-  holding(1, 'parent', v1.ObjectReference),
-  { no: 2, name: 'via', ...TEXT, repeat: RepeatType.UNPACKED },
+  messageField(1, 'parent', v1.ObjectReference),
+  { no: 2, name: 'via', ...STRING_FIELD, repeat: RepeatType.UNPACKED },
 ])
 const HeldPermission = message<HeldPermission>('HeldPermission', [
-  { no: 1, name: 'permission', ...TEXT },
-  ...fieldsOf(v1.ResolvedSubject, 'permissionship', 'partial_caveat_info'),
+  { no: 1, name: 'permission', ...STRING_FIELD },
+  ...copyFields(v1.ResolvedSubject, 'permissionship', 'partial_caveat_info'),
 ])
 
+/** The service's messages. Each method `X` needs an `XRequest` and an `XResponse` here. */
 export const clove = {
   CheckAssumingRequest: message<CheckAssumingRequest>('CheckAssumingRequest', [
-    ...fieldsOf(v1.CheckBulkPermissionsRequest),
-    ASSUMING,
+    ...copyFields(v1.CheckBulkPermissionsRequest),
+    ASSUMING_FIELD,
   ]),
   CheckAssumingResponse: v1.CheckBulkPermissionsResponse as IMessageType<v1.CheckBulkPermissionsResponse>,
   FindResourcesRequest: message<FindResourcesRequest>('FindResourcesRequest', [
-    ...fieldsOf(newer.LookupResourcesRequest),
-    ASSUMING,
-    holding(101, 'within', Within),
+    ...copyFields(newer.LookupResourcesRequest),
+    ASSUMING_FIELD,
+    messageField(101, 'within', Within),
   ]),
   FindResourcesResponse: newer.LookupResourcesResponse,
   FindSubjectsRequest: message<FindSubjectsRequest>('FindSubjectsRequest', [
-    ...fieldsOf(v1.LookupSubjectsRequest),
-    ASSUMING,
+    ...copyFields(v1.LookupSubjectsRequest),
+    ASSUMING_FIELD,
   ]),
   FindSubjectsResponse: v1.LookupSubjectsResponse as IMessageType<v1.LookupSubjectsResponse>,
   ListPermissionsRequest: message<ListPermissionsRequest>('ListPermissionsRequest', [
-    ...fieldsOf(v1.CheckPermissionRequest, 'consistency', 'resource', 'subject', 'context'),
-    ASSUMING,
+    ...copyFields(v1.CheckPermissionRequest, 'consistency', 'resource', 'subject', 'context'),
+    ASSUMING_FIELD,
   ]),
   ListPermissionsResponse: message<ListPermissionsResponse>('ListPermissionsResponse', [
-    holding(1, 'checked_at', v1.ZedToken),
-    listOf(2, 'permissions', HeldPermission),
+    messageField(1, 'checked_at', v1.ZedToken),
+    repeatedMessageField(2, 'permissions', HeldPermission),
   ]),
   DeleteObjectRequest: message<DeleteObjectRequest>('DeleteObjectRequest', [
-    holding(1, 'object', v1.ObjectReference),
-    ...fieldsOf(v1.DeleteRelationshipsRequest, 'optional_preconditions', 'optional_transaction_metadata'),
+    messageField(1, 'object', v1.ObjectReference),
+    ...copyFields(v1.DeleteRelationshipsRequest, 'optional_preconditions', 'optional_transaction_metadata'),
   ]),
   DeleteObjectResponse: newer.DeleteRelationshipsResponse,
 }
 
-/** What a role's condition on the right `clove.v1/Assume` sees. It is never sent. */
-export const AssumeRequest = message<Assuming>('AssumeRequest', [ASSUMING])
+/** The message that a role's condition on `clove.v1/Assume` reads. It is never sent over the network. */
+export const AssumeRequest = message<WithAssumptions>('AssumeRequest', [ASSUMING_FIELD])
 
-const ROUTES = {
-  CheckAssuming: 'check',
-  FindResources: 'resources',
-  FindSubjects: 'subjects',
-  ListPermissions: 'permissions',
-  DeleteObject: 'deleteobject',
+/** The service's methods. `route` is the HTTP path under `/v1/clove/`. */
+const RPCS = {
+  CheckAssuming: { route: 'check', serverStreaming: false },
+  FindResources: { route: 'resources', serverStreaming: true },
+  FindSubjects: { route: 'subjects', serverStreaming: true },
+  ListPermissions: { route: 'permissions', serverStreaming: false },
+  DeleteObject: { route: 'deleteobject', serverStreaming: false },
 }
 
 export const CloveService = new ServiceType(
   'clove.v1.CloveService',
-  (Object.keys(ROUTES) as (keyof typeof ROUTES)[]).map((name) => ({
+  (Object.keys(RPCS) as (keyof typeof RPCS)[]).map((name) => ({
     name,
     I: clove[`${name}Request`],
     O: clove[`${name}Response`],
-    serverStreaming: name.startsWith('Find'),
-    options: { 'google.api.http': { post: `/v1/clove/${ROUTES[name]}`, body: '*' } },
+    serverStreaming: RPCS[name].serverStreaming,
+    options: { 'google.api.http': { post: `/v1/clove/${RPCS[name].route}`, body: '*' } },
   })),
 )

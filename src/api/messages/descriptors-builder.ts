@@ -1,3 +1,6 @@
+// Builds protobuf file descriptors from the official client's runtime metadata, for descriptors.ts and for gRPC server
+// reflection.
+
 import { create, createFileRegistry, type DescFile, type FileRegistry } from '@bufbuild/protobuf'
 import {
   type DescriptorProto,
@@ -23,42 +26,43 @@ type MapInfo = Extract<FieldInfo, { kind: 'map' }>
 type ValueInfo = Exclude<FieldInfo, MapInfo> | MapInfo['V']
 type FieldType = Pick<FieldDescriptorProto, 'type'> & { typeName?: string }
 
-/** A file holds what is listed here, and every type that this uses and no earlier file holds. */
+/** The contents of one .proto file. The file also defines each type that they use, unless an earlier file does. */
 export interface FileOutline {
-  /** Its folders name the package. */
+  /** The file's path. Its folders give the package name. */
   readonly name: string
   readonly services?: readonly ServiceInfo[]
   readonly messages?: readonly MessageInfo[]
   readonly enums?: readonly EnumInfo[]
 }
 
-/** Turns runtime metadata into descriptors. The registry lists each file after those that it imports. */
+/** The returned registry lists each file after the files that it imports. */
 export function buildRegistry(imports: readonly DescFile[], outlines: readonly FileOutline[]): FileRegistry {
-  const homes = new Map<string, string>()
+  const fileByType = new Map<string, string>()
   for (const { messages, enums, proto } of imports) {
-    for (const { typeName } of [...messages, ...enums]) homes.set(typeName, proto.name)
+    for (const { typeName } of [...messages, ...enums]) fileByType.set(typeName, proto.name)
   }
   const file = [
     ...imports.map(({ proto }) => proto),
-    ...outlines.map((outline) => new FileBuilder(outline, homes).build()),
+    ...outlines.map((outline) => new FileBuilder(outline, fileByType).build()),
   ]
   return createFileRegistry(create(FileDescriptorSetSchema, { file }))
 }
 
 const lastPart = (name: string): string => name.slice(name.lastIndexOf('.') + 1)
-const scopeOf = (name: string): string => name.slice(0, name.lastIndexOf('.'))
+const parentName = (name: string): string => name.slice(0, name.lastIndexOf('.'))
 const snakeCase = (name: string): string => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)
 const pascalCase = (name: string): string => name.replace(/(?:^|_)(.)/g, (_, letter: string) => letter.toUpperCase())
 
+/** Builds the descriptor of one file. It defines each type that it meets first, and imports the rest. */
 class FileBuilder {
   private readonly messages = new Map<string, DescriptorProto>()
   private readonly enums = new Map<string, EnumDescriptorProto>()
   private readonly dependencies = new Set<string>()
 
-  /** `homes` gives the file of each type described so far, and gains this file's types. */
+  /** `fileByType` maps each type described so far to its file. This file's types are added to it. */
   constructor(
     private readonly outline: FileOutline,
-    private readonly homes: Map<string, string>,
+    private readonly fileByType: Map<string, string>,
   ) {}
 
   build(): FileDescriptorProto {
@@ -71,28 +75,28 @@ class FileBuilder {
     })
     for (const message of messages) this.useMessage(message)
     for (const info of enums) this.useEnum(info)
-    // Placed last, since a nested type can be met before the message around it.
+    // Types are placed only now, because a nested type can be met before the message that contains it.
     for (const [typeName, message] of this.messages) {
-      const siblings = this.parentOf(typeName, file)?.nestedType ?? file.messageType
+      const siblings = this.findParent(typeName, file)?.nestedType ?? file.messageType
       siblings.push(message)
     }
-    for (const [typeName, described] of this.enums) (this.parentOf(typeName, file) ?? file).enumType.push(described)
+    for (const [typeName, described] of this.enums) (this.findParent(typeName, file) ?? file).enumType.push(described)
     file.dependency = [...this.dependencies].sort()
     return file
   }
 
-  private parentOf(typeName: string, file: FileDescriptorProto): DescriptorProto | undefined {
-    const parent = this.messages.get(scopeOf(typeName))
-    assert(parent !== undefined || scopeOf(typeName) === file.package, `${typeName} belongs in ${file.name}`)
+  private findParent(typeName: string, file: FileDescriptorProto): DescriptorProto | undefined {
+    const parent = this.messages.get(parentName(typeName))
+    assert(parent !== undefined || parentName(typeName) === file.package, `${typeName} belongs in ${file.name}`)
     return parent
   }
 
-  /** True if the type is new, and so is this file's to describe. */
+  /** Returns true if the type is new, so this file must define it. Otherwise imports its file, if that is another. */
   private claim(typeName: string): boolean {
-    const home = this.homes.get(typeName)
-    if (home === undefined) this.homes.set(typeName, this.outline.name)
-    else if (home !== this.outline.name) this.dependencies.add(home)
-    return home === undefined
+    const fileName = this.fileByType.get(typeName)
+    if (fileName === undefined) this.fileByType.set(typeName, this.outline.name)
+    else if (fileName !== this.outline.name) this.dependencies.add(fileName)
+    return fileName === undefined
   }
 
   private describeService({ typeName, methods }: ServiceInfo): ServiceDescriptorProto {

@@ -1,8 +1,8 @@
 import { v1 } from '@authzed/authzed-node'
 import { fromBinary, fromJson, toBinary, toJson } from '@bufbuild/protobuf'
 import { expect, test } from 'vitest'
-import { apiRegistry } from './descriptors.js'
 import { ErrorInfo } from '../status.js'
+import { apiRegistry } from './descriptors.js'
 
 const registry = apiRegistry()
 

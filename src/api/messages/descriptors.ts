@@ -1,3 +1,6 @@
+// Provides the protobuf descriptors of the whole API. gRPC server reflection serves them, and role conditions are
+// type-checked against them.
+
 import { v1 } from '@authzed/authzed-node'
 import type { FileRegistry } from '@bufbuild/protobuf'
 import {
@@ -7,15 +10,18 @@ import {
   file_google_protobuf_timestamp,
 } from '@bufbuild/protobuf/wkt'
 import { assert } from '../../model/errors.js'
+import { ErrorInfo, Status } from '../status.js'
+import { Violations } from './buf-validate.js'
 import { AssumeRequest, CloveService } from './clove.js'
 import { buildRegistry, type FileOutline } from './descriptors-builder.js'
 import { ErrorReason, PermissionsService } from './newer.js'
-import { ErrorInfo, Status } from '../status.js'
-import { Violations } from './buf-validate.js'
 
 let registry: FileRegistry | undefined
 
-/** Describes the four `authzed.api.v1` services and Clove's own, all that they use, and the details of their errors. */
+/**
+ * Returns the descriptors of the four `authzed.api.v1` services and Clove's own, with every message that they use and
+ * the details of their errors. They are built on first use.
+ */
 export function apiRegistry(): FileRegistry {
   registry ??= buildRegistry(
     [
@@ -24,13 +30,13 @@ export function apiRegistry(): FileRegistry {
       file_google_protobuf_struct,
       file_google_protobuf_timestamp,
     ],
-    outlines(),
+    fileOutlines(),
   )
   return registry
 }
 
-/** Types keep the file names that they have in SpiceDB's API, so a tool that knows both sees no clash. */
-function outlines(): FileOutline[] {
+/** Types keep the file names that they have in SpiceDB's API, so a tool that knows both sees no conflict. */
+function fileOutlines(): FileOutline[] {
   // The official client exports this type only as the type of a field.
   const trace = v1.CheckPermissionResponse.fields.find(({ name }) => name === 'debug_trace')
   assert(trace?.kind === 'message', 'a check can hold a trace')

@@ -1,9 +1,13 @@
-// What `authzed.api.v1` has gained since the release of the official client, from which all other messages come.
-// The client's own types stay as they are, since a program may use that client beside Clove.
+// Defines what `authzed.api.v1` has gained since the official client was released. All of its other messages come from
+// that client.
+//
+// The extended messages are copies. The client's own types are not modified, because a program may use that client
+// beside Clove.
+
 import { v1 } from '@authzed/authzed-node'
 import { type IMessageType, ScalarType } from '@protobuf-ts/runtime'
 import { type PartialMethodInfo, ServiceType } from '@protobuf-ts/runtime-rpc'
-import { fieldsOf, holding, listOf, messageType } from './builder.js'
+import { copyFields, messageField, messageType, repeatedMessageField } from './builder.js'
 
 export type LookupResourcesResult = Pick<
   v1.LookupResourcesResponse,
@@ -25,41 +29,44 @@ export type DeleteRelationshipsResponse = v1.DeleteRelationshipsResponse & { aft
 
 const LookupResourcesResult = messageType<LookupResourcesResult>(
   'authzed.api.v1.LookupResourcesResult',
-  fieldsOf(v1.LookupResourcesResponse, 'resource_object_id', 'permissionship', 'partial_caveat_info').map(
+  copyFields(v1.LookupResourcesResponse, 'resource_object_id', 'permissionship', 'partial_caveat_info').map(
     (field, index) => ({ ...field, no: index + 1 }),
   ),
 )
 const LookupResourcesBatch = messageType<LookupResourcesBatch>('authzed.api.v1.LookupResourcesBatch', [
-  listOf(1, 'results', LookupResourcesResult),
-  holding(2, 'after_cursor', v1.Cursor),
+  repeatedMessageField(1, 'results', LookupResourcesResult),
+  messageField(2, 'after_cursor', v1.Cursor),
 ])
 
 export const newer = {
   LookupResourcesRequest: messageType<LookupResourcesRequest>(v1.LookupResourcesRequest.typeName, [
-    ...fieldsOf(v1.LookupResourcesRequest),
+    ...copyFields(v1.LookupResourcesRequest),
     { no: 8, name: 'with_debug', kind: 'scalar', T: ScalarType.BOOL },
     { no: 9, name: 'optional_response_batch_size', kind: 'scalar', T: ScalarType.UINT32 },
   ]),
   LookupResourcesResponse: messageType<LookupResourcesResponse>(v1.LookupResourcesResponse.typeName, [
-    ...fieldsOf(v1.LookupResourcesResponse),
-    holding(6, 'batched', LookupResourcesBatch),
+    ...copyFields(v1.LookupResourcesResponse),
+    messageField(6, 'batched', LookupResourcesBatch),
   ]),
   DeleteRelationshipsRequest: messageType<DeleteRelationshipsRequest>(v1.DeleteRelationshipsRequest.typeName, [
-    ...fieldsOf(v1.DeleteRelationshipsRequest),
-    holding(6, 'optional_cursor', v1.Cursor),
+    ...copyFields(v1.DeleteRelationshipsRequest),
+    messageField(6, 'optional_cursor', v1.Cursor),
   ]),
   DeleteRelationshipsResponse: messageType<DeleteRelationshipsResponse>(v1.DeleteRelationshipsResponse.typeName, [
-    ...fieldsOf(v1.DeleteRelationshipsResponse),
-    holding(4, 'after_result_cursor', v1.Cursor),
+    ...copyFields(v1.DeleteRelationshipsResponse),
+    messageField(4, 'after_result_cursor', v1.Cursor),
   ]),
 }
 
-const newest = (type: IMessageType<object>): object =>
+const newestVersion = (type: IMessageType<object>): object =>
   Object.values(newer).find(({ typeName }) => typeName === type.typeName) ?? type
 
+/** The official service, with the messages above in place of their older versions. */
 export const PermissionsService = new ServiceType(
   v1.PermissionsService.typeName,
-  v1.PermissionsService.methods.map((each) => ({ ...each, I: newest(each.I), O: newest(each.O) }) as PartialMethodInfo),
+  v1.PermissionsService.methods.map(
+    (each) => ({ ...each, I: newestVersion(each.I), O: newestVersion(each.O) }) as PartialMethodInfo,
+  ),
 )
 
 export const ErrorReason = { ...v1.ErrorReason, 30: 'DATASTORE_NOT_MIGRATED', DATASTORE_NOT_MIGRATED: 30 } as const

@@ -1,60 +1,65 @@
+// Handlers for CheckPermission, CheckBulkPermissions and the deprecated BulkCheckPermission.
+
 import { v1 } from '@authzed/authzed-node'
 import type { Engine } from '../../engine/engine.js'
 import type { Answer } from '../../evaluate/query.js'
 import { CloveError } from '../../model/errors.js'
-import type { CheckAssumingRequest } from '../messages/clove.js'
 import type { Decoded, Encodable } from '../codec.js'
+import { checkWithTraces, type TracedAnswer } from '../convert/debug-trace.js'
 import { fromAssumed, fromCheck, fromConsistency } from '../convert/from-wire.js'
-import { type ApiCall, type Method, method } from '../method.js'
-import { PermissionsService } from '../messages/newer.js'
-import { toStatus } from '../status.js'
 import { CHECK_PERMISSIONSHIP, toCaveatInfo } from '../convert/to-wire.js'
-import { type TracedAnswer, tracedAnswers } from '../convert/debug-trace.js'
+import type { CheckAssumingRequest } from '../messages/clove.js'
+import { PermissionsService } from '../messages/newer.js'
+import { type ApiCall, defineMethod, type Method } from '../method.js'
+import { toStatus } from '../status.js'
 
-function toVerdict(result: Answer | TracedAnswer): Encodable<v1.CheckBulkPermissionsResponseItem> {
-  if ('answer' in result) return { ...toVerdict(result.answer), debugTrace: result.debugTrace }
+function toCheckResult(result: Answer | TracedAnswer): Encodable<v1.CheckBulkPermissionsResponseItem> {
+  if ('answer' in result) return { ...toCheckResult(result.answer), debugTrace: result.debugTrace }
   return { permissionship: CHECK_PERMISSIONSHIP[result.kind], partialCaveatInfo: toCaveatInfo(result) }
 }
 
+/** Also serves CheckAssuming, whose request adds the `assuming` field. */
 export async function checkBulk(
   engine: Engine,
   request: Decoded<v1.BulkCheckPermissionRequest> & Partial<Decoded<CheckAssumingRequest>>,
   call: ApiCall,
 ): Promise<Encodable<v1.CheckBulkPermissionsResponse>> {
   const { items } = request
-  const asking = [items.map(fromCheck), fromConsistency(request.consistency), call, fromAssumed(request)] as const
+  const checkArgs = [items.map(fromCheck), fromConsistency(request.consistency), call, fromAssumed(request)] as const
   const { value: results, token } = await (request.withTracing
-    ? tracedAnswers(engine, asking, true)
-    : engine.checkMany(...asking))
+    ? checkWithTraces(engine, checkArgs, true)
+    : engine.checkMany(...checkArgs))
   const pairs = results.map((result, index) => {
     const request = items[index] as Encodable<v1.CheckBulkPermissionsRequestItem>
-    return result instanceof CloveError ? { request, error: toStatus(result) } : { request, item: toVerdict(result) }
+    return result instanceof CloveError
+      ? { request, error: toStatus(result) }
+      : { request, item: toCheckResult(result) }
   })
   return { checkedAt: { token }, pairs }
 }
 
 export const CHECK_METHODS: readonly Method[] = [
-  method(
+  defineMethod(
     'unary',
     {
       service: PermissionsService,
       name: 'CheckPermission',
       messages: [v1.CheckPermissionRequest, v1.CheckPermissionResponse],
-      // Older clients send this in place of the field.
-      switchHeaders: { withTracing: 'io.spicedb.requestdebuginfo' },
+      // Older clients send this header instead of setting the field.
+      flagHeaders: { withTracing: 'io.spicedb.requestdebuginfo' },
     },
     async (engine, request, call) => {
-      const question = fromCheck(request)
+      const query = fromCheck(request)
       const consistency = fromConsistency(request.consistency)
       if (request.withTracing) {
         const {
           value: [result],
           token,
-        } = await tracedAnswers(engine, [[question], consistency, call], false)
+        } = await checkWithTraces(engine, [[query], consistency, call], false)
         if (result instanceof CloveError) throw result
-        return { checkedAt: { token }, ...toVerdict(result) }
+        return { checkedAt: { token }, ...toCheckResult(result) }
       }
-      const { value, token } = await engine.check(question, consistency, call)
+      const { value, token } = await engine.check(query, consistency, call)
       return {
         checkedAt: { token },
         permissionship: CHECK_PERMISSIONSHIP[value.kind],
@@ -62,7 +67,7 @@ export const CHECK_METHODS: readonly Method[] = [
       }
     },
   ),
-  method(
+  defineMethod(
     'unary',
     {
       service: PermissionsService,
@@ -71,7 +76,7 @@ export const CHECK_METHODS: readonly Method[] = [
     },
     checkBulk,
   ),
-  method(
+  defineMethod(
     'unary',
     {
       service: v1.ExperimentalService,

@@ -1,49 +1,55 @@
+// Handlers for `clove.v1.CloveService`, the methods that Clove adds to SpiceDB's API. Their messages are in
+// ../messages/clove.ts.
+
 import { v1 } from '@authzed/authzed-node'
-import { checkBulk } from './check.js'
-import { AssumeRequest, CloveService, clove } from '../messages/clove.js'
-import { codecOf } from '../codec.js'
+import { createCodec } from '../codec.js'
 import { fromAssumed, fromConsistency, fromObject, fromPrecondition, fromSubject } from '../convert/from-wire.js'
-import { lookupResources, lookupSubjects } from './lookup.js'
-import { type Guarded, type Method, method } from '../method.js'
 import { fromStruct } from '../convert/struct.js'
 import { LOOKUP_PERMISSIONSHIP, toCaveatInfo } from '../convert/to-wire.js'
+import { AssumeRequest, CloveService, clove } from '../messages/clove.js'
+import { defineMethod, type Method, type ProtectedAction } from '../method.js'
+import { checkBulk } from './check.js'
+import { lookupResources, lookupSubjects } from './lookup.js'
 
 const service = CloveService
 
-/** Whoever may assume relationships may be told yes to anything, so that is a right apart from any method. */
-export const ASSUME: Guarded = {
+/**
+ * The right to send assumed relationships. A caller who has it can get a yes to any check, so roles grant it separately
+ * from the methods. It is not an RPC.
+ */
+export const ASSUME: ProtectedAction = {
   path: `/${service.typeName}/Assume`,
-  request: codecOf(AssumeRequest) as unknown as Guarded['request'],
+  request: createCodec(AssumeRequest) as unknown as ProtectedAction['request'],
 }
 
 export const CLOVE_METHODS: readonly Method[] = [
-  method(
+  defineMethod(
     'unary',
     { service, name: 'CheckAssuming', messages: [clove.CheckAssumingRequest, clove.CheckAssumingResponse] },
     checkBulk,
   ),
-  method(
+  defineMethod(
     'serverStream',
     { service, name: 'FindResources', messages: [clove.FindResourcesRequest, clove.FindResourcesResponse] },
     lookupResources,
   ),
-  method(
+  defineMethod(
     'serverStream',
     { service, name: 'FindSubjects', messages: [clove.FindSubjectsRequest, clove.FindSubjectsResponse] },
     lookupSubjects,
   ),
 
-  method(
+  defineMethod(
     'unary',
     { service, name: 'ListPermissions', messages: [clove.ListPermissionsRequest, clove.ListPermissionsResponse] },
     async (engine, request, call) => {
-      const question = {
+      const query = {
         resource: fromObject(request.resource),
         subject: fromSubject(request.subject),
         context: fromStruct(request.context),
       }
       const { value, token } = await engine.listPermissions(
-        question,
+        query,
         fromConsistency(request.consistency),
         call,
         fromAssumed(request),
@@ -57,9 +63,9 @@ export const CLOVE_METHODS: readonly Method[] = [
     },
   ),
 
-  method(
+  defineMethod(
     'unary',
-    { service, name: 'DeleteObject', messages: [clove.DeleteObjectRequest, clove.DeleteObjectResponse], writes: true },
+    { service, name: 'DeleteObject', messages: [clove.DeleteObjectRequest, clove.DeleteObjectResponse], isWrite: true },
     async (engine, request, call) => {
       const deletion = {
         object: fromObject(request.object, 'object'),

@@ -1,24 +1,26 @@
+// Handlers for the experimental relationship counters, which store a filter under a name and count its matches.
+
 import { v1 } from '@authzed/authzed-node'
 import { fromFilter } from '../convert/from-wire.js'
-import { type Method, method } from '../method.js'
+import { defineMethod, type Method } from '../method.js'
 
 const service = v1.ExperimentalService
 
 export const COUNTER_METHODS: readonly Method[] = [
-  method(
+  defineMethod(
     'unary',
     {
       service,
       name: 'ExperimentalRegisterRelationshipCounter',
       messages: [v1.ExperimentalRegisterRelationshipCounterRequest, v1.ExperimentalRegisterRelationshipCounterResponse],
-      writes: true,
+      isWrite: true,
     },
     async (engine, { name, relationshipFilter }, call) => {
       await engine.setCounter(name, fromFilter(relationshipFilter), call)
       return {}
     },
   ),
-  method(
+  defineMethod(
     'unary',
     {
       service,
@@ -30,7 +32,7 @@ export const COUNTER_METHODS: readonly Method[] = [
       return { readCounterValue: { relationshipCount: String(value), readAt: { token } } }
     },
   ),
-  method(
+  defineMethod(
     'unary',
     {
       service,
@@ -39,7 +41,7 @@ export const COUNTER_METHODS: readonly Method[] = [
         v1.ExperimentalUnregisterRelationshipCounterRequest,
         v1.ExperimentalUnregisterRelationshipCounterResponse,
       ],
-      writes: true,
+      isWrite: true,
     },
     async (engine, { name }, call) => {
       await engine.setCounter(name, undefined, call)

@@ -1,14 +1,16 @@
+// Handlers for bulk import and bulk export, under their current and their deprecated names.
+
 import { v1 } from '@authzed/authzed-node'
 import type { Engine } from '../../engine/engine.js'
-import { checkLimit } from '../../engine/request-limits.js'
+import { validateLimit } from '../../engine/request-limits.js'
 import type { Relationship } from '../../model/relationship.js'
 import type { Decoded, Encodable } from '../codec.js'
 import { fromFilter, fromPaging, fromRelationship } from '../convert/from-wire.js'
-import { type ApiCall, type Method, method } from '../method.js'
-import { PermissionsService } from '../messages/newer.js'
 import { toRelationship } from '../convert/to-wire.js'
+import { PermissionsService } from '../messages/newer.js'
+import { type ApiCall, defineMethod, type Method } from '../method.js'
 
-/** SpiceDB lets the deprecated method ask for this much, whatever its flags say. */
+/** SpiceDB accepts a limit this large in BulkExportRelationships, whatever its flags say. */
 const DEPRECATED_MAX_LIMIT = 100_000
 
 async function importBulk(
@@ -28,8 +30,9 @@ async function* exportBulk(
   call: ApiCall,
   pageSize = request.optionalLimit,
 ): AsyncIterable<readonly Encodable<v1.ExportBulkRelationshipsResponse>[]> {
-  const given = request.optionalRelationshipFilter && fromFilter(request.optionalRelationshipFilter)
-  const filter = given && Object.values(given).some((field) => field !== undefined) ? given : undefined
+  const requestFilter = request.optionalRelationshipFilter && fromFilter(request.optionalRelationshipFilter)
+  const filter =
+    requestFilter && Object.values(requestFilter).some((field) => field !== undefined) ? requestFilter : undefined
   for await (const { items, cursorAfter } of engine.export(filter, fromPaging(request, pageSize), call)) {
     yield [
       { relationships: items.map(toRelationship), afterResultCursor: { token: cursorAfter(items[items.length - 1]) } },
@@ -37,28 +40,28 @@ async function* exportBulk(
   }
 }
 
-export const BULK_METHODS: readonly Method[] = [
-  method(
+export const IMPORT_EXPORT_METHODS: readonly Method[] = [
+  defineMethod(
     'clientStream',
     {
       service: PermissionsService,
       name: 'ImportBulkRelationships',
       messages: [v1.ImportBulkRelationshipsRequest, v1.ImportBulkRelationshipsResponse],
-      writes: true,
+      isWrite: true,
     },
     importBulk,
   ),
-  method(
+  defineMethod(
     'clientStream',
     {
       service: v1.ExperimentalService,
       name: 'BulkImportRelationships',
       messages: [v1.BulkImportRelationshipsRequest, v1.BulkImportRelationshipsResponse],
-      writes: true,
+      isWrite: true,
     },
     importBulk,
   ),
-  method(
+  defineMethod(
     'serverStream',
     {
       service: PermissionsService,
@@ -67,7 +70,7 @@ export const BULK_METHODS: readonly Method[] = [
     },
     exportBulk,
   ),
-  method(
+  defineMethod(
     'serverStream',
     {
       service: v1.ExperimentalService,
@@ -76,7 +79,7 @@ export const BULK_METHODS: readonly Method[] = [
     },
     (engine, request, call) => {
       const { maxExportPage } = engine.settings
-      const limit = checkLimit(request.optionalLimit, Math.max(maxExportPage, DEPRECATED_MAX_LIMIT))
+      const limit = validateLimit(request.optionalLimit, Math.max(maxExportPage, DEPRECATED_MAX_LIMIT))
       return exportBulk(engine, request, call, Math.min(limit, maxExportPage))
     },
   ),

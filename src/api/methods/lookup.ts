@@ -1,26 +1,29 @@
+// Handlers for LookupResources, LookupSubjects and ExpandPermissionTree. The two lookup handlers also serve
+// FindResources and FindSubjects, whose requests have extra fields.
+
 import { v1 } from '@authzed/authzed-node'
 import type { Engine } from '../../engine/engine.js'
-import { checkLimit } from '../../engine/request-limits.js'
+import { validateLimit } from '../../engine/request-limits.js'
 import type { PermissionTree } from '../../evaluate/expand.js'
-import type { Found } from '../../evaluate/query.js'
-import type { FindResourcesRequest, FindSubjectsRequest } from '../messages/clove.js'
+import type { LookupMatch } from '../../evaluate/query.js'
 import type { Decoded, Encodable } from '../codec.js'
+import { withCycleMembers } from '../convert/debug-trace.js'
 import { fromAssumed, fromConsistency, fromObject, fromPaging, fromSubject } from '../convert/from-wire.js'
-import { type ApiCall, type Method, method } from '../method.js'
+import { toBatchedResponses } from '../convert/resource-batches.js'
+import { fromStruct } from '../convert/struct.js'
+import { LOOKUP_PERMISSIONSHIP, toCaveatInfo, toObject, toSubject } from '../convert/to-wire.js'
+import type { FindResourcesRequest, FindSubjectsRequest } from '../messages/clove.js'
 import {
   type LookupResourcesRequest,
   type LookupResourcesResponse,
   newer,
   PermissionsService,
 } from '../messages/newer.js'
-import { inResponseBatches } from '../convert/resource-batches.js'
-import { fromStruct } from '../convert/struct.js'
-import { LOOKUP_PERMISSIONSHIP, toCaveatInfo, toObject, toSubject } from '../convert/to-wire.js'
-import { withCycleMembers } from '../convert/debug-trace.js'
+import { type ApiCall, defineMethod, type Method } from '../method.js'
 
 const service = PermissionsService
 
-function toResolvedSubject({ id, answer }: Found): Encodable<v1.ResolvedSubject> {
+function toResolvedSubject({ id, answer }: LookupMatch): Encodable<v1.ResolvedSubject> {
   return {
     subjectObjectId: id,
     permissionship: LOOKUP_PERMISSIONSHIP[answer.kind],
@@ -46,7 +49,7 @@ export async function* lookupResources(
   call: ApiCall,
 ): AsyncIterable<Encodable<LookupResourcesResponse>[]> {
   const { within } = request
-  const question = {
+  const query = {
     resourceType: request.resourceObjectType,
     permission: request.permission,
     subject: fromSubject(request.subject),
@@ -54,17 +57,17 @@ export async function* lookupResources(
     within: within ? { object: fromObject(within.parent, 'within.parent'), via: within.via } : undefined,
   }
   const paging = { ...fromPaging(request, request.optionalLimit), assuming: fromAssumed(request) }
-  const batchSize = checkLimit(request.optionalResponseBatchSize, engine.settings.maxLookupBatchSize)
-  const batches = engine.lookupResources(question, paging, call)
+  const batchSize = validateLimit(request.optionalResponseBatchSize, engine.settings.maxLookupBatchSize)
+  const batches = engine.lookupResources(query, paging, call)
   try {
-    if (Number.isFinite(batchSize)) return yield* inResponseBatches(batches, batchSize)
+    if (Number.isFinite(batchSize)) return yield* toBatchedResponses(batches, batchSize)
     for await (const batch of batches) {
-      yield batch.items.map((found) => ({
+      yield batch.items.map((match) => ({
         lookedUpAt: { token: batch.token },
-        resourceObjectId: found.id,
-        permissionship: LOOKUP_PERMISSIONSHIP[found.answer.kind],
-        partialCaveatInfo: toCaveatInfo(found.answer),
-        afterResultCursor: { token: batch.cursorAfter(found) },
+        resourceObjectId: match.id,
+        permissionship: LOOKUP_PERMISSIONSHIP[match.answer.kind],
+        partialCaveatInfo: toCaveatInfo(match.answer),
+        afterResultCursor: { token: batch.cursorAfter(match) },
       }))
     }
   } catch (error) {
@@ -77,7 +80,7 @@ export async function* lookupSubjects(
   request: Decoded<v1.LookupSubjectsRequest> & Partial<Decoded<FindSubjectsRequest>>,
   call: ApiCall,
 ): AsyncIterable<Encodable<v1.LookupSubjectsResponse>[]> {
-  const question = {
+  const query = {
     resource: fromObject(request.resource),
     permission: request.permission,
     subjectType: request.subjectObjectType,
@@ -86,24 +89,24 @@ export async function* lookupSubjects(
     withoutWildcard: request.wildcardOption === v1.LookupSubjectsRequest_WildcardOption.EXCLUDE_WILDCARDS,
   }
   const paging = { ...fromPaging(request, request.optionalConcreteLimit), assuming: fromAssumed(request) }
-  for await (const batch of engine.lookupSubjects(question, paging, call)) {
-    yield batch.items.map((found) => {
-      const subject = toResolvedSubject(found)
+  for await (const batch of engine.lookupSubjects(query, paging, call)) {
+    yield batch.items.map((match) => {
+      const subject = toResolvedSubject(match)
       return {
         lookedUpAt: { token: batch.token },
         subject,
-        excludedSubjects: found.excluded?.map(toResolvedSubject),
-        afterResultCursor: { token: batch.cursorAfter(found) },
-        // Deprecated, but older clients read nothing else.
+        excludedSubjects: match.excluded?.map(toResolvedSubject),
+        afterResultCursor: { token: batch.cursorAfter(match) },
+        // These fields are deprecated, but older clients read no others.
         ...subject,
-        excludedSubjectIds: found.excluded?.map(({ id }) => id),
+        excludedSubjectIds: match.excluded?.map(({ id }) => id),
       }
     })
   }
 }
 
 export const LOOKUP_METHODS: readonly Method[] = [
-  method(
+  defineMethod(
     'unary',
     {
       service,
@@ -111,18 +114,18 @@ export const LOOKUP_METHODS: readonly Method[] = [
       messages: [v1.ExpandPermissionTreeRequest, v1.ExpandPermissionTreeResponse],
     },
     async (engine, { resource, permission, consistency }, call) => {
-      const question = { resource: fromObject(resource), permission }
-      const { value, token } = await engine.expand(question, fromConsistency(consistency), call)
+      const query = { resource: fromObject(resource), permission }
+      const { value, token } = await engine.expand(query, fromConsistency(consistency), call)
       return { expandedAt: { token }, treeRoot: toTree(value) }
     },
   ),
 
-  method(
+  defineMethod(
     'serverStream',
     { service, name: 'LookupResources', messages: [newer.LookupResourcesRequest, newer.LookupResourcesResponse] },
     lookupResources,
   ),
-  method(
+  defineMethod(
     'serverStream',
     { service, name: 'LookupSubjects', messages: [v1.LookupSubjectsRequest, v1.LookupSubjectsResponse] },
     lookupSubjects,

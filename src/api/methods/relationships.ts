@@ -1,15 +1,17 @@
+// Handlers for ReadRelationships, WriteRelationships and DeleteRelationships.
+
 import { v1 } from '@authzed/authzed-node'
 import { fromFilter, fromPaging, fromPrecondition, fromUpdate } from '../convert/from-wire.js'
-import { type Method, method } from '../method.js'
-import { newer, PermissionsService } from '../messages/newer.js'
 import { fromStruct } from '../convert/struct.js'
 import { toRelationship } from '../convert/to-wire.js'
+import { newer, PermissionsService } from '../messages/newer.js'
+import { defineMethod, type Method } from '../method.js'
 
 const service = PermissionsService
 const { COMPLETE, PARTIAL } = v1.DeleteRelationshipsResponse_DeletionProgress
 
 export const RELATIONSHIP_METHODS: readonly Method[] = [
-  method(
+  defineMethod(
     'serverStream',
     { service, name: 'ReadRelationships', messages: [v1.ReadRelationshipsRequest, v1.ReadRelationshipsResponse] },
     async function* (engine, request, call) {
@@ -24,13 +26,13 @@ export const RELATIONSHIP_METHODS: readonly Method[] = [
     },
   ),
 
-  method(
+  defineMethod(
     'unary',
     {
       service,
       name: 'WriteRelationships',
       messages: [v1.WriteRelationshipsRequest, v1.WriteRelationshipsResponse],
-      writes: true,
+      isWrite: true,
     },
     async (engine, request, call) => {
       const write = {
@@ -42,13 +44,13 @@ export const RELATIONSHIP_METHODS: readonly Method[] = [
     },
   ),
 
-  method(
+  defineMethod(
     'unary',
     {
       service,
       name: 'DeleteRelationships',
       messages: [newer.DeleteRelationshipsRequest, newer.DeleteRelationshipsResponse],
-      writes: true,
+      isWrite: true,
     },
     async (engine, request, call) => {
       const deletion = {

@@ -1,9 +1,12 @@
+// Handlers for the methods that describe the schema: ReflectSchema, DiffSchema, ComputablePermissions and
+// DependentRelations. They are unrelated to gRPC server reflection, which is in src/server/standard.
+
 import { v1 } from '@authzed/authzed-node'
-import { drive, throwIfAbandoned } from '../../engine/scheduler.js'
 import type { Engine } from '../../engine/engine.js'
+import { runSliced, throwIfCancelled } from '../../engine/scheduler.js'
+import type { Coroutine } from '../../model/concurrency/coroutine.js'
 import { CloveError, quote } from '../../model/errors.js'
-import type { Work } from '../../model/concurrency/coroutine.js'
-import { compilingUnchecked } from '../../schema/compile.js'
+import { compileUnchecked } from '../../schema/compile.js'
 import { type Difference, diffSchemas } from '../../schema/diff.js'
 import { sortedValues } from '../../schema/print/format.js'
 import { membersUsedBy, membersUsing, requireMemberRef } from '../../schema/reachability.js'
@@ -11,26 +14,26 @@ import type { Definition, Schema } from '../../schema/schema.js'
 import type { Member } from '../../schema/syntax/ast.js'
 import type { Decoded, Encodable } from '../codec.js'
 import { fromConsistency } from '../convert/from-wire.js'
-import { type ApiCall, type Method, method } from '../method.js'
 import { toCaveat, toDefinition, toDiff, toReference } from '../convert/schema-reflection.js'
+import { type ApiCall, defineMethod, type Method } from '../method.js'
 
 type SchemaFilter = Decoded<v1.ReflectionSchemaFilter>
 
-const MOST_FILTERS = 1000
-/** Each change of a subject type repeats all the types of its relation, so a diff can be quadratic in its input. */
-const MOST_DIFF_SUBJECT_TYPES = 100_000
+const MAX_FILTERS = 1000
+/** Each changed subject type repeats all the types of its relation, so a diff can be quadratic in its input. */
+const MAX_DIFF_SUBJECT_TYPES = 100_000
 
-/** Makes a handler from work on the schema that a request's consistency selects. */
-function onSchema<In extends { readonly consistency?: Decoded<v1.Consistency | undefined> }, Out>(
-  answer: (schema: Schema, request: In) => Work<Out>,
+/** Builds a handler that runs `compute`, in time slices, on the schema that the request's consistency selects. */
+function schemaHandler<In extends { readonly consistency?: Decoded<v1.Consistency | undefined> }, Out>(
+  compute: (schema: Schema, request: In) => Coroutine<Out>,
 ): (engine: Engine, request: In, call: ApiCall) => Promise<Out & { readAt: v1.ZedToken }> {
   return async (engine, request, call) => {
     const { value, token } = await engine.schema(fromConsistency(request.consistency))
-    return { ...(await drive(answer(value, request), () => throwIfAbandoned(call))), readAt: { token } }
+    return { ...(await runSliced(compute(value, request), () => throwIfCancelled(call))), readAt: { token } }
   }
 }
 
-function faultOf(filter: SchemaFilter): string | undefined {
+function findFilterProblem(filter: SchemaFilter): string | undefined {
   const { optionalDefinitionNameFilter: definition, optionalRelationNameFilter: relation } = filter
   const { optionalCaveatNameFilter: caveat, optionalPermissionNameFilter: permission } = filter
   if (definition && caveat) return 'cannot name both a definition and a caveat'
@@ -38,28 +41,31 @@ function faultOf(filter: SchemaFilter): string | undefined {
   return (relation || permission) && !definition ? 'that names a relation or permission needs a definition' : undefined
 }
 
-/** Of a definition that `filters` match. A filter on relations leaves the permissions whole, and the other way round. */
+/**
+ * Returns the members that `filters` select from a definition that they all match. A filter on relation names leaves
+ * out no permission, and a filter on permission names leaves out no relation.
+ */
 function selectedMembers({ members }: Definition, filters: readonly SchemaFilter[]): Member[] {
   const prefixes = {
     relation: filters.map((filter) => filter.optionalRelationNameFilter).filter(Boolean),
     permission: filters.map((filter) => filter.optionalPermissionNameFilter).filter(Boolean),
   }
-  const wantsWhole = filters.length > prefixes.relation.length + prefixes.permission.length
+  const selectsAllMembers = filters.length > prefixes.relation.length + prefixes.permission.length
   return [...members.values()].filter(
     ({ kind, name }) =>
-      wantsWhole || prefixes[kind].length === 0 || prefixes[kind].some((prefix) => name.text.startsWith(prefix)),
+      selectsAllMembers || prefixes[kind].length === 0 || prefixes[kind].some((prefix) => name.text.startsWith(prefix)),
   )
 }
 
-const reflectSchema = onSchema(function* (
+const reflectSchema = schemaHandler(function* (
   schema,
   { optionalFilters: filters }: Decoded<v1.ReflectSchemaRequest>,
-): Work<Encodable<v1.ReflectSchemaResponse>> {
-  if (filters.length > MOST_FILTERS)
-    throw new CloveError('invalid_argument', `more than ${MOST_FILTERS} schema filters`)
+): Coroutine<Encodable<v1.ReflectSchemaResponse>> {
+  if (filters.length > MAX_FILTERS) throw new CloveError('invalid_argument', `more than ${MAX_FILTERS} schema filters`)
   for (const filter of filters) {
-    const fault = faultOf(filter)
-    if (fault) throw new CloveError('invalid_filter', `a schema filter ${fault}`, { filter: JSON.stringify(filter) })
+    const problem = findFilterProblem(filter)
+    if (problem)
+      throw new CloveError('invalid_filter', `a schema filter ${problem}`, { filter: JSON.stringify(filter) })
   }
   const definitions: Encodable<v1.ReflectionDefinition>[] = []
   for (const definition of sortedValues(schema.definitions)) {
@@ -77,25 +83,25 @@ const reflectSchema = onSchema(function* (
   return { definitions, caveats: caveats.map(toCaveat) }
 })
 
-const diffSchema = onSchema(function* (
+const diffSchema = schemaHandler(function* (
   schema,
   { comparisonSchema }: Decoded<v1.DiffSchemaRequest>,
-): Work<Encodable<v1.DiffSchemaResponse>> {
-  const differences = yield* diffSchemas(schema, yield* compilingUnchecked(comparisonSchema))
-  const repeated = (each: Difference): number => (each.of === 'subject type' ? each.member.allowed.length : 0)
-  if (differences.reduce((sum, each) => sum + repeated(each), 0) > MOST_DIFF_SUBJECT_TYPES) {
-    throw new CloveError('resource_exhausted', `the diff would list more than ${MOST_DIFF_SUBJECT_TYPES} subject types`)
+): Coroutine<Encodable<v1.DiffSchemaResponse>> {
+  const differences = yield* diffSchemas(schema, yield* compileUnchecked(comparisonSchema))
+  const repeatedTypeCount = (each: Difference): number => (each.of === 'subject type' ? each.member.allowed.length : 0)
+  if (differences.reduce((sum, each) => sum + repeatedTypeCount(each), 0) > MAX_DIFF_SUBJECT_TYPES) {
+    throw new CloveError('resource_exhausted', `the diff would list more than ${MAX_DIFF_SUBJECT_TYPES} subject types`)
   }
   return { diffs: differences.map(toDiff) }
 })
 
-const computablePermissions = onSchema(function* (schema, request: Decoded<v1.ComputablePermissionsRequest>) {
+const computablePermissions = schemaHandler(function* (schema, request: Decoded<v1.ComputablePermissionsRequest>) {
   const { definitionName, relationName, optionalDefinitionNameFilter: prefix } = request
-  const users = yield* membersUsing(schema, definitionName, relationName)
-  return { permissions: users.filter(({ definition }) => definition.name.startsWith(prefix)).map(toReference) }
+  const dependents = yield* membersUsing(schema, definitionName, relationName)
+  return { permissions: dependents.filter(({ definition }) => definition.name.startsWith(prefix)).map(toReference) }
 })
 
-const dependentRelations = onSchema(function* (schema, request: Decoded<v1.DependentRelationsRequest>) {
+const dependentRelations = schemaHandler(function* (schema, request: Decoded<v1.DependentRelationsRequest>) {
   const { definitionName, permissionName } = request
   const root = requireMemberRef(schema, definitionName, permissionName)
   if (root.member.kind !== 'permission') {
@@ -110,21 +116,29 @@ const dependentRelations = onSchema(function* (schema, request: Decoded<v1.Depen
 
 const service = v1.SchemaService
 
-/** The deprecated twin of a method, whose messages differ in their names alone. */
-function twinOf(original: Method): Method {
+/** Builds the deprecated `Experimental…` version of a method. Its messages differ only in their names. */
+function toExperimentalMethod(original: Method): Method {
   const name = `Experimental${original.info.name}` as 'ExperimentalReflectSchema'
   const messages = [v1[`${name}Request`], v1[`${name}Response`]] as const
-  return method('unary', { service: v1.ExperimentalService, name, messages }, original.handle as typeof reflectSchema)
+  return defineMethod(
+    'unary',
+    { service: v1.ExperimentalService, name, messages },
+    original.handle as typeof reflectSchema,
+  )
 }
 
-export const REFLECTION_METHODS: readonly Method[] = [
-  method(
+export const SCHEMA_REFLECTION_METHODS: readonly Method[] = [
+  defineMethod(
     'unary',
     { service, name: 'ReflectSchema', messages: [v1.ReflectSchemaRequest, v1.ReflectSchemaResponse] },
     reflectSchema,
   ),
-  method('unary', { service, name: 'DiffSchema', messages: [v1.DiffSchemaRequest, v1.DiffSchemaResponse] }, diffSchema),
-  method(
+  defineMethod(
+    'unary',
+    { service, name: 'DiffSchema', messages: [v1.DiffSchemaRequest, v1.DiffSchemaResponse] },
+    diffSchema,
+  ),
+  defineMethod(
     'unary',
     {
       service,
@@ -133,9 +147,9 @@ export const REFLECTION_METHODS: readonly Method[] = [
     },
     computablePermissions,
   ),
-  method(
+  defineMethod(
     'unary',
     { service, name: 'DependentRelations', messages: [v1.DependentRelationsRequest, v1.DependentRelationsResponse] },
     dependentRelations,
   ),
-].flatMap((original) => [original, twinOf(original)])
+].flatMap((original) => [original, toExperimentalMethod(original)])

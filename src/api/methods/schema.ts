@@ -1,10 +1,12 @@
+// Handlers for ReadSchema and WriteSchema.
+
 import { v1 } from '@authzed/authzed-node'
-import { type Method, method } from '../method.js'
+import { defineMethod, type Method } from '../method.js'
 
 const service = v1.SchemaService
 
 export const SCHEMA_METHODS: readonly Method[] = [
-  method(
+  defineMethod(
     'unary',
     { service, name: 'ReadSchema', messages: [v1.ReadSchemaRequest, v1.ReadSchemaResponse] },
     async (engine) => {
@@ -13,9 +15,9 @@ export const SCHEMA_METHODS: readonly Method[] = [
     },
   ),
 
-  method(
+  defineMethod(
     'unary',
-    { service, name: 'WriteSchema', messages: [v1.WriteSchemaRequest, v1.WriteSchemaResponse], writes: true },
+    { service, name: 'WriteSchema', messages: [v1.WriteSchemaRequest, v1.WriteSchemaResponse], isWrite: true },
     async (engine, { schema }, call) => ({ writtenAt: { token: await engine.writeSchema(schema, call) } }),
   ),
 ]

@@ -1,13 +1,15 @@
+// The handler for Watch. It converts the engine's watch events to responses, one message for each event.
+
 import { v1 } from '@authzed/authzed-node'
 import type { WatchEvent, WatchRequest } from '../../engine/watch/watch-service.js'
 import { CloveError } from '../../model/errors.js'
 import type { Decoded, Encodable } from '../codec.js'
 import { fromFilter } from '../convert/from-wire.js'
-import { type Method, method } from '../method.js'
 import { toStruct } from '../convert/struct.js'
 import { toUpdate } from '../convert/to-wire.js'
+import { defineMethod, type Method } from '../method.js'
 
-function fromWatch(request: Decoded<v1.WatchRequest>): WatchRequest {
+function fromWatchRequest(request: Decoded<v1.WatchRequest>): WatchRequest {
   const { optionalObjectTypes: types, optionalRelationshipFilters: filters, optionalUpdateKinds: kinds } = request
   if (types.length > 0 && filters.length > 0) {
     throw new CloveError('invalid_argument', 'a watch takes object types or relationship filters, not both')
@@ -21,7 +23,7 @@ function fromWatch(request: Decoded<v1.WatchRequest>): WatchRequest {
   }
 }
 
-function toResponse(event: WatchEvent): Encodable<v1.WatchResponse> {
+function toWatchResponse(event: WatchEvent): Encodable<v1.WatchResponse> {
   const metadata = event.metadata && toStruct(event.metadata)
   const updates = event.kind === 'updates' ? event.updates : []
   return {
@@ -34,10 +36,10 @@ function toResponse(event: WatchEvent): Encodable<v1.WatchResponse> {
   }
 }
 
-export const WATCH_METHOD: Method = method(
+export const WATCH_METHOD: Method = defineMethod(
   'serverStream',
   { service: v1.WatchService, name: 'Watch', messages: [v1.WatchRequest, v1.WatchResponse] },
   async function* (engine, request, call) {
-    for await (const events of engine.watch(fromWatch(request), call)) yield events.map(toResponse)
+    for await (const events of engine.watch(fromWatchRequest(request), call)) yield events.map(toWatchResponse)
   },
 )

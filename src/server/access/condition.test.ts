@@ -3,7 +3,7 @@ import { expect, test } from 'vitest'
 import { item, struct, updates } from '../../../test/support/client.js'
 import { times } from '../../../test/support/seeded.js'
 import { METHODS } from '../../api/methods.js'
-import { Condition, MOST_PARTS, meetsAny } from './condition.js'
+import { Condition, MAX_REQUEST_PARTS, matchesAnyCondition } from './condition.js'
 
 const OPERATION = 'authzed.api.v1.RelationshipUpdate.Operation'
 const methodOf = (source) => METHODS.find(({ info }) => source.includes(`${info.name}Request`))
@@ -12,7 +12,7 @@ const bytesOf = ({ info }, fields) => info.I.toBinary(info.I.create(fields))
 function allows(source, request) {
   const method = methodOf(source)
   const decoded = method.request.decode(request instanceof Uint8Array ? request : bytesOf(method, request))
-  return meetsAny([new Condition(source, method.info.I.typeName)], method, decoded)
+  return matchesAnyCondition([new Condition(source, method.info.I.typeName)], method, decoded)
 }
 
 const write = (operation, line = 'doc:a#viewer@user:ana') => ({ updates: updates(line, operation) })
@@ -68,8 +68,8 @@ test.each([
     write('TOUCH'),
     write('DELETE'),
   ],
-])('%s tells two requests apart', (source, allowed, refused) => {
-  expect([allows(source, allowed), allows(source, refused)]).toEqual([true, false])
+])('%s tells two requests apart', (source, allowed, denied) => {
+  expect([allows(source, allowed), allows(source, denied)]).toEqual([true, false])
 })
 
 test.each([
@@ -99,12 +99,12 @@ test.each([
   ['u.relationship.relation', '`all` needs a `bool`, not `string`'],
   ['u.operation = 1', 'did you mean `==`?'],
   ['u.operation 1', 'unexpected `1`'],
-])('%s is refused at load', (source, message) => {
+])('%s is rejected at load', (source, message) => {
   expect(() => allows(each(source), {})).toThrow(message)
 })
 
 test.each(['CheckPermissionRequest.permission', 'CheckPermissionRequest.context.allowed'])(
-  '%s is no bool',
+  '%s is rejected because it is not a bool',
   (source) => {
     expect(() => allows(source, {})).toThrow('`bool`')
   },
@@ -114,10 +114,10 @@ test('work past the limit denies, even where `||` would absorb an error', () => 
   const source = `${each('WriteRelationshipsRequest.updates.all(v, v.operation == u.operation)')} || true`
   const many = (count) => ({ updates: times(count, () => ({ operation: 1 })) })
   expect([allows(source, many(50)), allows(source, many(50_000))]).toEqual([true, false])
-  expect(allows('size(WriteRelationshipsRequest.updates) > 0', many(MOST_PARTS + 1))).toBe(false)
+  expect(allows('size(WriteRelationshipsRequest.updates) > 0', many(MAX_REQUEST_PARTS + 1))).toBe(false)
 })
 
-test('a struct is paid for each time that a loop goes through it', () => {
+test('each pass of a loop over a struct counts towards the cost limit', () => {
   const source = each('WriteRelationshipsRequest.optional_transaction_metadata.list.all(n, n >= int(u.operation))')
   const request = (count) => ({
     updates: times(1000, () => ({})),
@@ -126,7 +126,7 @@ test('a struct is paid for each time that a loop goes through it', () => {
   expect([allows(source, request(2)), allows(source, request(10_000))]).toEqual([true, false])
 })
 
-test('the largest bulk check can be judged', () => {
+test('the largest bulk check fits within the limits', () => {
   const tests =
     'i.resource.object_type == "doc" && i.permission in ["view", "edit"] && i.subject.object.object_type == "user"'
   const source = `CheckBulkPermissionsRequest.items.all(i, ${times(8, () => tests).join(' && ')})`

@@ -1,69 +1,70 @@
+// Evaluates the conditions of a role against an API request. The language is in src/cel/dialects/access.
+//
+// A condition must see exactly the request that the handler will act on, or a caller could get past it with a message
+// that the two read differently. So it is given a re-encoding of the decoded request, and a request that would still be
+// read differently is denied. Any failure also denies.
+
 import { type DescMessage, fromBinary } from '@bufbuild/protobuf'
 import { reflect } from '@bufbuild/protobuf/reflect'
 import { apiRegistry } from '../../api/messages/descriptors.js'
-import type { Guarded } from '../../api/method.js'
-import { metered } from '../../cel/meter.js'
-import { STRICT_OPERATORS } from '../../cel/stdlib/operators.js'
-import { Program } from '../../cel/evaluator/program.js'
-import type { Value } from '../../cel/values.js'
-import { MAX_RULE_STEPS } from '../../cel/limits.js'
-import { parseUnchecked } from '../../cel/parser/parse.js'
+import type { ProtectedAction } from '../../api/method.js'
+import { compileRequestPredicate, fromMessage, type RequestPredicate } from '../../cel/dialects/access/index.js'
 import { assert } from '../../model/errors.js'
-import { checkCondition } from '../../cel/dialects/access/check.js'
-import { valueOfMessage } from '../../cel/dialects/access/values.js'
 
-/** Messages and list items in one request. A bulk check of 10,000 items has 50,000. */
-export const MOST_PARTS = 100_000
+/** The most messages and list items in one request. A bulk check of 10,000 items without contexts has 40,000. */
+export const MAX_REQUEST_PARTS = 100_000
 
-/** A CEL expression over the request of one method. */
+/** A compiled and type-checked CEL condition on the request of one API method. */
 export class Condition {
   readonly request: DescMessage
-  private readonly program: Program
+  readonly matches: RequestPredicate
 
   /** Throws `ExpressionError`. */
   constructor(source: string, requestType: string) {
     const request = apiRegistry().getMessage(requestType)
     assert(request, `${requestType} has a descriptor`)
     this.request = request
-    const checked = checkCondition(parseUnchecked(source).expression, request, apiRegistry())
-    this.program = new Program(checked, [request.name], { operators: STRICT_OPERATORS })
-  }
-
-  /** True only where CEL gives true within the limit of steps. */
-  holdsFor(request: Value): boolean {
-    return metered(MAX_RULE_STEPS, () => this.program.run([request])) === true
+    this.matches = compileRequestPredicate(source, request, apiRegistry())
   }
 }
 
-/** The protobuf library drops a leading byte-order mark, as it does the key `__proto__`. A handler keeps both. */
-const isMisread = (text: string): boolean => text.charCodeAt(0) === 0xfeff
+const startsWithBom = (text: string): boolean => text.charCodeAt(0) === 0xfeff
 
-/** Whether CEL would see the request as the handler does, and can be given it in bounded time. */
-function canBeJudged(request: object): boolean {
-  const waiting: object[] = [request]
+/**
+ * Whether CEL would see the same request as the handler, and the request is small enough to convert in bounded time.
+ *
+ * The protobuf library that CEL reads through drops a leading byte-order mark and the key `__proto__`, while a handler
+ * keeps both.
+ */
+function isSafeToEvaluate(request: object): boolean {
+  const pending: object[] = [request]
   let parts = 0
-  for (let part = waiting.pop(); part; part = waiting.pop()) {
+  for (let part = pending.pop(); part; part = pending.pop()) {
     const isList = Array.isArray(part)
-    if (isList && parts + (part as unknown[]).length > MOST_PARTS) return false
-    if (!isList && Object.keys(part).some((key: string) => key === '__proto__' || isMisread(key))) return false
+    if (isList && parts + (part as unknown[]).length > MAX_REQUEST_PARTS) return false
+    if (!isList && Object.keys(part).some((key: string) => key === '__proto__' || startsWithBom(key))) return false
     for (const value of Object.values(part)) {
-      if (typeof value === 'string' && isMisread(value)) return false
+      if (typeof value === 'string' && startsWithBom(value)) return false
       const isNested = typeof value === 'object' && value !== null && !(value instanceof Uint8Array)
-      if (isNested) waiting.push(value)
-      if ((isNested || isList) && ++parts > MOST_PARTS) return false
+      if (isNested) pending.push(value)
+      if ((isNested || isList) && ++parts > MAX_REQUEST_PARTS) return false
     }
   }
   return true
 }
 
-/** Whether any of a method's conditions holds for a decoded request. Any failure is a no. */
-export function meetsAny(conditions: readonly Condition[], method: Guarded, request: object): boolean {
+/** Whether any of a method's conditions is true for a decoded request. Returns false on any failure. */
+export function matchesAnyCondition(
+  conditions: readonly Condition[],
+  method: ProtectedAction,
+  request: object,
+): boolean {
   try {
-    if (!canBeJudged(request)) return false
-    // Not the caller's bytes: two parsers might read those differently.
+    if (!isSafeToEvaluate(request)) return false
+    // The request is encoded again, because two protobuf parsers might read the caller's own bytes differently.
     const desc = conditions[0].request
-    const message = valueOfMessage(reflect(desc, fromBinary(desc, method.request.encode(request)), false))
-    return conditions.some((condition: Condition) => condition.holdsFor(message))
+    const message = fromMessage(reflect(desc, fromBinary(desc, method.request.encode(request)), false))
+    return conditions.some((condition: Condition) => condition.matches(message))
   } catch {
     return false
   }

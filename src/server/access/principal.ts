@@ -1,13 +1,15 @@
-import type { Guarded } from '../../api/method.js'
+// The types for an authenticated caller and what it may do.
 
-/** Always, never, or for each request message as its method's codec decoded it. */
+import type { ProtectedAction } from '../../api/method.js'
+
+/** Whether a caller may use a method: always, never, or depending on the decoded request message. */
 export type Right = boolean | ((request: object) => boolean)
 
-/** A caller that holds one token of a service account. */
+/** An authenticated caller: one token of a service account, or one preshared key. */
 export interface Principal {
   readonly account: string
-  /** The token's name in the accounts file, never its secret. */
+  /** The token's id in the accounts file, or a preshared key's position in the list. Never the secret. */
   readonly tokenId: string
-  /** A function must be asked about every message of a client stream. */
-  rightTo(method: Guarded): Right
+  /** If this returns a function, that function must be applied to every message of a client stream. */
+  rightTo(method: ProtectedAction): Right
 }

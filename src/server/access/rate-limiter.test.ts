@@ -8,7 +8,7 @@ test('each principal has a burst, which refills at the rate and no further', () 
   const admitted = (principal) =>
     Array.from({ length: 10 }).filter(() => {
       try {
-        limiter.charge(principal)
+        limiter.consume(principal)
         return true
       } catch (error) {
         expect(error.code).toBe('resource_exhausted')
@@ -17,7 +17,7 @@ test('each principal has a burst, which refills at the rate and no further', () 
     }).length
   expect([admitted(first), admitted(second)]).toEqual([3, 3])
   nowMs = 250
-  expect(() => limiter.charge(first)).toThrow('try again in 250 ms')
+  expect(() => limiter.consume(first)).toThrow('try again in 250 ms')
   nowMs = 500
   expect(admitted(first)).toBe(1)
   nowMs = 60_000

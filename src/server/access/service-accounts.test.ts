@@ -4,9 +4,9 @@ import { expect, test } from 'vitest'
 import { tempFolder } from '../../../test/support/temp.js'
 import { METHODS } from '../../api/methods.js'
 import { ServiceAccounts } from './service-accounts.js'
-import { hashOfSecret } from './tokens.js'
+import { hashSecret } from './tokens.js'
 
-const HASH = hashOfSecret('one')
+const HASH = hashSecret('one')
 const TOKEN = 'sdbst_h256_one'
 const CONDITION = `'CheckPermissionRequest.permission == "view"'`
 const FILE = `role:
@@ -21,7 +21,7 @@ service_account:
     token:
       - id: t1
         hash: "${HASH}"
-  - {id: idle, token: [{id: t2, hash: "${hashOfSecret('two').toUpperCase()}"}]}
+  - {id: idle, token: [{id: t2, hash: "${hashSecret('two').toUpperCase()}"}]}
 policy:
   - id: p1
     principal_id: app
@@ -38,23 +38,23 @@ function read(content) {
 
 const namesAllowed = (principal) => METHODS.filter((method) => principal.rightTo(method)).map(({ info }) => info.name)
 
-test('policies add up, and give nothing that no role names', () => {
+test('an account gets the rights of all its policies, and no others', () => {
   const accounts = read(FILE)
-  const app = accounts.principalFor(TOKEN)
+  const app = accounts.findPrincipal(TOKEN)
   const rightTo = (name) => app.rightTo(METHODS.find(({ info }) => info.name === name))
   expect(namesAllowed(app).sort()).toEqual(['CheckPermission', 'ReadSchema'])
   expect(rightTo('ReadSchema')).toBe(true)
   const answers = ['view', 'edit', 'own'].map((permission) => rightTo('CheckPermission')({ permission }))
   expect(answers).toEqual([true, true, false])
-  expect(namesAllowed(accounts.principalFor('sdbst_h256_two'))).toEqual([])
+  expect(namesAllowed(accounts.findPrincipal('sdbst_h256_two'))).toEqual([])
 })
 
 test('only a whole token finds its principal, and always the same one', () => {
   const accounts = read(Buffer.from(`\ufeff${FILE.replaceAll('\n', '\r\n')}`, 'utf16le'))
-  expect(accounts.principalFor(TOKEN)).toMatchObject({ account: 'app', tokenId: 't1' })
-  expect(accounts.principalFor(TOKEN)).toBe(accounts.principalFor(TOKEN))
+  expect(accounts.findPrincipal(TOKEN)).toMatchObject({ account: 'app', tokenId: 't1' })
+  expect(accounts.findPrincipal(TOKEN)).toBe(accounts.findPrincipal(TOKEN))
   for (const token of ['', 'one', 'sdbst_h256_', `${TOKEN} `, TOKEN.toUpperCase(), HASH, `sdbst_h256_${HASH}`]) {
-    expect(accounts.principalFor(token)).toBeUndefined()
+    expect(accounts.findPrincipal(token)).toBeUndefined()
   }
 })
 
@@ -84,9 +84,9 @@ test.each([
   ['id: idle', 'id: preshared-key', 13, 'the holders of preshared keys'],
   ['id: p2', 'id: p1', 19, 'already a policy `p1`'],
   ['id: t1', 'id: 1', 11, 'as a number'],
-  [hashOfSecret('two').toUpperCase(), HASH.toUpperCase(), 13, 'another token has the same hash'],
+  [hashSecret('two').toUpperCase(), HASH.toUpperCase(), 13, 'another token has the same hash'],
   [HASH, HASH.slice(1), 12, '64 hex digits'],
-  [HASH, hashOfSecret(''), 12, 'an empty secret'],
+  [HASH, hashSecret(''), 12, 'an empty secret'],
   [HASH, TOKEN, 12, 'this is a token, not its hash'],
   [`"${HASH}"`, `${'1'.repeat(60)}e123`, 12, 'as a number'],
   [`        hash: "${HASH}"\n`, '', 11, 'a token needs `hash`'],

@@ -9,7 +9,7 @@ import { StatusCode } from '../../api/status.js'
 import { AuditLog } from './audit-log.js'
 
 const methodNamed = (name) => METHODS.find(({ info }) => info.name === name)
-const ENTRY = { requestId: 'r', peer: 'p', method: methodNamed('ReadSchema'), messages: 0, code: 0, durationMs: 1 }
+const ENTRY = { requestId: 'r', peer: 'p', method: methodNamed('ReadSchema'), messageCount: 0, code: 0, durationMs: 1 }
 const linesOf = (path) => readFileSync(path, 'utf8').split('\n').slice(0, -1)
 const idsIn = (path) => linesOf(path).map((line) => JSON.parse(line).requestId)
 
@@ -41,7 +41,7 @@ test("a caller's text neither breaks a line nor makes it long", async () => {
   expect(JSON.parse(written)).toMatchObject({ requestId: text, request: { updates: { count: 5000 } } })
 })
 
-test('half a line from before does not spoil the next', async () => {
+test('a partial line at the end of the file is ended before the next is written', async () => {
   const path = join(tempFolder(), 'audit.log')
   writeFileSync(path, '{"time')
   const { log, record } = open(path)
@@ -58,11 +58,11 @@ test('calls are refused while the file cannot be opened again, and no line is lo
   await eventually(() => expect(idsIn(path)).toEqual(['before']))
   renameSync(folder, `${folder}.old`)
   log.reopen()
-  await eventually(() => expect(() => log.requireWorking()).toThrow('the audit log cannot be written'))
+  await eventually(() => expect(() => log.requireWritable()).toThrow('the audit log cannot be written'))
   record({ requestId: 'under way', request: {} })
   record({ code: StatusCode.UNAVAILABLE })
   mkdirSync(folder)
-  await eventually(() => log.requireWorking())
+  await eventually(() => log.requireWritable())
   await log.close()
   expect(idsIn(join(`${folder}.old`, 'audit.log'))).toEqual(['before'])
   expect(linesOf(path).map((line) => JSON.parse(line))).toMatchObject([
@@ -76,8 +76,8 @@ test('calls are refused while too many lines wait', async () => {
   const { path, log, record } = open()
   const request = { updates: times(300, () => ({ relationship: { resource: { objectId: 'x'.repeat(1000) } } })) }
   times(70, () => record({ request }))
-  expect(() => log.requireWorking()).toThrow(expect.objectContaining({ code: 'unavailable' }))
-  await eventually(() => log.requireWorking())
+  expect(() => log.requireWritable()).toThrow(expect.objectContaining({ code: 'unavailable' }))
+  await eventually(() => log.requireWritable())
   await log.close()
   expect(linesOf(path)).toHaveLength(70)
 })

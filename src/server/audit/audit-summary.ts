@@ -1,10 +1,16 @@
+// Chooses what the audit log shows of a request and its response.
+//
+// Only the fields that are named here are logged. That keeps out caveat contexts and transaction metadata, which may be
+// secret, and any field that the API gains later. Text and lists from the caller are truncated, so that a line has a
+// bounded size.
+
 import { hash } from 'node:crypto'
 import { v1 } from '@authzed/authzed-node'
-import type { DeleteObjectRequest, FindResourcesRequest } from '../../api/messages/clove.js'
 import type { Decoded } from '../../api/codec.js'
+import type { DeleteObjectRequest, FindResourcesRequest } from '../../api/messages/clove.js'
 import { formatInstant, isValidInstant } from '../../model/instant.js'
 
-/** The fields of all requests. Those with the same name have the same type. */
+/** The fields of all requests together. Fields with the same name have the same type in every request. */
 type Request = Partial<
   Decoded<v1.CheckPermissionRequest> &
     Decoded<v1.CheckBulkPermissionsRequest> &
@@ -31,72 +37,73 @@ type Response = Partial<
     Decoded<v1.ImportBulkRelationshipsResponse>
 >
 
-/** Its undefined values are left out of the line. */
+/** Fields whose value is undefined are left out of the line. */
 export type Summary = Record<string, unknown>
 
-/** No valid name or id is longer. */
-const MOST_NAME_CHARACTERS = 128
-const MOST_ID_CHARACTERS = 1024
-const MOST_UPDATES = 1000
-const MOST_LISTED = 100
-const MOST_LIST_CHARACTERS = 256 * 1024
+/** No valid name or id is longer than these, so only invalid ones are truncated. */
+const MAX_NAME_CHARACTERS = 128
+const MAX_ID_CHARACTERS = 1024
+const MAX_UPDATES = 1000
+const MAX_LIST_ITEMS = 100
+const MAX_LIST_CHARACTERS = 256 * 1024
 
-export function clip(text: string | null | undefined, most: number = MOST_NAME_CHARACTERS): string {
-  return text && text.length > most ? `${text.slice(0, most)}...` : (text ?? '')
+export function truncate(text: string | null | undefined, maxLength: number = MAX_NAME_CHARACTERS): string {
+  return text && text.length > maxLength ? `${text.slice(0, maxLength)}...` : (text ?? '')
 }
 
-const named = (text: string | undefined, most?: number): string | undefined => clip(text, most) || undefined
-const counted = (count: unknown): number | undefined => (count === undefined ? undefined : Number(count))
+const optionalText = (text: string | undefined, maxLength?: number): string | undefined =>
+  truncate(text, maxLength) || undefined
+const optionalCount = (count: unknown): number | undefined => (count === undefined ? undefined : Number(count))
 
-function objectText(object: Decoded<v1.ObjectReference | undefined>): string {
-  return `${clip(object?.objectType)}:${clip(object?.objectId, MOST_ID_CHARACTERS)}`
+function formatObject(object: Decoded<v1.ObjectReference | undefined>): string {
+  return `${truncate(object?.objectType)}:${truncate(object?.objectId, MAX_ID_CHARACTERS)}`
 }
 
-function subjectText(subject: Decoded<v1.SubjectReference | undefined>): string {
-  return objectText(subject?.object) + (subject?.optionalRelation ? `#${clip(subject.optionalRelation)}` : '')
+function formatSubject(subject: Decoded<v1.SubjectReference | undefined>): string {
+  return formatObject(subject?.object) + (subject?.optionalRelation ? `#${truncate(subject.optionalRelation)}` : '')
 }
 
-function checkText({ resource, permission, subject }: Decoded<v1.CheckBulkPermissionsRequestItem>): string {
-  return `${objectText(resource)}#${clip(permission)}@${subjectText(subject)}`
+function formatCheck({ resource, permission, subject }: Decoded<v1.CheckBulkPermissionsRequestItem>): string {
+  return `${formatObject(resource)}#${truncate(permission)}@${formatSubject(subject)}`
 }
 
-/** A caveat shows by name alone, as its context may be secret. */
-function relationshipText(relationship: Decoded<v1.Relationship | undefined>): string {
+/** Shows only the name of a caveat, because its context may be secret. */
+function formatRelationship(relationship: Decoded<v1.Relationship | undefined>): string {
   const { resource, relation, subject, optionalCaveat: caveat, optionalExpiresAt: expiry } = relationship ?? {}
   const instant = expiry && { seconds: Number(expiry.seconds), nanos: expiry.nanos }
-  const caveatText = caveat ? `[${clip(caveat.caveatName)}]` : ''
+  const caveatText = caveat ? `[${truncate(caveat.caveatName)}]` : ''
   const expiryText = instant ? `[expiration:${isValidInstant(instant) ? formatInstant(instant) : '?'}]` : ''
-  return `${objectText(resource)}#${clip(relation)}@${subjectText(subject)}${caveatText}${expiryText}`
+  return `${formatObject(resource)}#${truncate(relation)}@${formatSubject(subject)}${caveatText}${expiryText}`
 }
 
-function updateText({ operation, relationship }: Decoded<v1.RelationshipUpdate>): string {
-  return `${v1.RelationshipUpdate_Operation[operation] ?? operation} ${relationshipText(relationship)}`
+function formatUpdate({ operation, relationship }: Decoded<v1.RelationshipUpdate>): string {
+  return `${v1.RelationshipUpdate_Operation[operation] ?? operation} ${formatRelationship(relationship)}`
 }
 
-function filterSummary(filter: Decoded<v1.RelationshipFilter>): Summary {
+function summarizeFilter(filter: Decoded<v1.RelationshipFilter>): Summary {
   const subject = filter.optionalSubjectFilter
   return {
-    resourceType: named(filter.resourceType),
-    resourceId: named(filter.optionalResourceId, MOST_ID_CHARACTERS),
-    resourceIdPrefix: named(filter.optionalResourceIdPrefix, MOST_ID_CHARACTERS),
-    relation: named(filter.optionalRelation),
-    subjectType: named(subject?.subjectType),
-    subjectId: named(subject?.optionalSubjectId, MOST_ID_CHARACTERS),
-    subjectRelation: subject?.optionalRelation ? clip(subject.optionalRelation.relation) : undefined,
+    resourceType: optionalText(filter.resourceType),
+    resourceId: optionalText(filter.optionalResourceId, MAX_ID_CHARACTERS),
+    resourceIdPrefix: optionalText(filter.optionalResourceIdPrefix, MAX_ID_CHARACTERS),
+    relation: optionalText(filter.optionalRelation),
+    subjectType: optionalText(subject?.subjectType),
+    subjectId: optionalText(subject?.optionalSubjectId, MAX_ID_CHARACTERS),
+    subjectRelation: subject?.optionalRelation ? truncate(subject.optionalRelation.relation) : undefined,
   }
 }
 
-/** The first items of a list, and how many it has. */
-function listed<T>(
+/** Returns a list's length and its first items, or undefined if it is empty. */
+function summarizeList<T>(
   items: readonly T[] | undefined,
   describe: (item: T) => string | Summary,
-  most: number = MOST_LISTED,
+  maxItems: number = MAX_LIST_ITEMS,
 ): Summary | undefined {
   if (!items?.length) return undefined
   const first: (string | Summary)[] = []
   let characters = 0
   for (const item of items) {
-    if (first.length === most || characters > MOST_LIST_CHARACTERS) break
+    if (first.length === maxItems || characters > MAX_LIST_CHARACTERS) break
     const described = describe(item)
     first.push(described)
     if (typeof described === 'string') characters += described.length
@@ -104,29 +111,28 @@ function listed<T>(
   return { count: items.length, first }
 }
 
-/** Names each field that it shows, so a field that the API gains stays out of the log. */
 export function summarizeRequest(message: object): Summary {
   const request = message as Request
   const filter = request.relationshipFilter ?? request.optionalRelationshipFilter
   const schema = request.schema ?? request.comparisonSchema
   return {
-    resource: request.resource ? objectText(request.resource) : undefined,
-    resourceType: named(request.resourceObjectType ?? request.definitionName),
-    relation: named(request.relationName),
-    permission: named(request.permission ?? request.permissionName),
-    subject: request.subject ? subjectText(request.subject) : undefined,
-    subjectType: named(request.subjectObjectType),
-    subjectRelation: named(request.optionalSubjectRelation),
-    object: request.object ? objectText(request.object) : undefined,
-    within: request.within ? objectText(request.within.parent) : undefined,
-    assuming: listed(request.assuming, relationshipText),
-    counter: named(request.name),
-    filter: filter ? filterSummary(filter) : undefined,
-    filters: listed(request.optionalRelationshipFilters, filterSummary),
-    resourceTypes: listed(request.optionalObjectTypes, clip),
-    updates: listed(request.updates, updateText, MOST_UPDATES),
-    checks: listed(request.items, checkText),
-    relationships: listed(request.relationships, relationshipText),
+    resource: request.resource ? formatObject(request.resource) : undefined,
+    resourceType: optionalText(request.resourceObjectType ?? request.definitionName),
+    relation: optionalText(request.relationName),
+    permission: optionalText(request.permission ?? request.permissionName),
+    subject: request.subject ? formatSubject(request.subject) : undefined,
+    subjectType: optionalText(request.subjectObjectType),
+    subjectRelation: optionalText(request.optionalSubjectRelation),
+    object: request.object ? formatObject(request.object) : undefined,
+    within: request.within ? formatObject(request.within.parent) : undefined,
+    assuming: summarizeList(request.assuming, formatRelationship),
+    counter: optionalText(request.name),
+    filter: filter ? summarizeFilter(filter) : undefined,
+    filters: summarizeList(request.optionalRelationshipFilters, summarizeFilter),
+    resourceTypes: summarizeList(request.optionalObjectTypes, truncate),
+    updates: summarizeList(request.updates, formatUpdate, MAX_UPDATES),
+    checks: summarizeList(request.items, formatCheck),
+    relationships: summarizeList(request.relationships, formatRelationship),
     preconditions: request.optionalPreconditions?.length || undefined,
     limit: request.optionalLimit || request.optionalConcreteLimit || undefined,
     traced: request.withTracing || request.withDebug || undefined,
@@ -140,13 +146,13 @@ function permissionshipName(value: number | undefined): string | undefined {
 
 export function summarizeResponse(message: object): Summary {
   const response = message as Response
-  const answerOf = ({ item }: Decoded<v1.CheckBulkPermissionsPair>): string =>
+  const formatPairResult = ({ item }: Decoded<v1.CheckBulkPermissionsPair>): string =>
     permissionshipName(item?.permissionship) ?? 'ERROR'
   return {
     permissionship: permissionshipName(response.permissionship),
-    permissionships: response.pairs?.slice(0, MOST_LISTED).map(answerOf),
+    permissionships: response.pairs?.slice(0, MAX_LIST_ITEMS).map(formatPairResult),
     zedToken: (response.writtenAt ?? response.deletedAt)?.token,
-    deleted: counted(response.relationshipsDeletedCount),
-    loaded: counted(response.numLoaded),
+    deleted: optionalCount(response.relationshipsDeletedCount),
+    loaded: optionalCount(response.numLoaded),
   }
 }

@@ -1,3 +1,5 @@
+// The audit log's output: appends lines to a file or to standard output without blocking the event loop.
+
 import { closeSync, fdatasync, fstatSync, openSync, readSync, write } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
@@ -5,8 +7,8 @@ import { promisify } from 'node:util'
 const STANDARD_OUTPUT = 1
 const NEWLINE = 0x0a
 const RETRY_MS = 250
-const FULL_PIPE_MS = 5
-const MOST_CLOSING_MS = 5000
+const FULL_PIPE_RETRY_MS = 5
+const CLOSE_TIMEOUT_MS = 5000
 
 const writeBytes = promisify(write)
 const sync = promisify(fdatasync)
@@ -21,27 +23,32 @@ function endsMidLine(path: string, descriptor: number): boolean {
     const last = Buffer.alloc(1)
     return readSync(reader, last, 0, 1, stats.size - 1) === 1 && last[0] !== NEWLINE
   } catch {
-    // The right to append need not come with the right to read.
+    // The process may be allowed to append to the file but not to read it.
     return false
   } finally {
     if (reader !== undefined) closeSync(reader)
   }
 }
 
-/** Appends lines in order, off the main thread. What it cannot write, it keeps and tries again. */
-export class LineFile {
-  failing = false
-  waitingBytes = 0
+/**
+ * Appends lines in order, in the background.
+ *
+ * If a write fails, the lines are kept and retried, and `isFailing` is true until a write succeeds. The queue has no
+ * limit, so the owner must watch `pendingBytes`. The file is synced to disk only when it is closed.
+ */
+export class LineWriter {
+  isFailing = false
+  pendingBytes = 0
   private descriptor: number = STANDARD_OUTPUT
   private lines: string[] = []
   private batch: Buffer = Buffer.alloc(0)
-  private written = 0
+  private batchOffset = 0
   private mustReopen = false
   private mustEndLine = false
-  private giveUp = false
-  private pumping: Promise<void> | undefined
+  private shouldStopRetrying = false
+  private flushing: Promise<void> | undefined
 
-  /** `-` is standard output. `onError` hears of the first failure of each run of them. */
+  /** The path `-` means standard output. `onError` is called for the first of a series of consecutive failures. */
   constructor(
     private readonly path: string,
     private readonly onError: (error: unknown) => void,
@@ -49,28 +56,29 @@ export class LineFile {
     if (path !== '-') this.open()
   }
 
-  /** `line` is ASCII, and ends with a newline. */
+  /** `line` must be ASCII, and must end with a newline. */
   append(line: string): void {
     this.lines.push(line)
-    this.waitingBytes += line.length
-    this.pumping ??= this.pump()
+    this.pendingBytes += line.length
+    this.flushing ??= this.flush()
   }
 
   reopen(): void {
     if (this.path === '-') return
     this.mustReopen = true
-    this.pumping ??= this.pump()
+    this.flushing ??= this.flush()
   }
 
+  /** Waits up to `CLOSE_TIMEOUT_MS` for the pending lines, and tells `onError` if any were not written. */
   async close(): Promise<void> {
-    this.giveUp = this.failing
-    const patience = new AbortController()
-    // A pipe that nobody reads may hold a write for ever.
-    await Promise.race([this.pumping, sleep(MOST_CLOSING_MS, undefined, { signal: patience.signal })])
-    patience.abort()
-    this.giveUp = true
-    if (this.waitingBytes > 0) this.onError(new Error(`${this.waitingBytes} bytes of lines were never written`))
-    if (this.path === '-' || this.pumping) return
+    this.shouldStopRetrying = this.isFailing
+    const timeout = new AbortController()
+    // A write to a pipe that nobody reads can block for ever.
+    await Promise.race([this.flushing, sleep(CLOSE_TIMEOUT_MS, undefined, { signal: timeout.signal })])
+    timeout.abort()
+    this.shouldStopRetrying = true
+    if (this.pendingBytes > 0) this.onError(new Error(`${this.pendingBytes} bytes of lines were never written`))
+    if (this.path === '-' || this.flushing) return
     if (fstatSync(this.descriptor).isFile()) await sync(this.descriptor).catch(this.onError)
     closeSync(this.descriptor)
   }
@@ -80,49 +88,49 @@ export class LineFile {
     this.mustEndLine = endsMidLine(this.path, this.descriptor)
   }
 
-  private async pump(): Promise<void> {
-    // Lets the lines of one pass of the event loop share a write.
+  private async flush(): Promise<void> {
+    // Waiting here lets all the lines from one pass of the event loop share a write.
     await new Promise<void>((resolve) => setImmediate(resolve))
-    while (this.waitingBytes > 0 || this.mustReopen) {
+    while (this.pendingBytes > 0 || this.mustReopen) {
       try {
-        await this.step()
-        this.failing = false
+        await this.writeNext()
+        this.isFailing = false
       } catch (error) {
         const isFullPipe = (error as NodeJS.ErrnoException).code === 'EAGAIN'
-        if (!isFullPipe && !this.failing) {
-          this.failing = true
+        if (!isFullPipe && !this.isFailing) {
+          this.isFailing = true
           this.onError(error)
         }
-        if (this.giveUp) break
-        await sleep(isFullPipe ? FULL_PIPE_MS : RETRY_MS)
+        if (this.shouldStopRetrying) break
+        await sleep(isFullPipe ? FULL_PIPE_RETRY_MS : RETRY_MS)
       }
     }
-    this.pumping = undefined
+    this.flushing = undefined
   }
 
-  private async step(): Promise<void> {
+  private async writeNext(): Promise<void> {
     if (this.mustReopen) this.switchFile()
-    if (this.waitingBytes === 0) return
+    if (this.pendingBytes === 0) return
     if (this.mustEndLine) await writeBytes(this.descriptor, '\n')
     this.mustEndLine = false
-    if (this.written === this.batch.length) {
+    if (this.batchOffset === this.batch.length) {
       this.batch = Buffer.from(this.lines.join(''), 'latin1')
       this.lines = []
-      this.written = 0
+      this.batchOffset = 0
     }
-    const { bytesWritten } = await writeBytes(this.descriptor, this.batch.subarray(this.written))
-    this.written += bytesWritten
-    this.waitingBytes -= bytesWritten
+    const { bytesWritten } = await writeBytes(this.descriptor, this.batch.subarray(this.batchOffset))
+    this.batchOffset += bytesWritten
+    this.pendingBytes -= bytesWritten
   }
 
   private switchFile(): void {
     const old = this.descriptor
     this.open()
     this.mustReopen = false
-    // A line that the old file has only part of goes whole into the new one.
-    const lineStart = this.batch.subarray(0, this.written).lastIndexOf(NEWLINE) + 1
-    this.waitingBytes += this.written - lineStart
-    this.written = lineStart
+    // If the old file got only part of a line, the whole line is written to the new file.
+    const lineStart = this.batch.subarray(0, this.batchOffset).lastIndexOf(NEWLINE) + 1
+    this.pendingBytes += this.batchOffset - lineStart
+    this.batchOffset = lineStart
     closeSync(old)
   }
 }

@@ -19,10 +19,10 @@ import {
   unary,
 } from '../../../test/support/grpc-harness.js'
 import { CloveError } from '../../model/errors.js'
-import type { GrpcHandler } from '../transport/handler.js'
+import type { CallHandler } from '../transport/handler.js'
 import { GrpcServer } from './server.js'
 
-const HANG: GrpcHandler = { kind: 'unary', handle: never }
+const HANG: CallHandler = { kind: 'unary', handle: never }
 const GZIP = { 'grpc-encoding': 'gzip' }
 
 function refuse(): never {
@@ -30,7 +30,7 @@ function refuse(): never {
 }
 
 describe('a unary call', () => {
-  test.each<[string, GrpcHandler]>([
+  test.each<[string, CallHandler]>([
     ['at once', ECHO],
     ['later', { kind: 'unary', handle: async (request) => request }],
   ])('is answered %s', async (_when, handler) => {
@@ -140,7 +140,7 @@ describe('a bad request', () => {
 })
 
 describe('a failure', () => {
-  test.each<[string, GrpcHandler]>([
+  test.each<[string, CallHandler]>([
     ['thrown', { kind: 'unary', handle: refuse }],
     ['rejected', { kind: 'unary', handle: async () => refuse() }],
     ['thrown by a server stream', { kind: 'server-stream', handle: refuse }],
@@ -171,7 +171,7 @@ describe('a failure', () => {
     expect((await unary(grpcClient((await serve(refuse, { toStatus })).port), 'x')).code).toBe(status.INTERNAL)
   })
 
-  test('in `ended` does not touch the reply', async () => {
+  test('in `ended` does not change the reply', async () => {
     const server = new GrpcServer({ route: () => ({ ...ECHO, ended: refuse }), toStatus: refuse })
     const { port } = await server.listen({ host: '127.0.0.1', port: 0 })
     const outcome = await unary(grpcClient(port), 'x')

@@ -1,64 +1,72 @@
+// One gRPC call on an HTTP/2 stream. It gets a handler from the router (../router.ts), feeds it the request
+// (request.ts), and sends its replies and the final status (response.ts).
+
 import { constants, type IncomingHttpHeaders, type ServerHttp2Stream } from 'node:http2'
 import { CloveError, hasCode, unreachable } from '../../model/errors.js'
-import { decompress, type Encoding, parseEncoding } from './compression.js'
 import { Deadline, parseTimeoutMs } from '../transport/deadline.js'
+import type { CallHandler, CallRouter, ReplyBatches, TransportCall } from '../transport/handler.js'
+import type { TransportLimits } from '../transport/limits.js'
+import { decompress, type Encoding, parseEncoding } from './compression.js'
 import { encodeFrames } from './frames.js'
-import type { GrpcCall, GrpcHandler, GrpcReplies, GrpcRouter } from '../transport/handler.js'
-import type { GrpcLimits } from '../transport/limits.js'
-import { CustomMetadata, type Fields, statusFields } from './metadata.js'
+import { CustomMetadata, type HeaderFields, toStatusFields } from './metadata.js'
 import { type RequestBody, SingleRequest, StreamedRequest } from './request.js'
 import { ResponseWriter } from './response.js'
 
 /** What a call needs from its connection. */
-export interface CallHost {
-  readonly router: GrpcRouter
-  readonly limits: GrpcLimits
+export interface CallConnection {
+  readonly router: CallRouter
+  readonly limits: TransportLimits
   readonly sweepIntervalMs: number
   readonly peer: string
-  /** Calls back once any reset that the client has already decided on has arrived. */
-  afterCatchUp(callback: () => void): void
-  /** Calls back when a stream of replies may end: nearly always at once, and never if it is reset first. */
+  /** Calls back when any stream reset that the client has already decided to send has had time to arrive. */
+  afterPendingResets(callback: () => void): void
+  /** Calls back when a stream of replies may end. That is nearly always at once, and never if it is reset first. */
   beforeTrailers(stream: ServerHttp2Stream, callback: () => void): void
   /** Called once, when the call's stream has closed. */
-  release(call: ServerCall, wasReset: boolean): void
+  release(call: GrpcCall, wasReset: boolean): void
 }
 
-type SingleRequestHandler = Extract<GrpcHandler, { kind: 'unary' | 'server-stream' }>
+type SingleRequestHandler = Extract<CallHandler, { kind: 'unary' | 'server-stream' }>
 
 const OK = 0
 const INTERNAL = 13
-const HIGHEST_CODE = 16
-const OK_FIELDS: Fields = { 'grpc-status': String(OK) }
+const MAX_STATUS_CODE = 16
+const OK_FIELDS: HeaderFields = { 'grpc-status': String(OK) }
 
-/** One call, from its headers until its stream closes. Its first outcome stands; later ones are dropped. */
-export class ServerCall implements GrpcCall {
+/**
+ * A call, from the arrival of its headers until its stream closes.
+ *
+ * The handler, the deadline, the client and the server can each end the call. The first outcome counts, and later ones
+ * are dropped. The handler's `ended` is called exactly once.
+ */
+export class GrpcCall implements TransportCall {
   readonly path: string
   private readonly response: ResponseWriter
-  private handler: GrpcHandler | undefined
+  private handler: CallHandler | undefined
   private body: RequestBody | undefined
   private replies: AsyncIterator<readonly Uint8Array[]> | undefined
   private metadata: CustomMetadata | undefined
   private deadline: Deadline | undefined
   private controller: AbortController | undefined
   private abortReason: CloveError | undefined
-  private status: Fields = OK_FIELDS
-  private over = false
-  private lost = false
-  private requestQuietMs = 0
-  private responseQuietMs = 0
+  private status: HeaderFields = OK_FIELDS
+  private hasEnded = false
+  private isClientGone = false
+  private requestStalledMs = 0
+  private responseStalledMs = 0
   private deliveredAtLastSweep = 0
 
   constructor(
     private readonly stream: ServerHttp2Stream,
     private readonly headers: IncomingHttpHeaders,
-    private readonly host: CallHost,
+    private readonly connection: CallConnection,
   ) {
     this.path = headers[':path'] ?? ''
     this.response = new ResponseWriter(stream, () => this.takeTrailers())
   }
 
   get peer(): string {
-    return this.host.peer
+    return this.connection.peer
   }
 
   get signal(): AbortSignal {
@@ -88,51 +96,52 @@ export class ServerCall implements GrpcCall {
   start(): void {
     const { stream, headers } = this
     stream.on('close', () => {
-      this.lose()
-      this.host.release(this, this.lost || stream.rstCode !== constants.NGHTTP2_NO_ERROR)
+      this.onClientGone()
+      this.connection.release(this, this.isClientGone || stream.rstCode !== constants.NGHTTP2_NO_ERROR)
     })
     try {
-      this.handler = this.host.router.route(this)
+      this.handler = this.connection.router.route(this)
       const timeout = headers['grpc-timeout'] as string | undefined
-      if (timeout !== undefined) this.deadline = new Deadline(parseTimeoutMs(timeout), 2 * this.host.sweepIntervalMs)
-      this.read(this.handler, parseEncoding(headers['grpc-encoding'] as string | undefined))
+      if (timeout !== undefined)
+        this.deadline = new Deadline(parseTimeoutMs(timeout), 2 * this.connection.sweepIntervalMs)
+      this.readRequest(this.handler, parseEncoding(headers['grpc-encoding'] as string | undefined))
     } catch (error) {
       this.fail(error)
     }
   }
 
-  /** Counts sweeps rather than reading a clock, so that a blocked event loop is not blamed on the client. */
+  /** Enforces the stall limits, and checks whether the deadline is near. ../net/socket-server.ts explains sweeps. */
   sweep(): void {
-    const { limits, sweepIntervalMs } = this.host
-    const { awaitsClient, deliveredBytes } = this.response
-    const stuck = awaitsClient && deliveredBytes === this.deliveredAtLastSweep
+    const { limits, sweepIntervalMs } = this.connection
+    const { isWaitingForClient, deliveredBytes } = this.response
+    const isStalled = isWaitingForClient && deliveredBytes === this.deliveredAtLastSweep
     this.deliveredAtLastSweep = deliveredBytes
-    this.responseQuietMs = stuck ? this.responseQuietMs + sweepIntervalMs : 0
-    this.requestQuietMs = this.body?.awaited ? this.requestQuietMs + sweepIntervalMs : 0
-    if (this.responseQuietMs > limits.responseStallMs) {
+    this.responseStalledMs = isStalled ? this.responseStalledMs + sweepIntervalMs : 0
+    this.requestStalledMs = this.body?.isWaitingForClient ? this.requestStalledMs + sweepIntervalMs : 0
+    if (this.responseStalledMs > limits.responseStallMs) {
       this.interrupt(new CloveError('resource_exhausted', `the client read nothing for ${limits.responseStallMs} ms`))
       // Trailers would wait behind the unread messages. Clients report this reset as RESOURCE_EXHAUSTED.
       this.stream.close(constants.NGHTTP2_ENHANCE_YOUR_CALM)
       this.stream.destroy()
-    } else if (this.requestQuietMs > limits.requestStallMs) {
+    } else if (this.requestStalledMs > limits.requestStallMs) {
       this.interrupt(new CloveError('deadline_exceeded', `the client sent nothing for ${limits.requestStallMs} ms`))
     } else {
       this.deadline?.refresh()
-      this.watchDeadline()
+      this.armDeadlineIfNear()
     }
   }
 
-  /** Ends the call for a reason that is not the handler's, and tells the handler to stop. */
+  /** Fails the call from outside the handler, and aborts `signal` to tell the handler to stop. */
   interrupt(error: unknown): void {
-    if (this.over) return
-    this.abortReason = abortReasonFor(error)
+    if (this.hasEnded) return
+    this.abortReason = toAbortReason(error)
     this.fail(error)
     this.controller?.abort(this.abortReason)
   }
 
-  private read(handler: GrpcHandler, encoding: Encoding): void {
-    const { stream, host } = this
-    const maxBytes = Math.min(host.limits.maxRequestBytes, handler.maxRequestBytes ?? Number.POSITIVE_INFINITY)
+  private readRequest(handler: CallHandler, encoding: Encoding): void {
+    const { stream, connection } = this
+    const maxBytes = Math.min(connection.limits.maxRequestBytes, handler.maxRequestBytes ?? Number.POSITIVE_INFINITY)
     stream.on('data', (chunk: Buffer) => this.receive(chunk))
     stream.on('end', () => this.receive(undefined))
     if (handler.kind === 'unary' || handler.kind === 'server-stream') {
@@ -149,20 +158,20 @@ export class ServerCall implements GrpcCall {
       stream,
       encoding,
       maxBytes,
-      afterCatchUp: (callback) => host.afterCatchUp(callback),
+      afterPendingResets: (callback) => connection.afterPendingResets(callback),
       fail: (error) => this.interrupt(error),
     })
     this.body = body
     // After a reset with NO_ERROR, a stream that holds unread data emits neither 'end' nor 'close'.
-    stream.on('aborted', () => this.lose())
-    if (!this.mayHandle()) return
-    if (handler.kind === 'duplex') void this.sendAll(handler.handle(body.messages()))
-    else this.replyLater(handler.handle(body.messages()))
+    stream.on('aborted', () => this.onClientGone())
+    if (!this.canRunHandler()) return
+    if (handler.kind === 'duplex') void this.streamReplies(handler.handle(body.messages()))
+    else this.replyWhenReady(handler.handle(body.messages()))
   }
 
-  /** `undefined` stands for the end of the body, which Node also reports after some resets. */
+  /** `undefined` means the end of the body. Node also reports an end after some resets, so that is checked first. */
   private receive(chunk: Buffer | undefined): void {
-    this.requestQuietMs = 0
+    this.requestStalledMs = 0
     try {
       if (chunk) this.body?.push(chunk)
       else if (this.isLive()) this.body?.end()
@@ -172,17 +181,17 @@ export class ServerCall implements GrpcCall {
   }
 
   private handleSingle(handler: SingleRequestHandler, request: Uint8Array): void {
-    if (!this.mayHandle()) return
+    if (!this.canRunHandler()) return
     try {
       switch (handler.kind) {
         case 'unary': {
           const reply = handler.handle(request)
           if (reply instanceof Uint8Array) this.reply(reply)
-          else this.replyLater(reply)
+          else this.replyWhenReady(reply)
           break
         }
         case 'server-stream':
-          void this.sendAll(handler.handle(request))
+          void this.streamReplies(handler.handle(request))
           break
         default:
           unreachable(handler)
@@ -192,8 +201,8 @@ export class ServerCall implements GrpcCall {
     }
   }
 
-  private replyLater(reply: Promise<Uint8Array>): void {
-    this.watchDeadline()
+  private replyWhenReady(reply: Promise<Uint8Array>): void {
+    this.armDeadlineIfNear()
     reply.then(
       (message) => this.reply(message),
       (error: unknown) => this.fail(error),
@@ -208,17 +217,17 @@ export class ServerCall implements GrpcCall {
     }
   }
 
-  private async sendAll(replies: GrpcReplies): Promise<void> {
+  private async streamReplies(replies: ReplyBatches): Promise<void> {
     try {
       const iterator = replies[Symbol.asyncIterator]()
       this.replies = iterator
-      this.watchDeadline()
+      this.armDeadlineIfNear()
       while (this.isLive()) {
         const batch = await iterator.next()
         if (!this.isLive()) return
-        if (batch.done) return this.host.beforeTrailers(this.stream, () => this.finish(undefined))
+        if (batch.done) return this.connection.beforeTrailers(this.stream, () => this.finish(undefined))
         const bytes = encodeFrames(batch.value)
-        this.response.begin(this.metadata?.headers)
+        this.response.sendHeaders(this.metadata?.headers)
         if (bytes.length > 0) await this.response.write(bytes)
       }
     } catch (error) {
@@ -229,46 +238,46 @@ export class ServerCall implements GrpcCall {
   private finish(last: Buffer | undefined): void {
     if (!this.isLive()) return
     this.stopReading(undefined)
-    this.response.begin(this.metadata?.headers)
+    this.response.sendHeaders(this.metadata?.headers)
     this.response.end(last)
   }
 
   private fail(error: unknown): void {
-    if (this.over) return
+    if (this.hasEnded) return
     const { stream, response } = this
     const code = this.recordStatus(error)
     this.stopReading(error)
-    this.settle(code)
+    this.markEnded(code)
     if (stream.closed) return
     if (stream.headersSent) response.end()
     else response.sendTrailersOnly({ ...this.metadata?.headers, ...this.metadata?.trailers, ...this.status })
   }
 
-  /** Returns the code. A failure never reaches the client as OK, even if `toStatus` is at fault. */
+  /** Stores the error's status and returns its code. The code is never OK, even if `toStatus` misbehaves. */
   private recordStatus(error: unknown): number {
     try {
-      const status = this.host.router.toStatus(error, this)
-      if (Number.isInteger(status.code) && status.code > OK && status.code <= HIGHEST_CODE) {
-        this.status = statusFields(status, this.metadata?.bytes ?? 0)
+      const status = this.connection.router.toStatus(error, this)
+      if (Number.isInteger(status.code) && status.code > OK && status.code <= MAX_STATUS_CODE) {
+        this.status = toStatusFields(status, this.metadata?.bytes ?? 0)
         return status.code
       }
     } catch {
       // There is nowhere left to report this, and the client still needs a status.
     }
-    this.status = statusFields({ code: INTERNAL, message: 'internal error' }, 0)
+    this.status = toStatusFields({ code: INTERNAL, message: 'internal error' }, 0)
     return INTERNAL
   }
 
-  private takeTrailers(): Fields {
-    if (!this.over) this.settle(OK)
+  private takeTrailers(): HeaderFields {
+    if (!this.hasEnded) this.markEnded(OK)
     return this.metadata ? Object.assign(this.metadata.trailers, this.status) : this.status
   }
 
-  private settle(code: number): void {
-    this.over = true
+  private markEnded(code: number): void {
+    this.hasEnded = true
     this.deadline?.disarm()
     this.response.wake()
-    if (this.replies) void closeQuietly(this.replies)
+    if (this.replies) void closeIgnoringErrors(this.replies)
     try {
       this.handler?.ended?.(code)
     } catch {
@@ -276,48 +285,48 @@ export class ServerCall implements GrpcCall {
     }
   }
 
-  /** Whatever else the client sends is discarded. */
+  /** Cancels the request body. Anything else that the client sends is discarded. */
   private stopReading(reason: unknown): void {
     const { body } = this
     this.body = undefined
-    if (!body?.abandon) return
-    body.abandon(reason ?? new CloveError('cancelled', 'the call has already been answered'))
+    if (!body?.cancel) return
+    body.cancel(reason ?? new CloveError('cancelled', 'the call has already been answered'))
     this.stream.resume()
   }
 
-  private lose(): void {
-    if (this.over) return
-    this.lost = true
+  private onClientGone(): void {
+    if (this.hasEnded) return
+    this.isClientGone = true
     this.interrupt(new CloveError('cancelled', 'the client cancelled the call or lost its connection'))
     this.stream.destroy()
   }
 
-  /** A stream is marked closed some time before it says so with an event. */
+  /** Also checks `stream.closed`, which Node sets some time before it emits 'close'. */
   private isLive(): boolean {
-    if (this.stream.closed) this.lose()
-    return !this.over
+    if (this.stream.closed) this.onClientGone()
+    return !this.hasEnded
   }
 
-  private mayHandle(): boolean {
-    if (this.deadline?.passed) this.expire()
+  private canRunHandler(): boolean {
+    if (this.deadline?.hasPassed) this.onDeadline()
     return this.isLive()
   }
 
-  private watchDeadline(): void {
-    if (!this.over && this.deadline?.needsTimer) this.deadline.arm(() => this.expire())
+  private armDeadlineIfNear(): void {
+    if (!this.hasEnded && this.deadline?.needsTimer) this.deadline.arm(() => this.onDeadline())
   }
 
-  private expire(): void {
+  private onDeadline(): void {
     this.interrupt(new CloveError('deadline_exceeded', 'the deadline passed before the call finished'))
   }
 }
 
-function abortReasonFor(error: unknown): CloveError {
+function toAbortReason(error: unknown): CloveError {
   if (hasCode(error, 'cancelled', 'deadline_exceeded', 'unavailable')) return error
   return new CloveError('cancelled', 'the server ended the call', {}, { cause: error })
 }
 
-async function closeQuietly(iterator: AsyncIterator<unknown>): Promise<void> {
+async function closeIgnoringErrors(iterator: AsyncIterator<unknown>): Promise<void> {
   try {
     await iterator.return?.()
   } catch {

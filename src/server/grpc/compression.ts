@@ -1,3 +1,5 @@
+// Decompresses gRPC request messages. Only gzip is supported, and responses are never compressed.
+
 import { promisify } from 'node:util'
 import { gunzip } from 'node:zlib'
 import { CloveError, quote } from '../../model/errors.js'
@@ -14,7 +16,7 @@ export function parseEncoding(header: string | undefined): Encoding {
   throw new CloveError('unimplemented', `grpc-encoding ${quote(header)} is not supported; use gzip or identity`)
 }
 
-/** Stops as soon as the output passes `maxBytes`. */
+/** Throws as soon as the output exceeds `maxBytes`, so a small message cannot expand to fill memory. */
 export async function decompress(payload: Uint8Array, encoding: Encoding, maxBytes: number): Promise<Uint8Array> {
   if (encoding === 'identity') {
     throw new CloveError(

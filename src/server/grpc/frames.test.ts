@@ -4,8 +4,8 @@ import { frame } from '../../../test/support/grpc-harness.js'
 import { encodeFrames, FrameReader } from './frames.js'
 
 const RUNS = { seed: 1, numRuns: 300 }
-const MOST_BYTES = 300
-const payloads = fc.oneof(fc.uint8Array({ maxLength: 3 }), fc.uint8Array({ maxLength: MOST_BYTES, size: 'max' }))
+const MAX_BYTES = 300
+const payloads = fc.oneof(fc.uint8Array({ maxLength: 3 }), fc.uint8Array({ maxLength: MAX_BYTES, size: 'max' }))
 const frames = fc.array(fc.record({ compressed: fc.boolean(), payload: payloads.map((bytes) => Buffer.from(bytes)) }))
 
 test('the reader finds the same frames however the body is split', () => {
@@ -13,7 +13,7 @@ test('the reader finds the same frames however the body is split', () => {
   fc.assert(
     fc.property(frames, sizes, (sent, chunkSizes) => {
       let rest = Buffer.concat(sent.map(({ payload, compressed }) => frame(payload, Number(compressed))))
-      const reader = new FrameReader(MOST_BYTES)
+      const reader = new FrameReader(MAX_BYTES)
       const found = [...chunkSizes, rest.length].flatMap((size) => {
         const chunk = rest.subarray(0, size)
         rest = rest.subarray(size)
@@ -29,7 +29,7 @@ test('the reader finds the same frames however the body is split', () => {
 test('a body cut anywhere inside a frame is an error', () => {
   const whole = frame('abcdef')
   for (let length = 1; length < whole.length; length++) {
-    const reader = new FrameReader(MOST_BYTES)
+    const reader = new FrameReader(MAX_BYTES)
     expect(reader.push(whole.subarray(0, length))).toEqual([])
     expect(() => reader.end()).toThrow('the request ended in the middle of a message')
   }

@@ -1,3 +1,5 @@
+// gRPC's message framing, in which each message is preceded by a compression flag and its length.
+
 import { CloveError } from '../../model/errors.js'
 
 /** One length-prefixed message. */
@@ -8,7 +10,7 @@ export interface Frame {
 
 /** A flag byte and a 32-bit length. */
 const PREFIX_BYTES = 5
-const NOTHING: Buffer = Buffer.alloc(0)
+const EMPTY: Buffer = Buffer.alloc(0)
 
 export function encodeFrames(messages: readonly Uint8Array[]): Buffer {
   let size = 0
@@ -24,12 +26,15 @@ export function encodeFrames(messages: readonly Uint8Array[]): Buffer {
   return bytes
 }
 
-/** Finds the frames in a body that arrives in arbitrary pieces, in time linear in its size. */
+/**
+ * Splits a body, which arrives in chunks of any size, into frames. It takes time linear in the body's size, and rejects
+ * an oversized message as soon as it has read the length.
+ */
 export class FrameReader {
   private prefixBytesRead = 0
   private compressed = false
   private payloadBytes = 0
-  private partial: Buffer = NOTHING
+  private partial: Buffer = EMPTY
   private partialBytes = 0
 
   constructor(private readonly maxPayloadBytes: number) {}
@@ -45,7 +50,7 @@ export class FrameReader {
       }
       const piece = chunk.subarray(offset, offset + this.payloadBytes - this.partialBytes)
       offset += piece.length
-      const payload = piece.length === this.payloadBytes ? piece : this.gather(piece)
+      const payload = piece.length === this.payloadBytes ? piece : this.accumulate(piece)
       if (payload === undefined) break
       frames.push({ compressed: this.compressed, payload })
       this.prefixBytesRead = 0
@@ -75,8 +80,8 @@ export class FrameReader {
     }
   }
 
-  /** Returns the payload once it is whole. Memory follows the bytes received, not the length that was claimed. */
-  private gather(piece: Buffer): Buffer | undefined {
+  /** Returns the payload once it is complete. The buffer grows with the bytes received, not the length claimed. */
+  private accumulate(piece: Buffer): Buffer | undefined {
     const needed = this.partialBytes + piece.length
     if (needed > this.partial.length) {
       const grown = Buffer.allocUnsafe(Math.min(this.payloadBytes, needed * 4))
@@ -87,7 +92,7 @@ export class FrameReader {
     this.partialBytes = needed
     if (needed < this.payloadBytes) return undefined
     const payload = this.partial
-    this.partial = NOTHING
+    this.partial = EMPTY
     this.partialBytes = 0
     return payload
   }

@@ -1,13 +1,16 @@
+// Builds the headers and trailers of a gRPC response, including its status. It escapes unsafe characters, and keeps the
+// total size within what clients accept.
+
 import type { IncomingHttpHeaders } from 'node:http2'
 import type { GrpcStatus } from '../transport/handler.js'
 
-export type Fields = Record<string, string>
+export type HeaderFields = Record<string, string>
 
 /** What HTTP/2 adds to each field when it measures a header list. */
 const FIELD_OVERHEAD_BYTES = 32
-/** Clients refuse more than 8 KiB. The rest is for the fixed fields and for what proxies add. */
-const MOST_METADATA_BYTES = 7 * 1024
-const MOST_CUSTOM_BYTES = 4 * 1024
+/** Clients reject more than 8 KiB. The remaining 1 KiB is for the fixed fields and for what proxies add. */
+const MAX_METADATA_BYTES = 7 * 1024
+const MAX_CUSTOM_BYTES = 4 * 1024
 const ELLIPSIS = '...'
 
 const FIELD_NAME = /^[0-9a-z_.-]+$/
@@ -24,50 +27,55 @@ export function headerListBytes(headers: IncomingHttpHeaders): number {
   return bytes
 }
 
-/** Names come from our own code, so there are few of them. */
-const keys = new Map<string, string>()
+/** A cache of valid names. They come from our own code, not from callers, so it stays small. */
+const normalizedNames = new Map<string, string>()
 
-function keyFor(name: string): string | undefined {
-  const known = keys.get(name)
-  if (known !== undefined) return known
+function normalizeName(name: string): string | undefined {
+  const cached = normalizedNames.get(name)
+  if (cached !== undefined) return cached
   const key = name.toLowerCase()
   if (!FIELD_NAME.test(key) || RESERVED_NAME.test(key)) return undefined
-  keys.set(name, key === name ? name : key)
+  normalizedNames.set(name, key === name ? name : key)
   return key
 }
 
-/** The headers and trailers that a handler sets. They share one budget, since they may travel in one frame. */
+/**
+ * The headers and trailers that are set on a call. They share one size budget, because they may be sent in one frame. A
+ * field that has an invalid name or does not fit is dropped.
+ */
 export class CustomMetadata {
-  headers: Fields | undefined = undefined
-  readonly trailers: Fields = {}
+  headers: HeaderFields | undefined = undefined
+  readonly trailers: HeaderFields = {}
   bytes = 0
 
-  set(place: 'headers' | 'trailers', name: string, value: string): void {
-    const key = keyFor(name)
-    if (key === undefined || value.length > MOST_CUSTOM_BYTES) return
-    if (place === 'headers') this.headers ??= {}
-    const fields = (place === 'headers' && this.headers) || this.trailers
+  set(section: 'headers' | 'trailers', name: string, value: string): void {
+    const key = normalizeName(name)
+    if (key === undefined || value.length > MAX_CUSTOM_BYTES) return
+    if (section === 'headers') this.headers ??= {}
+    const fields = (section === 'headers' && this.headers) || this.trailers
     const text = PLAIN_VALUE.test(value) ? value : value.replace(UNSAFE_IN_VALUE, percentEncode)
     const added = Object.hasOwn(fields, key)
       ? text.length - fields[key].length
       : key.length + text.length + FIELD_OVERHEAD_BYTES
-    if (this.bytes + added > MOST_CUSTOM_BYTES) return
+    if (this.bytes + added > MAX_CUSTOM_BYTES) return
     fields[key] = text
     this.bytes += added
   }
 }
 
 /**
- * Encodes a failure in the room that `customBytes` of other metadata leave. Details go only with a whole message:
- * they repeat it, and some clients refuse a pair that disagrees.
+ * Encodes a failure's status in the space that `customBytes` of other metadata leave. A long message is truncated. The
+ * details are sent only if they fit beside the whole message: they repeat it, and some clients reject details that
+ * disagree with it.
  */
-export function statusFields(status: GrpcStatus, customBytes: number): Fields {
-  const room = MOST_METADATA_BYTES - customBytes
-  const message = encodeMessage(status.message.slice(0, room + 1))
-  const fields: Fields = { 'grpc-status': String(status.code) }
-  if (message !== '') fields['grpc-message'] = message.length > room ? truncate(message, room) : message
+export function toStatusFields(status: GrpcStatus, customBytes: number): HeaderFields {
+  const availableBytes = MAX_METADATA_BYTES - customBytes
+  const message = encodeMessage(status.message.slice(0, availableBytes + 1))
+  const fields: HeaderFields = { 'grpc-status': String(status.code) }
+  if (message !== '')
+    fields['grpc-message'] = message.length > availableBytes ? truncate(message, availableBytes) : message
   const { details } = status
-  if (details?.length && message.length + Math.ceil((details.length * 4) / 3) <= room) {
+  if (details?.length && message.length + Math.ceil((details.length * 4) / 3) <= availableBytes) {
     fields['grpc-status-details-bin'] = Buffer.from(details).toString('base64').replace(/=+$/, '')
   }
   return fields
@@ -81,8 +89,8 @@ function percentEncode(text: string): string {
   return Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&')
 }
 
-function truncate(encoded: string, mostBytes: number): string {
-  let end = mostBytes - ELLIPSIS.length
+function truncate(encoded: string, maxBytes: number): string {
+  let end = maxBytes - ELLIPSIS.length
   while (!startsCharacter(encoded, end)) end--
   return encoded.slice(0, end) + ELLIPSIS
 }

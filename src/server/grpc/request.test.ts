@@ -20,10 +20,10 @@ import {
   serve,
 } from '../../../test/support/grpc-harness.js'
 import type { CloveError } from '../../model/errors.js'
-import type { GrpcHandler } from '../transport/handler.js'
+import type { CallHandler } from '../transport/handler.js'
 
 /** A handler that counts messages and records how its requests ended. */
-function importer(ready?: Promise<void>): { handler: GrpcHandler; seen: { messages: number; endings: string[] } } {
+function importer(ready?: Promise<void>): { handler: CallHandler; seen: { messages: number; endings: string[] } } {
   const seen = { messages: 0, endings: [] as string[] }
   async function handle(requests: AsyncIterable<Uint8Array>): Promise<Uint8Array> {
     await ready
@@ -175,8 +175,8 @@ describe('a client stream throws', () => {
   })
 })
 
-test('a handler that is slow to pull does not make a stall', async () => {
-  const handler: GrpcHandler = { kind: 'client-stream', handle: never }
+test('a handler that reads slowly does not trigger the stall limit', async () => {
+  const handler: CallHandler = { kind: 'client-stream', handle: never }
   const session = rawSession((await serve(handler, { limits: { requestStallMs: 20 } })).port)
   const { message } = await rawOutcome(rawCall(session, { 'grpc-timeout': '200m' }))
   expect(message).toBe('the deadline passed before the call finished')

@@ -1,3 +1,5 @@
+// The receiving half of a gRPC call: turns the bytes of the request body into one message or a stream of messages.
+
 import type { ServerHttp2Stream } from 'node:http2'
 import { CloveError } from '../../model/errors.js'
 import { decompress, type Encoding } from './compression.js'
@@ -5,17 +7,17 @@ import { type Frame, FrameReader } from './frames.js'
 
 /** Turns the body of a request into its messages. `push` and `end` throw if it is malformed. */
 export interface RequestBody {
-  /** Whether the call cannot go on until the client sends more. */
-  readonly awaited: boolean
+  /** Whether the call cannot continue until the client sends more. */
+  readonly isWaitingForClient: boolean
   push(chunk: Buffer): void
   end(): void
-  /** Nothing more will be pushed, and whoever still reads must fail. */
-  abandon?(reason: unknown): void
+  /** Says that nothing more will be pushed. A handler that is still reading gets `reason` thrown. */
+  cancel?(reason: unknown): void
 }
 
-/** The body of a unary or server-streaming call. */
+/** The body of a unary or server-streaming call. It must hold exactly one message, which is delivered at its end. */
 export class SingleRequest implements RequestBody {
-  awaited = true
+  isWaitingForClient = true
   private readonly reader: FrameReader
   private frame: Frame | undefined
 
@@ -35,7 +37,7 @@ export class SingleRequest implements RequestBody {
 
   end(): void {
     const { frame } = this
-    this.awaited = false
+    this.isWaitingForClient = false
     this.frame = undefined
     this.reader.end()
     if (!frame) throw new CloveError('invalid_argument', 'this method takes one request message, but got none')
@@ -47,25 +49,28 @@ export interface StreamedRequestOptions {
   readonly stream: ServerHttp2Stream
   readonly encoding: Encoding
   readonly maxBytes: number
-  /** Calls back once any reset that the client has already decided on has arrived. */
-  afterCatchUp(callback: () => void): void
-  /** Ends the call, whatever the handler makes of the error. */
+  /** See `CallConnection.afterPendingResets`. */
+  afterPendingResets(callback: () => void): void
+  /** Fails the call, even if the handler catches the error. */
   fail(error: unknown): void
 }
 
-/** The body of a client-streaming or duplex call, read only as fast as `messages` is pulled. */
+/**
+ * The body of a client-streaming or duplex call. It is read from the network only as fast as `messages` is pulled.
+ * `messages` ends normally only once it is clear that the client finished and did not cancel.
+ */
 export class StreamedRequest implements RequestBody {
   private readonly reader: FrameReader
   private frames: Frame[] = []
-  private complete = false
-  private abandoned: { readonly reason: unknown } | undefined
+  private isComplete = false
+  private cancellation: { readonly reason: unknown } | undefined
   private wakeReader: (() => void) | undefined
 
   constructor(private readonly options: StreamedRequestOptions) {
     this.reader = new FrameReader(options.maxBytes)
   }
 
-  get awaited(): boolean {
+  get isWaitingForClient(): boolean {
     return this.wakeReader !== undefined
   }
 
@@ -78,29 +83,30 @@ export class StreamedRequest implements RequestBody {
 
   end(): void {
     this.reader.end()
-    // A Node client that cancels sends END_STREAM first and its reset just after, so the end alone proves nothing.
-    this.options.afterCatchUp(() => {
-      this.complete = !this.options.stream.closed
+    // A Node client that cancels sends END_STREAM first and its reset just after. So wait for a possible reset before
+    // treating the body as complete.
+    this.options.afterPendingResets(() => {
+      this.isComplete = !this.options.stream.closed
       this.wake()
     })
   }
 
-  abandon(reason: unknown): void {
-    this.abandoned ??= { reason }
+  cancel(reason: unknown): void {
+    this.cancellation ??= { reason }
     this.frames = []
     this.wake()
   }
 
   async *messages(): AsyncGenerator<Uint8Array, void> {
     for (;;) {
-      this.throwIfAbandoned()
+      this.throwIfCancelled()
       if (this.frames.length > 0) {
         for (const frame of this.frames.splice(0)) {
           const message = frame.compressed ? await this.decompress(frame) : frame.payload
-          this.throwIfAbandoned()
+          this.throwIfCancelled()
           yield message
         }
-      } else if (this.complete) {
+      } else if (this.isComplete) {
         return
       } else {
         await new Promise<void>((resolve) => {
@@ -120,8 +126,8 @@ export class StreamedRequest implements RequestBody {
     }
   }
 
-  private throwIfAbandoned(): void {
-    if (this.abandoned) throw this.abandoned.reason
+  private throwIfCancelled(): void {
+    if (this.cancellation) throw this.cancellation.reason
   }
 
   private wake(): void {

@@ -1,38 +1,41 @@
-import type { GrpcLimits } from '../transport/limits.js'
+// Keeps a client that cancels many calls from hitting Node's limit on HTTP/2 stream resets.
+//
+// Node allows a connection 1,000 resets, then 33 a second, and in Node 20 this cannot be changed. Past that it sends a
+// GOAWAY that fails every call in progress. So we keep a smaller budget of our own, and replace the connection
+// gracefully first.
+//
+// Node also counts resets that cross our trailers on the wire. Those raise no event, and a client that cancels short
+// lookups sends mostly those. To estimate their number, a random sample of streams delay their trailers until any
+// pending reset has arrived.
 
-/** How many stream endings each watched one stands for. */
+import type { TransportLimits } from '../transport/limits.js'
+
+/** One in this many response streams is sampled, so a reset of a sampled stream counts this many times. */
 const SAMPLING_PERIOD = 32
 
-/**
- * Decides when a connection has reset enough streams to be replaced gracefully.
- *
- * Node keeps its own count (1,000, then 33 a second; fixed in Node 20) and enforces it with a GOAWAY that fails
- * every call in progress. It includes resets that cross our trailers on the wire, which raise no event, and a client
- * that cancels short lookups sends mostly those. To estimate them, a few streams wait for the client to catch up
- * before they end.
- */
-export class ResetAllowance {
-  private left: number
+/** A token bucket of the stream resets that one connection may make before it is sent a graceful GOAWAY. */
+export class ResetBudget {
+  private remaining: number
 
-  constructor(private readonly limits: GrpcLimits) {
-    this.left = limits.streamResetBurst
+  constructor(private readonly limits: TransportLimits) {
+    this.remaining = limits.streamResetBurst
   }
 
-  get exhausted(): boolean {
-    return this.left < 0
+  get isExhausted(): boolean {
+    return this.remaining < 0
   }
 
-  /** Random, so that no rhythm of the client's can fall between the samples. */
-  shouldWatchEnding(): boolean {
+  /** The choice is random, so that no regular pattern of resets can fall between the samples. */
+  shouldSample(): boolean {
     return Math.random() < 1 / SAMPLING_PERIOD
   }
 
-  spend(atWatchedEnding: boolean): void {
-    this.left -= atWatchedEnding ? SAMPLING_PERIOD : 1
+  spend(isSampled: boolean): void {
+    this.remaining -= isSampled ? SAMPLING_PERIOD : 1
   }
 
   refill(elapsedMs: number): void {
     const { streamResetBurst, streamResetsPerSecond } = this.limits
-    this.left = Math.min(streamResetBurst, this.left + (streamResetsPerSecond * elapsedMs) / 1000)
+    this.remaining = Math.min(streamResetBurst, this.remaining + (streamResetsPerSecond * elapsedMs) / 1000)
   }
 }

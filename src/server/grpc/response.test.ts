@@ -18,9 +18,9 @@ import {
   unary,
 } from '../../../test/support/grpc-harness.js'
 import { CloveError } from '../../model/errors.js'
-import type { GrpcHandler } from '../transport/handler.js'
+import type { CallHandler } from '../transport/handler.js'
 
-function endless(): { handler: GrpcHandler; seen: { pulls: number; closed: boolean } } {
+function endless(): { handler: CallHandler; seen: { pulls: number; closed: boolean } } {
   const seen = { pulls: 0, closed: false }
   async function* handle(): AsyncGenerator<Uint8Array[]> {
     try {
@@ -87,7 +87,7 @@ test('a silent handler outlasts every stall limit, and is closed at its deadline
   expect(close).toHaveBeenCalledOnce()
 })
 
-test.each<[string, GrpcHandler]>([
+test.each<[string, CallHandler]>([
   ['a stream', endless().handler],
   ['one large reply', { kind: 'unary', handle: () => Buffer.alloc(1_000_000) }],
 ])('a client that stops reading %s is cut off', async (_what, handler) => {

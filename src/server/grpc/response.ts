@@ -1,8 +1,10 @@
+// The sending half of a gRPC call: writes headers, messages and trailers to an HTTP/2 stream.
+
 import { constants, type OutgoingHttpHeaders, type ServerHttp2Stream } from 'node:http2'
 import { ACCEPTED_ENCODINGS } from './compression.js'
-import type { Fields } from './metadata.js'
+import type { HeaderFields } from './metadata.js'
 
-/** Node reports progress and counts memory by whole writes, so a large reply goes out in slices. */
+/** Node reports progress and counts memory only for whole writes, so a large reply is written in slices. */
 export const WRITE_SLICE_BYTES = 64 * 1024
 
 const GRPC_HEADERS: OutgoingHttpHeaders = {
@@ -13,7 +15,7 @@ const GRPC_HEADERS: OutgoingHttpHeaders = {
 const WITH_TRAILERS = { waitForTrailers: true, sendDate: false }
 const HEADERS_ONLY = { endStream: true, sendDate: false }
 
-/** Answers with one HEADERS frame and wants no more of the request. */
+/** Responds with a single HEADERS frame, and tells the client to stop sending its request. */
 export function respondWithoutBody(stream: ServerHttp2Stream, headers: OutgoingHttpHeaders): void {
   stream.respond(headers, HEADERS_ONLY)
   stopRequest(stream)
@@ -28,36 +30,36 @@ function stopRequest(stream: ServerHttp2Stream): void {
   })
 }
 
-/** The sending half of a call. */
+/** Writes one response, with backpressure. A message that has been started is always finished before the trailers. */
 export class ResponseWriter {
   private unsent: Buffer | undefined
-  private ending = false
+  private isEnding = false
   private writtenBytes = 0
   private wakeWriter: (() => void) | undefined
-  private listensForDrain = false
+  private hasDrainListener = false
 
-  /** `takeTrailers` is called once every message has left, and never if the stream closes first. */
+  /** `takeTrailers` is called once every message has been sent, and never if the stream closes first. */
   constructor(
     private readonly stream: ServerHttp2Stream,
-    private readonly takeTrailers: () => Fields,
+    private readonly takeTrailers: () => HeaderFields,
   ) {}
 
-  /** Grows whenever the client takes part of the response. */
+  /** Grows whenever the client accepts part of the response. */
   get deliveredBytes(): number {
     return this.writtenBytes - this.stream.writableLength
   }
 
-  get awaitsClient(): boolean {
-    return this.ending || this.stream.writableLength > 0
+  get isWaitingForClient(): boolean {
+    return this.isEnding || this.stream.writableLength > 0
   }
 
-  sendTrailersOnly(fields: Fields): void {
-    this.ending = true
+  sendTrailersOnly(fields: HeaderFields): void {
+    this.isEnding = true
     respondWithoutBody(this.stream, { ...GRPC_HEADERS, ...fields })
   }
 
-  /** Sends the headers, unless they have gone already. */
-  begin(headers: Fields | undefined): void {
+  /** Does nothing if the headers have already been sent. */
+  sendHeaders(headers: HeaderFields | undefined): void {
     const { stream } = this
     if (stream.headersSent) return
     stream.respond(headers ? { ...GRPC_HEADERS, ...headers } : GRPC_HEADERS, WITH_TRAILERS)
@@ -78,10 +80,10 @@ export class ResponseWriter {
     })
   }
 
-  /** Sends the trailers after all that was written, or after `last` if that is the whole response. */
+  /** Sends the trailers after everything that was written. A response of one message can be passed as `last`. */
   end(last?: Buffer): void {
-    if (this.ending) return
-    this.ending = true
+    if (this.isEnding) return
+    this.isEnding = true
     if (last && last.length <= WRITE_SLICE_BYTES) {
       this.writtenBytes += last.length
       this.stream.end(last)
@@ -91,7 +93,7 @@ export class ResponseWriter {
     this.flush()
   }
 
-  /** Lets a waiting writer go on, to find that the call is over. */
+  /** Resolves the promise that `write` returned, either because there is room or because the call has ended. */
   wake(): void {
     this.wakeWriter?.()
     this.wakeWriter = undefined
@@ -108,10 +110,10 @@ export class ResponseWriter {
       this.writtenBytes += slice.length
       stream.write(slice)
     }
-    if (this.ending && !this.unsent) stream.end()
+    if (this.isEnding && !this.unsent) stream.end()
     if (!stream.writableNeedDrain) return true
-    if (!this.listensForDrain) {
-      this.listensForDrain = true
+    if (!this.hasDrainListener) {
+      this.hasDrainListener = true
       stream.on('drain', () => {
         if (!stream.closed && this.flush()) this.wake()
       })

@@ -23,10 +23,10 @@ import {
   serve,
   unary,
 } from '../../../test/support/grpc-harness.js'
-import type { GrpcHandler } from '../transport/handler.js'
+import type { CallHandler } from '../transport/handler.js'
 import { GrpcServer } from './server.js'
 
-const HANG: GrpcHandler = { kind: 'unary', handle: never }
+const HANG: CallHandler = { kind: 'unary', handle: never }
 const TRANSPORTS = [
   { name: 'plain', tls: undefined },
   { name: 'TLS', tls: FIRST_CERTIFICATE },
@@ -155,7 +155,7 @@ describe('a connection', () => {
 
   test('that is too old gets a graceful GOAWAY, and its calls go on', async () => {
     const { opened, open } = gate()
-    const handler: GrpcHandler = { kind: 'unary', handle: (request) => opened.then(() => request) }
+    const handler: CallHandler = { kind: 'unary', handle: (request) => opened.then(() => request) }
     const session = rawSession((await serve(handler, { limits: { maxConnectionAgeMs: 500 } })).port)
     const outcome = rawOutcome(rawCall(session).end(frame('x')))
     expect((await once(session, 'goaway'))[0]).toBe(constants.NGHTTP2_NO_ERROR)

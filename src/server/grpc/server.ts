@@ -1,19 +1,22 @@
+// The gRPC server, built directly on `node:http2`. It creates a `GrpcConnection` (connection.ts) for each socket, which
+// creates a `GrpcCall` (call.ts) for each stream.
+
 import type { Socket } from 'node:net'
 import { TLSSocket } from 'node:tls'
 import { SocketServer, type SocketServerOptions } from '../net/socket-server.js'
-import { Connection } from './connection.js'
-import type { GrpcRouter } from '../transport/handler.js'
+import type { CallRouter } from '../transport/handler.js'
+import { GrpcConnection } from './connection.js'
 
-export interface GrpcServerOptions extends GrpcRouter, SocketServerOptions {}
+export interface GrpcServerOptions extends CallRouter, SocketServerOptions {}
 
-/** A gRPC server at the level of bytes. */
-export class GrpcServer extends SocketServer<Connection> {
+/** Serves gRPC, treating messages as opaque bytes. It knows no methods: its `CallRouter` supplies each handler. */
+export class GrpcServer extends SocketServer<GrpcConnection> {
   constructor(private readonly options: GrpcServerOptions) {
     super(options, ['h2'])
   }
 
-  protected connect(socket: Socket): Connection | undefined {
+  protected createConnection(socket: Socket): GrpcConnection | undefined {
     if (socket instanceof TLSSocket && socket.alpnProtocol !== 'h2') return undefined
-    return new Connection(socket, this.options, this.limits)
+    return new GrpcConnection(socket, this.options, this.limits)
   }
 }

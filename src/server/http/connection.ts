@@ -1,20 +1,29 @@
+// One client's connection to the HTTP gateway. Its time limits are enforced by sweeps, which ../net/socket-server.ts
+// explains.
+
 import type { ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import { CloveError } from '../../model/errors.js'
 import type { CallSettings, HttpCall } from './call.js'
-import { connectionLost } from './response.js'
+import { connectionLostError } from './response.js'
 
-/** One socket's requests and time limits. It counts sweeps, so that a blocked event loop is not blamed on the client. */
+/**
+ * Tracks the requests on one socket. It closes the socket if the client pipelines too many, stays idle, never finishes
+ * a request's headers, or stops reading.
+ */
 export class HttpConnection {
   /** Settles when the socket has closed and every call on it has ended. */
   readonly closed: Promise<unknown>
   private readonly responses = new Set<ServerResponse>()
   private readonly calls = new Map<HttpCall, Promise<unknown>>()
-  private draining = false
-  /** What had been read when the last request was over. Any more is an unfinished request, or a refused body. */
-  private settledBytes = -1
+  private isDraining = false
+  /**
+   * The socket's `bytesRead` when the last request ended. Any later bytes are an unfinished request, or the body of a
+   * rejected one.
+   */
+  private bytesReadWhenIdle = -1
   private idleMs = 0
-  private unfinishedMs = 0
+  private partialRequestMs = 0
   private stalledMs = 0
   private deliveredAtLastSweep = 0
 
@@ -24,22 +33,22 @@ export class HttpConnection {
   ) {
     this.closed = new Promise((resolve) => {
       socket.once('close', () => {
-        this.interruptCalls(connectionLost())
+        this.interruptCalls(connectionLostError())
         resolve(Promise.all(this.calls.values()))
       })
     })
   }
 
-  /** Returns whether the request may be answered. */
-  admit(response: ServerResponse): boolean {
+  /** Returns false if the request must not be answered, because the connection is closed or draining. */
+  accept(response: ServerResponse): boolean {
     if (this.responses.size >= this.settings.limits.maxStreamsPerConnection) this.socket.destroy()
-    if (this.socket.destroyed || this.draining) return false
+    if (this.socket.destroyed || this.isDraining) return false
     this.responses.add(response)
-    response.req.once('end', () => this.settle())
+    response.req.once('end', () => this.markIdle())
     response.once('finish', () => {
       this.responses.delete(response)
-      this.settle()
-      if (this.draining) this.drain()
+      this.markIdle()
+      if (this.isDraining) this.drain()
     })
     return true
   }
@@ -56,9 +65,9 @@ export class HttpConnection {
     const { limits, sweepIntervalMs } = this.settings
     for (const call of this.calls.keys()) call.sweep()
     const delivered = socket.bytesWritten - socket.writableLength
-    const stuck = socket.writableLength > 0 && delivered === this.deliveredAtLastSweep
+    const isStalled = socket.writableLength > 0 && delivered === this.deliveredAtLastSweep
     this.deliveredAtLastSweep = delivered
-    this.stalledMs = stuck ? this.stalledMs + sweepIntervalMs : 0
+    this.stalledMs = isStalled ? this.stalledMs + sweepIntervalMs : 0
     if (this.stalledMs > limits.responseStallMs) {
       socket.destroy()
       this.interruptCalls(
@@ -66,14 +75,14 @@ export class HttpConnection {
       )
     }
     if (this.responses.size > 0) return
-    if (socket.bytesRead === this.settledBytes) this.idleMs += sweepIntervalMs
-    else this.unfinishedMs += sweepIntervalMs
-    if (this.idleMs > limits.idleTimeoutMs || this.unfinishedMs > limits.handshakeTimeoutMs) socket.destroy()
+    if (socket.bytesRead === this.bytesReadWhenIdle) this.idleMs += sweepIntervalMs
+    else this.partialRequestMs += sweepIntervalMs
+    if (this.idleMs > limits.idleTimeoutMs || this.partialRequestMs > limits.handshakeTimeoutMs) socket.destroy()
   }
 
   /** Closes the socket once the requests in progress have been answered. */
   drain(): void {
-    this.draining = true
+    this.isDraining = true
     const last = [...this.responses].at(-1)
     if (!last) this.socket.destroySoon()
     else if (!last.headersSent) last.setHeader('Connection', 'close')
@@ -83,9 +92,9 @@ export class HttpConnection {
     for (const call of this.calls.keys()) call.interrupt(error)
   }
 
-  private settle(): void {
-    this.settledBytes = this.socket.bytesRead
+  private markIdle(): void {
+    this.bytesReadWhenIdle = this.socket.bytesRead
     this.idleMs = 0
-    this.unfinishedMs = 0
+    this.partialRequestMs = 0
   }
 }

@@ -1,3 +1,5 @@
+// Cross-origin resource sharing (CORS), which lets web pages on the configured origins call the HTTP gateway.
+
 import type { ServerResponse } from 'node:http'
 
 const PREFLIGHT_MAX_AGE_SECONDS = 600
@@ -14,7 +16,7 @@ export function applyCors(origins: readonly string[], response: ServerResponse):
   if (method !== 'OPTIONS' || !headers['access-control-request-method']) return false
   if (allowed) {
     response.setHeader('Access-Control-Allow-Methods', 'GET, POST')
-    // The wildcard does not cover this one header.
+    // The wildcard does not cover `Authorization`, so it is listed by name.
     response.setHeader('Access-Control-Allow-Headers', 'Authorization, *')
     response.setHeader('Access-Control-Max-Age', PREFLIGHT_MAX_AGE_SECONDS)
   }

@@ -1,49 +1,62 @@
-// The official client's JSON reader drops `__proto__` keys and unknown enum names, and refuses some valid timestamps.
+// Converts a request from proto3 JSON to encoded protobuf.
+//
+// The official client's JSON reader is not used, because it drops `__proto__` keys and unknown enum names, and rejects
+// some valid timestamps.
+
 import { isUtf8 } from 'node:buffer'
 import { type EnumInfo, type FieldInfo, ScalarType } from '@protobuf-ts/runtime'
-import type { Method } from '../../api/method.js'
 import { toStruct } from '../../api/convert/struct.js'
+import type { Method } from '../../api/method.js'
 import { assert, CloveError, quote } from '../../model/errors.js'
 import { isJsonObject, type Json, type JsonObject } from '../../model/json.js'
-import { malformed } from './json-splitter.js'
+import { malformedBodyError } from './json-splitter.js'
 import { enumName, enumValues, type MessageInfo } from './message-types.js'
 import { parseTimestamp } from './time-format.js'
 
 const LONE_SURROGATE = /\p{Cs}/u
 const DECIMAL = /^-?\d+(\.\d+)?([eE][+-]?\d+)?$/
-const MOST_UINT32 = 2 ** 32 - 1
+const MAX_UINT32 = 2 ** 32 - 1
 
-/** Is told the path of each field that the message does not have, and that is therefore left out. */
-type OnUnknown = (path: string) => void
+/** Receives the path of each JSON field that the message does not have. Such a field is ignored. */
+type UnknownFieldCallback = (path: string) => void
 
-/** Turns one object of proto3 JSON, whose depth has been checked, into the method's request in protobuf. */
-export function fromJson({ info, request }: Method, bytes: Buffer, onUnknown: OnUnknown = () => {}): Uint8Array {
+/** `bytes` is one JSON object. This function recurses, so `JsonSplitter` must already have limited its depth. */
+export function fromJson(
+  { info, request }: Method,
+  bytes: Buffer,
+  onUnknown: UnknownFieldCallback = () => {},
+): Uint8Array {
   return request.encode(readMessage(info.I, parse(bytes), '', onUnknown))
 }
 
 function parse(bytes: Buffer): Json {
-  if (!isUtf8(bytes)) throw malformed('is not valid UTF-8')
+  if (!isUtf8(bytes)) throw malformedBodyError('is not valid UTF-8')
   try {
     return JSON.parse(bytes.toString())
   } catch (error) {
     const position = / at position \d+/.exec(String(error))?.[0] ?? ''
-    throw malformed(`is not valid JSON${position}`)
+    throw malformedBodyError(`is not valid JSON${position}`)
   }
 }
 
-function readMessage(type: MessageInfo, json: Json, path: string, onUnknown: OnUnknown): object {
+function readMessage(type: MessageInfo, json: Json, path: string, onUnknown: UnknownFieldCallback): object {
   if (type.typeName === 'google.protobuf.Timestamp') {
     const time = typeof json === 'string' && parseTimestamp(json)
-    if (!time) throw invalid(path, 'must be a time such as `2030-01-31T12:00:00Z`')
+    if (!time) throw invalidFieldError(path, 'must be a time such as `2030-01-31T12:00:00Z`')
     return time
   }
-  if (!isJsonObject(json)) throw invalid(path, 'must be an object')
+  if (!isJsonObject(json)) throw invalidFieldError(path, 'must be an object')
   if (type.typeName !== 'google.protobuf.Struct') return readFields(type, json, path && `${path}.`, onUnknown)
-  checkFreeForm(json, path)
+  requireLosslessJson(json, path)
   return toStruct(json)
 }
 
-function readFields({ fields }: MessageInfo, json: JsonObject, prefix: string, onUnknown: OnUnknown): object {
+function readFields(
+  { fields }: MessageInfo,
+  json: JsonObject,
+  prefix: string,
+  onUnknown: UnknownFieldCallback,
+): object {
   for (const key of Object.keys(json)) {
     if (!fields.some(({ name, jsonName }) => key === jsonName || key === name)) onUnknown(prefix + key)
   }
@@ -53,57 +66,58 @@ function readFields({ fields }: MessageInfo, json: JsonObject, prefix: string, o
     const value = json[jsonName] ?? json[name] ?? null
     if (value === null) continue
     const path = prefix + jsonName
-    if (name !== jsonName && name in json && jsonName in json) throw invalid(path, `is also given as \`${name}\``)
-    const rival = oneof && fields.find((other) => other.oneof === oneof && other.localName in message)
-    if (rival) throw invalid(path, `cannot be given with \`${rival.jsonName}\``)
+    if (name !== jsonName && name in json && jsonName in json)
+      throw invalidFieldError(path, `is also given as \`${name}\``)
+    const conflicting = oneof && fields.find((other) => other.oneof === oneof && other.localName in message)
+    if (conflicting) throw invalidFieldError(path, `cannot be given with \`${conflicting.jsonName}\``)
     if (!field.repeat) message[localName] = readValue(field, value, path, onUnknown)
-    else if (!Array.isArray(value)) throw invalid(path, 'must be an array')
+    else if (!Array.isArray(value)) throw invalidFieldError(path, 'must be an array')
     else message[localName] = value.map((item, index) => readValue(field, item, `${path}[${index}]`, onUnknown))
   }
   return message
 }
 
-function readValue(field: FieldInfo, json: Json, path: string, onUnknown: OnUnknown): unknown {
+function readValue(field: FieldInfo, json: Json, path: string, onUnknown: UnknownFieldCallback): unknown {
   if (field.kind === 'message') return readMessage(field.T(), json, path, onUnknown)
   if (field.kind === 'enum') return readEnum(field.T(), json, path)
   assert(field.kind === 'scalar', 'no request holds a map')
   if (field.T === ScalarType.STRING) {
-    if (typeof json !== 'string') throw invalid(path, 'must be a string')
-    checkFreeForm(json, path)
+    if (typeof json !== 'string') throw invalidFieldError(path, 'must be a string')
+    requireLosslessJson(json, path)
     return json
   }
   if (field.T === ScalarType.BOOL) {
-    if (typeof json !== 'boolean') throw invalid(path, 'must be true or false')
+    if (typeof json !== 'boolean') throw invalidFieldError(path, 'must be true or false')
     return json
   }
   assert(field.T === ScalarType.UINT32, 'every number in a request is a uint32')
   const number = typeof json === 'string' && DECIMAL.test(json) ? Number(json) : json
-  if (typeof number === 'number' && Number.isInteger(number) && number >= 0 && number <= MOST_UINT32) return number
-  throw invalid(path, `must be a whole number from 0 to ${MOST_UINT32}`)
+  if (typeof number === 'number' && Number.isInteger(number) && number >= 0 && number <= MAX_UINT32) return number
+  throw invalidFieldError(path, `must be a whole number from 0 to ${MAX_UINT32}`)
 }
 
-/** An unknown name is refused: the default that would take its place may ask for more than was meant. */
+/** Rejects an unknown name, because the default value that would replace it may ask for more than was meant. */
 function readEnum(info: EnumInfo, json: Json, path: string): number {
   if (typeof json === 'number' && json === (json | 0)) return json
   const [, values, prefix = ''] = info
   const value = typeof json === 'string' ? values[json.slice(prefix.length)] : undefined
   if (typeof value === 'number' && enumName(info, value) === json) return value
   const names = enumValues(info).map(([name]) => name)
-  throw invalid(path, `must be one of ${names.join(', ')}`)
+  throw invalidFieldError(path, `must be one of ${names.join(', ')}`)
 }
 
-/** Refuses what `JSON.parse` accepts but protobuf would change. */
-function checkFreeForm(json: Json, path: string): void {
+/** Rejects values that `JSON.parse` accepts but that would be changed by encoding them as protobuf. */
+function requireLosslessJson(json: Json, path: string): void {
   if (typeof json === 'string') {
-    if (LONE_SURROGATE.test(json)) throw invalid(path, 'holds half of a surrogate pair')
+    if (LONE_SURROGATE.test(json)) throw invalidFieldError(path, 'holds half of a surrogate pair')
   } else if (typeof json === 'number') {
-    if (!Number.isFinite(json)) throw invalid(path, 'holds a number that is too large')
+    if (!Number.isFinite(json)) throw invalidFieldError(path, 'holds a number that is too large')
   } else if (typeof json === 'object' && json !== null) {
-    if (isJsonObject(json)) for (const key of Object.keys(json)) checkFreeForm(key, path)
-    for (const value of Object.values(json)) checkFreeForm(value, path)
+    if (isJsonObject(json)) for (const key of Object.keys(json)) requireLosslessJson(key, path)
+    for (const value of Object.values(json)) requireLosslessJson(value, path)
   }
 }
 
-function invalid(path: string, fault: string): CloveError {
-  return new CloveError('invalid_argument', `${quote(path)} ${fault}`)
+function invalidFieldError(path: string, problem: string): CloveError {
+  return new CloveError('invalid_argument', `${quote(path)} ${problem}`)
 }

@@ -2,9 +2,9 @@ import { v1 } from '@authzed/authzed-node'
 import { ScalarType } from '@protobuf-ts/runtime'
 import protobuf from 'protobufjs/light.js'
 import { expect, test } from 'vitest'
+import { fromStruct } from '../../api/convert/struct.js'
 import { METHODS } from '../../api/methods.js'
 import { ErrorInfo, toStatus } from '../../api/status.js'
-import { fromStruct } from '../../api/convert/struct.js'
 import { CloveError } from '../../model/errors.js'
 import { fromJson } from './from-json.js'
 import { enumValues } from './message-types.js'
@@ -31,7 +31,7 @@ const WELL_KNOWN = {
 }
 const SCALARS = { STRING: 'é"\n', BOOL: true, INT32: -3, UINT32: 2 ** 32 - 1, UINT64: '18446744073709551615' }
 
-/** JSON with every field set, under the names of `spelling`. `turn` picks the member of each oneof. */
+/** JSON with every field set, under the names of `spelling`. `turn` selects the member of each oneof. */
 function filled({ typeName, fields }, turn, spelling = 'jsonName', path = []) {
   if (WELL_KNOWN[typeName]) return WELL_KNOWN[typeName]
   const json = {}
@@ -61,7 +61,7 @@ test.each([...ROUTES])('%s converts every field as the official client does', (_
   }
 })
 
-test('unset fields are written, but for the members of a oneof', () => {
+test('unset fields are written, except the members of a oneof', () => {
   expect(jsonOf(v1.DeleteRelationshipsResponse, new Uint8Array())).toMatchObject({
     deletedAt: null,
     deletionProgress: 'DELETION_PROGRESS_UNSPECIFIED',

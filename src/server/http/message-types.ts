@@ -1,8 +1,10 @@
+// Reads the official client's metadata about messages and enums, for the JSON conversions and the OpenAPI document.
+
 import type { EnumInfo, IMessageType } from '@protobuf-ts/runtime'
 
 export type MessageInfo = Pick<IMessageType<object>, 'typeName' | 'fields'>
 
-/** An enum's values under their full names, which the official client shortens. */
+/** Returns an enum's values under their full protobuf names. The official client strips a prefix from those names. */
 export function enumValues([, values, prefix = '']: EnumInfo): [name: string, value: number][] {
   return Object.entries(values).flatMap(([name, value]) => (typeof value === 'number' ? [[prefix + name, value]] : []))
 }

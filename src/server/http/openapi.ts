@@ -1,3 +1,5 @@
+// Generates the OpenAPI 3.0 document at `/openapi.json` from the routes and their message types.
+
 import { type FieldInfo, ScalarType } from '@protobuf-ts/runtime'
 import type { Method } from '../../api/method.js'
 import { Status } from '../../api/status.js'
@@ -23,7 +25,7 @@ const SCALARS: Readonly<Partial<Record<ScalarType, Schema>>> = {
 
 let document: string | undefined
 
-/** Every route, in OpenAPI 3.0. */
+/** Returns the document as JSON text. It is built on first use. */
 export function openApiText(): string {
   document ??= JSON.stringify(describeApi())
   return document
@@ -46,8 +48,8 @@ function describeMethod({ info }: Method, schemas: Schemas): object {
   const [request, result, error] = [info.I, info.O, Status].map((type) => messageSchema(type, schemas))
   const responses = info.serverStreaming
     ? {
-        200: body('One object on each line. An `error` ends the stream.', objectOf({ result, error })),
-        default: body('A failure before the first result.', objectOf({ error })),
+        200: body('One object on each line. An `error` ends the stream.', objectSchema({ result, error })),
+        default: body('A failure before the first result.', objectSchema({ error })),
       }
     : { 200: body('The result.', result), default: body('A failure.', error) }
   return {
@@ -62,7 +64,7 @@ function body(description: string, schema: Schema): object {
   return { description, content: { 'application/json': { schema } } }
 }
 
-function objectOf(properties: Schemas): Schema {
+function objectSchema(properties: Schemas): Schema {
   return { type: 'object', properties }
 }
 
@@ -70,8 +72,8 @@ function objectOf(properties: Schemas): Schema {
 function messageSchema({ typeName, fields }: MessageInfo, schemas: Schemas): Schema {
   if (!schemas[typeName]) {
     const properties: Schemas = {}
-    // Listed before its fields are, since a tree holds trees.
-    schemas[typeName] = WELL_KNOWN[typeName] ?? objectOf(properties)
+    // The type is added before its fields are visited, because a message such as a tree can contain itself.
+    schemas[typeName] = WELL_KNOWN[typeName] ?? objectSchema(properties)
     if (!WELL_KNOWN[typeName]) for (const field of fields) properties[field.jsonName] = fieldSchema(field, schemas)
   }
   return reference(typeName)

@@ -1,41 +1,46 @@
+// The receiving half of an HTTP call: reads the request body, unzips it if needed, and splits it into JSON objects.
+
 import type { IncomingMessage } from 'node:http'
 import { pipeline } from 'node:stream/promises'
 import { createGunzip } from 'node:zlib'
 import { CloveError, quote } from '../../model/errors.js'
-import { JsonSplitter, malformed, tooLarge } from './json-splitter.js'
+import { JsonSplitter, malformedBodyError, tooLargeError } from './json-splitter.js'
 
 const EMPTY_OBJECT: Buffer = Buffer.from('{}')
 
-/** The JSON objects of a request's body, read only as fast as they are pulled. */
+/**
+ * Yields the JSON objects of a request body, and reads from the socket only as fast as they are pulled. The size limit
+ * applies to each object after unzipping.
+ */
 export class RequestReader {
-  /** How long the client has been awaited. Its owner counts this up; the reader clears it. */
-  quietMs = 0
-  private abandoned: { readonly reason: unknown } | undefined
+  /** How long the reader has been waiting for the client. The owner adds to it, and the reader resets it. */
+  stalledMs = 0
+  private cancellation: { readonly reason: unknown } | undefined
   private wakeReader: (() => void) | undefined
 
-  /** `invite` is called once the headers have given no reason to refuse the body. */
+  /** `sendContinue` is called just before the body is first read, when no header has caused a rejection. */
   constructor(
     private readonly request: IncomingMessage,
     private readonly maxBytes: number,
-    private readonly invite: () => void,
+    private readonly sendContinue: () => void,
   ) {}
 
-  get awaitsClient(): boolean {
+  get isWaitingForClient(): boolean {
     return this.wakeReader !== undefined
   }
 
-  /** An empty body stands for an empty object. */
+  /** Reads a body of exactly one object. An empty body counts as an empty object. */
   async single(): Promise<Buffer> {
-    if (Number(this.request.headers['content-length']) > this.maxBytes) throw tooLarge(this.maxBytes)
+    if (Number(this.request.headers['content-length']) > this.maxBytes) throw tooLargeError(this.maxBytes)
     let only: Buffer | undefined
     for await (const object of this.objects(this.maxBytes)) {
-      if (only) throw malformed('holds more than one JSON object, but this method takes one')
+      if (only) throw malformedBodyError('holds more than one JSON object, but this method takes one')
       only = object
     }
     return only ?? EMPTY_OBJECT
   }
 
-  /** Ends cleanly only after a whole body. */
+  /** Ends normally only if the whole body arrived. Otherwise it throws. */
   async *objects(maxBodyBytes: number = Number.POSITIVE_INFINITY): AsyncGenerator<Buffer, void> {
     const encoding = this.request.headers['content-encoding']?.toLowerCase() || 'identity'
     if (encoding !== 'identity' && encoding !== 'gzip') {
@@ -46,35 +51,36 @@ export class RequestReader {
     let bytes = 0
     for await (const chunk of encoding === 'gzip' ? gunzipped(sent) : sent) {
       bytes += chunk.length
-      if (bytes > maxBodyBytes) throw tooLarge(maxBodyBytes)
+      if (bytes > maxBodyBytes) throw tooLargeError(maxBodyBytes)
       for (const object of splitter.push(chunk)) {
-        this.throwIfAbandoned()
+        this.throwIfCancelled()
         yield object
       }
     }
-    this.throwIfAbandoned()
+    this.throwIfCancelled()
     splitter.end()
   }
 
-  /** Whoever still reads must fail, and whatever else the client sends is discarded. */
-  abandon(reason: unknown): void {
-    this.abandoned ??= { reason }
+  /** Makes any further read throw `reason`, and discards whatever else the client sends. */
+  cancel(reason: unknown): void {
+    this.cancellation ??= { reason }
     this.wake()
     this.request.removeListener('readable', this.wake).resume()
   }
 
-  // The stream's own iterator would destroy the socket on leaving early, and with it the way to say why.
+  // The request's own async iterator is not used. Leaving it early destroys the socket, and then no error could be sent
+  // to the client.
   private async *chunks(maxBytes: number): AsyncGenerator<Buffer, void> {
     const { request } = this
-    this.throwIfAbandoned()
-    this.invite()
+    this.throwIfCancelled()
+    this.sendContinue()
     request.on('readable', this.wake)
     for (let bytes = 0; ; ) {
-      this.throwIfAbandoned()
+      this.throwIfCancelled()
       const chunk: Buffer | null = request.read()
       if (chunk) {
         bytes += chunk.length
-        if (bytes > maxBytes) throw tooLarge(maxBytes)
+        if (bytes > maxBytes) throw tooLargeError(maxBytes)
         yield chunk
       } else if (request.complete && !request.socket.destroyed) {
         return
@@ -86,12 +92,12 @@ export class RequestReader {
     }
   }
 
-  private throwIfAbandoned(): void {
-    if (this.abandoned) throw this.abandoned.reason
+  private throwIfCancelled(): void {
+    if (this.cancellation) throw this.cancellation.reason
   }
 
   private readonly wake = (): void => {
-    this.quietMs = 0
+    this.stalledMs = 0
     this.wakeReader?.()
     this.wakeReader = undefined
   }
@@ -110,11 +116,11 @@ async function* gunzipped(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer,
   feeding.catch(() => {})
   try {
     yield* gunzip.iterator({ destroyOnReturn: false })
-    // Node ends the output at some kinds of garbage, and says nothing of the input that it dropped.
+    // Node stops its output at some kinds of trailing garbage, and does not report the input that it dropped.
     await feeding
-    if (gunzip.bytesWritten < sentBytes) throw malformed('goes on after the end of its gzip data')
+    if (gunzip.bytesWritten < sentBytes) throw malformedBodyError('goes on after the end of its gzip data')
   } catch (error) {
-    throw error instanceof CloveError ? error : malformed('is not valid gzip')
+    throw error instanceof CloveError ? error : malformedBodyError('is not valid gzip')
   } finally {
     gunzip.destroy()
   }

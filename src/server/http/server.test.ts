@@ -90,7 +90,7 @@ test.each([
   expect(ended).toEqual([(await response.json()).code])
 })
 
-test('each failure has its HTTP status, and a bug says nothing of itself', async () => {
+test('each failure has its HTTP status, and a bug reveals no details', async () => {
   const { post } = await serve((call) => unary(refuse(call.header('fail'))))
   const statuses = { schema_type: 400, unauthenticated: 401, permission_denied: 403, no_schema: 404, read_only: 503 }
   for (const [code, status] of Object.entries({ ...statuses, already_exists: 409, '': 500 })) {
@@ -230,7 +230,7 @@ test.each([
 test.each([
   [UNARY, 'Content-Encoding: identity'],
   [IMPORT, 'Content-Encoding: gzip'],
-])('a stalled body of %s is given up', async (path, encoding) => {
+])('a stalled body of %s times out', async (path, encoding) => {
   const { raw, ended } = await serve(path === IMPORT ? importer() : unary(), { limits: { requestStallMs: 30 } })
   await (await raw(head(path, CHUNKED, encoding))).sees('the client sent nothing for 30 ms')
   expect(ended).toEqual([4])
@@ -249,7 +249,7 @@ test('a body is asked for only once its call is admitted', async () => {
   }
 })
 
-test('the rest of a refused body is discarded, and its connection serves on', async () => {
+test('the rest of a refused body is discarded, and its connection stays usable', async () => {
   const { raw, ended } = await serve(unary(), { limits: { maxRequestBytes: 100 } })
   const client = await raw(head(UNARY, CHUNKED) + chunk(' '.repeat(2e6)) + chunk('') + head(UNARY))
   await client.sees('{"writtenAt":null}')

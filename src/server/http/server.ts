@@ -1,12 +1,15 @@
+// The HTTP gateway, which serves the API as JSON in the same form as SpiceDB's. A request to a path in routes.ts
+// becomes an `HttpCall` (call.ts), and goes through the same router as a gRPC call.
+
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import { StatusCode } from '../../api/status.js'
 import { quote } from '../../model/errors.js'
-import type { ServeConsole } from '../console-files.js'
-import type { GrpcRouter } from '../transport/handler.js'
-import { sweepIntervalMs } from '../transport/limits.js'
+import type { ConsoleHandler } from '../console-files.js'
 import type { Logger } from '../logger.js'
 import { SocketServer, type SocketServerOptions } from '../net/socket-server.js'
+import type { CallRouter } from '../transport/handler.js'
+import { sweepIntervalMs } from '../transport/limits.js'
 import { type CallSettings, HttpCall } from './call.js'
 import { HttpConnection } from './connection.js'
 import { applyCors } from './cors.js'
@@ -15,23 +18,25 @@ import { sendJson } from './response.js'
 import { ROUTES } from './routes.js'
 import { UnknownFieldLog } from './unknown-fields.js'
 
-/** `handshakeTimeoutMs` also bounds a request's headers, and `maxStreamsPerConnection` its pipelined requests. */
 export interface HttpServerOptions extends SocketServerOptions {
-  readonly router: GrpcRouter
-  /** Decides `GET /healthz`, which needs no key. */
+  readonly router: CallRouter
+  /** Decides the answer to `GET /healthz`, which needs no key. */
   readonly isReady: () => boolean
   /** The origins whose pages may call, or `*`. */
   readonly corsOrigins?: readonly string[]
-  /** Serves what is under `/console/`, which needs no key and holds no data. */
-  readonly console?: ServeConsole
-  /** Is warned of the unknown fields of requests. */
+  /** Serves the files under `/console/`, which need no key and contain no data. */
+  readonly console?: ConsoleHandler
+  /** Gets the warnings about unknown fields in requests. */
   readonly logger?: Logger
 }
 
-/** SpiceDB's HTTP/JSON gateway, over the router that serves gRPC. */
+/** Dispatches HTTP/1.1 requests by path. It answers health, OpenAPI, console and CORS requests itself, with no key. */
 export class HttpServer extends SocketServer<HttpConnection> {
   private readonly settings: CallSettings
-  /** Only parses. If it listened, closing it would cut replies that are still being flushed. */
+  /**
+   * Node's HTTP server, used only to parse the sockets that we hand it. If it did the listening, closing it would cut
+   * off replies that are still being flushed.
+   */
   private readonly parser: Server
 
   constructor(private readonly options: HttpServerOptions) {
@@ -40,32 +45,34 @@ export class HttpServer extends SocketServer<HttpConnection> {
     const unknownFields = options.logger && new UnknownFieldLog(options.logger)
     this.settings = { router: options.router, limits, sweepIntervalMs: sweepIntervalMs(limits), unknownFields }
     this.parser = createServer({ maxHeaderSize: limits.maxHeaderBytes, keepAliveTimeout: 0 })
-    // With a listener for the second, Node does not ask for a body before its call has been admitted.
+    // Listening for 'checkContinue' stops Node from asking for a body before the call has been admitted.
     for (const event of ['request', 'checkContinue']) {
-      this.parser.on(event, (request: IncomingMessage, response: ServerResponse) => this.receive(request, response))
+      this.parser.on(event, (request: IncomingMessage, response: ServerResponse) =>
+        this.handleRequest(request, response),
+      )
     }
   }
 
-  protected connect(socket: Socket): HttpConnection {
+  protected createConnection(socket: Socket): HttpConnection {
     const connection = new HttpConnection(socket, this.settings)
     this.parser.emit('connection', socket)
     return connection
   }
 
-  private receive(request: IncomingMessage, response: ServerResponse): void {
+  private handleRequest(request: IncomingMessage, response: ServerResponse): void {
     const connection = this.connections.get(request.socket)
-    if (!connection?.admit(response)) return
+    if (!connection?.accept(response)) return
     const { corsOrigins, isReady } = this.options
     response.setHeader('X-Content-Type-Options', 'nosniff')
     if (corsOrigins && applyCors(corsOrigins, response)) return
     const [path] = (request.url ?? '').split('?', 1)
-    if (this.servesConsole(path, response)) return
+    if (this.tryServeConsole(path, response)) return
     const method = ROUTES.get(path)
     const verbs = method ? ['POST'] : ['GET', 'HEAD']
     if (!method && path !== '/healthz' && path !== '/openapi.json') {
-      sendJson(response, 404, refusal(StatusCode.NOT_FOUND, `no route ${quote(path)}; /openapi.json lists them`))
+      sendJson(response, 404, errorBody(StatusCode.NOT_FOUND, `no route ${quote(path)}; /openapi.json lists them`))
     } else if (!verbs.includes(request.method ?? '')) {
-      const text = refusal(StatusCode.UNIMPLEMENTED, `${quote(path)} takes ${verbs[0]}, not ${request.method}`)
+      const text = errorBody(StatusCode.UNIMPLEMENTED, `${quote(path)} takes ${verbs[0]}, not ${request.method}`)
       sendJson(response, 405, text, { Allow: verbs.join(', ') })
     } else if (method) connection.run(new HttpCall(method, response, this.settings))
     else if (path === '/openapi.json') sendJson(response, 200, openApiText())
@@ -73,17 +80,17 @@ export class HttpServer extends SocketServer<HttpConnection> {
     else sendJson(response, 503, '{"status":"NOT_SERVING"}')
   }
 
-  private servesConsole(path: string, response: ServerResponse): boolean {
+  private tryServeConsole(path: string, response: ServerResponse): boolean {
     const { console: serveFile } = this.options
     if (!serveFile) return false
     if (path !== '/' && path !== '/console')
       return path.startsWith('/console/') && serveFile(path.slice('/console/'.length), response)
-    // Relative, so that it also works behind a proxy that adds a prefix.
+    // The location is relative, so that it also works behind a proxy that adds a path prefix.
     response.writeHead(302, { Location: 'console/', 'Content-Length': 0 }).end()
     return true
   }
 }
 
-function refusal(code: StatusCode, message: string): string {
+function errorBody(code: StatusCode, message: string): string {
   return JSON.stringify({ code, message, details: [] })
 }

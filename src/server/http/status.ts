@@ -1,3 +1,5 @@
+// Converts a gRPC status to an HTTP status code and a JSON error body.
+
 import { Status, StatusCode, statusCodec } from '../../api/status.js'
 import type { GrpcStatus } from '../transport/handler.js'
 import type { JsonPart } from './to-json.js'
@@ -17,10 +19,10 @@ const HTTP_STATUS: Readonly<Partial<Record<number, number>>> = {
   [StatusCode.DEADLINE_EXCEEDED]: 504,
 }
 
-export function httpStatusOf({ code }: GrpcStatus): number {
+export function toHttpStatus({ code }: GrpcStatus): number {
   return HTTP_STATUS[code] ?? 500
 }
 
-export function statusPart({ code, message, details }: GrpcStatus): JsonPart {
+export function toStatusJson({ code, message, details }: GrpcStatus): JsonPart {
   return { type: Status, bytes: details ?? statusCodec.encode({ code, message }) }
 }

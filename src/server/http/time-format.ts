@@ -1,3 +1,5 @@
+// The text forms of `google.protobuf.Timestamp` and `google.protobuf.Duration` in proto3 JSON.
+
 export interface Time {
   readonly seconds: number
   readonly nanos: number
@@ -11,21 +13,21 @@ export function parseTimestamp(text: string): Time | undefined {
   const [, local, fraction = '', zone] = RFC_3339.exec(text) ?? []
   const ms = Date.parse(`${local}${zone}`)
   if (!(local && ms >= EARLIEST_MS && ms <= LATEST_MS)) return undefined
-  // `Date` takes 30 February as a day in March.
+  // Reject impossible dates. `Date` would read 30 February as a day in March.
   if (!new Date(`${local}Z`).toISOString().startsWith(local)) return undefined
   return { seconds: ms / 1000, nanos: Number(fraction.padEnd(9, '0')) }
 }
 
 export function formatTimestamp({ seconds, nanos }: Time): string {
-  return new Date(seconds * 1000).toISOString().replace('.000', fractionOf(nanos))
+  return new Date(seconds * 1000).toISOString().replace('.000', formatFraction(nanos))
 }
 
 export function formatDuration({ seconds, nanos }: Time): string {
-  return `${seconds < 0 || nanos < 0 ? '-' : ''}${Math.abs(seconds)}${fractionOf(Math.abs(nanos))}s`
+  return `${seconds < 0 || nanos < 0 ? '-' : ''}${Math.abs(seconds)}${formatFraction(Math.abs(nanos))}s`
 }
 
-/** With 0, 3, 6 or 9 digits. */
-function fractionOf(nanos: number): string {
+/** Formats nanoseconds as a decimal fraction of 0, 3, 6 or 9 digits. */
+function formatFraction(nanos: number): string {
   const groups = String(nanos).padStart(9, '0')
   if (nanos === 0) return ''
   return `.${groups.slice(0, nanos % 1e6 === 0 ? 3 : nanos % 1e3 === 0 ? 6 : 9)}`

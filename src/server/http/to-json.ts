@@ -1,26 +1,33 @@
-// The official client's JSON writer recurses, leaves out unset messages, and needs the whole reply as one string.
+// Converts encoded protobuf responses to proto3 JSON.
+//
+// The official client's JSON writer is not used, because it recurses, leaves out unset messages, and needs the whole
+// response as one string.
+
 import { type FieldInfo, ScalarType, WireType } from '@protobuf-ts/runtime'
 import protobuf from 'protobufjs/light.js'
-import { ErrorInfo } from '../../api/status.js'
 import { Violations } from '../../api/messages/buf-validate.js'
+import { ErrorInfo } from '../../api/status.js'
 import { assert } from '../../model/errors.js'
 import { enumName, type MessageInfo } from './message-types.js'
 import { formatDuration, formatTimestamp, type Time } from './time-format.js'
 
-/** Text, or a protobuf message to write as proto3 JSON. */
+/** Literal JSON text, or an encoded protobuf message to write as JSON. */
 export type JsonPart = string | { readonly type: MessageInfo; readonly bytes: Uint8Array }
 
 type ValueInfo = Extract<FieldInfo, { kind: 'map' }>['V']
-/** Each field's values by its number. They are left encoded, so that a message is read one level at a time. */
+/** Each field's values, by field number. They stay encoded, so that a message is read one level at a time. */
 type RawFields = readonly (readonly Buffer[] | undefined)[]
 
 const PIECE_CHARACTERS = 32 * 1024
 const EMPTY: Buffer = Buffer.alloc(0)
-/** Zero as a number of any encoding. */
+/** Decodes as zero in every number encoding, so it stands in for an absent field. */
 const ZERO: Buffer = Buffer.alloc(8)
 const DETAIL_TYPES: readonly MessageInfo[] = [ErrorInfo, Violations]
 
-/** Gives the text of the parts in pieces, of which only the last may be short. No depth overflows the stack. */
+/**
+ * Yields the JSON text of `parts` in pieces of at least `PIECE_CHARACTERS`, except for the last. It does not recurse,
+ * so no depth of nesting can overflow the stack.
+ */
 export function* toJson(parts: readonly JsonPart[]): Generator<string, void> {
   const pending = parts.toReversed()
   let text = ''
@@ -58,9 +65,9 @@ function messageParts(type: MessageInfo, raw: RawFields): JsonPart[] {
   const parts: JsonPart[] = []
   switch (type.typeName) {
     case 'google.protobuf.Timestamp':
-      return [`"${formatTimestamp(timeOf(raw))}"`]
+      return [`"${formatTimestamp(readTime(raw))}"`]
     case 'google.protobuf.Duration':
-      return [`"${formatDuration(timeOf(raw))}"`]
+      return [`"${formatDuration(readTime(raw))}"`]
     case 'google.protobuf.Any':
       return anyParts(raw)
     case 'google.protobuf.Struct':
@@ -145,7 +152,7 @@ function scalarText(type: ScalarType, bytes: Buffer | undefined): string {
   }
 }
 
-function timeOf([, seconds, nanos]: RawFields): Time {
+function readTime([, seconds, nanos]: RawFields): Time {
   return { seconds: Number(numberReader(seconds?.[0]).int64()), nanos: numberReader(nanos?.[0]).int32() }
 }
 

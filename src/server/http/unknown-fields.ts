@@ -1,3 +1,6 @@
+// Warns about unknown fields in JSON requests. Like SpiceDB's, the gateway ignores them, so a write with a misspelt
+// `updates` succeeds and writes nothing. The warning is the only sign of such a mistake.
+
 import type { Logger } from '../logger.js'
 
 const PERIOD_MS = 60_000
@@ -5,8 +8,8 @@ const MAX_WARNINGS_PER_PERIOD = 100
 const MAX_NAME_CHARACTERS = 200
 
 /**
- * Like SpiceDB's, the gateway ignores a field that it does not know, so a misspelt `updates` writes nothing and succeeds.
- * This logs such a field by name, never its value. Each is logged once a minute, so that a client cannot fill the log.
+ * Logs an unknown field's name, never its value. It logs each field at most once a minute, and at most 100 fields a
+ * minute, so that a client cannot fill the log.
  */
 export class UnknownFieldLog {
   private readonly logged = new Set<string>()
@@ -14,7 +17,7 @@ export class UnknownFieldLog {
 
   constructor(private readonly logger: Pick<Logger, 'warn'>) {}
 
-  note(method: string, path: string): void {
+  warnOnce(method: string, path: string): void {
     if (performance.now() - this.periodStartMs > PERIOD_MS) this.logged.clear()
     if (this.logged.size === 0) this.periodStartMs = performance.now()
     if (this.logged.size === MAX_WARNINGS_PER_PERIOD) return

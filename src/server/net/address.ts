@@ -1,7 +1,9 @@
+// Parses and formats `host:port` addresses, and defines `Listener`, the interface of everything that serves on one.
+
 import { type AddressInfo, isIPv4 } from 'node:net'
 import { CloveError, messageOf, quote } from '../../model/errors.js'
 
-/** No host means every interface, and port 0 any free port. */
+/** An address without a host means every interface. Port 0 means any free port. */
 export interface Address {
   readonly host?: string
   readonly port: number
@@ -27,13 +29,13 @@ export interface Listener {
   close(graceMs: number): Promise<void>
 }
 
-/** Gives the address with the port that was really taken. */
+/** Returns the address with the port that was bound. `purpose` names the listener in the error if that fails. */
 export async function listenOn(listener: Listener, address: Address, purpose: string): Promise<Address> {
   try {
     return { host: address.host, port: (await listener.listen(address)).port }
   } catch (cause) {
-    const inUse = (cause as NodeJS.ErrnoException).code === 'EADDRINUSE'
-    const reason = inUse ? 'another program is using that port' : messageOf(cause)
+    const isInUse = (cause as NodeJS.ErrnoException).code === 'EADDRINUSE'
+    const reason = isInUse ? 'another program is using that port' : messageOf(cause)
     throw new CloveError(
       'unavailable',
       `cannot serve ${purpose} on ${formatAddress(address)}: ${reason}`,

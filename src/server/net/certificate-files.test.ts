@@ -69,7 +69,7 @@ test('a swapped link to a folder is followed, until watching stops', () => {
   expect(applied).toEqual([SECOND])
 })
 
-test('a missing file warns once and keeps the old pair, until it is mended', () => {
+test('a missing file warns once and keeps the old pair, until it is restored', () => {
   const folder = tempFolder()
   writePair(folder, FIRST)
   const { files, applied, logger } = watched(folder)

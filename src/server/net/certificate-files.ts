@@ -1,3 +1,5 @@
+// Loads a listener's TLS certificate and key from their files, and reloads them when the files change.
+
 import { createPrivateKey, X509Certificate } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { createSecureContext } from 'node:tls'
@@ -7,33 +9,40 @@ import type { Certificate } from './socket-server.js'
 
 const POLL_INTERVAL_MS = 1000
 
-interface Pair extends Certificate {
+interface KeyPair extends Certificate {
   readonly cert: Buffer
   readonly key: Buffer
 }
 
-/** A TLS certificate and its key, kept current from their files. */
+/**
+ * A certificate and its private key, kept up to date by polling their files.
+ *
+ * `current` is always a valid, matching pair. If the files become unusable, the old pair stays and a warning is logged.
+ */
 export class CertificateFiles {
-  private pair: Pair
+  private pair: KeyPair
   private timer: NodeJS.Timeout | undefined
-  private lastFault: string | undefined
-  private warnedOf: string | undefined
+  private lastProblem: string | undefined
+  private reportedProblem: string | undefined
 
-  /** Throws a CloveError that names the file and the cause, never its content. */
+  /** Throws a CloveError if the files are unusable. It names the file and the cause, but never quotes the file. */
   constructor(
     private readonly certPath: string,
     private readonly keyPath: string,
     private readonly logger: Logger,
   ) {
     this.pair = this.read()
-    this.check(this.pair)
+    this.validate(this.pair)
   }
 
   get current(): Certificate {
     return this.pair
   }
 
-  /** Calls `apply` whenever the files hold a new, usable pair. Comparing contents sees every way of replacing them. */
+  /**
+   * Calls `apply` whenever the files hold a new, usable pair. It compares their contents, so it notices every way of
+   * replacing them.
+   */
   watch(apply: (certificate: Certificate) => void): void {
     this.stop()
     this.timer = setInterval(() => this.poll(apply), POLL_INTERVAL_MS).unref()
@@ -47,57 +56,57 @@ export class CertificateFiles {
     try {
       const pair = this.read()
       if (!pair.cert.equals(this.pair.cert) || !pair.key.equals(this.pair.key)) {
-        this.check(pair)
+        this.validate(pair)
         apply(pair)
         this.pair = pair
         this.logger.info({ path: this.certPath }, 'loaded a new TLS certificate')
       }
-      this.lastFault = undefined
-      this.warnedOf = undefined
+      this.lastProblem = undefined
+      this.reportedProblem = undefined
     } catch (error) {
       const reason = messageOf(error)
-      // A fault seen only once may be a renewal that had written one file of the two.
-      if (reason === this.lastFault && reason !== this.warnedOf) {
-        this.warnedOf = reason
+      // Warn only when a problem is seen twice. A renewal may have written just one of the two files so far.
+      if (reason === this.lastProblem && reason !== this.reportedProblem) {
+        this.reportedProblem = reason
         this.logger.warn({ reason }, 'keeping the old TLS certificate')
       }
-      this.lastFault = reason
+      this.lastProblem = reason
     }
   }
 
-  private read(): Pair {
+  private read(): KeyPair {
     const { certPath, keyPath } = this
     return {
-      cert: attempt(`cannot read the TLS certificate ${quote(certPath)}`, () => readFileSync(certPath)),
-      key: attempt(`cannot read the TLS key ${quote(keyPath)}`, () => readFileSync(keyPath)),
+      cert: withSafeError(`cannot read the TLS certificate ${quote(certPath)}`, () => readFileSync(certPath)),
+      key: withSafeError(`cannot read the TLS key ${quote(keyPath)}`, () => readFileSync(keyPath)),
     }
   }
 
-  private check({ cert, key }: Pair): void {
+  private validate({ cert, key }: KeyPair): void {
     const [certName, keyName] = [this.certPath, this.keyPath].map(quote)
-    const leaf = attempt(`${certName} is not a PEM certificate`, () => new X509Certificate(cert.toString()))
-    const privateKey = attempt(`${keyName} is not an unencrypted PEM private key`, () =>
+    const leaf = withSafeError(`${certName} is not a PEM certificate`, () => new X509Certificate(cert.toString()))
+    const privateKey = withSafeError(`${keyName} is not an unencrypted PEM private key`, () =>
       createPrivateKey({ key, passphrase: '' }),
     )
     if (!leaf.checkPrivateKey(privateKey)) {
       throw new CloveError('invalid_argument', `the TLS key ${keyName} does not match the certificate ${certName}`)
     }
-    attempt(`the TLS certificate ${certName} cannot be served`, () => createSecureContext({ cert, key }))
+    withSafeError(`the TLS certificate ${certName} cannot be served`, () => createSecureContext({ cert, key }))
   }
 }
 
-const REASONS: Readonly<Record<string, string>> = {
+const FILE_ERROR_REASONS: Readonly<Record<string, string>> = {
   ENOENT: 'no such file',
   EACCES: 'permission denied',
   EISDIR: 'it is a folder',
 }
 
-/** Gives only the failure's code, since its text could quote the file. */
-function attempt<T>(fault: string, action: () => T): T {
+/** Runs `action`. If it fails, the error has only `message` and a code, as the original text could quote the file. */
+function withSafeError<T>(message: string, action: () => T): T {
   try {
     return action()
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException
-    throw new CloveError('invalid_argument', code ? `${fault}: ${REASONS[code] ?? code}` : fault)
+    throw new CloveError('invalid_argument', code ? `${message}: ${FILE_ERROR_REASONS[code] ?? code}` : message)
   }
 }

@@ -1,56 +1,67 @@
+// Starts and stops the listeners of one server together. Every command that serves something uses it. ../serve.ts lists
+// the shutdown steps of `clove serve`.
+
 import { messageOf } from '../../model/errors.js'
+import type { Logger } from '../logger.js'
 import { type Address, formatAddress, type Listener, listenOn } from './address.js'
 import { CertificateFiles } from './certificate-files.js'
-import type { Logger } from '../logger.js'
 import type { Certificate } from './socket-server.js'
 
-export interface Placement {
+export interface ListenerConfig {
   readonly address: Address
   readonly tls?: { readonly certPath: string; readonly keyPath: string }
-  /** A side listener on a port that nobody chose is not worth failing for: two servers can share a machine. */
+  /**
+   * If the listener cannot be opened, log a warning and go on. This is for a secondary listener on its default port, so
+   * that two servers can share a machine.
+   */
   readonly optional?: boolean
 }
 
 export interface RunningServer {
-  /** Where each listener is, by its purpose. */
+  /** The address of each listener, by its purpose, such as `gRPC` or `metrics`. */
   readonly addresses: ReadonlyMap<string, Address>
-  /** Turns health to NOT_SERVING for good, while all calls are still served. */
+  /** Turns health to NOT_SERVING permanently. All calls are still served. */
   announceShutdown?(): void
   /** Lets calls in progress finish for `graceMs`, then ends the rest and closes the datastore. */
   close(graceMs: number): Promise<void>
 }
 
-type SecurableListener = Listener & { replaceCertificate(certificate: Certificate): void }
+type TlsListener = Listener & { replaceCertificate(certificate: Certificate): void }
 
-/** The listeners of one server, and what else must stop with them. */
-export class Listeners implements RunningServer {
+/**
+ * The listeners of one server, and the hooks that run when it shuts down.
+ *
+ * `close` runs four phases in order: the `onShutdownAnnounced` hooks, the `onDraining` hooks, the closing of all
+ * listeners, and the `onDrained` hooks. Each hook runs only once.
+ */
+export class ListenerGroup implements RunningServer {
   readonly addresses = new Map<string, Address>()
-  private readonly open: Listener[] = []
-  private readonly secured = new Set<string>()
-  private readonly beforeShutdown: (() => void)[] = []
-  private readonly beforeDraining: (() => void)[] = []
-  private readonly afterDraining: (() => Promise<void>)[] = []
+  private readonly listeners: Listener[] = []
+  private readonly tlsPurposes = new Set<string>()
+  private readonly announceHooks: (() => void)[] = []
+  private readonly drainingHooks: (() => void)[] = []
+  private readonly drainedHooks: (() => Promise<void>)[] = []
 
   constructor(private readonly logger: Logger) {}
 
-  /** Does nothing without a placement. */
+  /** Opens a listener, and keeps its TLS certificate up to date. Does nothing if `config` is undefined. */
   async add(
     purpose: string,
-    placement: Placement | undefined,
-    make: (tls?: Certificate) => SecurableListener,
+    config: ListenerConfig | undefined,
+    createListener: (tls?: Certificate) => TlsListener,
   ): Promise<void> {
-    if (!placement) return
-    const { address, tls, optional } = placement
+    if (!config) return
+    const { address, tls, optional } = config
     const certificates = tls && new CertificateFiles(tls.certPath, tls.keyPath, this.logger)
-    const listener = make(certificates?.current)
+    const listener = createListener(certificates?.current)
     try {
       this.addresses.set(purpose, await listenOn(listener, address, purpose))
     } catch (error) {
       if (!optional) throw error
       return this.logger.warn({ cause: messageOf(error) }, `going on without ${purpose}`)
     }
-    this.open.push(listener)
-    if (tls) this.secured.add(purpose)
+    this.listeners.push(listener)
+    if (tls) this.tlsPurposes.add(purpose)
     certificates?.watch((certificate) => listener.replaceCertificate(certificate))
     this.onDraining(() => certificates?.stop())
     this.logger.info(
@@ -59,38 +70,39 @@ export class Listeners implements RunningServer {
     )
   }
 
-  /** Logs each listener in SpiceDB's words, for which Testcontainers and other test harnesses wait. */
+  /** Logs each listener in SpiceDB's wording, because Testcontainers and other test harnesses wait for that line. */
   logStarted(): void {
     for (const [purpose, address] of this.addresses) {
       const service = purpose.toLowerCase().replace('read-only ', 'readonly-')
       this.logger.info(
-        { addr: formatAddress(address), service, insecure: !this.secured.has(purpose) },
+        { addr: formatAddress(address), service, insecure: !this.tlsPurposes.has(purpose) },
         `${service.endsWith('grpc') ? 'grpc' : 'http'} server started serving`,
       )
     }
   }
 
   onShutdownAnnounced(announce: () => void): void {
-    this.beforeShutdown.push(announce)
+    this.announceHooks.push(announce)
   }
 
   announceShutdown(): void {
-    for (const announce of this.beforeShutdown.splice(0)) announce()
+    for (const announce of this.announceHooks.splice(0)) announce()
   }
 
+  /** Adds a hook that runs just before the listeners stop accepting. */
   onDraining(stop: () => void): void {
-    this.beforeDraining.push(stop)
+    this.drainingHooks.push(stop)
   }
 
-  /** These run once the last call has ended, the latest added first. */
+  /** Adds a hook that runs after the last call has ended. These hooks run one at a time, the last added first. */
   onDrained(close: () => Promise<void>): void {
-    this.afterDraining.unshift(close)
+    this.drainedHooks.unshift(close)
   }
 
-  /** Runs the rest of a start, and closes all that was opened if it fails. */
-  async starting(start: () => Promise<void>): Promise<RunningServer> {
+  /** Runs `openListeners`. If that fails, closes everything that was opened and rethrows. */
+  async startOrClose(openListeners: () => Promise<void>): Promise<RunningServer> {
     try {
-      await start()
+      await openListeners()
       return this
     } catch (error) {
       await this.close(0)
@@ -100,8 +112,8 @@ export class Listeners implements RunningServer {
 
   async close(graceMs: number): Promise<void> {
     this.announceShutdown()
-    for (const stop of this.beforeDraining.splice(0)) stop()
-    await Promise.all(this.open.map((listener) => listener.close(graceMs)))
-    for (const close of this.afterDraining.splice(0)) await close()
+    for (const stop of this.drainingHooks.splice(0)) stop()
+    await Promise.all(this.listeners.map((listener) => listener.close(graceMs)))
+    for (const close of this.drainedHooks.splice(0)) await close()
   }
 }

@@ -1,10 +1,16 @@
+// The base class of the gRPC and HTTP servers, and the place where every API call enters the process.
+//
+// Idle and stall limits have no timers of their own. One periodic *sweep* visits every connection and its calls, and
+// they measure time by counting sweeps. So a call costs no timer, and time during which the event loop was blocked is
+// not blamed on the client.
+
 import { once } from 'node:events'
 import { type AddressInfo, createServer, type Server, type ServerOpts, type Socket } from 'node:net'
 import { createSecureContext, type TLSSocket, Server as TlsServer } from 'node:tls'
 import { assert, CloveError } from '../../model/errors.js'
-import type { Address, Listener } from './address.js'
 import { ignoreError } from '../grpc/connection.js'
-import { type GrpcLimits, sweepIntervalMs, withDefaultLimits } from '../transport/limits.js'
+import { sweepIntervalMs, type TransportLimits, withDefaultLimits } from '../transport/limits.js'
+import type { Address, Listener } from './address.js'
 
 export interface Certificate {
   readonly cert: string | Buffer
@@ -13,42 +19,47 @@ export interface Certificate {
 
 export interface SocketServerOptions {
   readonly tls?: Certificate
-  readonly limits?: Partial<GrpcLimits>
+  readonly limits?: Partial<TransportLimits>
 }
 
-interface ServedConnection {
+interface ServerConnection {
   readonly closed: Promise<unknown>
+  /** Enforces the time limits. It is called every `sweepIntervalMs`. */
   sweep(): void
+  /** Takes no new calls, and closes the connection when the current ones have ended. */
   drain(): void
   interruptCalls(error: CloveError): void
 }
 
-// TCP keepalive finds the clients that vanished during a silent stream.
+// TCP keepalive detects clients that vanish while a stream is silent.
 const SOCKET_OPTIONS: ServerOpts = { noDelay: true, keepAlive: true, keepAliveInitialDelay: 60_000 }
-/** How long the last statuses get to reach their clients before the sockets are cut. */
-const LAST_FLUSH_MS = 500
-const LONGEST_TIMER_MS = 2 ** 31 - 1
+/** How long the final statuses get to reach their clients before the sockets are destroyed. */
+const FINAL_FLUSH_MS = 500
+const MAX_TIMER_MS = 2 ** 31 - 1
 
-/** Accepts sockets, with or without TLS, and sees their connections through time limits and shutdown. */
-export abstract class SocketServer<C extends ServedConnection> implements Listener {
-  protected readonly limits: GrpcLimits
+/**
+ * Accepts TCP or TLS sockets, up to the connection limit, and has the subclass turn each into a connection. It then
+ * sweeps those connections, and drains them on `close`.
+ */
+export abstract class SocketServer<C extends ServerConnection> implements Listener {
+  protected readonly limits: TransportLimits
   private readonly listener: Server
-  /** Every TCP socket, including those whose TLS handshake has not yet made them a connection. */
+  /** Every TCP socket, including those that are still in their TLS handshake and so have no connection yet. */
   private readonly sockets = new Set<Socket>()
   protected readonly connections = new Map<Socket, C>()
-  private sweeper: NodeJS.Timeout | undefined
+  private sweepTimer: NodeJS.Timeout | undefined
   private closed: Promise<void> | undefined
 
   constructor(
     options: SocketServerOptions,
-    private readonly protocols: string[],
+    private readonly alpnProtocols: string[],
   ) {
     this.limits = withDefaultLimits(options.limits)
     this.listener = options.tls
       ? this.createTlsListener(options.tls)
-      : createServer(SOCKET_OPTIONS, (socket) => this.serve(socket))
+      : createServer(SOCKET_OPTIONS, (socket) => this.addConnection(socket))
     this.listener.maxConnections = this.limits.maxConnections
-    // A failed accept, as when file descriptors run out, leaves the listener working.
+    // A failed accept, for example when file descriptors run out, leaves the listener working.
     this.listener.on('error', ignoreError)
     this.listener.on('connection', (socket: Socket) => {
       this.sockets.add(socket)
@@ -60,7 +71,7 @@ export abstract class SocketServer<C extends ServedConnection> implements Listen
   async listen(address: Address): Promise<AddressInfo> {
     this.listener.listen({ host: address.host, port: address.port })
     await once(this.listener, 'listening')
-    this.sweeper = setInterval(() => {
+    this.sweepTimer = setInterval(() => {
       for (const connection of this.connections.values()) connection.sweep()
     }, sweepIntervalMs(this.limits)).unref()
     return this.listener.address() as AddressInfo
@@ -85,34 +96,40 @@ export abstract class SocketServer<C extends ServedConnection> implements Listen
       () => {
         const error = new CloveError('unavailable', 'the server is shutting down')
         for (const connection of this.connections.values()) connection.interruptCalls(error)
-        timer = setTimeout(() => this.destroySockets(), LAST_FLUSH_MS)
+        timer = setTimeout(() => this.destroySockets(), FINAL_FLUSH_MS)
       },
-      Math.min(graceMs, LONGEST_TIMER_MS),
+      Math.min(graceMs, MAX_TIMER_MS),
     )
     await this.closed
-    // The listener counts a socket as closed just before its calls hear of it.
+    // The listener counts a socket as closed just before the socket's calls are told.
     await Promise.all([...this.connections.values()].map((connection) => connection.closed))
     clearTimeout(timer)
-    clearInterval(this.sweeper)
+    clearInterval(this.sweepTimer)
   }
 
-  /** Undefined refuses the socket. */
-  protected abstract connect(socket: Socket): C | undefined
+  /** Returns undefined to reject the socket. */
+  protected abstract createConnection(socket: Socket): C | undefined
 
   private createTlsListener({ cert, key }: Certificate): TlsServer {
-    const handshakeTimeout = Math.min(this.limits.handshakeTimeoutMs, LONGEST_TIMER_MS)
-    const listener = new TlsServer({ ...SOCKET_OPTIONS, cert, key, ALPNProtocols: this.protocols, handshakeTimeout })
+    const handshakeTimeout = Math.min(this.limits.handshakeTimeoutMs, MAX_TIMER_MS)
+    const listener = new TlsServer({
+      ...SOCKET_OPTIONS,
+      cert,
+      key,
+      ALPNProtocols: this.alpnProtocols,
+      handshakeTimeout,
+    })
     listener.on('tlsClientError', (_error: Error, socket: TLSSocket) => socket.destroy())
     listener.on('secureConnection', (socket: TLSSocket) => {
       socket.on('error', ignoreError)
       socket.disableRenegotiation()
-      this.serve(socket)
+      this.addConnection(socket)
     })
     return listener
   }
 
-  private serve(socket: Socket): void {
-    const connection = this.closed || socket.destroyed ? undefined : this.connect(socket)
+  private addConnection(socket: Socket): void {
+    const connection = this.closed || socket.destroyed ? undefined : this.createConnection(socket)
     if (!connection) {
       socket.destroy()
       return

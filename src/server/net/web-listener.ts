@@ -1,3 +1,6 @@
+// A general HTTP/1.1 listener, with timeouts, TLS and graceful shutdown. It serves metrics, the playground, the policy
+// API and the Kubernetes proxy. The database's own HTTP API does not use it: see ../http/server.ts.
+
 import { constants } from 'node:crypto'
 import { once } from 'node:events'
 import { createServer, type IncomingMessage, type RequestListener } from 'node:http'
@@ -7,37 +10,36 @@ import type { Duplex } from 'node:stream'
 import type { Listener } from './address.js'
 import type { Certificate } from './socket-server.js'
 
-const TIME_LIMITS = { headersTimeout: 10_000, requestTimeout: 30_000, connectionsCheckingInterval: 1000 }
+const TIMEOUTS = { headersTimeout: 10_000, requestTimeout: 30_000, connectionsCheckingInterval: 1000 }
 
-export interface WebOptions {
+export interface WebListenerOptions {
   readonly tls?: Certificate
-  /** Asks each client for a certificate from one of these authorities. One without still gets through. */
+  /** Asks each client for a certificate from one of these authorities. A client without one can still connect. */
   readonly clientAuthorities?: readonly string[]
   readonly maxConnections?: number
-  /** How long a connection may be silent; 0 for ever. */
-  readonly idleMs?: number
+  /** How long a connection may be silent. 0 means no limit. */
+  readonly idleTimeoutMs?: number
   readonly onUpgrade?: (request: IncomingMessage, socket: Duplex, head: Buffer) => void
 }
 
 export type WebListener = Listener & { replaceCertificate(tls: Certificate): void }
 
-/** An HTTP/1.1 listener for what is not the database's own API. */
-export function webListener(answer: RequestListener, options: WebOptions = {}): WebListener {
-  const { tls, clientAuthorities = [], maxConnections = 10_000, idleMs = 120_000, onUpgrade } = options
-  const clients = clientAuthorities.length > 0 && {
+export function createWebListener(handleRequest: RequestListener, options: WebListenerOptions = {}): WebListener {
+  const { tls, clientAuthorities = [], maxConnections = 10_000, idleTimeoutMs = 120_000, onUpgrade } = options
+  const clientCertOptions = clientAuthorities.length > 0 && {
     ca: [...clientAuthorities],
     requestCert: true,
     rejectUnauthorized: false,
     allowPartialTrustChain: true,
-    // A resumed session would not show the client's chain again.
+    // Turn off session tickets, because a resumed session would not present the client's certificate chain again.
     secureOptions: constants.SSL_OP_NO_TICKET,
   }
-  const settings = { ...TIME_LIMITS, keepAlive: true, keepAliveInitialDelay: 60_000 }
+  const settings = { ...TIMEOUTS, keepAlive: true, keepAliveInitialDelay: 60_000 }
   const server = tls
-    ? createSecureServer({ ...settings, ...tls, ...clients, handshakeTimeout: 10_000 }, answer)
-    : createServer(settings, answer)
+    ? createSecureServer({ ...settings, ...tls, ...clientCertOptions, handshakeTimeout: 10_000 }, handleRequest)
+    : createServer(settings, handleRequest)
   server.maxConnections = maxConnections
-  server.setTimeout(idleMs)
+  server.setTimeout(idleTimeoutMs)
   if (onUpgrade) server.on('upgrade', onUpgrade)
   // Node's own list leaves out upgraded connections and unfinished handshakes.
   const sockets = new Set<Socket>()
@@ -45,12 +47,12 @@ export function webListener(answer: RequestListener, options: WebOptions = {}): 
   return {
     async listen(address) {
       await once(server.listen(address), 'listening')
-      // A failed accept, as when file descriptors run out, leaves the listener working.
+      // A failed accept, for example when file descriptors run out, leaves the listener working.
       server.on('error', () => {})
       return server.address() as AddressInfo
     },
     replaceCertificate(certificate) {
-      if (server instanceof SecureServer) server.setSecureContext({ ...certificate, ...clients })
+      if (server instanceof SecureServer) server.setSecureContext({ ...certificate, ...clientCertOptions })
     },
     async close(graceMs) {
       const deadline = performance.now() + graceMs
@@ -64,15 +66,15 @@ export function webListener(answer: RequestListener, options: WebOptions = {}): 
   }
 }
 
-/** Undefined for a body of more than `mostBytes`, the rest of which is thrown away. */
-export async function readBody(request: IncomingMessage, mostBytes: number): Promise<Buffer | undefined> {
+/** Reads a whole request body. If it is longer than `maxBytes`, discards the rest and returns undefined. */
+export async function readBody(request: IncomingMessage, maxBytes: number): Promise<Buffer | undefined> {
   const chunks: Buffer[] = []
   let bytes = 0
   for await (const chunk of request.iterator({ destroyOnReturn: false })) {
     bytes += chunk.length
-    if (bytes > mostBytes) break
+    if (bytes > maxBytes) break
     chunks.push(chunk)
   }
   request.resume()
-  return bytes > mostBytes ? undefined : Buffer.concat(chunks)
+  return bytes > maxBytes ? undefined : Buffer.concat(chunks)
 }

@@ -1,3 +1,5 @@
+// Defines the messages and the service of `grpc.health.v1`.
+
 import { MessageType, ScalarType } from '@protobuf-ts/runtime'
 import { ServiceType } from '@protobuf-ts/runtime-rpc'
 

@@ -1,3 +1,5 @@
+// Holds the file descriptors that gRPC server reflection serves: those of the API, of health and of reflection itself.
+
 import { type FileRegistry, toBinary } from '@bufbuild/protobuf'
 import { type DescriptorProto, type EnumDescriptorProto, FileDescriptorProtoSchema } from '@bufbuild/protobuf/wkt'
 import { apiRegistry } from '../../api/messages/descriptors.js'
@@ -12,19 +14,19 @@ export interface CatalogFile {
   readonly imports: ReadonlySet<CatalogFile>
 }
 
-/** All that reflection can tell, indexed and encoded once, so that an answer costs a lookup and a copy. */
-export class Catalog {
+/** Descriptors, encoded once and indexed by file name and by symbol, so that a response costs a lookup and a copy. */
+export class ReflectionCatalog {
   readonly services: string[] = []
   readonly messages = new Set<string>()
-  readonly fileNamed = new Map<string, CatalogFile>()
-  readonly fileWithSymbol = new Map<string, CatalogFile>()
+  readonly filesByName = new Map<string, CatalogFile>()
+  readonly filesBySymbol = new Map<string, CatalogFile>()
 
   constructor(registry: FileRegistry) {
     for (const { proto } of registry.files) {
-      const direct = proto.dependency.flatMap((name) => this.fileNamed.get(name) ?? [])
+      const direct = proto.dependency.flatMap((name) => this.filesByName.get(name) ?? [])
       const imports = new Set(direct.flatMap((each) => [each, ...each.imports]))
       const file: CatalogFile = { bytes: toBinary(FileDescriptorProtoSchema, proto), imports }
-      this.fileNamed.set(proto.name, file)
+      this.filesByName.set(proto.name, file)
       this.addTypes(file, proto.package, proto.messageType, proto.enumType)
       this.addSymbols(file, proto.package, proto.service)
       for (const { name, method } of proto.service) {
@@ -36,7 +38,7 @@ export class Catalog {
   }
 
   private addTypes(file: CatalogFile, scope: string, messages: DescriptorProto[], enums: EnumDescriptorProto[]): void {
-    // An enum's values are its siblings, not its members.
+    // In protobuf, an enum's values are in the same scope as the enum, not inside it.
     this.addSymbols(file, scope, [...messages, ...enums, ...enums.flatMap(({ value }) => value)])
     for (const { name, field, oneofDecl, nestedType, enumType } of messages) {
       this.messages.add(`${scope}.${name}`)
@@ -46,15 +48,15 @@ export class Catalog {
   }
 
   private addSymbols(file: CatalogFile, scope: string, members: readonly { readonly name: string }[]): void {
-    for (const { name } of members) this.fileWithSymbol.set(`${scope}.${name}`, file)
+    for (const { name } of members) this.filesBySymbol.set(`${scope}.${name}`, file)
   }
 }
 
-let catalog: Catalog | undefined
+let catalog: ReflectionCatalog | undefined
 
-/** Built on first use: most servers are never asked. */
-export function serverCatalog(): Catalog {
-  catalog ??= new Catalog(
+/** The catalog is built on first use, because most servers never get a reflection request. */
+export function serverCatalog(): ReflectionCatalog {
+  catalog ??= new ReflectionCatalog(
     buildRegistry(
       [...apiRegistry().files],
       [

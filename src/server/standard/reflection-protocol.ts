@@ -1,3 +1,5 @@
+// Defines the messages and the service of gRPC server reflection, in its versions v1 and v1alpha.
+
 import { type IMessageType, MessageType, type PartialFieldInfo, RepeatType, ScalarType } from '@protobuf-ts/runtime'
 import { type ServiceInfo, ServiceType } from '@protobuf-ts/runtime-rpc'
 
@@ -35,44 +37,46 @@ export interface ReflectionProtocol {
   readonly response: IMessageType<ReflectionResponse>
 }
 
-const TEXT = { kind: 'scalar', T: ScalarType.STRING } as const
+const STRING = { kind: 'scalar', T: ScalarType.STRING } as const
 const INT32 = { kind: 'scalar', T: ScalarType.INT32 } as const
 
-function protocolIn(packageName: string): ReflectionProtocol {
-  const holding = (
+function defineProtocol(packageName: string): ReflectionProtocol {
+  const messageField = (
     name: string,
     fields: readonly PartialFieldInfo[],
   ): { kind: 'message'; T: () => IMessageType<object> } => {
     const type = new MessageType<object>(`${packageName}.${name}`, fields)
     return { kind: 'message', T: () => type }
   }
-  const extension = holding('ExtensionRequest', [
-    { no: 1, name: 'containing_type', ...TEXT },
+  const extension = messageField('ExtensionRequest', [
+    { no: 1, name: 'containing_type', ...STRING },
     { no: 2, name: 'extension_number', ...INT32 },
   ])
-  const files = holding('FileDescriptorResponse', [
+  const files = messageField('FileDescriptorResponse', [
     { no: 1, name: 'file_descriptor_proto', kind: 'scalar', T: ScalarType.BYTES, repeat: RepeatType.UNPACKED },
   ])
-  const numbers = holding('ExtensionNumberResponse', [
-    { no: 1, name: 'base_type_name', ...TEXT },
+  const numbers = messageField('ExtensionNumberResponse', [
+    { no: 1, name: 'base_type_name', ...STRING },
     { no: 2, name: 'extension_number', ...INT32, repeat: RepeatType.PACKED },
   ])
-  const named = holding('ServiceResponse', [{ no: 1, name: 'name', ...TEXT }])
-  const services = holding('ListServiceResponse', [{ no: 1, name: 'service', ...named, repeat: RepeatType.UNPACKED }])
-  const error = holding('ErrorResponse', [
+  const serviceName = messageField('ServiceResponse', [{ no: 1, name: 'name', ...STRING }])
+  const services = messageField('ListServiceResponse', [
+    { no: 1, name: 'service', ...serviceName, repeat: RepeatType.UNPACKED },
+  ])
+  const error = messageField('ErrorResponse', [
     { no: 1, name: 'error_code', ...INT32 },
-    { no: 2, name: 'error_message', ...TEXT },
+    { no: 2, name: 'error_message', ...STRING },
   ])
   const request = new MessageType<ReflectionRequest>(`${packageName}.ServerReflectionRequest`, [
-    { no: 1, name: 'host', ...TEXT },
-    { no: 3, name: 'file_by_filename', oneof: 'messageRequest', ...TEXT },
-    { no: 4, name: 'file_containing_symbol', oneof: 'messageRequest', ...TEXT },
+    { no: 1, name: 'host', ...STRING },
+    { no: 3, name: 'file_by_filename', oneof: 'messageRequest', ...STRING },
+    { no: 4, name: 'file_containing_symbol', oneof: 'messageRequest', ...STRING },
     { no: 5, name: 'file_containing_extension', oneof: 'messageRequest', ...extension },
-    { no: 6, name: 'all_extension_numbers_of_type', oneof: 'messageRequest', ...TEXT },
-    { no: 7, name: 'list_services', oneof: 'messageRequest', ...TEXT },
+    { no: 6, name: 'all_extension_numbers_of_type', oneof: 'messageRequest', ...STRING },
+    { no: 7, name: 'list_services', oneof: 'messageRequest', ...STRING },
   ])
   const response = new MessageType<ReflectionResponse>(`${packageName}.ServerReflectionResponse`, [
-    { no: 1, name: 'valid_host', ...TEXT },
+    { no: 1, name: 'valid_host', ...STRING },
     { no: 2, name: 'original_request', kind: 'message', T: () => request },
     { no: 4, name: 'file_descriptor_response', oneof: 'messageResponse', ...files },
     { no: 5, name: 'all_extension_numbers_response', oneof: 'messageResponse', ...numbers },
@@ -86,5 +90,5 @@ function protocolIn(packageName: string): ReflectionProtocol {
 }
 
 /** The two versions differ only in name: their messages are the same on the wire. */
-export const REFLECTION_V1: ReflectionProtocol = protocolIn('grpc.reflection.v1')
-export const REFLECTION_V1ALPHA: ReflectionProtocol = protocolIn('grpc.reflection.v1alpha')
+export const REFLECTION_V1: ReflectionProtocol = defineProtocol('grpc.reflection.v1')
+export const REFLECTION_V1ALPHA: ReflectionProtocol = defineProtocol('grpc.reflection.v1alpha')

@@ -151,7 +151,7 @@ describe.each([REFLECTION_V1, REFLECTION_V1ALPHA])('$service.typeName', ({ servi
     }
   })
 
-  test('says what it does not know, and goes on', async () => {
+  test('answers an unknown name with an error, and keeps the stream open', async () => {
     const { ask } = await connect()
     const known = 'authzed.api.v1.Cursor'
     for (const [request, errorCode, errorMessage] of [

@@ -1,27 +1,29 @@
-import type { GrpcCall, GrpcHandler } from '../transport/handler.js'
+// Routes gRPC's standard services: health checking and server reflection. They need no key, and are not counted in
+// metrics or the audit log.
+
+import type { CallHandler, TransportCall } from '../transport/handler.js'
 import { checkHealth, listHealth, watchHealth } from './health.js'
-import { reflect } from './reflection.js'
+import { serveReflection } from './reflection.js'
 import { ServingState } from './serving-state.js'
 
-/** Anyone may call, and a request holds no more than a host and a name. */
+/** Anyone may call these services, so the limit is small. A request holds only a host and a name. */
 const maxRequestBytes = 4096
 
-/** gRPC's own services: health and server reflection. */
+/** Serves health and reflection for one server. Health reports NOT_SERVING until `setServing(true)` is called. */
 export class StandardServices {
   private readonly state = new ServingState()
 
-  /** Starts as NOT_SERVING. */
   setServing(serving: boolean): void {
-    this.state.enter(serving ? 'serving' : 'not-serving')
+    this.state.setPhase(serving ? 'serving' : 'not-serving')
   }
 
-  /** Ends open health watches and reflection streams at once, after reporting NOT_SERVING, so no shutdown waits. */
+  /** Reports NOT_SERVING, then ends open health watches and reflection streams, so that they do not delay shutdown. */
   stop(): void {
-    this.state.enter('stopped')
+    this.state.setPhase('stopped')
   }
 
-  /** The handler for a health or reflection path, which needs no key. Undefined for any other path. */
-  route(call: GrpcCall): GrpcHandler | undefined {
+  /** Returns the handler for a health or reflection path, or undefined for any other path. */
+  route(call: TransportCall): CallHandler | undefined {
     const { state } = this
     switch (call.path) {
       case '/grpc.health.v1.Health/Check':
@@ -32,7 +34,7 @@ export class StandardServices {
         return { kind: 'server-stream', maxRequestBytes, handle: (request) => watchHealth(state, request, call.signal) }
       case '/grpc.reflection.v1.ServerReflection/ServerReflectionInfo':
       case '/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo':
-        return { kind: 'duplex', maxRequestBytes, handle: (requests) => reflect(state, requests) }
+        return { kind: 'duplex', maxRequestBytes, handle: (requests) => serveReflection(state, requests) }
       default:
         return undefined
     }

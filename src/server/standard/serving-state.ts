@@ -1,26 +1,28 @@
+// The state that the health and reflection services share.
+
 import { CloveError } from '../../model/errors.js'
 
-/** Whether the server takes calls, and who waits to hear of a change. Stopping is final. */
+/** Tracks whether the server is serving, and notifies subscribers of each change. The phase `stopped` is final. */
 export class ServingState {
   private phase: 'not-serving' | 'serving' | 'stopped' = 'not-serving'
   private readonly listeners = new Set<() => void>()
 
-  get serving(): boolean {
+  get isServing(): boolean {
     return this.phase === 'serving'
   }
 
-  get stopped(): boolean {
+  get isStopped(): boolean {
     return this.phase === 'stopped'
   }
 
-  enter(phase: 'not-serving' | 'serving' | 'stopped'): void {
-    if (this.stopped || phase === this.phase) return
+  setPhase(phase: 'not-serving' | 'serving' | 'stopped'): void {
+    if (this.isStopped || phase === this.phase) return
     this.phase = phase
     for (const listener of this.listeners) listener()
   }
 
   throwIfStopped(): void {
-    if (this.stopped) throw new CloveError('unavailable', 'the server is shutting down')
+    if (this.isStopped) throw new CloveError('unavailable', 'the server is shutting down')
   }
 
   /** Returns the function that unsubscribes. */

@@ -1,4 +1,6 @@
-// Metrics that every call touches. The library hashes and validates labels at each update, which cost more than a check.
+// A counter and a histogram for the metrics that every call updates. prom-client's own classes hash and validate the
+// labels at each update, which costs more than a permission check.
+
 import type { Metric, Registry } from 'prom-client'
 
 type Labels = Readonly<Record<string, string | number>>
@@ -14,13 +16,13 @@ function register(registry: Registry, name: string, help: string, type: string, 
   registry.registerMetric({ name, help, type, get } as unknown as Metric)
 }
 
-/** A counter whose series are told apart by a key, from which their labels are made only when they are read. */
-export class Tally<Key> {
+/** A Prometheus counter whose series are identified by a key. A key is turned into labels only during a scrape. */
+export class FastCounter<Key> {
   private readonly counts = new Map<Key, { value: number }>()
 
-  constructor(registry: Registry, name: string, help: string, labelsOf: (key: Key) => Labels) {
+  constructor(registry: Registry, name: string, help: string, toLabels: (key: Key) => Labels) {
     register(registry, name, help, 'counter', () =>
-      [...this.counts].map(([key, { value }]) => ({ labels: labelsOf(key), value })),
+      [...this.counts].map(([key, { value }]) => ({ labels: toLabels(key), value })),
     )
   }
 
@@ -31,9 +33,9 @@ export class Tally<Key> {
   }
 }
 
-/** A histogram, in the same way. */
-export class Distribution<Key> {
-  /** For each key: the count in each bucket, then the count past them all, then the sum. */
+/** A Prometheus histogram whose series are identified by a key, as in `FastCounter`. */
+export class FastHistogram<Key> {
+  /** For each key: the count in each bucket, then the count above the last bucket, then the sum of all values. */
   private readonly series = new Map<Key, Float64Array>()
 
   constructor(
@@ -41,14 +43,14 @@ export class Distribution<Key> {
     name: string,
     help: string,
     private readonly bounds: readonly number[],
-    labelsOf: (key: Key) => Labels,
+    toLabels: (key: Key) => Labels,
   ) {
     register(registry, name, help, 'histogram', () =>
       [...this.series].flatMap(([key, counts]) => {
-        const labels = labelsOf(key)
+        const labels = toLabels(key)
         let total = 0
-        const buckets = [...bounds, '+Inf'].map((le, at) => {
-          total += counts[at]
+        const buckets = [...bounds, '+Inf'].map((le, index) => {
+          total += counts[index]
           return { metricName: `${name}_bucket`, labels: { le, ...labels }, value: total }
         })
         return [
@@ -67,9 +69,9 @@ export class Distribution<Key> {
       counts = new Float64Array(bounds.length + 2)
       this.series.set(key, counts)
     }
-    let at = 0
-    while (at < bounds.length && value > bounds[at]) at++
-    counts[at]++
+    let index = 0
+    while (index < bounds.length && value > bounds[index]) index++
+    counts[index]++
     counts[bounds.length + 1] += value
   }
 }

@@ -1,11 +1,13 @@
+// The HTTP listener from which Prometheus scrapes metrics.
+
 import type { RequestListener } from 'node:http'
 import type { Registry } from 'prom-client'
 import type { Certificate } from '../net/socket-server.js'
-import { type WebListener, webListener } from '../net/web-listener.js'
+import { createWebListener, type WebListener } from '../net/web-listener.js'
 
-/** Serves `/metrics`, which needs no key and holds no ids. */
-export function metricsListener(registry: Registry, tls?: Certificate): WebListener {
-  const answer: RequestListener = (request, response) => {
+/** Serves `/metrics`, which needs no key and contains no object ids. It closes without a grace period. */
+export function createMetricsListener(registry: Registry, tls?: Certificate): WebListener {
+  const handleRequest: RequestListener = (request, response) => {
     if (request.url?.split('?')[0] !== '/metrics') response.writeHead(404).end()
     else {
       registry.metrics().then(
@@ -14,6 +16,6 @@ export function metricsListener(registry: Registry, tls?: Certificate): WebListe
       )
     }
   }
-  const listener = webListener(answer, { tls, maxConnections: 256 })
+  const listener = createWebListener(handleRequest, { tls, maxConnections: 256 })
   return { ...listener, close: () => listener.close(0) }
 }

@@ -1,3 +1,10 @@
+// Defines the server's Prometheus metrics, and updates them from finished calls, datastore queries and the engine's
+// state.
+//
+// To add a metric of calls or queries, give `Metrics` a field and update it in `recordCall` or `recordQuery`. Use the
+// classes of fast-metrics.ts if every call updates it. A value that is read from the engine at each scrape goes in
+// `addEngineGauges`. Then add a row under "Metrics" in docs/operations.md.
+
 import { v1 } from '@authzed/authzed-node'
 import { collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client'
 import type { Decoded, Encodable } from '../../api/codec.js'
@@ -7,10 +14,10 @@ import { StatusCode } from '../../api/status.js'
 import type { Engine } from '../../engine/engine.js'
 import type { StoreTiming } from '../../store/wrappers/timing.js'
 import type { CallRecord } from '../call-record.js'
-import { Distribution, Tally } from './fast-metrics.js'
+import { FastCounter, FastHistogram } from './fast-metrics.js'
 
-const SECONDS = [0.0001, 0.0003, 0.001, 0.003, 0.006, 0.01, 0.018, 0.032, 0.056, 0.1, 0.178, 0.316, 0.562, 1, 5]
-const COUNTS = [0, 1, 3, 10, 32, 100, 316, 1000, 3162, 10_000]
+const LATENCY_BUCKETS = [0.0001, 0.0003, 0.001, 0.003, 0.006, 0.01, 0.018, 0.032, 0.056, 0.1, 0.178, 0.316, 0.562, 1, 5]
+const COUNT_BUCKETS = [0, 1, 3, 10, 32, 100, 316, 1000, 3162, 10_000]
 const GRPC_TYPES = { unary: 'unary', serverStream: 'server_stream', clientStream: 'client_stream' }
 const CONSISTENCY_LABELS = {
   minimizeLatency: 'minlatency',
@@ -19,40 +26,43 @@ const CONSISTENCY_LABELS = {
   atExactSnapshot: 'snapshot',
 }
 
-/** As Go's gRPC spells them, which is what dashboards match on. */
+/** The status codes as Go's gRPC library spells them, because that is what existing dashboards match on. */
 const CODE_LABELS = Array.from({ length: StatusCode.UNAUTHENTICATED + 1 }, (_, code) => {
   if (code === StatusCode.OK) return 'OK'
   if (code === StatusCode.CANCELLED) return 'Canceled'
   return StatusCode[code].toLowerCase().replace(/(?:^|_)(.)/g, (_match, letter: string) => letter.toUpperCase())
 })
 
-function labelsOf({ kind, info }: Method): Record<string, string> {
+function methodLabels({ kind, info }: Method): Record<string, string> {
   return { grpc_type: GRPC_TYPES[kind], grpc_service: info.service.typeName, grpc_method: info.name }
 }
 
 type CheckReply = Encodable<v1.CheckPermissionResponse & v1.CheckBulkPermissionsResponse>
 
-/** The server's Prometheus metrics, under SpiceDB's names where the meaning carries over. No label holds user text. */
+/**
+ * The metrics of one server. They have SpiceDB's names wherever the meaning is the same. No label contains text from a
+ * caller.
+ */
 export class Metrics {
   readonly registry = new Registry()
-  /** Keyed by the method's number and the status code together. */
-  private readonly handled = new Tally<number>(
+  /** The key combines the method's index in `METHODS` and the status code into one number. */
+  private readonly handledCalls = new FastCounter<number>(
     this.registry,
     'grpc_server_handled_total',
     'Calls that have ended.',
     (key) => ({
-      ...labelsOf(METHODS[Math.floor(key / CODE_LABELS.length)]),
+      ...methodLabels(METHODS[Math.floor(key / CODE_LABELS.length)]),
       grpc_code: CODE_LABELS[key % CODE_LABELS.length],
     }),
   )
-  private readonly handling = new Distribution(
+  private readonly callDurations = new FastHistogram(
     this.registry,
     'grpc_server_handling_seconds',
     'How long calls took.',
-    SECONDS,
-    labelsOf,
+    LATENCY_BUCKETS,
+    methodLabels,
   )
-  private readonly answers = new Tally<number>(
+  private readonly checkResults = new FastCounter<number>(
     this.registry,
     'spicedb_v1_check_permissionship_total',
     'Answers to checks.',
@@ -60,31 +70,31 @@ export class Metrics {
       permissionship: `PERMISSIONSHIP_${v1.CheckPermissionResponse_Permissionship[answer]}`,
     }),
   )
-  private readonly updates = this.histogram(
+  private readonly updateCounts = this.histogram(
     'spicedb_v1_write_relationships_updates',
     'Updates in one write or import.',
     ['kind'],
-    COUNTS,
+    COUNT_BUCKETS,
   )
-  private readonly consistency = new Tally<keyof typeof CONSISTENCY_LABELS | undefined>(
+  private readonly consistencyModes = new FastCounter<keyof typeof CONSISTENCY_LABELS | undefined>(
     this.registry,
     'spicedb_middleware_consistency_assigned_total',
     'Reads, by consistency.',
     (mode) => ({ method: CONSISTENCY_LABELS[mode ?? 'minimizeLatency'], source: mode ? 'request' : 'server' }),
   )
-  private readonly queries = this.histogram(
+  private readonly queryDurations = this.histogram(
     'spicedb_datastore_query_latency',
     'Seconds that a query took.',
     ['operation'],
-    SECONDS,
+    LATENCY_BUCKETS,
   )
-  private readonly loaded = this.histogram(
+  private readonly loadedRows = this.histogram(
     'spicedb_datastore_loaded_relationships_count',
     'Relationships that a query gave.',
     [],
-    COUNTS,
+    COUNT_BUCKETS,
   )
-  private readonly collections = this.histogram(
+  private readonly gcDurations = this.histogram(
     'spicedb_datastore_gc_duration_seconds',
     'How long a collection took.',
     [],
@@ -95,7 +105,7 @@ export class Metrics {
     collectDefaultMetrics({ register: this.registry })
   }
 
-  watchEngine(engine: Engine): void {
+  addEngineGauges(engine: Engine): void {
     this.gauge(
       'clove_graph_relationships',
       'Relationships in memory, recently deleted ones included.',
@@ -119,32 +129,33 @@ export class Metrics {
   }
 
   recordQuery({ operation, seconds, rows }: StoreTiming): void {
-    if (operation === 'GarbageCollection') this.collections.observe(seconds)
-    else this.queries.observe({ operation }, seconds)
-    if (rows !== undefined) this.loaded.observe(rows)
+    if (operation === 'GarbageCollection') this.gcDurations.observe(seconds)
+    else this.queryDurations.observe({ operation }, seconds)
+    if (rows !== undefined) this.loadedRows.observe(rows)
   }
 
   recordCall({ method, code, durationMs, request, response }: CallRecord): void {
-    this.handled.add(METHODS.indexOf(method) * CODE_LABELS.length + code)
-    this.handling.observe(method, durationMs / 1000)
-    if (request && response && method.writes) this.recordUpdates(request, response)
+    this.handledCalls.add(METHODS.indexOf(method) * CODE_LABELS.length + code)
+    this.callDurations.observe(method, durationMs / 1000)
+    if (request && response && method.isWrite) this.recordUpdates(request, response)
     if (code !== StatusCode.OK || !request) return
 
     if ('consistency' in request)
-      this.consistency.add((request as Decoded<v1.CheckPermissionRequest>).consistency?.requirement)
+      this.consistencyModes.add((request as Decoded<v1.CheckPermissionRequest>).consistency?.requirement)
     const { permissionship, pairs }: CheckReply = response ?? {}
-    if (permissionship !== undefined) this.answers.add(permissionship)
+    if (permissionship !== undefined) this.checkResults.add(permissionship)
     else
-      for (const { item } of pairs ?? []) if (item?.permissionship !== undefined) this.answers.add(item.permissionship)
+      for (const { item } of pairs ?? [])
+        if (item?.permissionship !== undefined) this.checkResults.add(item.permissionship)
   }
 
   private recordUpdates(
     { updates = [] }: Partial<Decoded<v1.WriteRelationshipsRequest>>,
     { numLoaded }: Encodable<v1.ImportBulkRelationshipsResponse>,
   ): void {
-    if (numLoaded !== undefined) this.updates.observe({ kind: 'OPERATION_CREATE' }, Number(numLoaded))
-    for (const [operation, count] of tally(updates.map(({ operation }) => operation))) {
-      this.updates.observe({ kind: `OPERATION_${v1.RelationshipUpdate_Operation[operation]}` }, count)
+    if (numLoaded !== undefined) this.updateCounts.observe({ kind: 'OPERATION_CREATE' }, Number(numLoaded))
+    for (const [operation, count] of countByValue(updates.map(({ operation }) => operation))) {
+      this.updateCounts.observe({ kind: `OPERATION_${v1.RelationshipUpdate_Operation[operation]}` }, count)
     }
   }
 
@@ -157,13 +168,13 @@ export class Metrics {
       name,
       help,
       registers: [this.registry],
-      // A datastore that is down must not take the other metrics with it.
+      // If the datastore is down, this gauge reads NaN and the other metrics are still served.
       collect: async () => gauge.set(await Promise.resolve(read()).catch(() => Number.NaN)),
     })
   }
 }
 
-function tally(values: readonly number[]): Map<number, number> {
+function countByValue(values: readonly number[]): Map<number, number> {
   const counts = new Map<number, number>()
   for (const value of values) counts.set(value, (counts.get(value) ?? 0) + 1)
   return counts

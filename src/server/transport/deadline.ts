@@ -1,3 +1,5 @@
+// Parses the `grpc-timeout` header and tracks a call's deadline, for both gRPC and HTTP.
+
 import { performance } from 'node:perf_hooks'
 import { CloveError, quote } from '../../model/errors.js'
 
@@ -6,7 +8,7 @@ const UNIT_MS: ReadonlyMap<string, number> = new Map(
 )
 const ZERO = '0'.charCodeAt(0)
 
-/** Takes more than the eight digits that the protocol allows. A value too large to hold means no deadline. */
+/** Accepts more than the eight digits that the protocol allows. A value too large for a number means no deadline. */
 export function parseTimeoutMs(header: string): number {
   const digits = header.length - 1
   let count = digits > 0 ? 0 : Number.NaN
@@ -21,10 +23,13 @@ export function parseTimeoutMs(header: string): number {
   return count * unitMs
 }
 
-/** Most calls end long before their deadline, so it costs a timer and more clock readings only once it is near. */
+/**
+ * The time at which a call expires. Most calls end long before that, so a deadline needs a timer only once it is near,
+ * which means within `horizonMs`. Until then, `hasPassed` does not even read the clock.
+ */
 export class Deadline {
-  private readonly atMs: number
-  private near: boolean
+  private readonly expiresAtMs: number
+  private isNear: boolean
   private timer: NodeJS.Timeout | undefined
 
   /** `refresh` must be called more often than every `horizonMs`. */
@@ -32,24 +37,24 @@ export class Deadline {
     timeoutMs: number,
     private readonly horizonMs: number,
   ) {
-    this.atMs = performance.now() + timeoutMs
-    this.near = timeoutMs <= horizonMs
+    this.expiresAtMs = performance.now() + timeoutMs
+    this.isNear = timeoutMs <= horizonMs
   }
 
-  get passed(): boolean {
-    return this.near && performance.now() >= this.atMs
+  get hasPassed(): boolean {
+    return this.isNear && performance.now() >= this.expiresAtMs
   }
 
   get needsTimer(): boolean {
-    return this.near && this.timer === undefined
+    return this.isNear && this.timer === undefined
   }
 
   refresh(): void {
-    this.near = this.atMs - performance.now() <= this.horizonMs
+    this.isNear = this.expiresAtMs - performance.now() <= this.horizonMs
   }
 
   arm(expire: () => void): void {
-    this.timer = setTimeout(expire, Math.max(1, Math.ceil(this.atMs - performance.now())))
+    this.timer = setTimeout(expire, Math.max(1, Math.ceil(this.expiresAtMs - performance.now())))
   }
 
   disarm(): void {

@@ -1,31 +1,43 @@
-export interface GrpcLimits {
+// The limits that protect the server from slow, idle or abusive clients, with their defaults. The HTTP gateway uses the
+// same settings, except for those on stream resets and connection age.
+//
+// A slow or idle client is cut off by the `sweep` methods in connection.ts and call.ts, of both ../grpc and ../http.
+// The two stall limits measure silence, not speed: any progress with a request body or a reply restarts the count.
+
+export interface TransportLimits {
   /** The largest request message, both as sent and after decompression. */
   readonly maxRequestBytes: number
   /** The largest header list of a request, counted as HTTP/2 does: names, values and 32 bytes a field. */
   readonly maxHeaderBytes: number
-  /** Calls in progress on one connection. Clients queue the rest. */
+  /** Calls in progress on one connection. A gRPC client queues the rest. An HTTP client that sends more is cut off. */
   readonly maxStreamsPerConnection: number
-  /** Open connections. One more is closed as soon as it is accepted. */
+  /** Open connections. Any further one is closed as soon as it is accepted. */
   readonly maxConnections: number
-  /** Calls a connection may reset in a burst before a graceful GOAWAY. Keep it well under Node's own harsh 1,000. */
+  /**
+   * How many calls a connection may reset in a burst before it gets a graceful GOAWAY. Keep it well under Node's own
+   * limit of 1,000, which fails every call in progress (see ../grpc/reset-budget.ts).
+   */
   readonly streamResetBurst: number
-  /** How fast that allowance refills. Keep it under Node's own 33. */
+  /** How fast the reset budget refills. Keep it under Node's own rate of 33. */
   readonly streamResetsPerSecond: number
-  /** How long a client may take over the TLS handshake, over the HTTP/2 one, and to hang up after a GOAWAY. */
+  /**
+   * How long a client may take for each of: the TLS handshake, the HTTP/2 handshake, closing after a GOAWAY, and
+   * sending the headers of a request to the HTTP gateway.
+   */
   readonly handshakeTimeoutMs: number
-  /** How long a connection may have no calls before a GOAWAY. Pings do not count as calls. */
+  /** How long a connection may have no calls before it is closed. Pings do not count as calls. */
   readonly idleTimeoutMs: number
   /** How long a request body may stay silent while the server waits for it. */
   readonly requestStallMs: number
   /** How long a reply may wait for a client that reads none of it. */
   readonly responseStallMs: number
-  /** The age at which a connection gets a GOAWAY, so that clients rebalance. Its open calls go on. */
+  /** The age at which a connection gets a GOAWAY, so that clients rebalance. Its open calls continue. */
   readonly maxConnectionAgeMs: number
-  /** How long they may go on after that, before they end with UNAVAILABLE. */
+  /** How long those calls may continue before they end with UNAVAILABLE. */
   readonly maxConnectionAgeGraceMs: number
 }
 
-const DEFAULT_GRPC_LIMITS: GrpcLimits = {
+const DEFAULT_LIMITS: TransportLimits = {
   maxRequestBytes: 4 * 1024 * 1024 + 1024,
   maxHeaderBytes: 16 * 1024,
   maxStreamsPerConnection: 1000,
@@ -41,13 +53,13 @@ const DEFAULT_GRPC_LIMITS: GrpcLimits = {
 }
 
 /** A limit given as `undefined` keeps its default. */
-export function withDefaultLimits(limits: Partial<GrpcLimits> = {}): GrpcLimits {
-  const given = Object.entries(limits).filter(([, value]) => value !== undefined)
-  return { ...DEFAULT_GRPC_LIMITS, ...Object.fromEntries(given) }
+export function withDefaultLimits(limits: Partial<TransportLimits> = {}): TransportLimits {
+  const overrides = Object.entries(limits).filter(([, value]) => value !== undefined)
+  return { ...DEFAULT_LIMITS, ...Object.fromEntries(overrides) }
 }
 
-/** One periodic sweep enforces every time limit, so that a call needs no timer of its own. */
-export function sweepIntervalMs(limits: GrpcLimits): number {
+/** How often the sweep that enforces the time limits runs (see ../net/socket-server.ts). */
+export function sweepIntervalMs(limits: TransportLimits): number {
   const shortestMs = Math.min(
     limits.handshakeTimeoutMs,
     limits.idleTimeoutMs,
