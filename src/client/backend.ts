@@ -1,11 +1,14 @@
-import type { Consistency } from '../engine/consistency.js'
+// The interface between the public client (client.ts) and a database. `embedded/` implements it with an engine in this
+// process, and `remote/` with gRPC calls to a server.
+
+import type { Assumed, Engine, WithToken } from '../engine/engine.js'
+import type { Consistency } from '../engine/read/consistency.js'
 import type { Caller } from '../engine/scheduler.js'
-import type { Assumed, At, Engine } from '../engine/engine.js'
-import type { CheckQuestion } from '../evaluate/query.js'
+import type { CheckQuery } from '../evaluate/query.js'
 import type { Relationship } from '../model/relationship.js'
 import type { Explanation } from './types.js'
 
-type SharedCalls =
+type EngineMethods =
   | 'writeSchema'
   | 'write'
   | 'delete'
@@ -20,19 +23,19 @@ type SharedCalls =
   | 'lookupSubjects'
   | 'close'
 
-/** What the client needs of a database: the engine's calls, or the same over gRPC. */
-export interface Backend extends Pick<Engine, SharedCalls> {
-  /** The cheapest consistency that sees all of this backend's own writes so far. */
-  ownWrites(): Consistency
-  /** The newest revision's token, if it can be had without a watch. */
-  head(caller: Caller): Promise<string | undefined>
-  readSchema(caller: Caller): Promise<At<string>>
-  /** Creates all or none, and gives their number. */
+/** The operations that the client needs from a database. Most have the signature of the engine's method. */
+export interface Backend extends Pick<Engine, EngineMethods> {
+  /** Returns the cheapest consistency that sees every write made through this backend so far. */
+  defaultConsistency(): Consistency
+  /** Returns the ZedToken of the newest revision, or undefined if the server does not provide one. */
+  headToken(caller: Caller): Promise<string | undefined>
+  readSchema(caller: Caller): Promise<WithToken<string>>
+  /** Creates all of the relationships or none, and returns how many it created. */
   import(batches: AsyncIterable<readonly Relationship[]>, caller: Caller): Promise<number>
   explain(
-    question: CheckQuestion,
+    query: CheckQuery,
     consistency: Consistency,
     caller: Caller,
     assuming?: Assumed,
-  ): Promise<At<Explanation>>
+  ): Promise<WithToken<Explanation>>
 }

@@ -1,119 +1,133 @@
-import { type Caller, throwIfAbandoned } from '../engine/scheduler.js'
-import { DEFAULT_SETTINGS } from '../engine/settings.js'
+// Implements the public `Clove` interface on top of a `Backend`. It validates arguments and converts results in one
+// place, so an embedded database and a remote server are used in the same way. Lookups, reads and exports are in
+// streaming-calls.ts.
+
 import { validateCheck } from '../engine/read/validate-queries.js'
-import type { CheckQuestion } from '../evaluate/query.js'
-import { CloveError } from '../model/errors.js'
-import { invalid, onlyKeys } from '../model/options.js'
+import { type Caller, throwIfCancelled } from '../engine/scheduler.js'
+import { DEFAULT_SETTINGS } from '../engine/settings.js'
+import type { CheckQuery } from '../evaluate/query.js'
+import { CloveError, invalidArgumentError } from '../model/errors.js'
+import { requireKnownKeys } from '../model/options.js'
 import type { Update } from '../model/relationship.js'
 import {
-  conditionsFrom,
-  filterFrom,
-  jsonFrom,
-  limitFrom,
-  listOf,
-  objectFrom,
-  relationshipFrom,
-  subjectFrom,
+  arrayOrEmpty,
+  parseObjectRef,
+  parseSubjectRef,
+  toJsonObject,
+  toModelFilter,
+  toModelRelationship,
+  toWriteConditions,
+  validateLimit,
 } from './arguments.js'
 import type { Backend } from './backend.js'
-import { importOverConflicts, inBatches } from './import.js'
-import { listings } from './streaming-calls.js'
-import { ASK_KEYS, asking, NO_OPTIONS } from './query-options.js'
-import { changeOf, verdictOf } from './results.js'
+import { importWithConflicts, inBatches } from './import.js'
+import { NO_OPTIONS, QUERY_OPTION_KEYS, toBackendArguments } from './query-options.js'
+import { toChange, toVerdict } from './results.js'
 import type { SchemaTypes } from './schema-types.js'
+import { createStreamingCalls } from './streaming-calls.js'
 import type { BulkResult, Change, Clove, Question, WatchOptions } from './types.js'
 
 const CONDITION_KEYS = ['preconditions', 'metadata']
 const OPERATIONS = ['create', 'touch', 'delete'] as const
-/** The size of a context is for the database to judge, as a server may have its own limit. */
-const FORM_ONLY = { ...DEFAULT_SETTINGS, maxRequestContextBytes: Number.POSITIVE_INFINITY }
+/** Leaves the size of a caveat context to the database to check, because a server may have its own limit. */
+const SYNTAX_ONLY_SETTINGS = { ...DEFAULT_SETTINGS, maxRequestContextBytes: Number.POSITIVE_INFINITY }
 
-function questionFrom(resource: string, permission: string, subject: string, context?: object): CheckQuestion {
+function toCheckQuery(resource: string, permission: string, subject: string, context?: object): CheckQuery {
   return {
-    resource: objectFrom(resource),
+    resource: parseObjectRef(resource),
     permission,
-    subject: subjectFrom(subject),
-    context: jsonFrom(context, 'caveat context'),
+    subject: parseSubjectRef(subject),
+    context: toJsonObject(context, 'caveat context'),
   }
 }
 
-function orFailure<T>(make: () => T): T | CloveError {
+function resultOrError<T>(compute: () => T): T | CloveError {
   try {
-    return make()
+    return compute()
   } catch (error) {
     if (error instanceof CloveError) return error
     throw error
   }
 }
 
-/** The public interface over any backend. Its methods need no `this`, so they can be passed around. */
-export function createClient(opening: Backend | Promise<Backend>): Clove {
-  let opened = opening instanceof Promise ? undefined : opening
+/**
+ * Returns a client for a backend, which may still be loading. The client's methods do not use `this`, so they can be
+ * destructured and passed around.
+ */
+export function createClient(backendOrPromise: Backend | Promise<Backend>): Clove {
+  let openedBackend = backendOrPromise instanceof Promise ? undefined : backendOrPromise
   let closing: Promise<void> | undefined
-  /** Watches that are finding their starting point. Writes wait for them, so that a watch sees all that follow it. */
-  let watchesStarting: Promise<unknown> | undefined
+  /**
+   * Settles when every watch has found its start revision. Writes wait for it, so that a watch sees every write that is
+   * made after the call to `watch`.
+   */
+  let pendingWatchStarts: Promise<unknown> | undefined
 
-  /** Checks a call's options, and gives the backend: at once, if it is there. */
-  function begin(options: Caller, ...keys: readonly string[]): Backend | Promise<Backend> {
+  /**
+   * Validates a call's options, of which `keys` and `signal` are allowed, and returns the backend. The result is a
+   * promise only while the backend is still loading, so that `check` can skip an await.
+   */
+  function beginCall(options: Caller, ...keys: readonly string[]): Backend | Promise<Backend> {
     if (closing) throw new CloveError('closed', 'the client has been closed')
-    if (options !== NO_OPTIONS) throwIfAbandoned(onlyKeys(options, 'the options', [...keys, 'signal']))
-    return opened ?? Promise.resolve(opening).then((backend) => (opened = backend))
+    if (options !== NO_OPTIONS) throwIfCancelled(requireKnownKeys(options, 'the options', [...keys, 'signal']))
+    return openedBackend ?? Promise.resolve(backendOrPromise).then((backend) => (openedBackend = backend))
   }
 
   async function beginWrite(options: Caller, ...keys: readonly string[]): Promise<Backend> {
-    const backend = await begin(options, ...keys)
-    await watchesStarting
+    const backend = await beginCall(options, ...keys)
+    await pendingWatchStarts
     return backend
   }
 
-  async function* changesAfter(
-    start: Promise<string | undefined>,
+  async function* streamChanges(
+    startToken: Promise<string | undefined>,
     options: WatchOptions<SchemaTypes>,
   ): AsyncIterable<Change> {
     const { checkpoints = false, signal } = options
     try {
-      const after = await start
+      const after = await startToken
       const request = {
         after,
-        filters: listOf(options.filters, 'filters').map(filterFrom),
+        filters: arrayOrEmpty(options.filters, 'filters').map(toModelFilter),
         schemaEvents: true,
         checkpoints,
       }
-      for await (const events of (await begin(NO_OPTIONS)).watch(request, { signal })) {
-        for (const event of events) if (checkpoints || event.kind !== 'checkpoint') yield changeOf(event)
+      for await (const events of (await beginCall(NO_OPTIONS)).watch(request, { signal })) {
+        for (const event of events) if (checkpoints || event.kind !== 'checkpoint') yield toChange(event)
       }
     } catch (error) {
+      // Closing the client ends a watch without an error.
       if (!closing) throw error
     }
   }
 
   const client: Clove = {
     async writeSchema(text, options = NO_OPTIONS) {
-      if (typeof text !== 'string') throw invalid('a schema must be a string')
+      if (typeof text !== 'string') throw invalidArgumentError('a schema must be a string')
       return { token: await (await beginWrite(options)).writeSchema(text, options) }
     },
 
     async readSchema(options = NO_OPTIONS) {
-      return (await (await begin(options)).readSchema(options)).value
+      return (await (await beginCall(options)).readSchema(options)).value
     },
 
     async write(changes, options = NO_OPTIONS) {
-      onlyKeys(changes, 'a write', [...OPERATIONS, ...CONDITION_KEYS])
+      requireKnownKeys(changes, 'a write', [...OPERATIONS, ...CONDITION_KEYS])
       const updates = OPERATIONS.flatMap((operation) =>
-        listOf(changes[operation], operation).map(
-          (input): Update => ({ operation, relationship: relationshipFrom(input) }),
+        arrayOrEmpty(changes[operation], operation).map(
+          (input): Update => ({ operation, relationship: toModelRelationship(input) }),
         ),
       )
-      const request = { updates, ...conditionsFrom(changes) }
+      const request = { updates, ...toWriteConditions(changes) }
       return { token: await (await beginWrite(options)).write(request, options) }
     },
 
     async delete(filter, options = NO_OPTIONS) {
       const request = {
-        filter: filterFrom(filter),
-        limit: limitFrom(options.limit),
+        filter: toModelFilter(filter),
+        limit: validateLimit(options.limit),
         allowPartial: options.allowPartial === true,
-        ...conditionsFrom(options),
+        ...toWriteConditions(options),
       }
       const backend = await beginWrite(options, ...CONDITION_KEYS, 'limit', 'allowPartial')
       const { value, token } = await backend.delete(request, { signal: options.signal })
@@ -121,7 +135,7 @@ export function createClient(opening: Backend | Promise<Backend>): Clove {
     },
 
     async deleteObject(object, options = NO_OPTIONS) {
-      const request = { object: objectFrom(object, 'object'), ...conditionsFrom(options) }
+      const request = { object: parseObjectRef(object, 'object'), ...toWriteConditions(options) }
       const { value, token } = await (await beginWrite(options, ...CONDITION_KEYS)).deleteObject(request, {
         signal: options.signal,
       })
@@ -131,15 +145,17 @@ export function createClient(opening: Backend | Promise<Backend>): Clove {
     async import(relationships, options = NO_OPTIONS) {
       const backend = await beginWrite(options, 'onConflict')
       const { onConflict = 'fail', signal } = options
-      const iterable =
+      const isIterable =
         typeof relationships === 'object' &&
         relationships !== null &&
         (Symbol.iterator in relationships || Symbol.asyncIterator in relationships)
-      if (!iterable) throw invalid('an import takes an array, an iterable or an async iterable of relationships')
-      const batches = inBatches(relationships, relationshipFrom)
+      if (!isIterable)
+        throw invalidArgumentError('an import takes an array, an iterable or an async iterable of relationships')
+      const batches = inBatches(relationships, toModelRelationship)
       if (onConflict === 'fail') return { written: await backend.import(batches, { signal }), skipped: 0 }
-      if (onConflict !== 'skip' && onConflict !== 'touch') throw invalid("`onConflict` is 'fail', 'skip' or 'touch'")
-      return importOverConflicts(backend, batches, onConflict, { signal })
+      if (onConflict !== 'skip' && onConflict !== 'touch')
+        throw invalidArgumentError("`onConflict` is 'fail', 'skip' or 'touch'")
+      return importWithConflicts(backend, batches, onConflict, { signal })
     },
 
     async can(resource, permission, subject, options) {
@@ -147,53 +163,56 @@ export function createClient(opening: Backend | Promise<Backend>): Clove {
     },
 
     async check(resource, permission, subject, options = NO_OPTIONS) {
-      const pending = begin(options, ...ASK_KEYS)
-      const question = questionFrom(resource, permission, subject, options.context)
+      const pending = beginCall(options, ...QUERY_OPTION_KEYS)
+      const query = toCheckQuery(resource, permission, subject, options.context)
       const backend = pending instanceof Promise ? await pending : pending
-      const { value, token } = await backend.check(question, ...asking(backend, options))
-      const { result, missing } = verdictOf(value)
+      const { value, token } = await backend.check(query, ...toBackendArguments(backend, options))
+      const { result, missing } = toVerdict(value)
       return { result, missing, token }
     },
 
-    async checkMany(questions, options = NO_OPTIONS) {
-      const backend = await begin(options, ...ASK_KEYS)
-      const formed = (question: Question): CheckQuestion => {
+    async checkMany(queries, options = NO_OPTIONS) {
+      const backend = await beginCall(options, ...QUERY_OPTION_KEYS)
+      const toValidQuery = (query: Question): CheckQuery => {
         const {
           resource,
           permission,
           subject,
           context = options.context,
-        } = onlyKeys(question, 'a question', ['resource', 'permission', 'subject', 'context'])
-        const made = questionFrom(resource, permission, subject, context)
-        validateCheck(made, FORM_ONLY)
-        return made
+        } = requireKnownKeys(query, 'a question', ['resource', 'permission', 'subject', 'context'])
+        const checkQuery = toCheckQuery(resource, permission, subject, context)
+        validateCheck(checkQuery, SYNTAX_ONLY_SETTINGS)
+        return checkQuery
       }
-      const all = listOf(questions, 'questions').map((question) => orFailure(() => formed(question)))
-      const { value, token } = await backend.checkMany(
-        all.filter((each): each is CheckQuestion => !(each instanceof CloveError)),
-        ...asking(backend, options),
+      // An invalid query gets its own error and is not sent, so that it cannot fail the whole request.
+      const queriesOrErrors = arrayOrEmpty(queries, 'questions').map((query) =>
+        resultOrError(() => toValidQuery(query)),
       )
-      let answered = 0
-      return all.map((each): BulkResult => {
-        const outcome = each instanceof CloveError ? each : value[answered++]
-        return outcome instanceof CloveError ? { result: 'error', error: outcome } : { ...verdictOf(outcome), token }
+      const { value, token } = await backend.checkMany(
+        queriesOrErrors.filter((each): each is CheckQuery => !(each instanceof CloveError)),
+        ...toBackendArguments(backend, options),
+      )
+      let answerIndex = 0
+      return queriesOrErrors.map((each): BulkResult => {
+        const outcome = each instanceof CloveError ? each : value[answerIndex++]
+        return outcome instanceof CloveError ? { result: 'error', error: outcome } : { ...toVerdict(outcome), token }
       })
     },
 
     async explain(resource, permission, subject, options = NO_OPTIONS) {
-      const backend = await begin(options, ...ASK_KEYS)
+      const backend = await beginCall(options, ...QUERY_OPTION_KEYS)
       const { value, token } = await backend.explain(
-        questionFrom(resource, permission, subject, options.context),
-        ...asking(backend, options),
+        toCheckQuery(resource, permission, subject, options.context),
+        ...toBackendArguments(backend, options),
       )
       return { ...value, token }
     },
 
     async permissions(resource, subject, options = NO_OPTIONS) {
-      const backend = await begin(options, ...ASK_KEYS)
+      const backend = await beginCall(options, ...QUERY_OPTION_KEYS)
       const { value, token } = await backend.listPermissions(
-        questionFrom(resource, '', subject, options.context),
-        ...asking(backend, options),
+        toCheckQuery(resource, '', subject, options.context),
+        ...toBackendArguments(backend, options),
       )
       return {
         granted: value.filter(({ answer }) => answer.kind === 'yes').map(({ id }) => id),
@@ -204,23 +223,23 @@ export function createClient(opening: Backend | Promise<Backend>): Clove {
       }
     },
 
-    ...listings(begin),
+    ...createStreamingCalls(beginCall),
 
     watch(options = NO_OPTIONS) {
-      const findStart = async (): Promise<string | undefined> => {
-        const backend = await begin(options, 'after', 'filters', 'checkpoints')
-        return options.after ?? backend.head({ signal: options.signal })
+      const findStartToken = async (): Promise<string | undefined> => {
+        const backend = await beginCall(options, 'after', 'filters', 'checkpoints')
+        return options.after ?? backend.headToken({ signal: options.signal })
       }
-      const start = findStart()
-      watchesStarting = Promise.allSettled([watchesStarting, start]).then(() => undefined)
-      return changesAfter(start, options)
+      const startToken = findStartToken()
+      pendingWatchStarts = Promise.allSettled([pendingWatchStarts, startToken]).then(() => undefined)
+      return streamChanges(startToken, options)
     },
 
     close() {
-      closing ??= Promise.resolve(opening).then(
+      closing ??= Promise.resolve(backendOrPromise).then(
         async (backend) => {
-          // Writes that were asked for before this call are still on their way to the backend.
-          await watchesStarting
+          // Let writes that were started before `close` reach the backend first.
+          await pendingWatchStarts
           await new Promise(setImmediate)
           await backend.close()
         },

@@ -1,19 +1,21 @@
+// Turns a stream of batches into the stream of single items that the public API returns.
+
 /**
- * The items of batches, as an async generator would give them, but at one promise each. Like a generator, it can be
- * read once, and leaving it early ends the source.
+ * Iterates over the items of each batch. This behaves like an async generator, but is cheaper, because each item costs
+ * only one promise. It can be read once, and ending the iteration early also ends `source`.
  */
-export function oneByOne<T>(source: AsyncGenerator<readonly T[], void>): AsyncIterableIterator<T> {
+export function flattenBatches<T>(source: AsyncGenerator<readonly T[], void>): AsyncIterableIterator<T> {
   let batch: readonly T[] = []
-  let taken = 0
-  let ended = false
+  let nextIndex = 0
+  let isDone = false
   let refilling: Promise<void> | undefined
 
   async function refill(): Promise<void> {
     try {
       const step = await source.next()
-      ended ||= step.done === true
-      batch = ended ? [] : (step.value ?? [])
-      taken = 0
+      isDone ||= step.done === true
+      batch = isDone ? [] : (step.value ?? [])
+      nextIndex = 0
     } finally {
       refilling = undefined
     }
@@ -21,13 +23,13 @@ export function oneByOne<T>(source: AsyncGenerator<readonly T[], void>): AsyncIt
 
   const iterator: AsyncIterableIterator<T> = {
     next() {
-      if (taken < batch.length) return Promise.resolve({ done: false, value: batch[taken++] })
-      if (ended) return Promise.resolve({ done: true, value: undefined })
+      if (nextIndex < batch.length) return Promise.resolve({ done: false, value: batch[nextIndex++] })
+      if (isDone) return Promise.resolve({ done: true, value: undefined })
       refilling ??= refill()
       return refilling.then(() => iterator.next())
     },
     async return() {
-      ended = true
+      isDone = true
       batch = []
       await source.return()
       return { done: true, value: undefined }

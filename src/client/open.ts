@@ -1,34 +1,36 @@
-import { invalid, onlyKeys } from '../model/options.js'
+// `open` and `connect`, the two ways to get a client. Each imports its backend on first use, so `open` never loads
+// protobuf or gRPC, and `connect` never loads SQLite.
+
+import { invalidArgumentError } from '../model/errors.js'
+import { requireKnownKeys } from '../model/options.js'
 import { createClient } from './client.js'
 import type { ConnectOptions, OpenOptions } from './connection-options.js'
 import type { SchemaTypes } from './schema-types.js'
 import type { Clove } from './types.js'
 
-// Each of the two loads its own half on use: `open` no protobuf or gRPC, and `connect` no SQLite.
-
-/** Opens a database in this process. */
+/** Opens a database in this process, and returns a client for it. By default the data is kept only in memory. */
 export async function open<S extends SchemaTypes = SchemaTypes>(options: OpenOptions = {}): Promise<Clove<S>> {
-  const [{ prepareEngine }, { embeddedBackend }] = await Promise.all([
+  const [{ prepareEngine }, { createEmbeddedBackend }] = await Promise.all([
     import('./embedded/open-engine.js'),
     import('./embedded/embedded-backend.js'),
   ])
   const { store, load } = await prepareEngine(options)
-  return createClient(embeddedBackend(await load(store))) as unknown as Clove<S>
+  return createClient(createEmbeddedBackend(await load(store))) as unknown as Clove<S>
 }
 
 const CONNECT_KEYS = ['endpoint', 'token', 'tls', 'maxRetries', 'timeoutMs', 'maxMessageBytes', 'headers', 'proxy']
 
-/** Gives a client of a Clove or SpiceDB server. It connects on first use. */
+/** Returns a client for a Clove or SpiceDB server. The connection is made on the first call. */
 export function connect<S extends SchemaTypes = SchemaTypes>(options: ConnectOptions): Clove<S> {
-  // A test server, with its `close`, can be passed as it is.
-  const { endpoint, token, tls } = onlyKeys(options, 'the options', [...CONNECT_KEYS, 'close'])
+  // `close` is allowed so that the result of `startTestServer` can be passed as the options.
+  const { endpoint, token, tls } = requireKnownKeys(options, 'the options', [...CONNECT_KEYS, 'close'])
   if (typeof endpoint !== 'string' || endpoint === '' || /^https?:\/\//.test(endpoint))
-    throw invalid('`endpoint` must be `host:port`, such as `localhost:50051`')
+    throw invalidArgumentError('`endpoint` must be `host:port`, such as `localhost:50051`')
   if (typeof token !== 'string' || !/^[ -~]+$/.test(token))
-    throw invalid('`token` must be a key or token, in printable ASCII')
-  if (tls !== undefined && typeof tls !== 'boolean') onlyKeys(tls, '`tls`', ['ca', 'serverName', 'verify'])
+    throw invalidArgumentError('`token` must be a key or token, in printable ASCII')
+  if (tls !== undefined && typeof tls !== 'boolean') requireKnownKeys(tls, '`tls`', ['ca', 'serverName', 'verify'])
   const backend = import('./remote/remote-backend.js').then(({ RemoteBackend }) => new RemoteBackend(options))
-  // The first call reports a failure; until then it is nobody's.
+  // The first call reports any error. Until then, it must not count as an unhandled rejection.
   backend.catch(() => {})
   return createClient(backend) as unknown as Clove<S>
 }

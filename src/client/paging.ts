@@ -1,110 +1,128 @@
-import type { Consistency } from '../engine/consistency.js'
+// Client-side paging for lookups and reads: it applies `limit` and `cursor`, across several backend calls if needed,
+// and removes duplicate lookup results.
+
+import type { Consistency } from '../engine/read/consistency.js'
 import type { Batch, Paging } from '../engine/read/paging.js'
-import type { Found } from '../evaluate/query.js'
-import { CloveError } from '../model/errors.js'
+import type { LookupMatch } from '../evaluate/query.js'
+import { CloveError, invalidArgumentError } from '../model/errors.js'
 import { WILDCARD } from '../model/names.js'
-import { invalid } from '../model/options.js'
-import { consistencyFrom, limitFrom } from './arguments.js'
-import { lookupResultOf } from './results.js'
+import { toEngineConsistency, validateLimit } from './arguments.js'
+import { toLookupResult } from './results.js'
 import type { LookupResult, ReadOptions } from './types.js'
 
-/** The largest limit that a server takes by default. */
-const MOST_PER_CALL = 1000
+/** The largest limit that a server accepts by default. */
+const MAX_RESULTS_PER_CALL = 1000
 
-/** Chooses what to show of a call's items. It may hold some back until the end. */
-export interface Selection<T, Shown> {
-  show(item: T): Shown | undefined
-  rest?(): Shown[]
+/**
+ * Converts a backend's items to public results. `map` returns undefined to drop or defer an item, and `flush` returns
+ * the deferred results at the end.
+ */
+export interface ResultMapper<T, Result> {
+  map(item: T): Result | undefined
+  flush?(): Result[]
 }
 
-// A server wants a cursor's consistency repeated, but the default one moves with each write. So ours carries it.
-function wrap(consistency: Consistency, cursor: string): string {
+/**
+ * Adds the consistency to a backend's cursor. A server requires each page to repeat the first page's consistency, but
+ * the client's default consistency changes with every write, so the public cursor has to carry it.
+ */
+function encodeCursor(consistency: Consistency, cursor: string): string {
   return `${consistency.mode}.${'token' in consistency ? consistency.token : ''}.${cursor}`
 }
 
-function unwrap(wrapped: string): Pick<Paging, 'consistency' | 'cursor'> {
+function decodeCursor(encoded: string): Pick<Paging, 'consistency' | 'cursor'> {
   const parts = /^(minimize_latency|fully_consistent|at_least_as_fresh|at_exact_snapshot)\.([^.]*)\.(.+)$/.exec(
-    String(wrapped),
+    String(encoded),
   )
   if (!parts) throw new CloveError('invalid_cursor', 'invalid cursor: it is not one that a result gave')
   const [, mode, token, cursor] = parts
   return { consistency: (token ? { mode, token } : { mode }) as Consistency, cursor }
 }
 
-/** Gives, in batches, one call's results or, with a limit, as many calls' as it takes to show that many. */
-export async function* paged<T, Shown extends object>(
+/**
+ * Yields results in batches. Without a limit, it makes one backend call. With a limit, it keeps calling until it has
+ * that many results or the backend has no more, and it adds a cursor to each result.
+ */
+export async function* paginate<T, Result extends object>(
   options: ReadOptions,
-  ownWrites: Consistency,
+  defaultConsistency: Consistency,
   call: (paging: Paging) => AsyncIterable<Batch<T>>,
-  selection: Selection<T, Shown>,
-): AsyncGenerator<readonly (Shown & { readonly cursor?: string })[], void> {
-  let wanted = limitFrom(options.limit)
-  if (wanted === undefined && options.cursor !== undefined)
-    throw invalid('a cursor needs the limit of the call that gave it')
-  const limit = wanted && Math.min(wanted, MOST_PER_CALL)
-  let { consistency = ownWrites, cursor } =
+  mapper: ResultMapper<T, Result>,
+): AsyncGenerator<readonly (Result & { readonly cursor?: string })[], void> {
+  let remaining = validateLimit(options.limit)
+  if (remaining === undefined && options.cursor !== undefined)
+    throw invalidArgumentError('a cursor needs the limit of the call that gave it')
+  const limit = remaining && Math.min(remaining, MAX_RESULTS_PER_CALL)
+  let { consistency = defaultConsistency, cursor } =
     options.cursor === undefined
-      ? { consistency: consistencyFrom(options.consistency), cursor: undefined }
-      : unwrap(options.cursor)
-  for (let count = limit ?? 0; count >= (limit ?? 0); ) {
-    count = 0
+      ? { consistency: toEngineConsistency(options.consistency), cursor: undefined }
+      : decodeCursor(options.cursor)
+  for (;;) {
+    let count = 0
     for await (const batch of call({ consistency, limit, cursor })) {
-      const shown: Shown[] = []
+      const results: Result[] = []
       for (const item of batch.items) {
-        const result = selection.show(item)
-        if (wanted === undefined) {
-          if (result) shown.push(result)
+        const result = mapper.map(item)
+        if (remaining === undefined) {
+          if (result) results.push(result)
           continue
         }
         count++
         cursor = batch.cursorAfter(item)
         if (!result) continue
-        shown.push({ ...result, cursor: wrap(consistency, cursor) })
-        if (--wanted === 0) break
+        results.push({ ...result, cursor: encodeCursor(consistency, cursor) })
+        if (--remaining === 0) break
       }
-      yield shown
-      if (wanted === 0) return
+      yield results
+      if (remaining === 0) return
     }
-    if (limit === undefined) break
+    // A call that returns fewer items than `limit` was the last page.
+    if (limit === undefined || count < limit) break
   }
-  if (selection.rest) yield selection.rest()
+  if (mapper.flush) yield mapper.flush()
 }
 
 /**
- * Shows each id once. Clove sends them sorted and distinct, which needs no set to verify. SpiceDB sends one result for
- * each path, and may follow a conditional with a yes. So conditionals are held back until the end, except in pages,
- * whose cursors need the server's order: there the id is shown a second time, as a yes.
+ * Returns a mapper that yields each id of a lookup once.
+ *
+ * Clove sends ids sorted and distinct, so no set is built until an id arrives out of order. SpiceDB sends one result
+ * for each path, and may follow a conditional result with a yes for the same id. Conditional results are therefore
+ * deferred to the end. A paged lookup cannot defer them, because its cursors depend on the server's order, so it yields
+ * the id a second time, as a yes.
  */
-export function eachOnce(includeConditional: boolean, inPages: boolean): Selection<Found, LookupResult> {
-  const inOrder: string[] = []
-  let shown: Set<string> | undefined
-  const conditionals = new Map<string, Found>()
+export function dedupeLookupResults(
+  includeConditional: boolean,
+  isPaged: boolean,
+): ResultMapper<LookupMatch, LookupResult> {
+  const sortedIds: string[] = []
+  let seenIds: Set<string> | undefined
+  const conditionals = new Map<string, LookupMatch>()
 
   function isNew(id: string): boolean {
-    if (!shown && id > (inOrder.at(-1) ?? '')) return inOrder.push(id) > 0
-    shown ??= new Set(inOrder.splice(0))
-    return shown.size < shown.add(id).size
+    if (!seenIds && id > (sortedIds.at(-1) ?? '')) return sortedIds.push(id) > 0
+    seenIds ??= new Set(sortedIds.splice(0))
+    return seenIds.size < seenIds.add(id).size
   }
 
   return {
-    show(found) {
-      const { id, answer } = found
+    map(match) {
+      const { id, answer } = match
       if (answer.kind === 'no' || (answer.kind === 'conditional' && !includeConditional)) return undefined
-      if (answer.kind === 'conditional' && !inPages)
-        return void conditionals.set(id, merged(conditionals.get(id), found))
-      // Two wildcards may differ in their exclusions, so neither stands for the other.
-      if (id === WILDCARD) return lookupResultOf(found)
+      if (answer.kind === 'conditional' && !isPaged)
+        return void conditionals.set(id, mergeConditionals(conditionals.get(id), match))
+      // Two wildcard results may have different exclusions, so neither is a duplicate of the other.
+      if (id === WILDCARD) return toLookupResult(match)
       const isFirst = isNew(id)
-      if (isFirst && answer.kind === 'conditional') conditionals.set(id, found)
+      if (isFirst && answer.kind === 'conditional') conditionals.set(id, match)
       const isUpgrade = answer.kind === 'yes' && conditionals.delete(id)
-      return isFirst || isUpgrade ? lookupResultOf(found) : undefined
+      return isFirst || isUpgrade ? toLookupResult(match) : undefined
     },
-    rest: () => [...conditionals.values()].filter(({ id }) => isNew(id)).map(lookupResultOf),
+    flush: () => [...conditionals.values()].filter(({ id }) => isNew(id)).map(toLookupResult),
   }
 }
 
-/** Two conditional paths to one id: it lacks the parameters of both, as a check would say. */
-function merged(earlier: Found | undefined, later: Found): Found {
+/** Merges two conditional results for one id. The result is missing the parameters of both, as a check would report. */
+function mergeConditionals(earlier: LookupMatch | undefined, later: LookupMatch): LookupMatch {
   if (earlier?.answer.kind !== 'conditional' || later.answer.kind !== 'conditional') return later
   const missing = [...new Set([...earlier.answer.missing, ...later.answer.missing])]
   return { ...later, answer: { kind: 'conditional', missing } }

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest'
 import { decodeId, encodeId, ref } from './references.js'
 
 test.for(['*', 'a#admin', 'a@user:b', 'a:b', '', 'a b', 'a\n', 'a[x]', undefined, null, 1.5, {}])(
-  '`ref` refuses %j',
+  '`ref` rejects %j',
   (id) => {
     expect(() => ref('user', id)).toThrow(expect.objectContaining({ code: 'invalid_argument' }))
   },

@@ -1,72 +1,77 @@
-// The entry point `clovedb/server`. Whatever is exported here is promised for good.
+// The entry point `clovedb/server`: runs a Clove server inside the user's program. Everything exported here is public
+// API and must stay compatible.
+
 import { createClient } from '../client/client.js'
-import { embeddedBackend } from '../client/embedded/embedded-backend.js'
-import type { Clove, OpenOptions, SchemaTypes } from '../client/index.js'
+import { createEmbeddedBackend } from '../client/embedded/embedded-backend.js'
 import { OPEN_KEYS, prepareEngine } from '../client/embedded/open-engine.js'
-import { invalid, onlyKeys } from '../model/options.js'
-import { formatAddress, parseAddress } from '../server/net/address.js'
-import { Callers } from '../server/access/authenticator.js'
-import { consoleFiles } from '../server/console-files.js'
-import type { Placement } from '../server/net/listener-group.js'
+import type { Clove, OpenOptions, SchemaTypes } from '../client/index.js'
+import { invalidArgumentError } from '../model/errors.js'
+import { requireKnownKeys } from '../model/options.js'
+import { Authenticator } from '../server/access/authenticator.js'
+import { createConsoleHandler } from '../server/console-files.js'
 import { createLogger } from '../server/logger.js'
+import { formatAddress, parseAddress } from '../server/net/address.js'
+import type { ListenerConfig } from '../server/net/listener-group.js'
 import { serve } from '../server/serve.js'
 
-const GRACE_MS = 5000
+const SHUTDOWN_GRACE_MS = 5000
 
 export interface ServerOptions extends OpenOptions {
-  /** Preshared keys, each of which gives every right. */
+  /** The preshared keys that clients may use. Each key grants full access. */
   readonly keys: readonly string[]
-  /** Where to serve gRPC, as `host:port`. Default `127.0.0.1:50051`; port 0 is any free one. */
+  /** Where to serve gRPC, as `host:port`. Default `127.0.0.1:50051`. Port 0 picks a free port. */
   readonly grpcAddress?: string
-  /** Where to serve the HTTP API. By default it is off. */
+  /** Where to serve the HTTP API, as `host:port`. By default it is not served. */
   readonly httpAddress?: string
-  /** Also serves the web console there. */
+  /** Also serves the web console at `httpAddress`. */
   readonly console?: boolean
-  /** PEM files for both listeners, reloaded when they change. */
+  /** PEM files for both the gRPC and the HTTP listener. They are reloaded when they change. */
   readonly tls?: { readonly certPath: string; readonly keyPath: string }
 }
 
 export interface Server<S extends SchemaTypes = SchemaTypes> {
-  /** `host:port`, with the port that was really taken. */
+  /** The gRPC address as `host:port`, with the port that was actually bound. */
   readonly endpoint: string
   readonly httpEndpoint?: string
-  /** The same database, for this process, with no network in between. Closing it closes the server. */
+  /** A client for the same database that bypasses the network. Closing it also closes the server. */
   readonly db: Clove<S>
-  /** Gives calls in progress five seconds to finish. */
+  /** Stops the server. Calls in progress get five seconds to finish. */
   close(): Promise<void>
 }
 
-/** Opens a database in this process, and serves it to others too. Warnings and errors are logged to standard error. */
+/** Opens a database in this process, and serves it to other programs. Logs warnings and errors to standard error. */
 export async function startServer<S extends SchemaTypes = SchemaTypes>(options: ServerOptions): Promise<Server<S>> {
-  onlyKeys(options, 'the options', [...OPEN_KEYS, 'keys', 'grpcAddress', 'httpAddress', 'console', 'tls'])
-  const { keys, grpcAddress = '127.0.0.1:50051', httpAddress, console: hasConsole, tls, ...opening } = options
+  requireKnownKeys(options, 'the options', [...OPEN_KEYS, 'keys', 'grpcAddress', 'httpAddress', 'console', 'tls'])
+  const { keys, grpcAddress = '127.0.0.1:50051', httpAddress, console: hasConsole, tls, ...openOptions } = options
   if (
     !Array.isArray(keys) ||
     keys.length === 0 ||
     !keys.every((key) => typeof key === 'string' && /^[ -~]+$/.test(key) && key === key.trim())
   )
-    throw invalid('`keys` must be a list of one or more keys, in printable ASCII with no space at either end')
-  if (hasConsole && httpAddress === undefined) throw invalid('`console` needs `httpAddress`')
-  if (tls !== undefined) onlyKeys(tls, '`tls`', ['certPath', 'keyPath'])
+    throw invalidArgumentError(
+      '`keys` must be a list of one or more keys, in printable ASCII with no space at either end',
+    )
+  if (hasConsole && httpAddress === undefined) throw invalidArgumentError('`console` needs `httpAddress`')
+  if (tls !== undefined) requireKnownKeys(tls, '`tls`', ['certPath', 'keyPath'])
   if (tls && ![tls.certPath, tls.keyPath].every((path) => typeof path === 'string' && path !== ''))
-    throw invalid('`tls` needs both `certPath` and `keyPath`')
-  const at = (address: string): Placement => ({ address: parseAddress(address), tls })
-  const listening = {
-    grpc: at(grpcAddress),
-    http: httpAddress === undefined ? undefined : at(httpAddress),
-    console: hasConsole ? consoleFiles('live') : undefined,
+    throw invalidArgumentError('`tls` needs both `certPath` and `keyPath`')
+  const listenerAt = (address: string): ListenerConfig => ({ address: parseAddress(address), tls })
+  const listeners = {
+    grpc: listenerAt(grpcAddress),
+    http: httpAddress === undefined ? undefined : listenerAt(httpAddress),
+    console: hasConsole ? createConsoleHandler('live') : undefined,
   }
 
-  const { store, load } = await prepareEngine(opening)
+  const { store, load } = await prepareEngine(openOptions)
   const engine = await load(store)
   const running = await serve({
-    ...listening,
+    ...listeners,
     store,
     load: async () => engine,
-    callers: new Callers(keys, undefined),
+    authenticator: new Authenticator(keys, undefined),
     logger: createLogger('warn', 'auto'),
   })
-  const db = createClient({ ...embeddedBackend(engine), close: () => running.close(GRACE_MS) })
+  const db = createClient({ ...createEmbeddedBackend(engine), close: () => running.close(SHUTDOWN_GRACE_MS) })
   const [endpoint = '', httpEndpoint] = ['gRPC', 'HTTP']
     .map((purpose) => running.addresses.get(purpose))
     .map((address) => address && formatAddress(address))

@@ -1,17 +1,19 @@
-// How a command that changes relationships says how far it came.
+// Builds the errors with which a change to many relationships says how much it did before it failed.
+
 import { CloveError, type ErrorCode } from '../../model/errors.js'
 
-const NO_VERDICT: readonly ErrorCode[] = ['unavailable', 'deadline_exceeded', 'cancelled', 'internal']
+const IN_DOUBT_CODES: readonly ErrorCode[] = ['unavailable', 'deadline_exceeded', 'cancelled', 'internal']
 
-export function counted(count: number): string {
+export function formatRelationshipCount(count: number): string {
   return `${count.toLocaleString('en')} relationship${count === 1 ? '' : 's'}`
 }
 
-/** Whether a write that failed this way may have taken effect all the same. */
-export function mayHaveHappened({ code, message }: CloveError): boolean {
-  return NO_VERDICT.includes(code) && !message.includes('No connection established')
+/** Returns true if a write that failed with this error may nevertheless have been stored. */
+export function mayHaveTakenEffect({ code, message }: CloveError): boolean {
+  return IN_DOUBT_CODES.includes(code) && !message.includes('No connection established')
 }
 
-export function withNote(error: CloveError, note: string, place = ''): CloveError {
-  return new CloveError(error.code, `${place}${error.message}\n${note}`, error.details, { cause: error })
+/** Returns a copy of the error, with `location` before its message and `note` on a line after it. */
+export function withNote(error: CloveError, note: string, location = ''): CloveError {
+  return new CloveError(error.code, `${location}${error.message}\n${note}`, error.details, { cause: error })
 }

@@ -1,28 +1,32 @@
-import { FULLY_CONSISTENT, MINIMIZE_LATENCY } from '../../engine/consistency.js'
+// The backend of `open()`: it forwards the client's calls to an engine in this process, with no network or protobuf in
+// between.
+
 import type { Engine } from '../../engine/engine.js'
+import { FULLY_CONSISTENT, MINIMIZE_LATENCY } from '../../engine/read/consistency.js'
 import type { TraceStep } from '../../evaluate/trace.js'
 import { CloveError } from '../../model/errors.js'
 import type { Backend } from '../backend.js'
-import { verdictOf } from '../results.js'
+import { toVerdict } from '../results.js'
 import type { Explanation } from '../types.js'
 
-function explanationOf({ resource, name, outcome, caveats, gate, repeat, children }: TraceStep): Explanation {
-  const failed = outcome instanceof CloveError
+function toExplanation({ resource, name, outcome, caveats, gate, repeat, children }: TraceStep): Explanation {
+  const hasFailed = outcome instanceof CloveError
   return {
     resource: `${resource.type}:${resource.id}`,
     permission: name,
-    ...(failed ? { result: 'unknown', missing: [] } : verdictOf(outcome)),
-    caveats: failed ? [] : [...new Set(caveats.map((caveat) => caveat.name))],
+    ...(hasFailed ? { result: 'unknown', missing: [] } : toVerdict(outcome)),
+    caveats: hasFailed ? [] : [...new Set(caveats.map((caveat) => caveat.name))],
     ...(gate && { gate }),
     repeat,
-    steps: children.map(explanationOf),
+    steps: children.map(toExplanation),
   }
 }
 
-export function embeddedBackend(engine: Engine): Backend {
+export function createEmbeddedBackend(engine: Engine): Backend {
   return {
-    ownWrites: () => MINIMIZE_LATENCY,
-    head: async () => (await engine.schema(FULLY_CONSISTENT)).token,
+    // The engine's reads always include the writes that it has acknowledged, so no token is needed.
+    defaultConsistency: () => MINIMIZE_LATENCY,
+    headToken: async () => (await engine.schema(FULLY_CONSISTENT)).token,
     writeSchema: engine.writeSchema.bind(engine),
     readSchema: engine.readSchema.bind(engine),
     write: engine.write.bind(engine),
@@ -34,12 +38,12 @@ export function embeddedBackend(engine: Engine): Backend {
     watch: engine.watch.bind(engine),
     check: engine.check.bind(engine),
     checkMany: engine.checkMany.bind(engine),
-    async explain(question, consistency, caller, assuming) {
-      const { value, token } = await engine.explain([question], consistency, caller, assuming)
+    async explain(query, consistency, caller, assuming) {
+      const { value, token } = await engine.explain([query], consistency, caller, assuming)
       const [root] = value.traces
       if (root instanceof CloveError) throw root
       if (root.outcome instanceof CloveError) throw root.outcome
-      return { value: explanationOf(root), token }
+      return { value: toExplanation(root), token }
     },
     listPermissions: engine.listPermissions.bind(engine),
     lookupResources: engine.lookupResources.bind(engine),

@@ -1,3 +1,6 @@
+// The backend of `connect()`: it translates the client's calls to gRPC requests, and the responses back. Retries are in
+// channel.ts, and the default consistency is in read-your-writes.ts.
+
 import { v1 } from '@authzed/authzed-node'
 import type { Decoded, Encodable } from '../../api/codec.js'
 import { fromRelationship } from '../../api/convert/from-wire.js'
@@ -12,38 +15,45 @@ import {
   toSubject,
   toUpdate,
 } from '../../api/convert/to-wire.js'
-import { type Consistency, MINIMIZE_LATENCY } from '../../engine/consistency.js'
-import type { DeleteObjectRequest, DeleteRequest } from '../../engine/write/delete-relationships.js'
-import type { Caller } from '../../engine/scheduler.js'
-import type { Assumed, At } from '../../engine/engine.js'
+import type { Assumed, WithToken } from '../../engine/engine.js'
+import { type Consistency, MINIMIZE_LATENCY } from '../../engine/read/consistency.js'
 import type { Batch, LookupPaging, Paging } from '../../engine/read/paging.js'
+import type { Caller } from '../../engine/scheduler.js'
 import type { WatchEvent, WatchRequest } from '../../engine/watch/watch-service.js'
+import type { DeleteObjectRequest, DeleteRequest } from '../../engine/write/delete-relationships.js'
 import type { WriteRequest } from '../../engine/write/write-relationships.js'
 import type {
   Answer,
-  CheckQuestion,
-  Found,
-  PermissionsQuestion,
-  ResourcesQuestion,
-  SubjectsQuestion,
+  CheckQuery,
+  LookupMatch,
+  PermissionsQuery,
+  ResourcesQuery,
+  SubjectsQuery,
 } from '../../evaluate/query.js'
 import { CloveError, hasCode } from '../../model/errors.js'
 import type { Filter } from '../../model/filter.js'
 import type { Relationship } from '../../model/relationship.js'
 import type { Backend } from '../backend.js'
-import { Channel, type ResponseOf } from './channel.js'
 import type { ConnectOptions } from '../connection-options.js'
-import { checkAnswer, explanationOf, foundSubject, lookupAnswer, pairResult, watchEvents } from './from-responses.js'
-import { headToken } from './head-token.js'
-import { OwnWrites } from './read-your-writes.js'
-import { verdictOf } from '../results.js'
+import { toVerdict } from '../results.js'
 import type { Explanation } from '../types.js'
+import { Channel, type ResponseOf } from './channel.js'
+import {
+  toBulkCheckResult,
+  toCheckAnswer,
+  toExplanation,
+  toLookupAnswer,
+  toSubjectMatch,
+  toWatchEvents,
+} from './from-responses.js'
+import { fetchHeadToken } from './head-token.js'
+import { ReadYourWrites } from './read-your-writes.js'
 
-type Cursored = Decoded<Pick<v1.LookupResourcesResponse, 'afterResultCursor'>>
+type WithCursor = Decoded<Pick<v1.LookupResourcesResponse, 'afterResultCursor'>>
 
-const tokenOf = (token: Decoded<v1.ZedToken | undefined>): string => token?.token ?? ''
+const tokenText = (token: Decoded<v1.ZedToken | undefined>): string => token?.token ?? ''
 
-function conditionsOf({
+function toConditionFields({
   preconditions = [],
   metadata,
 }: Omit<WriteRequest, 'updates'>): Encodable<Omit<v1.WriteRelationshipsRequest, 'updates'>> {
@@ -53,7 +63,7 @@ function conditionsOf({
   }
 }
 
-function pagingOf({
+function toPagingFields({
   consistency = MINIMIZE_LATENCY,
   cursor,
 }: Paging): Encodable<Pick<v1.ReadRelationshipsRequest, 'consistency' | 'optionalCursor'>> {
@@ -63,91 +73,99 @@ function pagingOf({
   }
 }
 
-async function* batchesOf<Message extends Cursored, T>(
+async function* toResultBatches<Message extends WithCursor, T>(
   stream: AsyncIterable<readonly Message[]>,
-  itemOf: (message: Message) => T,
+  toItem: (message: Message) => T,
 ): AsyncIterable<Batch<T>> {
   for await (const messages of stream) {
-    const items = messages.map(itemOf)
+    const items = messages.map(toItem)
     yield { token: '', items, cursorAfter: (item) => messages[items.indexOf(item)].afterResultCursor?.token ?? '' }
   }
 }
 
-/** A server. Clove's own methods are called only when a call needs them, so all else works on SpiceDB too. */
+/**
+ * A backend on a Clove or SpiceDB server.
+ *
+ * It calls Clove's own RPCs only for features that SpiceDB lacks, so everything else works on both. SpiceDB fails those
+ * RPCs with `unimplemented`, so an option such as `assuming` or `within` is never silently ignored.
+ */
 export class RemoteBackend implements Backend {
   private readonly channel: Channel
-  private readonly writes = new OwnWrites()
+  private readonly readYourWrites = new ReadYourWrites()
 
   constructor(options: ConnectOptions) {
     this.channel = new Channel(options)
   }
 
-  ownWrites(): Consistency {
-    return this.writes.consistency
+  defaultConsistency(): Consistency {
+    return this.readYourWrites.consistency
   }
 
-  head(caller: Caller): Promise<string | undefined> {
-    return headToken(this.channel, caller)
+  headToken(caller: Caller): Promise<string | undefined> {
+    return fetchHeadToken(this.channel, caller)
   }
 
-  async readSchema(caller: Caller): Promise<At<string>> {
+  async readSchema(caller: Caller): Promise<WithToken<string>> {
     const { schemaText, readAt } = await this.channel.unary('ReadSchema', {}, caller)
-    return { value: schemaText, token: tokenOf(readAt) }
+    return { value: schemaText, token: tokenText(readAt) }
   }
 
   writeSchema(schema: string, caller?: Caller): Promise<string> {
-    return this.writes.during(
-      async () => tokenOf((await this.channel.unary('WriteSchema', { schema }, caller)).writtenAt),
-      String,
+    return this.readYourWrites.trackWrite(
+      async () => tokenText((await this.channel.unary('WriteSchema', { schema }, caller)).writtenAt),
+      (token) => token,
     )
   }
 
   write(request: WriteRequest, caller?: Caller): Promise<string> {
-    const message = { updates: request.updates.map(toUpdate), ...conditionsOf(request) }
-    return this.writes.during(
-      async () => tokenOf((await this.channel.unary('WriteRelationships', message, caller)).writtenAt),
-      String,
+    const message = { updates: request.updates.map(toUpdate), ...toConditionFields(request) }
+    return this.readYourWrites.trackWrite(
+      async () => tokenText((await this.channel.unary('WriteRelationships', message, caller)).writtenAt),
+      (token) => token,
     )
   }
 
-  async delete(request: DeleteRequest, caller?: Caller): Promise<At<{ count: number; partial: boolean }>> {
+  async delete(request: DeleteRequest, caller?: Caller): Promise<WithToken<{ count: number; partial: boolean }>> {
     const message = {
       relationshipFilter: toFilter(request.filter),
       optionalLimit: request.limit,
       optionalAllowPartialDeletions: request.allowPartial,
-      ...conditionsOf(request),
+      ...toConditionFields(request),
     }
-    const reply = await this.writes.during(
+    const response = await this.readYourWrites.trackWrite(
       () => this.channel.unary('DeleteRelationships', message, caller),
       ({ deletedAt }) => deletedAt?.token,
     )
-    const partial = reply.deletionProgress === v1.DeleteRelationshipsResponse_DeletionProgress.PARTIAL
-    return { value: { count: Number(reply.relationshipsDeletedCount), partial }, token: tokenOf(reply.deletedAt) }
+    const partial = response.deletionProgress === v1.DeleteRelationshipsResponse_DeletionProgress.PARTIAL
+    return {
+      value: { count: Number(response.relationshipsDeletedCount), partial },
+      token: tokenText(response.deletedAt),
+    }
   }
 
-  async deleteObject(request: DeleteObjectRequest, caller?: Caller): Promise<At<number>> {
-    const message = { object: toObject(request.object), ...conditionsOf(request) }
-    const reply = await this.writes.during(
+  async deleteObject(request: DeleteObjectRequest, caller?: Caller): Promise<WithToken<number>> {
+    const message = { object: toObject(request.object), ...toConditionFields(request) }
+    const response = await this.readYourWrites.trackWrite(
       () => this.channel.unary('DeleteObject', message, caller),
       ({ deletedAt }) => deletedAt?.token,
     )
-    return { value: Number(reply.relationshipsDeletedCount), token: tokenOf(reply.deletedAt) }
+    return { value: Number(response.relationshipsDeletedCount), token: tokenText(response.deletedAt) }
   }
 
   import(batches: AsyncIterable<readonly Relationship[]>, caller: Caller): Promise<number> {
     async function* messages(): AsyncIterable<Encodable<v1.ImportBulkRelationshipsRequest>> {
       for await (const batch of batches) yield { relationships: batch.map(toRelationship) }
     }
-    return this.writes.during(
+    return this.readYourWrites.trackWrite(
       () => this.channel.import(messages(), caller),
       () => undefined,
     )
   }
 
   read(filter: Filter, paging: Paging = {}, caller?: Caller): AsyncIterable<Batch<Relationship>> {
-    const request = { relationshipFilter: toFilter(filter), optionalLimit: paging.limit, ...pagingOf(paging) }
-    return batchesOf(
-      this.writes.guarding(paging.consistency, this.channel.stream('ReadRelationships', request, caller)),
+    const request = { relationshipFilter: toFilter(filter), optionalLimit: paging.limit, ...toPagingFields(paging) }
+    return toResultBatches(
+      this.readYourWrites.trackStream(paging.consistency, this.channel.stream('ReadRelationships', request, caller)),
       ({ relationship }) => fromRelationship(relationship),
     )
   }
@@ -156,9 +174,9 @@ export class RemoteBackend implements Backend {
     const request = {
       optionalRelationshipFilter: filter && toFilter(filter),
       optionalLimit: paging.limit,
-      ...pagingOf(paging),
+      ...toPagingFields(paging),
     }
-    for await (const pages of this.writes.guarding(
+    for await (const pages of this.readYourWrites.trackStream(
       paging.consistency,
       this.channel.stream('ExportBulkRelationships', request, caller),
     )) {
@@ -166,7 +184,7 @@ export class RemoteBackend implements Backend {
         yield {
           token: '',
           items: page.relationships.map(fromRelationship),
-          cursorAfter: () => tokenOf(page.afterResultCursor),
+          cursorAfter: () => tokenText(page.afterResultCursor),
         }
     }
   }
@@ -177,49 +195,49 @@ export class RemoteBackend implements Backend {
       optionalRelationshipFilters: filters.map(toFilter),
       optionalUpdateKinds: [v1.WatchKind.INCLUDE_SCHEMA_UPDATES],
     }
-    for await (const messages of this.channel.watch(request, caller)) yield messages.flatMap(watchEvents)
+    for await (const messages of this.channel.watch(request, caller)) yield messages.flatMap(toWatchEvents)
   }
 
   async check(
-    question: CheckQuestion,
+    query: CheckQuery,
     consistency = MINIMIZE_LATENCY,
     caller?: Caller,
     assuming?: Assumed,
-  ): Promise<At<Answer>> {
-    const { verdict, token } = await this.checkOne(question, consistency, caller, assuming, false)
-    return { value: checkAnswer(verdict), token }
+  ): Promise<WithToken<Answer>> {
+    const { item, token } = await this.checkOne(query, consistency, caller, assuming, false)
+    return { value: toCheckAnswer(item), token }
   }
 
   async explain(
-    question: CheckQuestion,
+    query: CheckQuery,
     consistency: Consistency,
     caller: Caller,
     assuming?: Assumed,
-  ): Promise<At<Explanation>> {
-    const { verdict, token } = await this.checkOne(question, consistency, caller, assuming, true)
-    const outer = verdict.debugTrace?.check
-    // A bulk check wraps its trace in one more root.
+  ): Promise<WithToken<Explanation>> {
+    const { item, token } = await this.checkOne(query, consistency, caller, assuming, true)
+    const outer = item.debugTrace?.check
+    // With assumed relationships, the check was sent as a bulk check, whose trace has an extra root.
     const trace = assuming?.length ? outer?.subProblems?.traces[0] : outer
     if (!trace) throw new CloveError('unimplemented', 'the server sent no trace')
-    return { value: { ...explanationOf(trace), ...verdictOf(checkAnswer(verdict)) }, token }
+    return { value: { ...toExplanation(trace), ...toVerdict(toCheckAnswer(item)) }, token }
   }
 
   async checkMany(
-    questions: readonly CheckQuestion[],
+    queries: readonly CheckQuery[],
     consistency = MINIMIZE_LATENCY,
     caller?: Caller,
     assuming?: Assumed,
-  ): Promise<At<(Answer | CloveError)[]>> {
-    const { pairs, checkedAt } = await this.checkBulk(questions, consistency, caller, assuming, false)
-    return { value: pairs.map(pairResult), token: tokenOf(checkedAt) }
+  ): Promise<WithToken<(Answer | CloveError)[]>> {
+    const { pairs, checkedAt } = await this.checkBulk(queries, consistency, caller, assuming, false)
+    return { value: pairs.map(toBulkCheckResult), token: tokenText(checkedAt) }
   }
 
   async listPermissions(
-    { resource, subject, context }: PermissionsQuestion,
+    { resource, subject, context }: PermissionsQuery,
     consistency = MINIMIZE_LATENCY,
     caller?: Caller,
     assuming?: Assumed,
-  ): Promise<At<Found[]>> {
+  ): Promise<WithToken<LookupMatch[]>> {
     const request = {
       consistency: toConsistency(consistency),
       resource: toObject(resource),
@@ -229,26 +247,26 @@ export class RemoteBackend implements Backend {
     }
     const { permissions, checkedAt } = await this.channel
       .unary('ListPermissions', request, caller)
-      .catch((error) => this.writes.lost(consistency, error))
+      .catch((error) => this.readYourWrites.rethrowReadError(consistency, error))
     return {
-      value: permissions.map((held) => ({ id: held.permission, answer: lookupAnswer(held) })),
-      token: tokenOf(checkedAt),
+      value: permissions.map((entry) => ({ id: entry.permission, answer: toLookupAnswer(entry) })),
+      token: tokenText(checkedAt),
     }
   }
 
   lookupResources(
-    question: ResourcesQuestion,
+    query: ResourcesQuery,
     paging: LookupPaging = {},
     caller?: Caller,
-  ): AsyncIterable<Batch<Found>> {
-    const { within, context } = question
+  ): AsyncIterable<Batch<LookupMatch>> {
+    const { within, context } = query
     const request = {
-      resourceObjectType: question.resourceType,
-      permission: question.permission,
-      subject: toSubject(question.subject),
+      resourceObjectType: query.resourceType,
+      permission: query.permission,
+      subject: toSubject(query.subject),
       context: context && toStruct(context),
       optionalLimit: paging.limit,
-      ...pagingOf(paging),
+      ...toPagingFields(paging),
       assuming: paging.assuming?.map(toRelationship),
       within: within && { parent: toObject(within.object), via: within.via },
     }
@@ -257,32 +275,32 @@ export class RemoteBackend implements Backend {
       request,
       caller,
     )
-    return batchesOf(this.writes.guarding(paging.consistency, stream), (message) => ({
+    return toResultBatches(this.readYourWrites.trackStream(paging.consistency, stream), (message) => ({
       id: message.resourceObjectId,
-      answer: lookupAnswer(message),
+      answer: toLookupAnswer(message),
     }))
   }
 
   async *lookupSubjects(
-    question: SubjectsQuestion,
+    query: SubjectsQuery,
     paging: LookupPaging = {},
     caller?: Caller,
-  ): AsyncIterable<Batch<Found>> {
+  ): AsyncIterable<Batch<LookupMatch>> {
     const request = {
-      resource: toObject(question.resource),
-      permission: question.permission,
-      subjectObjectType: question.subjectType,
-      optionalSubjectRelation: question.subjectRelation,
-      context: question.context && toStruct(question.context),
+      resource: toObject(query.resource),
+      permission: query.permission,
+      subjectObjectType: query.subjectType,
+      optionalSubjectRelation: query.subjectRelation,
+      context: query.context && toStruct(query.context),
       optionalConcreteLimit: paging.limit,
-      ...pagingOf(paging),
+      ...toPagingFields(paging),
       assuming: paging.assuming?.map(toRelationship),
     }
     const rpc = paging.assuming?.length ? 'FindSubjects' : 'LookupSubjects'
     try {
-      yield* batchesOf(
-        this.writes.guarding(paging.consistency, this.channel.stream(rpc, request, caller)),
-        foundSubject,
+      yield* toResultBatches(
+        this.readYourWrites.trackStream(paging.consistency, this.channel.stream(rpc, request, caller)),
+        toSubjectMatch,
       )
     } catch (cause) {
       const cannotPage = rpc === 'LookupSubjects' && paging.limit && hasCode(cause, 'unimplemented')
@@ -297,48 +315,48 @@ export class RemoteBackend implements Backend {
   }
 
   private async checkOne(
-    question: CheckQuestion,
+    query: CheckQuery,
     consistency: Consistency,
     caller: Caller | undefined,
     assuming: Assumed | undefined,
     withTracing: boolean,
-  ): Promise<{ verdict: Decoded<v1.CheckBulkPermissionsResponseItem>; token: string }> {
+  ): Promise<{ item: Decoded<v1.CheckBulkPermissionsResponseItem>; token: string }> {
     if (assuming?.length) {
       const {
         pairs: [pair],
         checkedAt,
-      } = await this.checkBulk([question], consistency, caller, assuming, withTracing)
-      if (!pair.item) throw pairResult(pair)
-      return { verdict: pair.item, token: tokenOf(checkedAt) }
+      } = await this.checkBulk([query], consistency, caller, assuming, withTracing)
+      if (!pair.item) throw toBulkCheckResult(pair)
+      return { item: pair.item, token: tokenText(checkedAt) }
     }
-    const saw = this.writes.reading(consistency)
-    const reply = await this.channel
-      .unary('CheckPermission', { ...toCheck(question), consistency: toConsistency(consistency), withTracing }, caller)
-      .catch((error) => this.writes.lost(consistency, error))
-    saw(tokenOf(reply.checkedAt))
-    return { verdict: reply, token: tokenOf(reply.checkedAt) }
+    const onToken = this.readYourWrites.trackRead(consistency)
+    const response = await this.channel
+      .unary('CheckPermission', { ...toCheck(query), consistency: toConsistency(consistency), withTracing }, caller)
+      .catch((error) => this.readYourWrites.rethrowReadError(consistency, error))
+    onToken(tokenText(response.checkedAt))
+    return { item: response, token: tokenText(response.checkedAt) }
   }
 
   private async checkBulk(
-    questions: readonly CheckQuestion[],
+    queries: readonly CheckQuery[],
     consistency: Consistency,
     caller: Caller | undefined,
     assuming: Assumed | undefined,
     withTracing: boolean,
   ): Promise<ResponseOf<'CheckBulkPermissions'>> {
     const request = {
-      items: questions.map(toCheck),
+      items: queries.map(toCheck),
       consistency: toConsistency(consistency),
       withTracing,
       assuming: assuming?.map(toRelationship),
     }
-    const saw = this.writes.reading(consistency)
-    const reply = await this.channel
+    const onToken = this.readYourWrites.trackRead(consistency)
+    const response = await this.channel
       .unary(assuming?.length ? 'CheckAssuming' : 'CheckBulkPermissions', request, caller)
-      .catch((error) => this.writes.lost(consistency, error))
-    if (reply.pairs.length !== questions.length)
+      .catch((error) => this.readYourWrites.rethrowReadError(consistency, error))
+    if (response.pairs.length !== queries.length)
       throw new CloveError('internal', 'the server did not answer each question once')
-    saw(tokenOf(reply.checkedAt))
-    return reply
+    onToken(tokenText(response.checkedAt))
+    return response
   }
 }

@@ -1,5 +1,8 @@
+// SOCKS5 support for the remote client's `proxy` option. grpc-js has none, so the tunnel is added through custom
+// channel credentials.
+
 import type { Socket } from 'node:net'
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises'
 import { ChannelCredentials, type ChannelOptions } from '@grpc/grpc-js'
 import { SocksClient, type SocksProxy } from 'socks'
 import { CloveError, messageOf, quote } from '../../model/errors.js'
@@ -9,25 +12,27 @@ const HOST_AND_PORT = /^(?:\[([\da-f:.]+)\]|([\w.-]+)):(\d{1,5})$/i
 
 type Connector = ReturnType<ChannelCredentials['_createSecureConnector']>
 
-interface Place {
+interface HostAndPort {
   readonly host: string
   readonly port: number
 }
 
-function placeOf(text: string): Place | undefined {
+function parseHostAndPort(text: string): HostAndPort | undefined {
   const [, bracketed, bare, digits] = HOST_AND_PORT.exec(text) ?? []
   const port = Number(digits)
   return port > 0 && port <= 65535 ? { host: bracketed ?? bare, port } : undefined
 }
 
 /**
- * Reaches an endpoint through a SOCKS5 proxy, which grpc-js cannot do by itself. The channel dials `address`, the
- * proxy's own, so no connection can go around it; each is then extended to the endpoint, and secured as usual.
+ * Channel credentials that tunnel each connection through a SOCKS5 proxy.
+ *
+ * The channel must dial `address`, which is the proxy's, so no connection can bypass the proxy. Each new socket is
+ * tunnelled to the endpoint, and then secured by the inner credentials as usual.
  */
 export class ProxiedCredentials extends ChannelCredentials {
   readonly address: string
   private readonly proxy: SocksProxy
-  private readonly destination: Place
+  private readonly destination: HostAndPort
 
   constructor(
     proxy: string,
@@ -37,13 +42,14 @@ export class ProxiedCredentials extends ChannelCredentials {
     super()
     const [, userId, password, address = ''] =
       /^(?:socks5h?:\/\/)?(?:([^:/]+):(?!\/\/)(.*)@)?([^@]*)$/.exec(proxy) ?? []
-    const place = placeOf(address)
-    const destination = placeOf(endpoint)
-    // The proxy is not quoted, as it may hold a password.
-    if (!place) throw new CloveError('invalid_argument', 'the proxy must be SOCKS5, as `[user:password@]host:port`')
+    const proxyAddress = parseHostAndPort(address)
+    const destination = parseHostAndPort(endpoint)
+    // The message leaves out the proxy setting, because it may contain a password.
+    if (!proxyAddress)
+      throw new CloveError('invalid_argument', 'the proxy must be SOCKS5, as `[user:password@]host:port`')
     if (!destination) throw new CloveError('invalid_argument', 'with a proxy, the endpoint must be `host:port`')
     this.address = address
-    this.proxy = { type: 5, ...place, userId, password }
+    this.proxy = { type: 5, ...proxyAddress, userId, password }
     this.destination = destination
   }
 
@@ -56,7 +62,7 @@ export class ProxiedCredentials extends ChannelCredentials {
   }
 
   _createSecureConnector(_proxyTarget: unknown, options: ChannelOptions): Connector {
-    // The certificate must be the endpoint's.
+    // Verify the certificate against the endpoint's name, not the proxy's.
     const connector = this.inner._createSecureConnector({ scheme: 'dns', path: this.endpoint }, options)
     return {
       connect: async (socket) => connector.connect(await this.tunnel(socket)),
@@ -77,16 +83,17 @@ export class ProxiedCredentials extends ChannelCredentials {
         timeout: HANDSHAKE_TIMEOUT_MS,
       })
     } catch (error) {
-      // The library's error carries its options, and so the password.
+      // The socks library's error includes its options, and therefore the password, so only its message is kept.
       throw new Error(`the proxy ${quote(this.address)} did not connect: ${messageOf(error)}`)
     }
-    // What the server said along with the proxy's reply is replayed a turn later, as an event that HTTP/2 would miss.
-    const early: Buffer[] = []
-    const keep = (bytes: Buffer): void => void early.push(bytes)
-    socket.on('data', keep).on('error', () => {})
-    await nextTurn()
-    socket.pause().off('data', keep)
-    if (early.length > 0) socket.unshift(Buffer.concat(early))
+    // Server bytes that arrive together with the proxy's reply are re-emitted one event loop turn later, as a `data`
+    // event that HTTP/2 would miss. Collect them, and put them back on the socket.
+    const earlyData: Buffer[] = []
+    const onData = (bytes: Buffer): void => void earlyData.push(bytes)
+    socket.on('data', onData).on('error', () => {})
+    await yieldToEventLoop()
+    socket.pause().off('data', onData)
+    if (earlyData.length > 0) socket.unshift(Buffer.concat(earlyData))
     return socket
   }
 }

@@ -1,3 +1,5 @@
+// The remote client's TLS credentials, which correct how grpc-js connects to an IP address.
+
 import { isIP } from 'node:net'
 import type { ConnectionOptions } from 'node:tls'
 import { ChannelCredentials, credentials } from '@grpc/grpc-js'
@@ -5,8 +7,9 @@ import { ChannelCredentials, credentials } from '@grpc/grpc-js'
 type CreateConnector = ChannelCredentials['_createSecureConnector']
 
 /**
- * The TLS credentials of grpc-js, except that an IP address is not sent as the server's name (SNI). RFC 6066 forbids
- * that, and Node deprecates it. The certificate is still verified against the address, which grpc-js also gives as `host`.
+ * The TLS credentials of grpc-js, except that an IP address is not sent as the server name (SNI). RFC 6066 forbids
+ * sending one, and Node deprecates it. The certificate is still verified against the address, which grpc-js also passes
+ * as `host`.
  */
 export class TlsCredentials extends ChannelCredentials {
   private readonly inner: ChannelCredentials
@@ -26,7 +29,8 @@ export class TlsCredentials extends ChannelCredentials {
 
   _createSecureConnector(...parameters: Parameters<CreateConnector>): ReturnType<CreateConnector> {
     const connector = this.inner._createSecureConnector(...parameters)
-    // grpc-js has no option for this. Should the field move, the name is sent again, and nothing is verified less.
+    // grpc-js has no option for this, so an internal field is edited. If that field ever moves, the address is sent as
+    // SNI again, and verification is no weaker.
     const { connectionOptions } = connector as { connectionOptions?: ConnectionOptions }
     if (connectionOptions?.servername && isIP(connectionOptions.servername)) delete connectionOptions.servername
     return connector
