@@ -1,18 +1,20 @@
-// Avro's object container file: a header, then compressed blocks that each end with the header's sync marker.
+// Encodes and decodes Avro's object container format, which backups use. A file is a header followed by compressed
+// blocks, each of which ends with the header's sync marker. `records.ts` defines what the blocks hold.
+
 import { crc32, inflateRawSync } from 'node:zlib'
 import avro from 'avsc'
 import { compress, uncompress } from 'snappyjs'
 import { quote } from '../model/errors.js'
-import type { ByteSource } from './byte-reader.js'
+import type { ByteReader } from './byte-reader.js'
 
 export const MAGIC = Buffer.from('Obj\x01', 'latin1')
 export const SYNC_BYTES = 16
 export const SCHEMA_KEY = 'avro.schema'
 export const CODEC_KEY = 'avro.codec'
 
-const MOST_HEADER_BYTES = 1024 * 1024
-/** Before and after decompression. */
-const MOST_BLOCK_BYTES = 64 * 1024 * 1024
+const MAX_HEADER_BYTES = 1024 * 1024
+/** This applies both before and after decompression. */
+const MAX_BLOCK_BYTES = 64 * 1024 * 1024
 const CHECKSUM_BYTES = 4
 
 const LONG = avro.Type.forSchema('long')
@@ -32,11 +34,11 @@ type Decompress = (stored: Buffer) => Buffer
 
 const CODECS = new Map<string, Decompress>([
   ['null', (stored) => stored],
-  ['deflate', (stored) => inflateRawSync(stored, { maxOutputLength: MOST_BLOCK_BYTES })],
+  ['deflate', (stored) => inflateRawSync(stored, { maxOutputLength: MAX_BLOCK_BYTES })],
   [
     'snappy',
     (stored) => {
-      const data = uncompress(stored.subarray(0, -CHECKSUM_BYTES), MOST_BLOCK_BYTES)
+      const data = uncompress(stored.subarray(0, -CHECKSUM_BYTES), MAX_BLOCK_BYTES)
       if (crc32(data) !== stored.readUInt32BE(stored.length - CHECKSUM_BYTES)) throw new Error('its checksum is wrong')
       return data
     },
@@ -54,7 +56,7 @@ export function encodeHeader({ metadata, sync }: Header): Buffer {
   return Buffer.concat([MAGIC, METADATA.toBuffer(Object.fromEntries(metadata)), sync])
 }
 
-/** Compresses with Snappy, as zed does. */
+/** Encodes a block, compressed with Snappy as zed's are. */
 export function encodeBlock({ count, data }: Block, sync: Buffer): Buffer {
   const compressed = compress(data)
   const checksum = Buffer.alloc(CHECKSUM_BYTES)
@@ -63,22 +65,24 @@ export function encodeBlock({ count, data }: Block, sync: Buffer): Buffer {
   return Buffer.concat([LONG.toBuffer(count), length, compressed, checksum, sync])
 }
 
-/** Reads what follows the magic bytes. */
-export async function readHeader(source: ByteSource): Promise<Header> {
+/** Reads the header. The caller must already have read the magic bytes. */
+export async function readHeader(reader: ByteReader): Promise<Header> {
   const metadata = new Map<string, string>()
-  const text = async (): Promise<string> => (await source.sized(MOST_HEADER_BYTES - source.position)).toString()
-  for (let count = await source.long(); count !== 0; count = await source.long()) {
-    // A negative count is followed by the size of its entries.
-    if (count < 0) await source.long()
-    for (let left = Math.abs(count); left > 0; left--) metadata.set(await text(), await text())
+  const readString = async (): Promise<string> =>
+    (await reader.readSizedBytes(MAX_HEADER_BYTES - reader.position)).toString()
+  for (let count = await reader.readLong(); count !== 0; count = await reader.readLong()) {
+    // In Avro, a negative count is followed by the size of the entries in bytes, which is not needed here.
+    if (count < 0) await reader.readLong()
+    for (let remaining = Math.abs(count); remaining > 0; remaining--)
+      metadata.set(await readString(), await readString())
   }
-  return { metadata, sync: await source.take(SYNC_BYTES) }
+  return { metadata, sync: await reader.readBytes(SYNC_BYTES) }
 }
 
-export async function readBlock(source: ByteSource, sync: Buffer, decompress: Decompress): Promise<Block> {
-  const count = await source.long()
+export async function readBlock(reader: ByteReader, sync: Buffer, decompress: Decompress): Promise<Block> {
+  const count = await reader.readLong()
   if (count < 0) throw new Error(`it claims ${count} records`)
-  const stored = await source.sized(MOST_BLOCK_BYTES)
-  if (!(await source.take(SYNC_BYTES)).equals(sync)) throw new Error('it does not end with the sync marker')
+  const stored = await reader.readSizedBytes(MAX_BLOCK_BYTES)
+  if (!(await reader.readBytes(SYNC_BYTES)).equals(sync)) throw new Error('it does not end with the sync marker')
   return { count, data: stored.length === 0 ? stored : decompress(stored) }
 }

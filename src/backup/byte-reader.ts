@@ -1,47 +1,50 @@
+// Buffered reading of Avro's primitive values from a file.
+
 import type { FileHandle } from 'node:fs/promises'
 
 const CHUNK_BYTES = 256 * 1024
-const MOST_LONG_BYTES = 10
+const MAX_LONG_BYTES = 10
 
-/** The file ends before the bytes that were asked for. */
-export class EndOfFile extends Error {}
+/** The file ended before the requested bytes. */
+export class EndOfFileError extends Error {}
 
-/** Reads a file from its start, in the units of an Avro container. */
-export class ByteSource {
+/** Reads a file sequentially from its start. It tracks its own position, so the same file handle can be read again. */
+export class ByteReader {
   /** The offset of the next byte. */
   position = 0
   private buffered = Buffer.alloc(0)
 
   constructor(private readonly file: FileHandle) {}
 
-  async atEnd(): Promise<boolean> {
+  async isAtEnd(): Promise<boolean> {
     return !(await this.fill(1))
   }
 
-  async take(length: number): Promise<Buffer> {
-    if (!(await this.fill(length))) throw new EndOfFile()
-    const taken = this.buffered.subarray(0, length)
+  async readBytes(length: number): Promise<Buffer> {
+    if (!(await this.fill(length))) throw new EndOfFileError()
+    const bytes = this.buffered.subarray(0, length)
     this.buffered = this.buffered.subarray(length)
     this.position += length
-    return taken
+    return bytes
   }
 
-  /** A zigzag varint. */
-  async long(): Promise<number> {
+  /** Reads an Avro `long`, which is a zigzag varint. */
+  async readLong(): Promise<number> {
     let value = 0
-    for (let index = 0; index < MOST_LONG_BYTES; index++) {
-      const [byte] = await this.take(1)
+    for (let index = 0; index < MAX_LONG_BYTES; index++) {
+      const [byte] = await this.readBytes(1)
       value += (byte & 127) * 128 ** index
       if (byte < 128) return value % 2 === 0 ? value / 2 : -(value + 1) / 2
     }
     throw new Error('a number in it never ends')
   }
 
-  /** Bytes that follow their length. */
-  async sized(most: number): Promise<Buffer> {
-    const length = await this.long()
-    if (length < 0 || length > most) throw new Error(`it claims a length of ${length} bytes, and the limit is ${most}`)
-    return this.take(length)
+  /** Reads a length, and then that many bytes. */
+  async readSizedBytes(maxBytes: number): Promise<Buffer> {
+    const length = await this.readLong()
+    if (length < 0 || length > maxBytes)
+      throw new Error(`it claims a length of ${length} bytes, and the limit is ${maxBytes}`)
+    return this.readBytes(length)
   }
 
   private async fill(length: number): Promise<boolean> {

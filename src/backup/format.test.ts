@@ -7,10 +7,10 @@ import { formatRelationship, parseRelationship } from '../model/relationship-tex
 import { compileSchema } from '../schema/compile.js'
 import { encodeBlock, encodeHeader } from './avro-container.js'
 import { withFile } from './file-io.js'
-import { Prefixes } from './prefix-rules.js'
+import { PrefixRules } from './prefix-rules.js'
 import { readBackup } from './reader.js'
 import { AVRO_SCHEMA, encodeEntry } from './records.js'
-import { Redaction } from './redactor.js'
+import { Redactor } from './redactor.js'
 import { BackupWriter } from './writer.js'
 
 async function written(...pages) {
@@ -19,7 +19,7 @@ async function written(...pages) {
   await withFile(path, 'wx', async (file) => {
     const writer = await BackupWriter.start(file, path, { schema: 'definition user {}', revision: 'token' })
     for (const page of pages) {
-      ends.push(writer.extent.bytes)
+      ends.push(writer.progress.bytes)
       await writer.add(page.map(parseRelationship))
     }
     await writer.finish()
@@ -52,7 +52,7 @@ test.each([
   expect(await read(path)).toEqual([`doc:a#viewer@user:b[expiration:${kept}]`])
 })
 
-test('a cut at any byte is named, even between blocks', async () => {
+test('truncation at any byte is reported, even between blocks', async () => {
   const { path, bytes, ends } = await written(many(2), many(2, 'e'))
   for (let length = 1; length < bytes.length; length++)
     await expect(read(path, bytes.subarray(0, length)), `${length}`).rejects.toThrow(/truncated/)
@@ -110,33 +110,35 @@ const TENANTS = `caveat shared(n int) { n > 0 } caveat one/own(n int) { n > 1 } 
   definition one_more/user {} definition two/user {} definition two/doc { relation viewer: two/user | one/user }`
 
 test('prefix rules apply to definitions, caveats and relationships alike', () => {
-  const prefixes = new Prefixes('one', ['one/=new'])
-  const { definitions, caveats } = compileSchema(prefixes.schema(TENANTS))
+  const prefixes = new PrefixRules('one', ['one/=new'])
+  const { definitions, caveats } = compileSchema(prefixes.applyToSchema(TENANTS))
   expect([...definitions.keys(), ...caveats.keys()]).toEqual(['new/doc', 'new/user', 'new/own', 'shared'])
   const given = [
     'one/doc:a#viewer@one/user:b[one/own]',
     'one/doc:a#viewer@one/user:c[shared]',
     'two/doc:a#viewer@one/user:b',
   ]
-  expect(prefixes.relationships(given.map(parseRelationship)).map(formatRelationship)).toEqual([
+  expect(prefixes.applyToRelationships(given.map(parseRelationship)).map(formatRelationship)).toEqual([
     'new/doc:a#viewer@new/user:b[new/own]',
     'new/doc:a#viewer@new/user:c[shared]',
   ])
-  expect(new Prefixes('one', ['one=']).schema(TENANTS)).toContain('relation viewer: user with shared | user with own')
-  expect(new Prefixes('', ['=app']).schema(SCHEMA)).toContain('app/team#member | app/user with app/on_site')
+  expect(new PrefixRules('one', ['one=']).applyToSchema(TENANTS)).toContain(
+    'relation viewer: user with shared | user with own',
+  )
+  expect(new PrefixRules('', ['=app']).applyToSchema(SCHEMA)).toContain('app/team#member | app/user with app/on_site')
 })
 
 test('prefix rules that would merge or lose names are refused', () => {
-  expect(() => new Prefixes('', ['one=two']).schema(TENANTS)).toThrow(/already used/)
-  expect(() => new Prefixes('two', []).schema(TENANTS)).toThrow('`two/doc#viewer` refers to `one/user`')
-  expect(() => new Prefixes('six', []).schema(TENANTS)).toThrow('no definition is under `six/`')
-  expect(() => new Prefixes('', ['one'])).toThrow('is not `old=new`')
-  expect(() => new Prefixes('', ['one=two', 'one/=six'])).toThrow('only once')
+  expect(() => new PrefixRules('', ['one=two']).applyToSchema(TENANTS)).toThrow(/already used/)
+  expect(() => new PrefixRules('two', []).applyToSchema(TENANTS)).toThrow('`two/doc#viewer` refers to `one/user`')
+  expect(() => new PrefixRules('six', []).applyToSchema(TENANTS)).toThrow('no definition is under `six/`')
+  expect(() => new PrefixRules('', ['one'])).toThrow('is not `old=new`')
+  expect(() => new PrefixRules('', ['one=two', 'one/=six'])).toThrow('only once')
 })
 
-test('ids keep distinct and steady stand-ins once the table of numbers is full', () => {
-  const redaction = new Redaction({ definitions: false, relations: false, objectIds: true }, 500)
-  const ids = () => many(50).map((text) => redaction.relationship(parseRelationship(text)).resourceId)
+test('ids keep distinct and stable aliases once the table of numbers is full', () => {
+  const redaction = new Redactor({ definitions: false, relations: false, objectIds: true }, 500)
+  const ids = () => many(50).map((text) => redaction.redactRelationship(parseRelationship(text)).resourceId)
   const first = ids()
   expect(first.slice(0, 3)).toEqual(['obj0', 'obj2', expect.stringMatching(/^obj\d{30,}$/)])
   expect(new Set(first).size).toBe(50)

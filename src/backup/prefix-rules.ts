@@ -1,3 +1,5 @@
+// Implements `--prefix-filter` and `--prefix-replacements`, which select and rename the definitions in a backup.
+
 import { CloveError, messageOf, quote } from '../model/errors.js'
 import type { Relationship } from '../model/relationship.js'
 import { compileSchema } from '../schema/compile.js'
@@ -5,21 +7,24 @@ import { formatSchema } from '../schema/print/format.js'
 import type { Schema } from '../schema/schema.js'
 import { type Renaming, renameRelationship, renameSchema } from './rename.js'
 
-const asPrefix = (text: string): string => text.trim().replace(/\/?$/, '/').replace(/^\/$/, '')
+const normalizePrefix = (text: string): string => text.trim().replace(/\/?$/, '/').replace(/^\/$/, '')
 
-/** Keeps the definitions under one prefix, and then moves names from prefix to prefix. */
-export class Prefixes {
+/**
+ * Keeps only the definitions under one prefix, and then replaces prefixes. The schema and the relationships get the
+ * same rules. Rules that would make the schema invalid are rejected.
+ */
+export class PrefixRules {
   private readonly filter: string
-  /** The longest old prefix first. */
+  /** Pairs of old and new prefix, with the longest old prefix first. */
   private readonly replacements: readonly (readonly string[])[]
   private readonly renaming: Renaming
 
-  /** Each replacement is `old=new`, where either side may be empty, for names without a prefix. */
+  /** Each replacement has the form `old=new`. An empty side stands for names without a prefix. */
   constructor(filter: string, replacements: readonly string[]) {
-    this.filter = asPrefix(filter)
+    this.filter = normalizePrefix(filter)
     this.replacements = replacements
       .map((text) => {
-        const sides = text.split('=').map(asPrefix)
+        const sides = text.split('=').map(normalizePrefix)
         if (sides.length === 2) return sides
         throw new CloveError('invalid_argument', `--prefix-replacements: ${quote(text)} is not \`old=new\``)
       })
@@ -33,14 +38,14 @@ export class Prefixes {
     this.renaming = { definition: replace, caveat: replace }
   }
 
-  /** Equal for equal rules. */
+  /** Returns the same text for the same rules, so that a resumed backup can verify that they have not changed. */
   toString(): string {
     return [this.filter, ...this.replacements.map((sides) => sides.join('=')).sort()].join(' ')
   }
 
-  schema(text: string): string {
+  applyToSchema(text: string): string {
     if (!this.filter && this.replacements.length === 0) return text
-    const kept = this.filtered(compileSchema(text))
+    const kept = this.filterSchema(compileSchema(text))
     try {
       const result = formatSchema(renameSchema(kept, this.renaming))
       compileSchema(result)
@@ -50,18 +55,23 @@ export class Prefixes {
     }
   }
 
-  relationships(relationships: readonly Relationship[]): readonly Relationship[] {
-    const kept = relationships.filter((each) => this.keeps(each.resourceType) && this.keeps(each.subjectType))
+  applyToRelationships(relationships: readonly Relationship[]): readonly Relationship[] {
+    const kept = relationships.filter(
+      (each) => this.matchesFilter(each.resourceType) && this.matchesFilter(each.subjectType),
+    )
     return this.replacements.length === 0 ? kept : kept.map((each) => renameRelationship(each, this.renaming))
   }
 
-  private keeps(name: string): boolean {
+  private matchesFilter(name: string): boolean {
     return name.startsWith(this.filter)
   }
 
-  /** A caveat from elsewhere stays if it is used, as the relationships that carry it would otherwise be lost. */
-  private filtered(schema: Schema): Schema {
-    const definitions = new Map([...schema.definitions].filter(([name]) => this.keeps(name)))
+  /**
+   * Keeps the definitions and caveats under the prefix. A caveat from outside it is kept too if a kept definition uses
+   * it, because the relationships that carry it would otherwise be lost.
+   */
+  private filterSchema(schema: Schema): Schema {
+    const definitions = new Map([...schema.definitions].filter(([name]) => this.matchesFilter(name)))
     if (definitions.size === 0)
       throw new CloveError('invalid_argument', `--prefix-filter: no definition is under ${quote(this.filter)}`)
     const used = new Set<string | undefined>()
@@ -69,7 +79,7 @@ export class Prefixes {
       for (const member of members.values()) {
         for (const { type, caveat } of member.kind === 'relation' ? member.allowed : []) {
           used.add(caveat?.text)
-          if (this.keeps(type.text)) continue
+          if (this.matchesFilter(type.text)) continue
           const reference = `${quote(`${name}#${member.name.text}`)} refers to ${quote(type.text)}`
           throw new CloveError(
             'invalid_argument',
@@ -78,6 +88,9 @@ export class Prefixes {
         }
       }
     }
-    return { definitions, caveats: new Map([...schema.caveats].filter(([name]) => this.keeps(name) || used.has(name))) }
+    return {
+      definitions,
+      caveats: new Map([...schema.caveats].filter(([name]) => this.matchesFilter(name) || used.has(name))),
+    }
   }
 }

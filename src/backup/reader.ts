@@ -1,63 +1,66 @@
+// Reads a backup that Clove or zed wrote, one block at a time. Truncation and corruption are reported with their
+// position in the file.
+
 import type { FileHandle } from 'node:fs/promises'
 import { fileError } from '../model/decode-text.js'
 import { messageOf, quote } from '../model/errors.js'
 import type { Relationship } from '../model/relationship.js'
-import { ByteSource, EndOfFile } from './byte-reader.js'
 import { decompressorFor, type Header, MAGIC, readBlock, readHeader, SCHEMA_KEY } from './avro-container.js'
-import { COUNT_KEY, decoderFor, type Entry, REVISION_KEY, UNFINISHED } from './records.js'
+import { ByteReader, EndOfFileError } from './byte-reader.js'
+import { type BackupEntry, COUNT_KEY, decoderFor, REVISION_KEY, UNFINISHED } from './records.js'
 
 export interface Backup {
   readonly schema: string
   /** The snapshot's ZedToken. Old backups have none. */
   readonly revision: string | undefined
-  /** Whether the header gives the number of relationships, without which a cut between two blocks does not show. */
-  readonly counted: boolean
-  /** One pass, block by block. Throws on reaching any damage. */
+  /** Whether the header holds the number of relationships. Without it, truncation between blocks cannot be detected. */
+  readonly hasCount: boolean
+  /** The relationships, block by block. It can be iterated only once, and throws when it reaches any damage. */
   readonly relationships: AsyncIterable<readonly Relationship[]>
 }
 
-/** Reads a backup from its start. `name` is what errors call it. */
+/** Reads a backup's header and schema. Its relationships are read on demand. `name` is used in error messages. */
 export async function readBackup(file: FileHandle, name: string): Promise<Backup> {
-  const source = new ByteSource(file)
-  const header = await headerOf(source, name)
-  const promised = header.metadata.get(COUNT_KEY)?.trim()
-  if (promised === UNFINISHED)
+  const reader = new ByteReader(file)
+  const header = await readBackupHeader(reader, name)
+  const expectedCount = header.metadata.get(COUNT_KEY)?.trim()
+  if (expectedCount === UNFINISHED)
     throw fileError(name, 'this backup was never finished; run the same `clove backup create` again to resume it')
-  const blocks = blocksOf(source, header, name)
+  const blocks = readBlocks(reader, header, name)
   const [schema, ...first] = (await blocks.next()).value ?? []
   if (schema === undefined)
-    throw fileError(name, `the backup is truncated: it ends at byte ${source.position}, before its schema`)
+    throw fileError(name, `the backup is truncated: it ends at byte ${reader.position}, before its schema`)
   if (typeof schema !== 'string') throw fileError(name, 'the backup is corrupt: it does not start with a schema')
 
   async function* relationships(): AsyncIterable<readonly Relationship[]> {
     let count = 0
-    for (let entries: Entry[] | undefined = first; entries; entries = (await blocks.next()).value) {
+    for (let entries: BackupEntry[] | undefined = first; entries; entries = (await blocks.next()).value) {
       if (entries.some((entry) => typeof entry === 'string'))
-        throw fileError(name, `the backup is corrupt: it has a second schema before byte ${source.position}`)
+        throw fileError(name, `the backup is corrupt: it has a second schema before byte ${reader.position}`)
       count += entries.length
       if (entries.length > 0) yield entries as Relationship[]
     }
-    if (promised === undefined || String(count) === promised) return
-    const fault = count < Number(promised) ? 'truncated' : 'corrupt'
-    const found = `it ends at byte ${source.position} with ${count} relationships`
-    throw fileError(name, `the backup is ${fault}: ${found}, but its header promises ${quote(promised)}`)
+    if (expectedCount === undefined || String(count) === expectedCount) return
+    const problem = count < Number(expectedCount) ? 'truncated' : 'corrupt'
+    const found = `it ends at byte ${reader.position} with ${count} relationships`
+    throw fileError(name, `the backup is ${problem}: ${found}, but its header promises ${quote(expectedCount)}`)
   }
   const revision = header.metadata.get(REVISION_KEY) || undefined
-  return { schema, revision, counted: promised !== undefined, relationships: relationships() }
+  return { schema, revision, hasCount: expectedCount !== undefined, relationships: relationships() }
 }
 
-export async function headerOf(source: ByteSource, name: string): Promise<Header> {
-  if (await source.atEnd()) throw fileError(name, 'this is not a backup: it is empty')
+export async function readBackupHeader(reader: ByteReader, name: string): Promise<Header> {
+  if (await reader.isAtEnd()) throw fileError(name, 'this is not a backup: it is empty')
   for (const expected of MAGIC) {
-    const [byte] = await locating(name, 'its header', () => source.take(1))
+    const [byte] = await withErrorLocation(name, 'its header', () => reader.readBytes(1))
     if (byte === expected) continue
     const causes = 'It may be compressed, or have been saved as text'
     throw fileError(name, `this is not a backup: it does not start as an Avro file does. ${causes}`)
   }
-  return locating(name, 'its header', () => readHeader(source))
+  return withErrorLocation(name, 'its header', () => readHeader(reader))
 }
 
-async function* blocksOf(source: ByteSource, header: Header, name: string): AsyncGenerator<Entry[], undefined> {
+async function* readBlocks(reader: ByteReader, header: Header, name: string): AsyncGenerator<BackupEntry[], undefined> {
   let decompress: ReturnType<typeof decompressorFor>
   let decode: ReturnType<typeof decoderFor>
   try {
@@ -66,19 +69,22 @@ async function* blocksOf(source: ByteSource, header: Header, name: string): Asyn
   } catch (error) {
     throw fileError(name, `the header is corrupt or of another format: ${messageOf(error)}`)
   }
-  for (let number = 1; !(await source.atEnd()); number++) {
-    const place = `block ${number}, which starts at byte ${source.position}`
-    const entries = await locating(name, place, async () => decode(await readBlock(source, header.sync, decompress)))
+  for (let number = 1; !(await reader.isAtEnd()); number++) {
+    const location = `block ${number}, which starts at byte ${reader.position}`
+    const entries = await withErrorLocation(name, location, async () =>
+      decode(await readBlock(reader, header.sync, decompress)),
+    )
     if (entries.length > 0) yield entries
   }
 }
 
-async function locating<T>(name: string, place: string, read: () => Promise<T>): Promise<T> {
+/** Runs `read`, and converts its failure to an error that says where in the backup it happened. */
+async function withErrorLocation<T>(name: string, location: string, read: () => Promise<T>): Promise<T> {
   try {
     return await read()
   } catch (error) {
-    if (error instanceof EndOfFile) throw fileError(name, `the backup is truncated: it ends inside ${place}`)
-    const fault = (error as NodeJS.ErrnoException).syscall ? 'cannot be read' : 'is corrupt'
-    throw fileError(name, `the backup ${fault} in ${place}: ${messageOf(error)}`)
+    if (error instanceof EndOfFileError) throw fileError(name, `the backup is truncated: it ends inside ${location}`)
+    const problem = (error as NodeJS.ErrnoException).syscall ? 'cannot be read' : 'is corrupt'
+    throw fileError(name, `the backup ${problem} in ${location}: ${messageOf(error)}`)
   }
 }

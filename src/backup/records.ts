@@ -1,7 +1,9 @@
-// The two kinds of record in a backup, and the header keys that describe it.
+// The contents of a backup in zed's format: its header keys, and its two kinds of Avro record, for the schema and for a
+// relationship.
+
 import { v1 } from '@authzed/authzed-node'
 import avro from 'avsc'
-import { codecOf } from '../api/codec.js'
+import { createCodec } from '../api/codec.js'
 import { fromStruct, toStruct } from '../api/convert/struct.js'
 import { quote } from '../model/errors.js'
 import type { Instant } from '../model/instant.js'
@@ -10,14 +12,17 @@ import { type Relationship, validateRelationship } from '../model/relationship.j
 import type { Block } from './avro-container.js'
 
 export const REVISION_KEY = 'com.authzed.spicedb.zedtoken.v1'
-/** Clove's addition, which other readers skip: the number of relationships, or `UNFINISHED`, padded to one width. */
+/**
+ * A header key that Clove adds and other readers ignore. Its value is the number of relationships, or `UNFINISHED`. The
+ * value is padded to a fixed width, so that it can be overwritten in place.
+ */
 export const COUNT_KEY = 'clove.relationships'
 export const UNFINISHED = 'unfinished'
 
 const NAMESPACE = 'com.authzed.spicedb.backup'
 const RELATIONSHIP = `${NAMESPACE}.relationship_v1`
 const SCHEMA = `${NAMESPACE}.schema_v1`
-/** Go's zero time. */
+/** Go's zero time, which the format uses for a relationship that never expires. */
 const NO_EXPIRY_MS = -62_135_596_800_000
 
 const FIELDS: Readonly<Record<string, Readonly<Record<string, Json>>>> = {
@@ -48,7 +53,7 @@ interface RelationshipRecord {
 }
 
 /** A schema's text, or a relationship. */
-export type Entry = string | Relationship
+export type BackupEntry = string | Relationship
 
 export const AVRO_SCHEMA = JSON.stringify(
   Object.entries(FIELDS).map(([name, fields]) => ({
@@ -58,56 +63,59 @@ export const AVRO_SCHEMA = JSON.stringify(
   })),
 )
 
-const OWN_TYPE = typeOf(AVRO_SCHEMA)
-const structCodec = codecOf(v1.PbStruct)
+const ENTRY_TYPE = parseAvroSchema(AVRO_SCHEMA)
+const structCodec = createCodec(v1.PbStruct)
 
-export function encodeEntry(entry: Entry): Buffer {
-  return OWN_TYPE.toBuffer(
+export function encodeEntry(entry: BackupEntry): Buffer {
+  return ENTRY_TYPE.toBuffer(
     typeof entry === 'string' ? { [SCHEMA]: { schema_text: entry } } : { [RELATIONSHIP]: toRecord(entry) },
   )
 }
 
-/** Decodes blocks by the Avro schema that they were written with. */
-export function decoderFor(avroSchema: string): (block: Block) => Entry[] {
-  const type = typeOf(avroSchema)
+/** Returns a decoder for blocks that were written with the given Avro schema. */
+export function decoderFor(avroSchema: string): (block: Block) => BackupEntry[] {
+  const type = parseAvroSchema(avroSchema)
   return ({ count, data }) => {
-    const entries: Entry[] = []
-    let at = 0
+    const entries: BackupEntry[] = []
+    let position = 0
     while (entries.length < count) {
-      const { value, offset } = type.decode(data, at)
-      if (offset <= at) throw new Error(`it holds fewer than its ${count} records`)
+      const { value, offset } = type.decode(data, position)
+      if (offset <= position) throw new Error(`it holds fewer than its ${count} records`)
       entries.push(value[SCHEMA] ? value[SCHEMA].schema_text : fromRecord(value[RELATIONSHIP]))
-      at = offset
+      position = offset
     }
-    if (at < data.length) throw new Error(`it holds more than its ${count} records`)
+    if (position < data.length) throw new Error(`it holds more than its ${count} records`)
     return entries
   }
 }
 
-/** Fields may be absent or in any order. An unknown one is refused, as it might narrow what a relationship grants. */
-function typeOf(avroSchema: string): avro.Type {
-  const foreign = new Error('its records are not those of a zed backup')
+/**
+ * Parses and validates the Avro schema of a backup. Fields may be missing, or in any order. An unknown field is
+ * rejected, because it might narrow what a relationship grants.
+ */
+function parseAvroSchema(avroSchema: string): avro.Type {
+  const notBackupError = new Error('its records are not those of a zed backup')
   let union: Json
   try {
     union = JSON.parse(avroSchema)
   } catch {
-    throw foreign
+    throw notBackupError
   }
-  if (!Array.isArray(union) || union.length === 0) throw foreign
+  if (!Array.isArray(union) || union.length === 0) throw notBackupError
   for (const record of union) {
     const name = String(record?.name).includes('.') ? record.name : `${record?.namespace}.${record?.name}`
-    if (!Object.hasOwn(FIELDS, name) || record.type !== 'record' || !Array.isArray(record.fields)) throw foreign
+    if (!Object.hasOwn(FIELDS, name) || record.type !== 'record' || !Array.isArray(record.fields)) throw notBackupError
     for (const field of record.fields) {
-      const shown = quote(String(field?.name))
-      if (!Object.hasOwn(FIELDS[name], field?.name)) throw new Error(`its records have the unknown field ${shown}`)
+      const fieldName = quote(String(field?.name))
+      if (!Object.hasOwn(FIELDS[name], field?.name)) throw new Error(`its records have the unknown field ${fieldName}`)
       if (typeKey(field.type) !== typeKey(FIELDS[name][field.name]))
-        throw new Error(`the field ${shown} has the unexpected type ${quote(String(JSON.stringify(field.type)))}`)
+        throw new Error(`the field ${fieldName} has the unexpected type ${quote(String(JSON.stringify(field.type)))}`)
     }
   }
   return avro.Type.forSchema(union as avro.Schema, { wrapUnions: true })
 }
 
-/** Equal for the ways to spell one primitive type. */
+/** Returns a key that is the same for the different ways to write one primitive Avro type. */
 function typeKey(type: Json): string {
   return canonicalJson(isJsonObject(type) ? [type.type, type.logicalType ?? ''] : [type, ''])
 }
@@ -123,12 +131,15 @@ function toRecord(relationship: Relationship): RelationshipRecord {
     subject_relation: relationship.subjectRelation,
     caveat_name: caveat?.name ?? '',
     caveat_context: Buffer.from(caveat?.context ? structCodec.encode(toStruct(caveat.context)) : []),
-    expiration: expiresAt ? expiryMs(expiresAt) : NO_EXPIRY_MS,
+    expiration: expiresAt ? toExpiryMs(expiresAt) : NO_EXPIRY_MS,
   }
 }
 
-/** Rounds down, so that no relationship lasts longer for having been backed up, and never to "no expiry". */
-function expiryMs({ seconds, nanos }: Instant): number {
+/**
+ * Converts an expiry to milliseconds. It rounds down, so that a restored relationship never lasts longer than the
+ * original. It never returns `NO_EXPIRY_MS`.
+ */
+function toExpiryMs({ seconds, nanos }: Instant): number {
   return Math.max(seconds * 1000 + Math.floor(nanos / 1e6), NO_EXPIRY_MS + 1)
 }
 

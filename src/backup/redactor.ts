@@ -1,3 +1,7 @@
+// Chooses the aliases for `clove backup redact`, which `rename.ts` then applies. Redaction replaces the names of
+// definitions, caveats, relations and permissions, and every object id but the wildcard. It also drops the schema's
+// comments. It keeps caveats' parameters, expressions and stored contexts, and expiry times.
+
 import { createHmac, randomBytes } from 'node:crypto'
 import { WILDCARD } from '../model/names.js'
 import type { Relationship } from '../model/relationship.js'
@@ -5,20 +9,27 @@ import { compileSchema } from '../schema/compile.js'
 import { formatSchema } from '../schema/print/format.js'
 import { type Renaming, renameRelationship, renameSchema } from './rename.js'
 
-/** About 50 MB of ids, counting what a `Map` spends on each. */
-const MOST_NUMBERED_ID_BYTES = 50_000_000
+/**
+ * The memory for the table of numbered ids: about 50 MB, including an estimate of a `Map`'s overhead for each entry.
+ */
+const MAX_NUMBERED_ID_BYTES = 50_000_000
 const BYTES_PER_ENTRY = 100
 
-export interface RedactionOptions {
+export interface RedactorOptions {
   readonly definitions: boolean
   readonly relations: boolean
   readonly objectIds: boolean
-  /** Told of each id and its stand-in when the two are first paired, or, past the numbered ids, every time. */
-  readonly onObjectId?: (id: string, standIn: string) => void
+  /**
+   * Called when an id is first given an alias. Once the table is full, it is called every time that a later id occurs.
+   */
+  readonly onObjectId?: (id: string, alias: string) => void
 }
 
-/** Replaces names with `defN`, `cavN`, `relN` and `objN`, so that every check keeps its answer under the new names. */
-export class Redaction {
+/**
+ * Replaces names with the aliases `defN`, `cavN`, `relN` and `objN`. A name always gets the same alias, and different
+ * names get different ones, so every check keeps its answer under the new names.
+ */
+export class Redactor {
   readonly definitions = new Map<string, string>()
   readonly caveats = new Map<string, string>()
   readonly relations = new Map<string, string>()
@@ -27,42 +38,45 @@ export class Redaction {
   private readonly renaming: Renaming
 
   constructor(
-    private readonly options: RedactionOptions,
-    private roomForIds = MOST_NUMBERED_ID_BYTES,
+    private readonly options: RedactorOptions,
+    private remainingIdBytes = MAX_NUMBERED_ID_BYTES,
   ) {
     this.renaming = {
       ...(options.definitions && {
-        definition: (name: string) => numbered(this.definitions, 'def', name),
-        caveat: (name: string) => numbered(this.caveats, 'cav', name),
+        definition: (name: string) => numberedAlias(this.definitions, 'def', name),
+        caveat: (name: string) => numberedAlias(this.caveats, 'cav', name),
       }),
-      ...(options.relations && { member: (name: string) => numbered(this.relations, 'rel', name) }),
-      ...(options.objectIds && { id: (id: string) => this.standInFor(id) }),
+      ...(options.relations && { member: (name: string) => numberedAlias(this.relations, 'rel', name) }),
+      ...(options.objectIds && { id: (id: string) => this.redactId(id) }),
       dropComments: true,
     }
   }
 
-  schema(text: string): string {
+  redactSchema(text: string): string {
     return formatSchema(renameSchema(compileSchema(text), this.renaming))
   }
 
-  relationship(relationship: Relationship): Relationship {
+  redactRelationship(relationship: Relationship): Relationship {
     return renameRelationship(relationship, this.renaming)
   }
 
-  /** Once the table is full, an id's number is a keyed hash of it: longer, but it needs no memory. */
-  private standInFor(id: string): string {
-    const known = id === WILDCARD ? id : this.ids.get(id)
-    if (known) return known
-    this.roomForIds -= id.length + BYTES_PER_ENTRY
+  /**
+   * Returns the alias of an id. Once the table is full, the alias is built from a keyed hash of the id, which is longer
+   * but needs no memory.
+   */
+  private redactId(id: string): string {
+    const existing = id === WILDCARD ? id : this.ids.get(id)
+    if (existing) return existing
+    this.remainingIdBytes -= id.length + BYTES_PER_ENTRY
     const hash = (): string => createHmac('sha256', this.key).update(id).digest('hex').slice(0, 28)
-    const standIn = this.roomForIds >= 0 ? numbered(this.ids, 'obj', id) : `obj${BigInt(`0x1${hash()}`)}`
-    this.options.onObjectId?.(id, standIn)
-    return standIn
+    const alias = this.remainingIdBytes >= 0 ? numberedAlias(this.ids, 'obj', id) : `obj${BigInt(`0x1${hash()}`)}`
+    this.options.onObjectId?.(id, alias)
+    return alias
   }
 }
 
-function numbered(names: Map<string, string>, stem: string, name: string): string {
-  const standIn = names.get(name) ?? `${stem}${names.size}`
-  names.set(name, standIn)
-  return standIn
+function numberedAlias(names: Map<string, string>, stem: string, name: string): string {
+  const alias = names.get(name) ?? `${stem}${names.size}`
+  names.set(name, alias)
+  return alias
 }

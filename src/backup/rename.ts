@@ -1,23 +1,28 @@
+// Applies one renaming consistently to a schema and to relationships. Prefix replacement and redaction both use it.
+
 import type { Relationship } from '../model/relationship.js'
 import type { Schema } from '../schema/schema.js'
 import type { Expr, Member, Name } from '../schema/syntax/ast.js'
 
 type Rename = (name: string) => string
 
-/** Whatever has no function keeps its name. */
+/** A function for each kind of name. Names of a kind that has no function are kept. */
 export interface Renaming {
   readonly definition?: Rename
   readonly caveat?: Rename
-  /** For relations and permissions alike, whatever their definition, so that arrows still lead to them. */
+  /**
+   * Renames both relations and permissions. It is not told the definition, so that an arrow still finds its target on
+   * every type.
+   */
   readonly member?: Rename
   readonly id?: Rename
   readonly dropComments?: boolean
 }
 
-const same: Rename = (name) => name
+const identity: Rename = (name) => name
 
 export function renameRelationship(relationship: Relationship, renaming: Renaming): Relationship {
-  const { definition = same, caveat = same, member = same, id = same } = renaming
+  const { definition = identity, caveat = identity, member = identity, id = identity } = renaming
   return {
     resourceType: definition(relationship.resourceType),
     resourceId: id(relationship.resourceId),
@@ -30,21 +35,24 @@ export function renameRelationship(relationship: Relationship, renaming: Renamin
   }
 }
 
-/** For formatting. The maps keep their old keys, so that names which now collide show when the text is compiled. */
+/**
+ * Returns a renamed schema that is only fit to be formatted. Its maps keep their old keys, so two names that now
+ * collide both stay, and the collision is reported when the formatted text is compiled.
+ */
 export function renameSchema(schema: Schema, renaming: Renaming): Schema {
-  const { definition = same, caveat = same, member = same, dropComments } = renaming
+  const { definition = identity, caveat = identity, member = identity, dropComments } = renaming
   const renamed = (name: Name, rename: Rename): Name => ({ ...name, text: rename(name.text) })
-  const ofExpr = (expr: Expr): Expr => {
-    if ('of' in expr) return { ...expr, of: expr.of.map(ofExpr) } as Expr
+  const renameExpr = (expr: Expr): Expr => {
+    if ('of' in expr) return { ...expr, of: expr.of.map(renameExpr) } as Expr
     if (expr.kind === 'arrow') return { ...expr, via: renamed(expr.via, member), target: renamed(expr.target, member) }
     return expr.kind === 'ref' ? { ...expr, name: renamed(expr.name, member) } : expr
   }
-  const ofMember = (each: Member): Member => {
+  const renameMember = (each: Member): Member => {
     const common = { name: renamed(each.name, member), comments: dropComments ? [] : each.comments }
     if (each.kind === 'permission') {
       const { annotation } = each
       const types = annotation?.types.map((type) => renamed(type, definition)) ?? []
-      return { ...each, ...common, expr: ofExpr(each.expr), annotation: annotation && { ...annotation, types } }
+      return { ...each, ...common, expr: renameExpr(each.expr), annotation: annotation && { ...annotation, types } }
     }
     const allowed = each.allowed.map((type) => ({
       ...type,
@@ -54,15 +62,15 @@ export function renameSchema(schema: Schema, renaming: Renaming): Schema {
     }))
     return { ...each, ...common, allowed }
   }
-  const items = <T extends { name: string; comments: readonly string[] }>(
+  const renameItems = <T extends { name: string; comments: readonly string[] }>(
     byName: ReadonlyMap<string, T>,
     rename: Rename,
   ): Map<string, T> =>
     mapValues(byName, (item) => ({ ...item, name: rename(item.name), comments: dropComments ? [] : item.comments }))
-  const caveats = items(schema.caveats, caveat)
-  const definitions = mapValues(items(schema.definitions, definition), (item) => ({
+  const caveats = renameItems(schema.caveats, caveat)
+  const definitions = mapValues(renameItems(schema.definitions, definition), (item) => ({
     ...item,
-    members: mapValues(item.members, ofMember),
+    members: mapValues(item.members, renameMember),
   }))
   return { definitions, caveats }
 }

@@ -1,3 +1,5 @@
+// Saves the progress of a backup or a migration, so that it can be resumed after an interruption.
+
 import { existsSync } from 'node:fs'
 import { link, rename, rm, writeFile } from 'node:fs/promises'
 import { hostname } from 'node:os'
@@ -5,31 +7,34 @@ import { dirname } from 'node:path'
 import { readText } from '../files/text.js'
 import { fileError } from '../model/decode-text.js'
 import { isJsonObject } from '../model/json.js'
-import { onDisk, PRIVATE, withFile } from './file-io.js'
+import { OWNER_ONLY_MODE, withFile, withFileErrors } from './file-io.js'
 
 type FieldType = 'string' | 'number' | 'boolean' | 'optional string'
 
 /** The type that each field must have in the file. */
 type Shape<State> = { readonly [Key in keyof State]-?: FieldType }
 
-/** Where long work has got to, as JSON. A crash leaves the state before a save or the one after it. */
+/**
+ * A JSON file that holds a command's progress. Saves are atomic and synced, so a crash leaves either the previous state
+ * or the new one. The file also records its writer's host and process id, so that it serves as a lock on that host.
+ */
 export class StateFile<State extends object> {
   private saved: State | undefined
 
-  /** `command` is written into the file, so that no other command takes it for its own. */
+  /** `command` is written into the file, so that another command does not mistake the file for its own. */
   constructor(
     readonly path: string,
     private readonly command: string,
     private readonly shape: Shape<State>,
   ) {}
 
-  /** Undefined if there is no file. Refuses one that a running process is using. */
+  /** Returns the saved state, or undefined if there is no file. Throws if another running process is using the file. */
   read(): State | undefined {
     if (!existsSync(this.path)) return undefined
-    const saved = parsed(readText(this.path))
-    const fits =
+    const saved = tryParseJson(readText(this.path))
+    const hasShape =
       isJsonObject(saved) && Object.entries<FieldType>(this.shape).every(([key, type]) => hasType(saved[key], type))
-    if (!fits || saved.command !== this.command)
+    if (!hasShape || saved.command !== this.command)
       throw fileError(this.path, `this is damaged or was not written by \`${this.command}\`, so it cannot be resumed`)
     const { command: _, host, pid, ...state } = saved
     if (host === hostname() && typeof pid === 'number' && isAnotherProcess(pid))
@@ -40,43 +45,43 @@ export class StateFile<State extends object> {
     return state as State
   }
 
-  /** Of two processes that start together, one fails here. */
+  /** Creates the file, and fails if it exists. So if two processes start together, one of them fails here. */
   create(state: State): Promise<void> {
-    return this.write(state, async (draft) => {
+    return this.write(state, async (tempPath) => {
       try {
-        await link(draft, this.path)
+        await link(tempPath, this.path)
       } catch (error) {
         // Some file systems have no hard links.
         if (existsSync(this.path)) throw error
-        await rename(draft, this.path)
+        await rename(tempPath, this.path)
       }
     })
   }
 
   save(state: State): Promise<void> {
-    return this.write(state, (draft) => rename(draft, this.path))
+    return this.write(state, (tempPath) => rename(tempPath, this.path))
   }
 
-  /** Says that this process has stopped using the file, as its id may later be another's. */
+  /** Clears the process id in the file, because an unrelated process may later get the same id. */
   async release(): Promise<void> {
-    // A failure leaves the file as a kill would.
-    if (this.saved) await this.write(this.saved, (draft) => rename(draft, this.path), 0).catch(() => {})
+    // A failure is ignored: it leaves the file as it would be if the process had been killed.
+    if (this.saved) await this.write(this.saved, (tempPath) => rename(tempPath, this.path), 0).catch(() => {})
   }
 
   remove(): Promise<void> {
-    return onDisk(this.path, () => rm(this.path, { force: true }))
+    return withFileErrors(this.path, () => rm(this.path, { force: true }))
   }
 
-  private write(state: State, place: (draft: string) => Promise<void>, pid = process.pid): Promise<void> {
+  private write(state: State, moveIntoPlace: (tempPath: string) => Promise<void>, pid = process.pid): Promise<void> {
     const text = JSON.stringify({ command: this.command, ...state, host: hostname(), pid }, null, 2)
-    const draft = `${this.path}.${process.pid}.tmp`
-    return onDisk(this.path, async () => {
+    const tempPath = `${this.path}.${process.pid}.tmp`
+    return withFileErrors(this.path, async () => {
       try {
-        await writeFile(draft, `${text}\n`, { mode: PRIVATE, flush: true })
-        await place(draft)
+        await writeFile(tempPath, `${text}\n`, { mode: OWNER_ONLY_MODE, flush: true })
+        await moveIntoPlace(tempPath)
         this.saved = state
       } finally {
-        await rm(draft, { force: true })
+        await rm(tempPath, { force: true })
       }
       if (process.platform !== 'win32') await withFile(dirname(this.path), 'r', (folder) => folder.sync())
     })
@@ -88,7 +93,7 @@ function hasType(value: unknown, type: FieldType): boolean {
   return typeof value === type
 }
 
-function parsed(text: string): unknown {
+function tryParseJson(text: string): unknown {
   try {
     return JSON.parse(text)
   } catch {

@@ -1,42 +1,47 @@
+// Writes a backup in zed's format, in a way that can be resumed after an interruption.
+
 import { randomBytes } from 'node:crypto'
 import type { FileHandle } from 'node:fs/promises'
 import { fileError } from '../model/decode-text.js'
 import type { Relationship } from '../model/relationship.js'
-import { ByteSource } from './byte-reader.js'
 import { CODEC_KEY, encodeBlock, encodeHeader, type Header, SCHEMA_KEY, SYNC_BYTES } from './avro-container.js'
-import { onDisk } from './file-io.js'
-import { headerOf } from './reader.js'
-import { AVRO_SCHEMA, COUNT_KEY, type Entry, encodeEntry, REVISION_KEY, UNFINISHED } from './records.js'
+import { ByteReader } from './byte-reader.js'
+import { withFileErrors } from './file-io.js'
+import { readBackupHeader } from './reader.js'
+import { AVRO_SCHEMA, type BackupEntry, COUNT_KEY, encodeEntry, REVISION_KEY, UNFINISHED } from './records.js'
 
 const BLOCK_BYTES = 256 * 1024
 const COUNT_WIDTH = 20
 
-/** How far a backup has been written. */
-export interface Extent {
-  /** The file's random sync marker in hex, which tells it from any other file. */
+/** How much of a backup has been written. These fields are saved in the backup's lock file. */
+export interface WriteProgress {
+  /** The file's random sync marker in hex, which distinguishes it from any other backup. */
   readonly marker: string
   readonly bytes: number
   readonly relationships: number
 }
 
-export function emptyExtent(): Extent {
+export function initialProgress(): WriteProgress {
   return { marker: randomBytes(SYNC_BYTES).toString('hex'), bytes: 0, relationships: 0 }
 }
 
-/** Writes a backup, whose header says that it is unfinished until `finish`. The file stays the caller's to close. */
+/**
+ * Appends relationships to a backup. The header marks the backup as unfinished until `finish` is called, so Clove
+ * cannot mistake an interrupted backup for a complete one. The caller must close the file.
+ */
 export class BackupWriter {
   private constructor(
     private readonly file: FileHandle,
     private readonly name: string,
     private readonly header: Header,
-    public extent: Extent,
+    public progress: WriteProgress,
   ) {}
 
   static async start(
     file: FileHandle,
     name: string,
     { schema, revision }: { readonly schema: string; readonly revision: string | undefined },
-    extent = emptyExtent(),
+    progress = initialProgress(),
   ): Promise<BackupWriter> {
     const metadata = new Map([
       [COUNT_KEY, UNFINISHED.padEnd(COUNT_WIDTH)],
@@ -44,36 +49,44 @@ export class BackupWriter {
       [CODEC_KEY, 'snappy'],
     ])
     if (revision !== undefined) metadata.set(REVISION_KEY, revision)
-    const header = { metadata, sync: Buffer.from(extent.marker, 'hex') }
-    const writer = new BackupWriter(file, name, header, extent)
-    await writer.append([encodeHeader(header), ...writer.blocksOf([schema])], 0)
+    const header = { metadata, sync: Buffer.from(progress.marker, 'hex') }
+    const writer = new BackupWriter(file, name, header, progress)
+    await writer.append([encodeHeader(header), ...writer.encodeBlocks([schema])], 0)
     return writer
   }
 
-  /** Goes on from an extent that was once synced, and drops what came after it. Undefined if the file is finished. */
-  static async resume(file: FileHandle, name: string, extent: Extent): Promise<BackupWriter | undefined> {
-    const header = await headerOf(new ByteSource(file), name)
-    if (header.sync.toString('hex') !== extent.marker)
+  /**
+   * Continues from progress that was saved after a `sync`, and discards whatever was written after it. Returns
+   * undefined if the backup is already finished.
+   */
+  static async resume(file: FileHandle, name: string, progress: WriteProgress): Promise<BackupWriter | undefined> {
+    const header = await readBackupHeader(new ByteReader(file), name)
+    if (header.sync.toString('hex') !== progress.marker)
       throw fileError(name, 'its lock file belongs to another backup; choose another name')
     if (header.metadata.get(COUNT_KEY)?.trim() !== UNFINISHED) return undefined
-    if ((await file.stat()).size < extent.bytes)
-      throw fileError(name, `it has lost some of the ${extent.bytes} bytes that were written; delete it to start again`)
-    await onDisk(name, () => file.truncate(extent.bytes))
-    return new BackupWriter(file, name, header, extent)
+    if ((await file.stat()).size < progress.bytes)
+      throw fileError(
+        name,
+        `it has lost some of the ${progress.bytes} bytes that were written; delete it to start again`,
+      )
+    await withFileErrors(name, () => file.truncate(progress.bytes))
+    return new BackupWriter(file, name, header, progress)
   }
 
   add(relationships: readonly Relationship[]): Promise<void> {
-    return this.append(this.blocksOf(relationships), relationships.length)
+    return this.append(this.encodeBlocks(relationships), relationships.length)
   }
 
   sync(): Promise<void> {
-    return onDisk(this.name, () => this.file.datasync())
+    return withFileErrors(this.name, () => this.file.datasync())
   }
 
-  /** Puts the count in the header, once all that it counts is on the disk. */
+  /**
+   * Writes the count into the header. The data is synced first, so that the header never counts what is not on disk.
+   */
   async finish(): Promise<void> {
     await this.sync()
-    const count = String(this.extent.relationships).padEnd(COUNT_WIDTH)
+    const count = String(this.progress.relationships).padEnd(COUNT_WIDTH)
     await this.writeAt(
       0,
       encodeHeader({ ...this.header, metadata: new Map(this.header.metadata).set(COUNT_KEY, count) }),
@@ -81,7 +94,7 @@ export class BackupWriter {
     await this.sync()
   }
 
-  private blocksOf(entries: readonly Entry[]): Buffer[] {
+  private encodeBlocks(entries: readonly BackupEntry[]): Buffer[] {
     const blocks: Buffer[] = []
     for (let next = 0; next < entries.length; ) {
       const records: Buffer[] = []
@@ -92,15 +105,15 @@ export class BackupWriter {
     return blocks
   }
 
-  private async append(parts: readonly Buffer[], more: number): Promise<void> {
-    const { marker, bytes, relationships } = this.extent
+  private async append(parts: readonly Buffer[], addedCount: number): Promise<void> {
+    const { marker, bytes, relationships } = this.progress
     const data = Buffer.concat(parts)
     await this.writeAt(bytes, data)
-    this.extent = { marker, bytes: bytes + data.length, relationships: relationships + more }
+    this.progress = { marker, bytes: bytes + data.length, relationships: relationships + addedCount }
   }
 
   private writeAt(position: number, data: Buffer): Promise<void> {
-    return onDisk(this.name, async () => {
+    return withFileErrors(this.name, async () => {
       for (let done = 0; done < data.length; )
         done += (await this.file.write(data, done, data.length - done, position + done)).bytesWritten
     })

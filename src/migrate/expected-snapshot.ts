@@ -1,16 +1,25 @@
+// Works out what the target of a migration is compared with, in step 5 (see migrate.ts).
+
+import type { RemoteServer } from '../backup/operations/remote-server.js'
 import type { Update } from '../model/relationship.js'
-import type { Remote } from '../backup/operations/remote-server.js'
-import { changesAfter } from './head-tracker.js'
-import { schemaAt } from './schemas.js'
-import { digestOf, type SeenChanges } from './seen-changes.js'
-import type { Side } from './verify.js'
+import { readSchemaAt } from './schemas.js'
+import { changeDigest, type SeenChanges } from './seen-changes.js'
+import type { Snapshot } from './verify.js'
+import { watchChanges } from './watch-changes.js'
 
 /**
- * What the target should hold once it has followed the source to `revision`. That is the source's snapshot, and on top
- * of it the changes that were applied although the token leaves them out (see `SeenChanges`). A watch from the token
- * sends those before its first checkpoint. `quietMs` bounds the wait for a source that sends no checkpoint.
+ * Returns what the target should hold once it has followed the source to `revision`.
+ *
+ * That is the source's snapshot at `revision`, plus any change that the replay has applied but the snapshot lacks.
+ * There can be such a change when transactions overlap on SpiceDB (see `SeenChanges`). A watch from `revision` sends it
+ * before its first checkpoint. `quietMs` limits the wait for a source that sends no checkpoint.
  */
-export async function expectedAt(source: Remote, revision: string, seen: SeenChanges, quietMs: number): Promise<Side> {
+export async function expectedSnapshot(
+  source: RemoteServer,
+  revision: string,
+  seen: SeenChanges,
+  quietMs: number,
+): Promise<Snapshot> {
   const head = await source.head()
   if (head.revision === revision) return { server: source, ...head }
   const laterUpdates: Update[] = []
@@ -18,9 +27,9 @@ export async function expectedAt(source: Remote, revision: string, seen: SeenCha
   const watching = new AbortController()
   const timer = setTimeout(() => watching.abort(), quietMs)
   try {
-    for await (const events of changesAfter(source, revision, watching.signal)) {
+    for await (const events of watchChanges(source, revision, watching.signal)) {
       for (const event of events) {
-        if (event.kind === 'checkpoint' || !seen.has(digestOf(event))) continue
+        if (event.kind === 'checkpoint' || !seen.has(changeDigest(event))) continue
         if (event.kind === 'updates') for (const update of event.updates) laterUpdates.push(update)
         else schemaRevision = event.token
       }
@@ -31,5 +40,5 @@ export async function expectedAt(source: Remote, revision: string, seen: SeenCha
   } finally {
     clearTimeout(timer)
   }
-  return { server: source, revision, laterUpdates, schema: await schemaAt(source, schemaRevision) }
+  return { server: source, revision, laterUpdates, schema: await readSchemaAt(source, schemaRevision) }
 }

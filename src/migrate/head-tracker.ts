@@ -1,61 +1,54 @@
-import { v1 } from '@authzed/authzed-node'
-import { watchEvents } from '../client/remote/from-responses.js'
-import type { WatchEvent } from '../engine/watch/watch-events.js'
-import type { Remote } from '../backup/operations/remote-server.js'
+// Proves that a migration's replay has reached a given head revision of the source (step 4 in migrate.ts).
 
-const MOST_TOKENS = 100_000
+import type { RemoteServer } from '../backup/operations/remote-server.js'
+import { watchChanges } from './watch-changes.js'
 
-export async function* changesAfter(
-  { channel }: Remote,
-  token: string,
-  signal: AbortSignal,
-): AsyncGenerator<WatchEvent[], undefined> {
-  const request = { optionalStartCursor: { token }, optionalUpdateKinds: [v1.WatchKind.INCLUDE_SCHEMA_UPDATES] }
-  for await (const messages of channel.watch(request, { signal })) yield messages.flatMap(watchEvents)
-}
+const MAX_TOKENS = 100_000
 
 /**
- * The source's head at some moment, and whether a follower has passed it. Tokens have no order that a client may rely
- * on, and a watch need not mention the head's own. So a second watch starts from the head: a token that both watches
- * have seen lies at or beyond it.
+ * Tells whether the replay's watch has reached the revision that was the source's head at some moment.
+ *
+ * Tokens have no order that a client may rely on, and a watch need not mention the head's own token. So the tracker
+ * starts a second watch from the head. A token that both watches have seen lies at or after the head, and `isReached`
+ * turns true only on such a token.
  */
-export class Landmark {
-  reached = false
-  private readonly passed = new Set<string>()
-  private readonly beyond = new Set<string>()
-  private readonly scouting = new AbortController()
+export class HeadTracker {
+  isReached = false
+  private readonly replayTokens = new Set<string>()
+  private readonly tokensFromHead = new Set<string>()
+  private readonly secondWatch = new AbortController()
 
-  /** `followed` is where the follower stands now. */
+  /** `replayToken` is the token up to which the replay has come. */
   constructor(
-    source: Remote,
+    source: RemoteServer,
     readonly head: string,
-    followed: string,
+    replayToken: string,
   ) {
-    this.see(head, this.beyond, this.passed)
-    this.pass(followed)
-    // If the second watch fails, this landmark is never reached; the follower's own watch reports the cause.
-    if (!this.reached) this.scout(source).catch(() => {})
+    this.record(head, this.tokensFromHead, this.replayTokens)
+    this.recordReplayToken(replayToken)
+    // If the second watch fails, the head may never count as reached. The replay's own watch reports the cause.
+    if (!this.isReached) this.watchFromHead(source).catch(() => {})
   }
 
-  pass(token: string): void {
-    this.see(token, this.passed, this.beyond)
+  recordReplayToken(token: string): void {
+    this.record(token, this.replayTokens, this.tokensFromHead)
   }
 
   close(): void {
-    this.scouting.abort()
+    this.secondWatch.abort()
   }
 
-  private async scout(source: Remote): Promise<void> {
-    for await (const events of changesAfter(source, this.head, this.scouting.signal)) {
-      for (const { token } of events) this.see(token, this.beyond, this.passed)
-      // Checkpoints can differ from watch to watch, but every watch meets a change.
-      if (this.reached || events.some(({ kind }) => kind !== 'checkpoint')) return
+  private async watchFromHead(source: RemoteServer): Promise<void> {
+    for await (const events of watchChanges(source, this.head, this.secondWatch.signal)) {
+      for (const { token } of events) this.record(token, this.tokensFromHead, this.replayTokens)
+      // Checkpoints can differ from watch to watch, but every watch sees a change. So one change is enough to match on.
+      if (this.isReached || events.some(({ kind }) => kind !== 'checkpoint')) return
     }
   }
 
-  private see(token: string, own: Set<string>, other: ReadonlySet<string>): void {
-    this.reached ||= other.has(token)
-    if (own.size === MOST_TOKENS) for (const old of [...own].slice(0, MOST_TOKENS / 2)) own.delete(old)
+  private record(token: string, own: Set<string>, other: ReadonlySet<string>): void {
+    this.isReached ||= other.has(token)
+    if (own.size === MAX_TOKENS) for (const old of [...own].slice(0, MAX_TOKENS / 2)) own.delete(old)
     own.add(token)
   }
 }

@@ -1,19 +1,25 @@
+// Spills rows to disk for the verification of a migration, so that two large sets can be compared one small part at a
+// time.
+
 import { createReadStream } from 'node:fs'
 import { appendFile } from 'node:fs/promises'
 import { createInterface } from 'node:readline'
 import { crc32 } from 'node:zlib'
-import { onDisk } from '../backup/file-io.js'
+import { withFileErrors } from '../backup/file-io.js'
 
-const MOST_BUFFERED_BYTES = 8 * 1024 * 1024
+const MAX_BUFFERED_BYTES = 8 * 1024 * 1024
 
-/** Lines in files on the disk, spread by a key, so that two large sets can be compared one small part at a time. */
+/**
+ * Rows of a key and a value, spread over files by a hash of the key. Two instances with the same count put equal keys
+ * into partitions with the same index. Call `flush` before reading.
+ */
 export class Partitions {
   private readonly buffers: string[]
-  private buffered = 0
+  private bufferedBytes = 0
 
-  /** The files are named `stem` and a number. */
+  /** Each file's path is `pathPrefix` followed by its index. */
   constructor(
-    private readonly stem: string,
+    private readonly pathPrefix: string,
     count: number,
   ) {
     this.buffers = new Array(count).fill('')
@@ -22,20 +28,20 @@ export class Partitions {
   async add(rows: readonly (readonly [key: string, value: string])[]): Promise<void> {
     for (const [key, value] of rows) {
       this.buffers[crc32(key) % this.buffers.length] += `${key}\t${value}\n`
-      this.buffered += key.length + value.length
+      this.bufferedBytes += key.length + value.length
     }
-    if (this.buffered > MOST_BUFFERED_BYTES) await this.flush()
+    if (this.bufferedBytes > MAX_BUFFERED_BYTES) await this.flush()
   }
 
   async flush(): Promise<void> {
     for (const [index, text] of this.buffers.entries())
-      await onDisk(this.stem + index, () => appendFile(this.stem + index, text))
+      await withFileErrors(this.pathPrefix + index, () => appendFile(this.pathPrefix + index, text))
     this.buffers.fill('')
-    this.buffered = 0
+    this.bufferedBytes = 0
   }
 
   async forEach(index: number, visit: (key: string, value: string) => void): Promise<void> {
-    for await (const line of createInterface({ input: createReadStream(this.stem + index) })) {
+    for await (const line of createInterface({ input: createReadStream(this.pathPrefix + index) })) {
       const tab = line.indexOf('\t')
       visit(line.slice(0, tab), line.slice(tab + 1))
     }

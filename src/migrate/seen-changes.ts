@@ -1,9 +1,11 @@
+// Recognises a change that the source's watch sends for a second time, so that a migration applies it only once.
+
 import { createHash } from 'node:crypto'
 import type { WatchEvent } from '../engine/watch/watch-events.js'
 import { formatKey } from '../model/relationship-text.js'
 
 const MAX_REMEMBERED = 200_000
-/** Fewer go into the state file, which is rewritten before every write to the target. */
+/** The state file holds fewer digests, because it is rewritten before every write to the target. */
 const MAX_SAVED = 2000
 
 /**
@@ -17,7 +19,7 @@ export class SeenChanges {
   private inOrder: string[]
   private digests: Set<string>
 
-  /** `saved` is an earlier value of `forSaving()`. */
+  /** `saved` is an earlier result of `serialize()`. */
   constructor(saved = '') {
     this.inOrder = saved === '' ? [] : saved.split(' ')
     this.digests = new Set(this.inOrder)
@@ -36,13 +38,16 @@ export class SeenChanges {
     this.digests.add(digest)
   }
 
-  forSaving(): string {
+  serialize(): string {
     return this.inOrder.slice(-MAX_SAVED).join(' ')
   }
 }
 
-/** Identifies a change. The keys are part of it, in case a datastore sends several messages with the same token. */
-export function digestOf(change: WatchEvent): string {
+/**
+ * Identifies a change. The digest covers the relationships' keys too, in case a datastore sends several messages with
+ * the same token.
+ */
+export function changeDigest(change: WatchEvent): string {
   const keys = change.kind === 'updates' ? change.updates.map(({ relationship }) => formatKey(relationship)) : []
   return createHash('sha256')
     .update([change.token, ...keys.sort()].join('\n'))

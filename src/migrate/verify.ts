@@ -1,101 +1,121 @@
+// Step 5 of a migration (see migrate.ts): compares the schemas of two snapshots by meaning, and their relationships by
+// key, caveat and expiry. The relationships are exported to partitions on disk, and compared one partition at
+// a time.
+
 import { createHash } from 'node:crypto'
 import { mkdir, rm } from 'node:fs/promises'
 import { join } from 'node:path'
-import { onDisk } from '../backup/file-io.js'
+import { withFileErrors } from '../backup/file-io.js'
+import { type ProgressOptions, withSilentProgress } from '../backup/operations/progress.js'
+import type { RemoteServer, SchemaAtHead } from '../backup/operations/remote-server.js'
 import { quote } from '../model/errors.js'
 import { canonicalJson } from '../model/json.js'
 import type { Relationship, Update } from '../model/relationship.js'
 import { formatKey } from '../model/relationship-text.js'
-import { withProgress } from '../cli/backup/input.js'
-import type { Head, Remote } from '../backup/operations/remote-server.js'
 import { Partitions } from './partitions.js'
 import { schemaDifferences } from './schemas.js'
 
 const RELATIONSHIPS_PER_PARTITION = 50_000
-const MOST_NAMED = 20
+const MAX_EXAMPLES = 20
 /** How far a server's clock may be ahead of ours. */
 const CLOCK_SKEW_MS = 5000
 
-export interface Side extends Head {
-  readonly server: Remote
+export interface Snapshot extends SchemaAtHead {
+  readonly server: RemoteServer
   /** Applied in order on top of the snapshot. */
   readonly laterUpdates?: readonly Update[]
 }
 
-export interface Verdict {
-  /** On the source. */
+export interface VerifyResult {
+  /** The number of relationships on the source. */
   readonly relationships: number
   readonly differences: number
-  /** The first few of them. */
-  readonly named: readonly string[]
+  /** Descriptions of the first few differences. */
+  readonly examples: readonly string[]
 }
 
-export interface Verification {
-  /** Is made, and removed with all that it holds. */
+export interface VerifyOptions extends ProgressOptions {
+  /** The folder is created, and afterwards removed with everything in it. */
   readonly scratchFolder: string
-  /** At least the number of the source's relationships; it sets the number of partitions. */
-  readonly expected: number
+  /** An upper bound on the source's relationships, which sets the number of partitions. */
+  readonly maxRelationships: number
   readonly pageLimit?: number
 }
 
 /** Compares two snapshots, in whatever order each server exports its own. */
-export async function verify(source: Side, target: Side, options: Verification): Promise<Verdict> {
-  const { scratchFolder: folder, expected, pageLimit } = options
-  const clear = (): Promise<void> => onDisk(folder, () => rm(folder, { recursive: true, force: true }))
+export async function verifySnapshots(
+  source: Snapshot,
+  target: Snapshot,
+  options: VerifyOptions,
+): Promise<VerifyResult> {
+  const { scratchFolder: folder, maxRelationships } = options
+  const clear = (): Promise<void> => withFileErrors(folder, () => rm(folder, { recursive: true, force: true }))
   await clear()
-  await onDisk(folder, () => mkdir(folder, { mode: 0o700 }))
-  const count = Math.floor(expected / RELATIONSHIPS_PER_PARTITION) + 1
-  const [ofSource, ofTarget] = ['source', 'target'].map((name) => new Partitions(join(folder, name), count))
+  await withFileErrors(folder, () => mkdir(folder, { mode: 0o700 }))
+  const count = Math.floor(maxRelationships / RELATIONSHIPS_PER_PARTITION) + 1
+  const [sourceRows, targetRows] = ['source', 'target'].map((name) => new Partitions(join(folder, name), count))
   try {
-    const relationships = await spread(source, ofSource, 'source', pageLimit)
-    await spread(target, ofTarget, 'target', pageLimit)
-    const named: string[] = []
+    const relationships = await exportToPartitions(source, sourceRows, 'source', options)
+    await exportToPartitions(target, targetRows, 'target', options)
+    const examples: string[] = []
     let differences = 0
     const report = (difference: string): void => {
-      if (differences++ < MOST_NAMED) named.push(difference)
+      if (differences++ < MAX_EXAMPLES) examples.push(difference)
     }
-    for (const place of schemaDifferences(source.schema, target.schema)) report(`the schemas differ in ${place}`)
-    // Expiry goes by the clock, not the revision, so one export may list what had expired by the time of the other.
+    for (const location of schemaDifferences(source.schema, target.schema)) report(`the schemas differ in ${location}`)
+    // Expiry depends on the clock and not on the revision, so one export may list a relationship that had expired by
+    // the time of the other. A relationship on only one side is therefore a difference only if it expires after this
+    // horizon.
     const horizonSeconds = (Date.now() + CLOCK_SKEW_MS) / 1000
-    const lasts = (traits: string): boolean => !(Number.parseInt(traits, 10) <= horizonSeconds)
+    // `formatTraits` puts the expiry's seconds first, or `never`, which parses as NaN and so counts as unexpired.
+    const isUnexpired = (traits: string): boolean => !(Number.parseInt(traits, 10) <= horizonSeconds)
     for (let index = 0; index < count; index++) {
       const unmatched = new Map<string, string>()
-      await ofSource.forEach(index, (key, traits) => unmatched.set(key, traits))
-      await ofTarget.forEach(index, (key, traits) => {
-        const wanted = unmatched.get(key)
+      await sourceRows.forEach(index, (key, traits) => unmatched.set(key, traits))
+      await targetRows.forEach(index, (key, traits) => {
+        const sourceTraits = unmatched.get(key)
         unmatched.delete(key)
-        if (wanted === undefined ? lasts(traits) : wanted !== traits)
-          report(`${wanted === undefined ? 'only on the target' : 'another caveat or expiry'}: ${quote(key)}`)
+        if (sourceTraits === undefined ? isUnexpired(traits) : sourceTraits !== traits)
+          report(`${sourceTraits === undefined ? 'only on the target' : 'another caveat or expiry'}: ${quote(key)}`)
       })
-      for (const [key, traits] of unmatched) if (lasts(traits)) report(`only on the source: ${quote(key)}`)
+      for (const [key, traits] of unmatched) if (isUnexpired(traits)) report(`only on the source: ${quote(key)}`)
     }
-    return { relationships, differences, named }
+    return { relationships, differences, examples }
   } finally {
     await clear()
   }
 }
 
-function spread(side: Side, into: Partitions, name: string, pageLimit?: number): Promise<number> {
-  return withProgress(`relationships read from the ${name} to verify`, async (progress) => {
-    const later = new Map(side.laterUpdates?.map((update) => [formatKey(update.relationship), update]))
+function exportToPartitions(
+  snapshot: Snapshot,
+  into: Partitions,
+  label: string,
+  options: VerifyOptions,
+): Promise<number> {
+  const { pageLimit, withProgress = withSilentProgress } = options
+  return withProgress(`relationships read from the ${label} to verify`, async (progress) => {
+    const later = new Map(snapshot.laterUpdates?.map((update) => [formatKey(update.relationship), update]))
     const add = (rows: [key: string, traits: string][]): Promise<void> => {
       progress.add(rows.length)
       return into.add(rows)
     }
-    for await (const { relationships } of side.server.pages(side.revision, { pageLimit }))
-      await add(relationships.map(rowOf).filter(([key]) => !later.has(key)))
+    for await (const { relationships } of snapshot.server.exportPages(snapshot.revision, { pageLimit }))
+      await add(relationships.map(toRow).filter(([key]) => !later.has(key)))
     await add(
-      [...later.values()].filter(({ operation }) => operation !== 'delete').map((each) => rowOf(each.relationship)),
+      [...later.values()].filter(({ operation }) => operation !== 'delete').map((each) => toRow(each.relationship)),
     )
     await into.flush()
     return progress.count
   })
 }
 
-const rowOf = (relationship: Relationship): [string, string] => [formatKey(relationship), traitsOf(relationship)]
+const toRow = (relationship: Relationship): [string, string] => [formatKey(relationship), formatTraits(relationship)]
 
-/** The expiry, to the microsecond that SQL databases keep, and a digest of the caveat, whose context may be secret. */
-function traitsOf({ expiresAt, caveat }: Relationship): string {
+/**
+ * Formats the expiry, to the microsecond that SQL databases keep, and the caveat. The caveat is hashed, because its
+ * context may be secret and the result goes to disk.
+ */
+function formatTraits({ expiresAt, caveat }: Relationship): string {
   const expiry = expiresAt ? `${expiresAt.seconds}+${Math.floor(expiresAt.nanos / 1000)}` : 'never'
   if (!caveat) return expiry
   return `${expiry} ${createHash('sha256')

@@ -1,38 +1,45 @@
+// The client through which backups, restores and the live migration talk to a running SpiceDB or Clove.
+
 import { fromRelationship } from '../../api/convert/from-wire.js'
 import { toRelationship, toUpdate } from '../../api/convert/to-wire.js'
-import { Channel } from '../../client/remote/channel.js'
 import type { ConnectOptions } from '../../client/connection-options.js'
 import { inBatches } from '../../client/import.js'
+import { Channel } from '../../client/remote/channel.js'
 import { Backoff, isTransient } from '../../client/remote/retry.js'
-import { MOST_STREAMED_BYTES } from '../../engine/request-limits.js'
+import { MAX_STREAMED_BYTES } from '../../engine/request-limits.js'
 import { CloveError, hasCode, quote } from '../../model/errors.js'
 import { relationshipSize } from '../../model/protobuf-size.js'
 import type { Relationship, Update } from '../../model/relationship.js'
 
-const USUAL_WRITE_LIMIT = 1000
+const DEFAULT_WRITE_LIMIT = 1000
 
-export interface Head {
+export interface SchemaAtHead {
   readonly schema: string
   readonly revision: string
 }
 
-export interface Page {
+export interface ExportPage {
   readonly relationships: readonly Relationship[]
   readonly cursor: string
 }
 
-/** A failure after which a write may or may not have been stored. */
+/**
+ * Returns true for a failure after which a write may or may not have been stored. It also returns true for a transient
+ * rejection, such as a rate limit, which stored nothing.
+ */
 export const isInDoubt = (error: unknown): boolean => isTransient(error) || hasCode(error, 'deadline_exceeded')
 
 /**
- * A server whose data is being copied out or in, through SpiceDB's standard methods alone. Unlike the library it
- * repeats a write that is in doubt, which is safe while the copy is the only writer of those relationships.
+ * A server whose data is being copied out or in, through SpiceDB's standard methods alone.
+ *
+ * Unlike the library, it retries a write that is in doubt. That is safe as long as the copy is the only writer of those
+ * relationships.
  */
-export class Remote {
+export class RemoteServer {
   readonly channel: Channel
   readonly endpoint: string
-  /** The most updates in one write. It drops when the server names a lower limit. */
-  writeLimit = USUAL_WRITE_LIMIT
+  /** The maximum number of updates in one write. It drops when the server reports a lower limit. */
+  writeLimit = DEFAULT_WRITE_LIMIT
   private readonly maxRetries: number
 
   constructor(
@@ -44,8 +51,8 @@ export class Remote {
     this.maxRetries = options.maxRetries ?? 10
   }
 
-  /** The newest schema and revision, or undefined if no schema has been written. */
-  async headIfAny(): Promise<Head | undefined> {
+  /** Returns the newest schema and revision, or undefined if no schema has been written. */
+  async headIfAny(): Promise<SchemaAtHead | undefined> {
     try {
       const { schemaText: schema, readAt } = await this.channel.unary('ReadSchema', {})
       if (readAt?.token) return { schema, revision: readAt.token }
@@ -53,17 +60,17 @@ export class Remote {
       if (hasCode(error, 'no_schema', 'not_found')) return undefined
       throw error
     }
-    throw this.tooOld('gives no revision with its schema')
+    throw this.serverTooOldError('gives no revision with its schema')
   }
 
-  async head(): Promise<Head> {
+  async head(): Promise<SchemaAtHead> {
     const head = await this.headIfAny()
     if (!head) throw new CloveError('no_schema', `${quote(this.endpoint)} has no schema, so there is nothing to copy`)
     return head
   }
 
-  /** Every relationship at exactly this revision, or those after the cursor. */
-  async *pages(revision: string, { cursor = '', pageLimit = 0 } = {}): AsyncIterable<Page> {
+  /** Exports every relationship at exactly this revision, or those after the cursor. */
+  async *exportPages(revision: string, { cursor = '', pageLimit = 0 } = {}): AsyncIterable<ExportPage> {
     const request = {
       consistency: { atExactSnapshot: { token: revision } },
       optionalLimit: pageLimit,
@@ -72,19 +79,19 @@ export class Remote {
     for await (const pages of this.channel.stream('ExportBulkRelationships', request)) {
       for (const { relationships, afterResultCursor } of pages) {
         if (relationships.length === 0) continue
-        if (!afterResultCursor?.token) throw this.tooOld('gives no cursor with its export')
+        if (!afterResultCursor?.token) throw this.serverTooOldError('gives no cursor with its export')
         yield { relationships: relationships.map(fromRelationship), cursor: afterResultCursor.token }
       }
     }
   }
 
-  /** Gives the revision. */
+  /** Returns the revision of the write. */
   async writeSchema(schema: string): Promise<string> {
-    const { writtenAt } = await this.repeating(() => this.channel.unary('WriteSchema', { schema }))
+    const { writtenAt } = await this.retryWrite(() => this.channel.unary('WriteSchema', { schema }))
     return writtenAt?.token ?? ''
   }
 
-  /** Creates all or none, in one attempt. */
+  /** Creates all of the relationships or none, and does not retry. */
   import(relationships: readonly Relationship[], perMessage?: number): Promise<number> {
     async function* messages(): Parameters<Channel['import']>[0] {
       for await (const batch of inBatches(relationships, (each) => each, perMessage))
@@ -93,20 +100,27 @@ export class Remote {
     return this.channel.import(messages())
   }
 
-  /** Applies updates of distinct keys in order, in as few writes as the server takes. Gives the last revision. */
+  /**
+   * Applies updates in order, in as few writes as the server accepts, and returns the last revision. No two updates may
+   * be of the same relationship.
+   */
   async write(updates: readonly Update[]): Promise<string> {
     let revision = ''
     for (let next = 0; next < updates.length; ) {
-      const part = withinBytes(updates.slice(next, next + this.writeLimit))
+      const batch = takeOneMessage(updates.slice(next, next + this.writeLimit))
       try {
-        const { writtenAt } = await this.repeating(() =>
-          this.channel.unary('WriteRelationships', { updates: part.map(toUpdate) }, { silenceMs: this.writeTimeoutMs }),
+        const { writtenAt } = await this.retryWrite(() =>
+          this.channel.unary(
+            'WriteRelationships',
+            { updates: batch.map(toUpdate) },
+            { idleTimeoutMs: this.writeTimeoutMs },
+          ),
         )
         revision = writtenAt?.token ?? ''
-        next += part.length
+        next += batch.length
       } catch (error) {
         const limit = hasCode(error, 'too_many_updates') ? Number(error.details.maximum_updates_allowed) : 0
-        if (!(limit > 0 && limit < part.length)) throw error
+        if (!(limit > 0 && limit < batch.length)) throw error
         this.writeLimit = limit
       }
     }
@@ -117,31 +131,32 @@ export class Remote {
     this.channel.close()
   }
 
-  private async repeating<T>(write: () => Promise<T>): Promise<T> {
+  private async retryWrite<T>(write: () => Promise<T>): Promise<T> {
     const backoff = new Backoff(this.maxRetries, {})
     for (;;) {
       try {
         return await write()
       } catch (error) {
         if (!isInDoubt(error)) throw error
-        await backoff.after(error)
-        // A server that stays away ends the work here, or each retry would wait for a connection all over again.
+        await backoff.waitOrThrow(error)
+        // If the server stays unreachable, this read throws and ends the retries. Otherwise each retry would wait for a
+        // connection all over again.
         await this.headIfAny()
       }
     }
   }
 
-  private tooOld(fault: string): CloveError {
-    return new CloveError('unimplemented', `${quote(this.endpoint)} ${fault}, so it cannot be copied; upgrade it`)
+  private serverTooOldError(problem: string): CloveError {
+    return new CloveError('unimplemented', `${quote(this.endpoint)} ${problem}, so it cannot be copied; upgrade it`)
   }
 }
 
-/** As many of the first updates as fit in one message, and at least one. */
-function withinBytes(updates: readonly Update[]): readonly Update[] {
+/** Returns as many of the first updates as fit in one message, and at least one. */
+function takeOneMessage(updates: readonly Update[]): readonly Update[] {
   let bytes = 0
-  const excess = updates.findIndex(({ relationship }) => {
+  const firstExcess = updates.findIndex(({ relationship }) => {
     bytes += relationshipSize(relationship)
-    return bytes > MOST_STREAMED_BYTES
+    return bytes > MAX_STREAMED_BYTES
   })
-  return excess < 0 ? updates : updates.slice(0, Math.max(1, excess))
+  return firstExcess < 0 ? updates : updates.slice(0, Math.max(1, firstExcess))
 }
