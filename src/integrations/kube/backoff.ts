@@ -1,3 +1,5 @@
+// Exponential backoff, for the proxy's retries against the cluster and the database.
+
 import { setTimeout as sleep } from 'node:timers/promises'
 
 const FIRST_BACKOFF_MS = 100

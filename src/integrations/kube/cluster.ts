@@ -1,4 +1,6 @@
-// The connection to the Kubernetes API server, with the proxy's own credentials.
+// The HTTP client for the Kubernetes API server. Every request to the cluster goes through it, and carries the proxy's
+// own credentials, never the caller's.
+
 import { Agent, request as httpRequest, type IncomingMessage, type OutgoingHttpHeaders } from 'node:http'
 import { type AgentOptions, request as httpsRequest, type RequestOptions, Agent as SecureAgent } from 'node:https'
 import { isIP } from 'node:net'
@@ -6,12 +8,12 @@ import type { Duplex } from 'node:stream'
 import { checkServerIdentity, createSecureContext } from 'node:tls'
 import { urlToHttpOptions } from 'node:url'
 import { messageOf } from '../../model/errors.js'
-import { proxyAgents } from './credentials/client-library.js'
-import { type ClusterConfig, inClusterConfig, readKubeconfig, serverOfPod } from './credentials/kubeconfig.js'
+import { proxyAgentFactory } from './credentials/client-library.js'
+import { type ClusterConfig, inClusterConfig, inClusterServerUrl, readKubeconfig } from './credentials/kubeconfig.js'
 import { headersForCaller } from './request/headers.js'
-import { type Reply, StatusError, unfilterable } from './status.js'
+import { type Reply, StatusError, unfilterableError } from './status.js'
 
-/** A cluster gives up on a request after 60 seconds. */
+/** A little more than the 60 seconds after which a cluster gives up on a request. */
 export const REPLY_TIMEOUT_MS = 65_000
 const MAX_REPLY_BYTES = 256 * 1024 * 1024
 const SOCKET_OPTIONS = { keepAlive: true, timeout: 30_000 }
@@ -24,14 +26,15 @@ export interface ClusterRequest {
   readonly signal?: AbortSignal
 }
 
-/** The head of a reply. If the cluster has agreed to an upgrade, `tunnel` is the connection. */
-export interface Streamed {
+/** A reply whose body has not been read yet. If the cluster has agreed to an upgrade, `tunnel` is the connection. */
+export interface StreamedReply {
   readonly reply: IncomingMessage
   readonly tunnel?: Duplex
 }
 
-export class Unanswered extends StatusError {
-  /** `mayHaveArrived` is false only if there never was a connection. */
+/** A request to the cluster got no complete reply. The caller gets 502. */
+export class NoReplyError extends StatusError {
+  /** `mayHaveArrived` is false only if no connection was made, so that the cluster cannot have seen the request. */
   constructor(
     why: string,
     readonly mayHaveArrived: boolean,
@@ -40,7 +43,7 @@ export class Unanswered extends StatusError {
   }
 }
 
-/** How one request signs in. */
+/** The credentials and the connection pool with which a request is sent. */
 interface Session {
   readonly authorization?: string
   readonly tls: AgentOptions
@@ -48,53 +51,63 @@ interface Session {
 }
 
 /** SNI must not carry an IP address, so a `tls-server-name` that is one is verified without being sent. */
-function identityOptions(name: string | undefined): AgentOptions {
+function serverNameOptions(name: string | undefined): AgentOptions {
   if (!name || !isIP(name)) return name ? { servername: name } : {}
   return { servername: '', checkServerIdentity: (_, certificate) => checkServerIdentity(name, certificate) }
 }
 
+/**
+ * Sends requests to one API server. It keeps connections alive, and picks up rotated credentials and certificates. A
+ * reply with an error status is returned like any other, and a request that gets no reply throws a `NoReplyError`.
+ */
 export class Cluster {
   private readonly server: RequestOptions & { readonly path: string }
-  /** The last one that was made. Its agent's connections are reused for as long as the certificates stay the same. */
+  /** The latest session. Its agent's connections are reused for as long as the certificates stay the same. */
   private session: Session | undefined
   private isClosed = false
 
   private constructor(
     private readonly config: ClusterConfig,
-    private readonly proxyAgentFor?: (tls: AgentOptions) => Promise<Agent>,
+    private readonly createProxyAgent?: (tls: AgentOptions) => Promise<Agent>,
   ) {
     const url = new URL(config.server)
     const { protocol, hostname, port } = urlToHttpOptions(url)
     this.server = { protocol, hostname, port, path: url.pathname.replace(/\/$/, '') }
   }
 
-  /** With no path, by the credentials of the pod. With `override`, a pod's own API server replaces the file's. */
-  static async open(kubeconfigPath: string | undefined, override: boolean): Promise<Cluster> {
+  /**
+   * Configures the client from a kubeconfig, or without a path from the pod's service account. With `overrideUpstream`,
+   * a proxy that runs in a pod uses that pod's API server instead of the kubeconfig's.
+   */
+  static async open(kubeconfigPath: string | undefined, overrideUpstream: boolean): Promise<Cluster> {
     const config = kubeconfigPath === undefined ? inClusterConfig() : await readKubeconfig(kubeconfigPath)
-    return Cluster.of({ ...config, server: (override && serverOfPod()) || config.server })
+    return Cluster.fromConfig({ ...config, server: (overrideUpstream && inClusterServerUrl()) || config.server })
   }
 
-  static async of(config: ClusterConfig): Promise<Cluster> {
-    return new Cluster(config, config.proxyUrl ? await proxyAgents(config.server, config.proxyUrl) : undefined)
+  static async fromConfig(config: ClusterConfig): Promise<Cluster> {
+    return new Cluster(config, config.proxyUrl ? await proxyAgentFactory(config.server, config.proxyUrl) : undefined)
   }
 
-  /** After a 401, renews the credentials, and sends the request once more if they have changed. */
-  async stream(request: ClusterRequest): Promise<Streamed> {
+  /**
+   * Returns as soon as the reply's headers arrive. After a 401, it renews the credentials, and sends the request once
+   * more if they have changed.
+   */
+  async stream(request: ClusterRequest): Promise<StreamedReply> {
     const session = await this.currentSession()
-    const streamed = await this.attempt(request, session)
+    const streamed = await this.sendOnce(request, session)
     if (streamed.reply.statusCode !== 401) return streamed
     this.config.credentials.invalidate()
     const renewed = await this.currentSession().catch(() => session)
     if (renewed.authorization === session.authorization && renewed.agent === session.agent) return streamed
     streamed.reply.on('error', () => {}).resume()
-    return this.attempt(request, renewed)
+    return this.sendOnce(request, renewed)
   }
 
   async send(request: ClusterRequest): Promise<Reply> {
-    return wholeOf((await this.stream(request)).reply)
+    return readReply((await this.stream(request)).reply)
   }
 
-  /** Cuts the requests that are under way, and refuses new ones. */
+  /** Aborts the requests that are under way, and rejects new ones. */
   close(): void {
     this.isClosed = true
     this.session?.agent.destroy()
@@ -107,8 +120,8 @@ export class Cluster {
       const last = this.session
       if (last && last.tls.ca === ca && last.tls.cert === cert && last.tls.key === key)
         return { ...last, authorization }
-      const tls = { ca, cert, key, rejectUnauthorized: !skipsVerification, ...identityOptions(serverName) }
-      // An agent names its connections after their options, and whole certificates would make each lookup slow.
+      const tls = { ca, cert, key, rejectUnauthorized: !skipsVerification, ...serverNameOptions(serverName) }
+      // An agent builds its pool keys from these options, and whole certificates in them would make each lookup slow.
       const compact = {
         ...tls,
         ca: undefined,
@@ -116,18 +129,20 @@ export class Cluster {
         key: undefined,
         secureContext: createSecureContext(tls),
       }
-      const Direct = this.server.protocol === 'http:' ? Agent : SecureAgent
-      const agent = this.proxyAgentFor ? await this.proxyAgentFor(tls) : new Direct({ ...SOCKET_OPTIONS, ...compact })
+      const DirectAgent = this.server.protocol === 'http:' ? Agent : SecureAgent
+      const agent = this.createProxyAgent
+        ? await this.createProxyAgent(tls)
+        : new DirectAgent({ ...SOCKET_OPTIONS, ...compact })
       this.session = { authorization, tls, agent }
       return this.session
     } catch (error) {
-      throw new Unanswered(`the proxy's credentials cannot be had: ${messageOf(error).split('\n')[0]}`, false)
+      throw new NoReplyError(`the proxy's credentials cannot be had: ${messageOf(error).split('\n')[0]}`, false)
     }
   }
 
-  private attempt(request: ClusterRequest, session: Session): Promise<Streamed> {
+  private sendOnce(request: ClusterRequest, session: Session): Promise<StreamedReply> {
     const { method, url, body, signal } = request
-    if (this.isClosed) return Promise.reject(new Unanswered('the proxy has been closed', false))
+    if (this.isClosed) return Promise.reject(new NoReplyError('the proxy has been closed', false))
     const { authorization, agent, tls } = session
     const headers = { ...request.headers, ...this.config.impersonation }
     if (authorization) headers.authorization = authorization
@@ -136,7 +151,7 @@ export class Cluster {
     // An agent that goes through a proxy takes the server's TLS options from each request.
     const options: RequestOptions = {
       ...this.server,
-      ...(this.proxyAgentFor && tls),
+      ...(this.createProxyAgent && tls),
       method,
       path,
       headers,
@@ -150,9 +165,9 @@ export class Cluster {
         () => outgoing.destroy(new Error(`no answer for ${REPLY_TIMEOUT_MS} ms`)),
         REPLY_TIMEOUT_MS,
       )
-      let answered = false
+      let hasReply = false
       const settle = (result: Parameters<typeof resolve>[0]): void => {
-        answered = true
+        hasReply = true
         clearTimeout(timer)
         resolve(result)
       }
@@ -162,29 +177,29 @@ export class Cluster {
         settle({ reply, tunnel })
       })
       outgoing.on('error', (error: NodeJS.ErrnoException) => {
-        // The cluster may close an idle connection just as it is used again.
-        if (method === 'GET' && outgoing.reusedSocket && error.code === 'ECONNRESET' && !answered)
-          return settle(this.attempt(request, session))
+        // The cluster may close an idle connection just as it is reused. A GET is safe to send again.
+        if (method === 'GET' && outgoing.reusedSocket && error.code === 'ECONNRESET' && !hasReply)
+          return settle(this.sendOnce(request, session))
         clearTimeout(timer)
         const mayHaveArrived = error.syscall !== 'connect' && error.syscall !== 'getaddrinfo'
-        reject(new Unanswered(error.message || String(error.code), mayHaveArrived))
+        reject(new NoReplyError(error.message || String(error.code), mayHaveArrived))
       })
       outgoing.end(body)
     })
   }
 }
 
-/** Reads a reply to its end. `onProgress` is told how many bytes have come so far. */
-export function wholeOf(reply: IncomingMessage, onProgress?: (bytes: number) => void): Promise<Reply> {
+/** Reads a reply to its end. `onProgress` is called with the number of bytes received so far. */
+export function readReply(reply: IncomingMessage, onProgress?: (bytes: number) => void): Promise<Reply> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = []
     let bytes = 0
     if (!reply.complete) reply.setTimeout(REPLY_TIMEOUT_MS, () => reply.destroy(new Error('the reply stalled')))
-    reply.on('error', (error) => reject(error instanceof StatusError ? error : new Unanswered(error.message, true)))
+    reply.on('error', (error) => reject(error instanceof StatusError ? error : new NoReplyError(error.message, true)))
     reply.on('data', (chunk: Buffer) => {
       chunks.push(chunk)
       bytes += chunk.length
-      if (bytes > MAX_REPLY_BYTES) reply.destroy(unfilterable(`it is larger than ${MAX_REPLY_BYTES} bytes`))
+      if (bytes > MAX_REPLY_BYTES) reply.destroy(unfilterableError(`it is larger than ${MAX_REPLY_BYTES} bytes`))
       else onProgress?.(bytes)
     })
     reply.on('end', () =>

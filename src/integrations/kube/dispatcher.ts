@@ -1,97 +1,104 @@
-// Sends each request of a user who has signed in to the part that judges and serves it.
+// Routes an authenticated request to the code that authorizes and serves it: filter/ for a get or a list, watch/ for a
+// watch, write/ for a write or a subresource, and authorization/self-reviews.ts for `kubectl auth`.
+
 import { readBody } from '../../server/net/web-listener.js'
+import { Authorizer } from './authorization/authorizer.js'
+import { selfReviewKind, serveSelfReview } from './authorization/self-reviews.js'
 import { type Exchange, relay } from './exchange.js'
-import { Access } from './authorization/authorizer.js'
-import { isFromPast, serveList } from './filter/list.js'
-import { serveObject } from './filter/get.js'
-import { serveWatch, type WatchParts } from './watch/watch.js'
-import { bodyOf } from './request/body.js'
+import { serveGet } from './filter/get.js'
+import { isHistoricalList, serveList } from './filter/list.js'
+import { parseBody } from './request/body.js'
 import { headersForCluster, headersForRules } from './request/headers.js'
-import { matchOf, type Target, urlOf } from './request/target.js'
+import { buildUrl, formatMatchKey, type RequestTarget } from './request/target.js'
 import type { User } from './rules/inputs.js'
-import { type Caller, inputsOf } from './rules/rule-set.js'
-import { selfReviewKindOf, serveSelfReview } from './authorization/self-reviews.js'
-import { type Reply, refusal, StatusError } from './status.js'
-import { ObjectChanged } from './write/dual-writer.js'
-import { type WriteParts, WriteRequest } from './write/write-request.js'
+import { buildInputs, type Caller } from './rules/rule-set.js'
+import { type Reply, StatusError, unauthorizedError } from './status.js'
+import { serveWatch, type WatchDeps } from './watch/watch.js'
+import { ObjectChangedError } from './write/dual-writer.js'
+import { type WriteDeps, WriteRequest } from './write/write-request.js'
 
-/** A cluster's own limit. */
+/** The same limit that a cluster has. */
 const MAX_BODY_BYTES = 3 * 1024 * 1024
-/** How often a write is judged, if its object keeps coming and going meanwhile. */
-const MAX_JUDGEMENTS = 3
-const READS = ['get', 'list', 'watch']
+/** A write is authorized again if its object is created, replaced or deleted meanwhile. This bounds the attempts. */
+const MAX_WRITE_ATTEMPTS = 3
+const READ_VERBS = ['get', 'list', 'watch']
 
-async function bytesOf({ request, upgrading }: Exchange, { verb }: Target): Promise<Buffer> {
-  const bytes = READS.includes(verb) || upgrading ? Buffer.alloc(0) : await readBody(request, MAX_BODY_BYTES)
+async function readRequestBody({ request, isUpgrade }: Exchange, { verb }: RequestTarget): Promise<Buffer> {
+  const bytes = READ_VERBS.includes(verb) || isUpgrade ? Buffer.alloc(0) : await readBody(request, MAX_BODY_BYTES)
   if (!bytes) throw new StatusError(413, `the body is larger than ${MAX_BODY_BYTES} bytes`)
   return bytes
 }
 
+/**
+ * Serves requests for discovery and for resources. A request for a resource is rejected unless a rule matches it or it
+ * is a self-review. It then waits until the proxy has caught up on deletions, and only then is it authorized.
+ */
 export class Dispatcher {
-  constructor(private readonly parts: WriteParts & WatchParts) {}
+  constructor(private readonly deps: WriteDeps & WatchDeps) {}
 
-  knows(target: Target): boolean {
-    return this.parts.rules.matching(target).length > 0 || selfReviewKindOf(target) !== undefined
+  canServe(target: RequestTarget): boolean {
+    return this.deps.rules.matching(target).length > 0 || selfReviewKind(target) !== undefined
   }
 
-  async discover(exchange: Exchange, url: string): Promise<undefined> {
-    if (exchange.upgrading) throw refusal('discovery cannot be upgraded')
+  async serveDiscovery(exchange: Exchange, url: string): Promise<undefined> {
+    if (exchange.isUpgrade) throw unauthorizedError('discovery cannot be upgraded')
     return this.relay(exchange, url)
   }
 
-  /** Gives the reply, or undefined if it has been streamed. */
-  async serve(exchange: Exchange, user: User, target: Target): Promise<Reply | undefined> {
-    const { parts } = this
-    if (!this.knows(target)) throw refusal(`no rule matches ${matchOf(target)}`)
+  /** Returns the reply, or undefined if the reply has already been streamed to the caller. */
+  async serve(exchange: Exchange, user: User, target: RequestTarget): Promise<Reply | undefined> {
+    const { deps } = this
+    if (!this.canServe(target)) throw unauthorizedError(`no rule matches ${formatMatchKey(target)}`)
     const caller = { user, headers: headersForRules(exchange.request) }
-    const bytes = await bytesOf(exchange, target)
-    await parts.lifetimes.caughtUp(target)
-    await parts.resumeGuard.started(target)
-    const review = selfReviewKindOf(target)
-    if (review)
+    const bytes = await readRequestBody(exchange, target)
+    await deps.lifetimes.waitUntilSynced(target)
+    await deps.resumeGuard.started(target)
+    const reviewKind = selfReviewKind(target)
+    if (reviewKind)
       return serveSelfReview(
-        parts,
+        deps,
         caller,
         target,
-        review,
-        bodyOf(bytes, exchange.request.headers['content-type'], target),
+        reviewKind,
+        parseBody(bytes, exchange.request.headers['content-type'], target),
       )
-    if (READS.includes(target.verb) && !target.subresource) return this.read(exchange, caller, target)
-    const write = new WriteRequest(parts, exchange, caller, target, bytes)
-    for (let judgements = 1; ; judgements++) {
+    if (READ_VERBS.includes(target.verb) && !target.subresource) return this.serveRead(exchange, caller, target)
+    const write = new WriteRequest(deps, exchange, caller, target, bytes)
+    for (let attempts = 1; ; attempts++) {
       try {
         return await write.serve()
       } catch (error) {
-        if (!(error instanceof ObjectChanged) || judgements === MAX_JUDGEMENTS) throw error
+        if (!(error instanceof ObjectChangedError) || attempts === MAX_WRITE_ATTEMPTS) throw error
       }
     }
   }
 
-  private async read(exchange: Exchange, caller: Caller, target: Target): Promise<Reply | undefined> {
-    const { parts } = this
-    if (exchange.upgrading) throw refusal('only a subresource can be upgraded')
-    const inputs = inputsOf(caller, target)
-    const access = new Access(parts, parts.rules.applying(inputs), inputs)
-    await access.require('checks')
-    if (target.verb === 'watch') return serveWatch(parts, exchange, access, target)
-    if (target.verb === 'get' && access.needsObject) return serveObject(parts, exchange, access, target)
-    // With only checks, a list is passed through, unless it could hold an earlier object of a name that they are about.
-    const mayHoldEarlier = target.verb === 'list' && (target.name !== '' || isFromPast(target.query))
-    const isFiltered = access.filters || (access.judgesItems && mayHoldEarlier)
-    if (!isFiltered) return this.relay(exchange, urlOf(target.path, target.query), access)
-    const isWatched = access.filters && parts.rules.matching({ ...target, verb: 'watch' }).length > 0
+  private async serveRead(exchange: Exchange, caller: Caller, target: RequestTarget): Promise<Reply | undefined> {
+    const { deps } = this
+    if (exchange.isUpgrade) throw unauthorizedError('only a subresource can be upgraded')
+    const inputs = buildInputs(caller, target)
+    const authorizer = new Authorizer(deps, deps.rules.applicable(inputs), inputs)
+    await authorizer.requireAll('checks')
+    if (target.verb === 'watch') return serveWatch(deps, exchange, authorizer, target)
+    if (target.verb === 'get' && authorizer.needsObject) return serveGet(deps, exchange, authorizer, target)
+    // If the rules have only checks, a list is relayed unread, unless it could contain an earlier object of a name that
+    // the checks are about.
+    const mayHoldEarlierObject = target.verb === 'list' && (target.name !== '' || isHistoricalList(target.query))
+    const isFiltered = authorizer.hasFilters || (authorizer.mayHideItems && mayHoldEarlierObject)
+    if (!isFiltered) return this.relay(exchange, buildUrl(target.path, target.query), authorizer)
+    const isWatched = authorizer.hasFilters && deps.rules.matching({ ...target, verb: 'watch' }).length > 0
     return serveList(
-      parts.cluster,
+      deps.cluster,
       exchange,
-      access,
+      authorizer,
       target,
-      isWatched ? parts.histories.of(caller.user, target) : undefined,
+      isWatched ? deps.histories.historyFor(caller.user, target) : undefined,
     )
   }
 
-  private relay(exchange: Exchange, url: string, access?: Access): Promise<undefined> {
+  private relay(exchange: Exchange, url: string, authorizer?: Authorizer): Promise<undefined> {
     const { request } = exchange
-    const sending = { method: request.method ?? 'GET', url, headers: headersForCluster(request) }
-    return relay(this.parts.cluster, exchange, sending, async () => access?.require('postchecks'))
+    const clusterRequest = { method: request.method ?? 'GET', url, headers: headersForCluster(request) }
+    return relay(this.deps.cluster, exchange, clusterRequest, async () => authorizer?.requireAll('postchecks'))
   }
 }

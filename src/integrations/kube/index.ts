@@ -1,14 +1,17 @@
-// The entry point `clovedb/kube`. Whatever is exported here is promised for good.
+// The entry point `clovedb/kube`, which runs the Kubernetes proxy inside a program. Everything that is exported here is
+// public API, and must stay compatible.
+
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Duplex } from 'node:stream'
 import { Registry } from 'prom-client'
 import type { Clove, SchemaTypes } from '../../client/index.js'
-import { invalid, onlyKeys } from '../../model/options.js'
+import { invalidArgumentError } from '../../model/errors.js'
+import { requireKnownKeys } from '../../model/options.js'
 import { createLogger } from '../../server/logger.js'
-import { changeSchema } from '../schema/stored-schema.js'
+import { updateSchema } from '../schema/stored-schema.js'
+import type { Authenticator } from './authentication/authenticator.js'
+import { userFromHeaders } from './authentication/headers.js'
 import { Cluster } from './cluster.js'
-import type { Identify } from './authentication/certificates.js'
-import { userInHeaders } from './authentication/headers.js'
 import { type InProcessClient, inProcessClient } from './in-process-client.js'
 import { parseRules } from './rules/rule-file.js'
 import { startProxy } from './start.js'
@@ -34,29 +37,34 @@ export interface KubeProxyOptions<S extends SchemaTypes = SchemaTypes> {
   readonly rules: string
   /** The path of a kubeconfig. Without one, the proxy uses its pod's service account. */
   readonly kubeconfig?: string
-  /** A file from which dual writes are finished after a crash, or `memory`. Default `clove-kube-journal.db`. */
+  /** The file from which dual writes are resumed after a crash, or `memory`. Default `clove-kube-journal.db`. */
   readonly journal?: string
-  /** Names the sender of a request that comes to `onRequest` or `onUpgrade`. Without a user, the answer is 401. */
+  /** Returns the user who sent a request to `onRequest` or `onUpgrade`. If it returns none, the answer is 401. */
   readonly authenticate?: (request: IncomingMessage) => KubeUser | undefined | Promise<KubeUser | undefined>
 }
 
 export interface KubeProxy {
   /**
-   * Sends a request through the proxy, in this process. The URL may be just a path. The user is whoever the headers
-   * `X-Remote-User`, `X-Remote-Group` (separated by commas) and `X-Remote-Extra-KEY` name.
+   * Sends a request through the proxy, in this process. The URL may be just a path. The user is taken from the headers
+   * `X-Remote-User`, `X-Remote-Group` (separated by commas) and `X-Remote-Extra-KEY`.
    */
   fetch(input: string | URL | Request, init?: RequestInit): Promise<Response>
-  /** Listeners for the `request` and `upgrade` events of your own server. They believe only `authenticate`. */
+  /**
+   * Listeners for the `request` and `upgrade` events of your own server. They take the user only from `authenticate`.
+   */
   onRequest(request: IncomingMessage, response: ServerResponse): void
   onUpgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void
-  /** Ends open watches too. The database stays open. */
+  /** Stops the proxy, and ends its open watches. The database stays open. */
   close(): Promise<void>
 }
 
-function identifierOf(client: () => InProcessClient, authenticate: KubeProxyOptions['authenticate']): Identify {
+function createAuthenticator(
+  client: () => InProcessClient,
+  authenticate: KubeProxyOptions['authenticate'],
+): Authenticator {
   return async (request) => {
     if (client().isOwn(request)) {
-      const user = userInHeaders(request, REMOTE_USER)
+      const user = userFromHeaders(request, REMOTE_USER)
       // `fetch` joins the values of a repeated header with commas.
       return user && { ...user, groups: user.groups.flatMap((groups) => groups.split(/ *, */)) }
     }
@@ -65,24 +73,34 @@ function identifierOf(client: () => InProcessClient, authenticate: KubeProxyOpti
   }
 }
 
-/** Runs the Kubernetes proxy inside this program, with no listener. Warnings and errors are logged to standard error. */
+/**
+ * Runs the Kubernetes proxy inside this program, with no listener. Warnings and errors are logged to standard error.
+ */
 export async function createKubeProxy<S extends SchemaTypes = SchemaTypes>(
   options: KubeProxyOptions<S>,
 ): Promise<KubeProxy> {
-  onlyKeys(options, 'the options', ['db', 'rules', 'kubeconfig', 'journal', 'authenticate'])
+  requireKnownKeys(options, 'the options', ['db', 'rules', 'kubeconfig', 'journal', 'authenticate'])
   const { kubeconfig, journal = 'clove-kube-journal.db', authenticate } = options
   const db = options.db as unknown as Clove
-  if (typeof db?.checkMany !== 'function') throw invalid('`db` must be what `open` or `connect` gives')
-  if (typeof options.rules !== 'string') throw invalid('`rules` must be the text of a rule file')
+  if (typeof db?.checkMany !== 'function') throw invalidArgumentError('`db` must be what `open` or `connect` gives')
+  if (typeof options.rules !== 'string') throw invalidArgumentError('`rules` must be the text of a rule file')
   const logger = createLogger('warn', 'auto')
   const rules = parseRules('rules', options.rules, (warning) => logger.warn(warning))
   const cluster = await Cluster.open(kubeconfig, false)
-  if (rules.some((rule) => rule.update)) await changeSchema(db, withMarkerSchema)
+  if (rules.some((rule) => rule.update)) await updateSchema(db, withMarkerSchema)
 
-  const identifiers = [identifierOf(() => client, authenticate)]
+  const authenticators = [createAuthenticator(() => client, authenticate)]
   const journalPath = journal === 'memory' ? undefined : journal
-  const running = await startProxy({ db, cluster, rules, journalPath, identifiers, registry: new Registry(), logger })
-  const { onRequest, onUpgrade } = running.front
+  const running = await startProxy({
+    db,
+    cluster,
+    rules,
+    journalPath,
+    authenticators,
+    registry: new Registry(),
+    logger,
+  })
+  const { onRequest, onUpgrade } = running.handler
   const client: InProcessClient = inProcessClient(onRequest)
   let closing: Promise<void> | undefined
   async function close(): Promise<void> {

@@ -1,4 +1,5 @@
-// Replies, and the errors that become them.
+// The `Reply` type, and the errors that the request handler turns into Kubernetes `Status` replies.
+
 import type { OutgoingHttpHeaders } from 'node:http'
 
 export interface Reply {
@@ -47,20 +48,20 @@ export const jsonReply = (status: number, value: object): Reply => ({
   body: Buffer.from(`${JSON.stringify(value)}\n`),
 })
 
-/** An answer of the proxy's own. `why` is for the log alone. */
+/** An error that the proxy itself answers with. The caller sees `message`, and `why` goes only to the log. */
 export class StatusError extends Error {
   constructor(
     readonly code: keyof typeof REASONS,
     message: string,
     readonly why = message,
-    private readonly more: { readonly reason?: string; readonly details?: StatusDetails } = {},
+    private readonly extra: { readonly reason?: string; readonly details?: StatusDetails } = {},
   ) {
     super(message)
   }
 
   get status(): Status {
     const { message, code } = this
-    const { reason = REASONS[code], details } = this.more
+    const { reason = REASONS[code], details } = this.extra
     return { kind: 'Status', apiVersion: 'v1', metadata: {}, status: 'Failure', message, reason, details, code }
   }
 
@@ -69,23 +70,26 @@ export class StatusError extends Error {
   }
 }
 
-/** An error that the cluster gave to a request of the proxy's own. The caller gets it as it is, as with a 429. */
+/**
+ * An error reply, such as a 429, that the cluster gave to one of the proxy's own requests. The caller gets it
+ * unchanged.
+ */
 export class ClusterError extends Error {
   constructor(readonly reply: Reply) {
     super(`the cluster answered with status ${reply.status}`)
   }
 }
 
-/** Every refusal looks the same to the caller. */
-export const refusal = (why: string): StatusError => new StatusError(401, 'Unauthorized', why)
-export const badRequest = (fault: string): StatusError => new StatusError(400, fault)
-export const unfilterable = (why: string): StatusError =>
+/** Every denial looks the same to the caller. Only the log has the reason. */
+export const unauthorizedError = (why: string): StatusError => new StatusError(401, 'Unauthorized', why)
+export const badRequestError = (message: string): StatusError => new StatusError(400, message)
+export const unfilterableError = (why: string): StatusError =>
   new StatusError(502, "the cluster's answer cannot be filtered", why)
 
-export const isRefusal = (error: unknown): boolean => error instanceof StatusError && error.code === 401
+export const isUnauthorized = (error: unknown): boolean => error instanceof StatusError && error.code === 401
 export const isNotFound = (error: unknown): boolean => error instanceof ClusterError && error.reply.status === 404
 export const isSuccess = (status: number): boolean => status >= 200 && status < 300
 
-/** The cause of a failure, for the log. */
-export const causeOf = (error: unknown): string =>
+/** Returns the cause of a failure, for the log. */
+export const describeError = (error: unknown): string =>
   error instanceof StatusError ? error.why : error instanceof Error ? error.message : String(error)

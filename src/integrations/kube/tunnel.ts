@@ -1,8 +1,10 @@
+// Joins a caller's connection to the cluster's after a protocol upgrade, as for `kubectl exec`.
+
 import type { IncomingMessage } from 'node:http'
 import type { Duplex } from 'node:stream'
 
-/** Passes on the cluster's agreement to an upgrade, and then all bytes both ways. */
-export function join(caller: Duplex, cluster: Duplex, { rawHeaders }: IncomingMessage): void {
+/** Forwards the cluster's 101 reply, and then copies bytes in both directions until either side closes. */
+export function pipeTunnel(caller: Duplex, cluster: Duplex, { rawHeaders }: IncomingMessage): void {
   const lines = rawHeaders.map((text, index) => (index % 2 === 0 ? `${text}: ` : `${text}\r\n`))
   caller.write(`HTTP/1.1 101 Switching Protocols\r\n${lines.join('')}\r\n`)
   for (const [from, to] of [

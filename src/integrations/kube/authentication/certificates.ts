@@ -1,24 +1,30 @@
+// Authenticates callers by TLS client certificate: either the user's own, or that of a front proxy which names the user
+// in headers.
+
 import { X509Certificate } from 'node:crypto'
 import type { IncomingMessage } from 'node:http'
 import type { DetailedPeerCertificate, TLSSocket } from 'node:tls'
-import { invalid } from '../../../model/options.js'
-import type { User } from '../rules/inputs.js'
-import { type UserHeaders, userInHeaders } from './headers.js'
+import { invalidArgumentError } from '../../../model/errors.js'
+import type { Authenticator } from './authenticator.js'
+import { type UserHeaders, userFromHeaders } from './headers.js'
 
-const MOST_CHAIN = 8
+const MAX_CHAIN_LENGTH = 8
 
-export type Identify = (request: IncomingMessage) => Promise<User | undefined> | User | undefined
-
-const certificatesIn = (pem: string): X509Certificate[] =>
+const parseCertificates = (pem: string): X509Certificate[] =>
   (pem.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? []).map(
     (block) => new X509Certificate(block),
   )
 
-const signs = (issuer: X509Certificate, certificate: X509Certificate): boolean =>
+const hasSigned = (issuer: X509Certificate, certificate: X509Certificate): boolean =>
   certificate.checkIssued(issuer) && certificate.verify(issuer.publicKey)
 
-/** TLS says only that one of all the trusted authorities vouches for the client, so the signatures are followed again. */
-function subjectUnder(
+/**
+ * Returns the subject of the client's certificate, if its chain leads to one of `authorities`.
+ *
+ * The listener trusts the users' authorities and the front proxy's together, and TLS reports only that one of them
+ * vouches for the client. So the signatures are verified again here, against the given authorities alone.
+ */
+function verifiedSubject(
   authorities: readonly X509Certificate[],
   request: IncomingMessage,
 ): { name: string; groups: string[] } | undefined {
@@ -26,45 +32,50 @@ function subjectUnder(
   const leaf = socket.authorized ? socket.getPeerCertificate(true) : undefined
   if (!leaf?.raw || Date.parse(leaf.valid_to) < Date.now()) return undefined
   let [link, certificate]: [DetailedPeerCertificate, X509Certificate] = [leaf, new X509Certificate(leaf.raw)]
-  for (let steps = 0; !authorities.some((authority) => signs(authority, certificate)); steps++) {
+  for (let steps = 0; !authorities.some((authority) => hasSigned(authority, certificate)); steps++) {
     link = link.issuerCertificate
-    const issuer = link?.raw && steps < MOST_CHAIN ? new X509Certificate(link.raw) : undefined
-    if (!issuer?.ca || !signs(issuer, certificate)) return undefined
+    const issuer = link?.raw && steps < MAX_CHAIN_LENGTH ? new X509Certificate(link.raw) : undefined
+    if (!issuer?.ca || !hasSigned(issuer, certificate)) return undefined
     certificate = issuer
   }
   const { CN: name, O: groups = [] } = leaf.subject ?? {}
   return typeof name === 'string' && name !== '' ? { name, groups: [groups].flat() } : undefined
 }
 
-/** The common name is the user, and each organization a group. */
-export function byClientCertificate(pem: string): Identify {
-  const authorities = certificatesIn(pem)
+/** Takes the certificate's common name as the user, and each of its organizations as a group. */
+export function clientCertificateAuthenticator(pem: string): Authenticator {
+  const authorities = parseCertificates(pem)
   return (request) => {
-    const subject = subjectUnder(authorities, request)
+    const subject = verifiedSubject(authorities, request)
     return subject && { ...subject, uid: '', extra: {} }
   }
 }
 
 export interface FrontProxyOptions extends UserHeaders {
   readonly pem: string
-  /** Empty allows any certificate of the authority. */
+  /** The common names that the front proxy may have. If empty, any certificate of the authority is accepted. */
   readonly allowedNames: readonly string[]
 }
 
-/** Believes the headers of a proxy in front, which shows its own certificate. `usersPem` is the authority of ordinary users. */
-export function byFrontProxy(options: FrontProxyOptions, usersPem = ''): Identify {
+/**
+ * Trusts the user headers of a front proxy that presents its own certificate.
+ *
+ * `usersPem` is the authority of ordinary users. If users' certificates would pass as the front proxy's, `allowedNames`
+ * is required.
+ */
+export function frontProxyAuthenticator(options: FrontProxyOptions, usersPem = ''): Authenticator {
   const { allowedNames } = options
-  const authorities = certificatesIn(options.pem)
-  const shared = certificatesIn(usersPem).some((users) =>
-    authorities.some((own) => own.publicKey.equals(users.publicKey) || signs(own, users)),
+  const authorities = parseCertificates(options.pem)
+  const sharesAuthority = parseCertificates(usersPem).some((users) =>
+    authorities.some((own) => own.publicKey.equals(users.publicKey) || hasSigned(own, users)),
   )
-  if (shared && allowedNames.length === 0)
-    throw invalid(
+  if (sharesAuthority && allowedNames.length === 0)
+    throw invalidArgumentError(
       'users and the front proxy have one authority, so any user could be any other: set --requestheader-allowed-names',
     )
   return (request) => {
-    const proxy = subjectUnder(authorities, request)
+    const proxy = verifiedSubject(authorities, request)
     if (!proxy || (allowedNames.length > 0 && !allowedNames.includes(proxy.name))) return undefined
-    return userInHeaders(request, options)
+    return userFromHeaders(request, options)
   }
 }

@@ -1,14 +1,17 @@
+// Authenticates callers by bearer token: one from a static token file, or an OIDC ID token.
+
 import { hash } from 'node:crypto'
 import { readText } from '../../../files/text.js'
 import { fileError } from '../../../model/decode-text.js'
 import { hasCode } from '../../../model/errors.js'
-import { bearerTokenOf, type OidcOptions, oidcVerifier } from '../../oidc/verifier.js'
+import type { OidcOptions } from '../../oidc/discovery.js'
+import { createOidcVerifier, readBearerToken } from '../../oidc/verifier.js'
 import type { User } from '../rules/inputs.js'
-import type { Identify } from './certificates.js'
+import type { Authenticator } from './authenticator.js'
 
 const CELL = /[ \t]*(?:"((?:[^"]|"")*)"[ \t]*|([^,"]*))(?:,|$)/y
 
-function cellsOf(line: string): string[] | undefined {
+function parseCsvLine(line: string): string[] | undefined {
   const [pattern, cells] = [new RegExp(CELL), [] as string[]]
   while (pattern.lastIndex < line.length) {
     const match = pattern.exec(line)
@@ -19,12 +22,12 @@ function cellsOf(line: string): string[] | undefined {
 }
 
 /** Reads lines of `token,user,uid,"group,group"`. Errors never quote the file. */
-export function byTokenFile(path: string): Identify {
-  // By hash, so that the time of a lookup says nothing of a token.
+export function tokenFileAuthenticator(path: string): Authenticator {
+  // The keys are hashes, so that the timing of a lookup reveals nothing about a token.
   const users = new Map<string, User>()
   for (const [index, line] of readText(path).split('\n').entries()) {
     if (/^[\s,]*$|^\s*#/.test(line)) continue
-    const [token, name, uid = '', groups = '', ...rest] = cellsOf(line.trim()) ?? []
+    const [token, name, uid = '', groups = '', ...rest] = parseCsvLine(line.trim()) ?? []
     if (!token || !name || /[\s;]/.test(token) || rest.some(Boolean))
       throw fileError(
         path,
@@ -37,23 +40,23 @@ export function byTokenFile(path: string): Identify {
     users.set(hash('sha256', token), { name, uid, groups: groups.split(/ *, */).filter(Boolean), extra: {} })
   }
   if (users.size === 0) throw fileError(path, 'it holds no token')
-  return (request) => users.get(hash('sha256', bearerTokenOf(request) ?? ''))
+  return (request) => users.get(hash('sha256', readBearerToken(request) ?? ''))
 }
 
 export interface OidcUserOptions extends OidcOptions {
   readonly usernameClaim: string
-  /** `-` for none. Empty means `ISSUER#`, except for the claim `email`. */
+  /** `-` means no prefix. Empty means `ISSUER#`, or no prefix if the claim is `email`. */
   readonly usernamePrefix: string
   readonly groupsClaim: string
   readonly groupsPrefix: string
 }
 
-export function byOidc(options: OidcUserOptions): Identify {
+export function oidcAuthenticator(options: OidcUserOptions): Authenticator {
   const { issuer, usernameClaim, usernamePrefix, groupsClaim, groupsPrefix } = options
   const prefix = usernamePrefix === '-' ? '' : usernamePrefix || (usernameClaim === 'email' ? '' : `${issuer}#`)
-  const verify = oidcVerifier(options)
+  const verify = createOidcVerifier(options)
   return async (request) => {
-    const token = bearerTokenOf(request)
+    const token = readBearerToken(request)
     if (!token) return undefined
     const claims = await verify(token).catch((error) =>
       hasCode(error, 'unauthenticated') ? undefined : Promise.reject(error),

@@ -1,23 +1,28 @@
-// Judges a request that has not been made.
+// Authorizes a hypothetical request. This serves `kubectl auth can-i`, and the choice between 401 and 404 for a hidden
+// object.
+
 import type { Clove } from '../../../client/index.js'
 import type { Cluster } from '../cluster.js'
-import type { Lifetimes } from '../lifetime/object-lifetimes.js'
 import { fetchObject } from '../cluster-reads.js'
-import { objectPathOf } from '../request/target.js'
-import { type Action, type Caller, inputsOf, type RuleSet } from '../rules/rule-set.js'
-import { isRefusal } from '../status.js'
-import { Access } from './authorizer.js'
+import type { ObjectLifetimes } from '../lifetime/object-lifetimes.js'
+import { buildObjectPath } from '../request/target.js'
+import { type Action, buildInputs, type Caller, type RuleSet } from '../rules/rule-set.js'
+import { isUnauthorized } from '../status.js'
+import { Authorizer } from './authorizer.js'
 
-export interface JudgingParts {
+export interface AuthorizationDeps {
   readonly db: Clove
   readonly cluster: Cluster
   readonly rules: RuleSet
-  readonly lifetimes: Lifetimes
+  readonly lifetimes: ObjectLifetimes
 }
 
-/** Whether the rules would let the request through. What depends on its body, or on a name that it lacks, is a no. */
-export async function rulesAllow(
-  parts: JudgingParts,
+/**
+ * Returns whether the rules would allow the request. It is false if that depends on a body, or on a name that is not
+ * given.
+ */
+export async function wouldAllow(
+  deps: AuthorizationDeps,
   caller: Caller,
   action: Action,
   { namespace = '', name = '' }: { readonly namespace?: string; readonly name?: string },
@@ -25,17 +30,17 @@ export async function rulesAllow(
   const isNamespace = action.apiGroup === '' && action.resource === 'namespaces'
   const target = { ...action, name, namespace: isNamespace ? '' : namespace }
   try {
-    const inputs = inputsOf(caller, target)
-    const access = new Access(parts, parts.rules.applying(inputs), inputs)
-    await access.require('checks')
-    await access.require('postchecks')
+    const inputs = buildInputs(caller, target)
+    const authorizer = new Authorizer(deps, deps.rules.applicable(inputs), inputs)
+    await authorizer.requireAll('checks')
+    await authorizer.requireAll('postchecks')
     const isAboutObject = !['list', 'watch'].includes(action.verb) && (action.verb !== 'create' || action.subresource)
-    if (!isAboutObject || !access.filters) return true
+    if (!isAboutObject || !authorizer.hasFilters) return true
     if (!name) return false
-    const { item } = await fetchObject(parts.cluster, objectPathOf(target))
-    return item !== undefined && (await access.allowsObject(item))
+    const { item } = await fetchObject(deps.cluster, buildObjectPath(target))
+    return item !== undefined && (await authorizer.allowsObject(item))
   } catch (error) {
-    if (isRefusal(error)) return false
+    if (isUnauthorized(error)) return false
     throw error
   }
 }

@@ -1,8 +1,9 @@
-// A kubeconfig's `exec`: a program that prints credentials, as the cloud providers' plugins do.
+// Runs a kubeconfig's `exec` plugin: a program that prints credentials, as the cloud providers' plugins do.
+
 import { execFile } from 'node:child_process'
 import { resolve } from 'node:path'
 import type { JsonObject } from '../../../model/json.js'
-import type { Field } from '../../../yaml/field.js'
+import type { YamlField } from '../../../yaml/field.js'
 import { type Credentials, cached, type Expiring, type Renewable } from './renewable.js'
 
 const TIMEOUT_MS = 60_000
@@ -17,7 +18,7 @@ interface ExecStatus {
 }
 
 /** Errors never quote the output, which may hold a secret. */
-function credentialsIn(output: string, command: string): Expiring<Credentials> {
+function parseExecCredential(output: string, command: string): Expiring<Credentials> {
   let status: ExecStatus | undefined
   try {
     status = JSON.parse(output).status
@@ -28,25 +29,25 @@ function credentialsIn(output: string, command: string): Expiring<Credentials> {
   if (!token && !(cert && key)) throw new Error(`${command} printed no ExecCredential with a token or a certificate`)
   return {
     value: { ...(token && { authorization: `Bearer ${token}` }), ...(cert && key && { cert, key }) },
-    // Without an expiry, they are used until the cluster refuses them.
+    // Credentials without an expiry are used until the cluster rejects them.
     expiresAt: Date.parse(expirationTimestamp ?? '') || Number.POSITIVE_INFINITY,
   }
 }
 
-/** `folder` is the kubeconfig's, and `cluster` is what a plugin with `provideClusterInfo` is told. */
-export function execPlugin(at: Field, folder: string, cluster: JsonObject): Renewable<Credentials> {
-  const keys = at.lenient(
+/** `folder` is the kubeconfig's folder. `cluster` is passed to a plugin that has `provideClusterInfo`. */
+export function execPlugin(node: YamlField, folder: string, cluster: JsonObject): Renewable<Credentials> {
+  const keys = node.lenientRecord(
     ['command'],
     ['args', 'env', 'apiVersion', 'provideClusterInfo', 'interactiveMode', 'installHint'],
   )
   if (keys.interactiveMode?.text() === 'Always')
     throw keys.interactiveMode.error('`interactiveMode: Always` needs a terminal, which the proxy does not have')
-  const written = keys.command.text()
-  const command = /[/\\]/.test(written) ? resolve(folder, written) : written
-  const args = keys.args?.items('an argument').map((each) => each.written()) ?? []
+  const configuredCommand = keys.command.text()
+  const command = /[/\\]/.test(configuredCommand) ? resolve(folder, configuredCommand) : configuredCommand
+  const args = keys.args?.items('an argument').map((each) => each.scalarText()) ?? []
   const variables = (keys.env?.items('a variable') ?? []).map((each) => {
-    const { name, value } = each.lenient(['name'], ['value'])
-    return [name.text(), value?.written() ?? '']
+    const { name, value } = each.lenientRecord(['name'], ['value'])
+    return [name.text(), value?.scalarText() ?? '']
   })
   const request = {
     kind: 'ExecCredential',
@@ -61,9 +62,12 @@ export function execPlugin(at: Field, folder: string, cluster: JsonObject): Rene
       const options = { env, timeout: TIMEOUT_MS, maxBuffer: MAX_OUTPUT_BYTES }
       execFile(command, args, options, (error, stdout, stderr) => {
         if (!error) succeed(stdout)
-        else if (error.code === 'ENOENT') fail(new Error(`${written} is not installed${hint}`))
-        else fail(new Error(`${written} failed (${error.signal ?? error.code}): ${stderr.trim().split('\n')[0]}`))
+        else if (error.code === 'ENOENT') fail(new Error(`${configuredCommand} is not installed${hint}`))
+        else
+          fail(
+            new Error(`${configuredCommand} failed (${error.signal ?? error.code}): ${stderr.trim().split('\n')[0]}`),
+          )
       }).stdin?.end()
     })
-  return cached(async () => credentialsIn(await run(), written))
+  return cached(async () => parseExecCredential(await run(), configuredCommand))
 }

@@ -1,14 +1,14 @@
-// Where the cluster is and how the proxy signs in to it, from a kubeconfig or from a pod's service account.
+// Reads the cluster's address and the proxy's credentials, from a kubeconfig or from a pod's service account.
+
 import type { OutgoingHttpHeaders } from 'node:http'
 import { isIPv6 } from 'node:net'
 import { dirname, join, resolve } from 'node:path'
 import { readText } from '../../../files/text.js'
-import { quote } from '../../../model/errors.js'
+import { invalidArgumentError, quote } from '../../../model/errors.js'
 import type { Json, JsonObject } from '../../../model/json.js'
-import { invalid } from '../../../model/options.js'
-import { Field } from '../../../yaml/field.js'
+import { YamlField } from '../../../yaml/field.js'
 import { YamlFile } from '../../../yaml/file.js'
-import { cloudProvider } from './client-library.js'
+import { cloudAuthProvider } from './client-library.js'
 import { execPlugin } from './exec-plugin.js'
 import { oidcProvider } from './oidc-provider.js'
 import { type Credentials, combined, constant, fileContent, type Renewable } from './renewable.js'
@@ -40,11 +40,11 @@ const USER_KEYS = [
   'as-groups',
   'as-user-extra',
 ] as const
-type UserKeys = Partial<Record<(typeof USER_KEYS)[number], Field>>
+type UserFields = Partial<Record<(typeof USER_KEYS)[number], YamlField>>
 
 export interface ClusterConfig {
   readonly server: string
-  /** Undefined for the system's authorities. */
+  /** The certificate authorities to trust. If undefined, the system's are used. */
   readonly ca?: Renewable<string>
   readonly skipsVerification?: boolean
   readonly serverName?: string
@@ -54,109 +54,128 @@ export interface ClusterConfig {
 }
 
 /** kubectl writes a setting that is not in use as an empty string. */
-const textOf = (field: Field | undefined): string | undefined => field?.written() || undefined
+const optionalText = (field: YamlField | undefined): string | undefined => field?.scalarText() || undefined
 
-function jsonOf(field: Field): Json {
+function toJson(field: YamlField): Json {
   if (field.isNull) return null
-  if (field.isList) return field.items('an item').map(jsonOf)
-  if (field.isMapping) return Object.fromEntries(field.merged().map(([key, value]) => [key, jsonOf(value)]))
+  if (field.isList) return field.items('an item').map(toJson)
+  if (field.isMapping) return Object.fromEntries(field.nonNullEntries().map(([key, value]) => [key, toJson(value)]))
   try {
     return field.text()
   } catch {
-    return JSON.parse(field.written().toLowerCase())
+    return JSON.parse(field.scalarText().toLowerCase())
   }
 }
 
-/** The entry of one of the file's lists, such as `users`, that has the name. */
-function entryOf(list: Field, name: Field, kind: string): Field {
-  const entries = list.items(`a ${kind}`).map((entry) => new Map(entry.merged()))
-  const found = entries.find((entry) => entry.get('name')?.written() === name.written())?.get(kind)
-  if (!found) throw name.error(`there is no ${kind} named ${quote(name.written())}`)
+/** Returns the entry with this name from one of the file's lists, such as `users`. */
+function findNamedEntry(list: YamlField, name: YamlField, kind: string): YamlField {
+  const entries = list.items(`a ${kind}`).map((entry) => new Map(entry.nonNullEntries()))
+  const found = entries.find((entry) => entry.get('name')?.scalarText() === name.scalarText())?.get(kind)
+  if (!found) throw name.error(`there is no ${kind} named ${quote(name.scalarText())}`)
   return found
 }
 
-/** PEM text that is given in base64, or else as the path of a file. */
-function pemOf(data: Field | undefined, path: Field | undefined, folder: string): Renewable<string> | undefined {
-  const [base64, file] = [textOf(data), textOf(path)]
+/** Reads PEM text that is given inline as base64, or else as the path of a file. */
+function readPem(
+  data: YamlField | undefined,
+  path: YamlField | undefined,
+  folder: string,
+): Renewable<string> | undefined {
+  const [base64, file] = [optionalText(data), optionalText(path)]
   if (base64) return constant(Buffer.from(base64, 'base64').toString())
   return file ? fileContent(resolve(folder, file)) : undefined
 }
 
-const bearerOf = (token: Renewable<string>): Renewable<Credentials> =>
+const bearerCredentials = (token: Renewable<string>): Renewable<Credentials> =>
   combined([token], async () => ({ authorization: `Bearer ${await token.get()}` }))
 
-async function providerOf(at: Field, folder: string, cluster: JsonObject): Promise<Renewable<Credentials>> {
-  const { name, config } = at.lenient(['name', 'config'])
-  const settings = new Map(config.merged())
+async function authProviderCredentials(
+  node: YamlField,
+  folder: string,
+  cluster: JsonObject,
+): Promise<Renewable<Credentials>> {
+  const { name, config } = node.lenientRecord(['name', 'config'])
+  const settings = new Map(config.nonNullEntries())
   const [exec, tokenFile] = [settings.get('exec'), settings.get('tokenFile')]
   if (name.text() === 'oidc') return oidcProvider(config, folder)
-  if (['gcp', 'azure'].includes(name.text())) return cloudProvider(name.text(), jsonOf(config) as JsonObject)
-  // The official Node client has these two forms of its own.
+  if (['gcp', 'azure'].includes(name.text())) return cloudAuthProvider(name.text(), toJson(config) as JsonObject)
+  // These two forms are specific to the official Node client.
   if (exec) return execPlugin(exec, folder, cluster)
-  if (tokenFile) return bearerOf(fileContent(resolve(folder, tokenFile.text())))
+  if (tokenFile) return bearerCredentials(fileContent(resolve(folder, tokenFile.text())))
   throw name.error(`unknown auth provider ${quote(name.text())}; use \`exec\` with its plugin`)
 }
 
-/** What gives the Authorization header, in kubectl's order of precedence. A plugin may give a certificate instead. */
-async function signInOf(user: UserKeys, folder: string, cluster: JsonObject): Promise<Renewable<Credentials>> {
-  const [tokenFile, token] = [textOf(user.tokenFile) ?? textOf(user['token-file']), textOf(user.token)]
-  if (tokenFile) return bearerOf(fileContent(resolve(folder, tokenFile)))
-  if (token) return bearerOf(constant(token.trim()))
-  if (textOf(user.username)) {
-    const pair = Buffer.from(`${textOf(user.username)}:${textOf(user.password) ?? ''}`)
+/**
+ * Chooses the source of the Authorization header, in kubectl's order of precedence. A plugin may supply a certificate
+ * instead.
+ */
+async function primaryCredentials(
+  user: UserFields,
+  folder: string,
+  cluster: JsonObject,
+): Promise<Renewable<Credentials>> {
+  const [tokenFile, token] = [
+    optionalText(user.tokenFile) ?? optionalText(user['token-file']),
+    optionalText(user.token),
+  ]
+  if (tokenFile) return bearerCredentials(fileContent(resolve(folder, tokenFile)))
+  if (token) return bearerCredentials(constant(token.trim()))
+  if (optionalText(user.username)) {
+    const pair = Buffer.from(`${optionalText(user.username)}:${optionalText(user.password) ?? ''}`)
     return constant({ authorization: `Basic ${pair.toString('base64')}` })
   }
   if (user.exec) return execPlugin(user.exec, folder, cluster)
-  return user['auth-provider'] ? providerOf(user['auth-provider'], folder, cluster) : constant({})
+  return user['auth-provider'] ? authProviderCredentials(user['auth-provider'], folder, cluster) : constant({})
 }
 
-async function credentialsOf(user: UserKeys, folder: string, cluster: JsonObject): Promise<Renewable<Credentials>> {
-  const signIn = await signInOf(user, folder, cluster)
-  const cert = pemOf(user['client-certificate-data'], user['client-certificate'], folder)
-  const key = pemOf(user['client-key-data'], user['client-key'], folder)
-  if (!cert && !key) return signIn
-  if (!cert || !key) throw invalid("the kubeconfig's user needs both `client-certificate` and `client-key`")
-  return combined([signIn, cert, key], async () => ({
-    ...(await signIn.get()),
+async function userCredentials(user: UserFields, folder: string, cluster: JsonObject): Promise<Renewable<Credentials>> {
+  const primary = await primaryCredentials(user, folder, cluster)
+  const cert = readPem(user['client-certificate-data'], user['client-certificate'], folder)
+  const key = readPem(user['client-key-data'], user['client-key'], folder)
+  if (!cert && !key) return primary
+  if (!cert || !key)
+    throw invalidArgumentError("the kubeconfig's user needs both `client-certificate` and `client-key`")
+  return combined([primary, cert, key], async () => ({
+    ...(await primary.get()),
     cert: await cert.get(),
     key: await key.get(),
   }))
 }
 
-function impersonationOf(user: UserKeys): OutgoingHttpHeaders {
-  const listOf = (field: Field): string[] => field.items('a value').map((each) => each.written())
-  const extras = user['as-user-extra']?.merged() ?? []
+function impersonationHeaders(user: UserFields): OutgoingHttpHeaders {
+  const toStrings = (field: YamlField): string[] => field.items('a value').map((each) => each.scalarText())
+  const extras = user['as-user-extra']?.nonNullEntries() ?? []
   const headers = [
-    ['impersonate-user', textOf(user.as)],
-    ['impersonate-uid', textOf(user['as-uid'])],
-    ['impersonate-group', user['as-groups'] && listOf(user['as-groups'])],
-    ...extras.map(([key, values]) => [`impersonate-extra-${encodeURIComponent(key)}`, listOf(values)] as const),
+    ['impersonate-user', optionalText(user.as)],
+    ['impersonate-uid', optionalText(user['as-uid'])],
+    ['impersonate-group', user['as-groups'] && toStrings(user['as-groups'])],
+    ...extras.map(([key, values]) => [`impersonate-extra-${encodeURIComponent(key)}`, toStrings(values)] as const),
   ] as const
   return Object.fromEntries(headers.filter(([, value]) => value?.length))
 }
 
-/** The current context of a kubeconfig. Paths in it are relative to its folder. Errors never quote a secret. */
+/** Reads the current context of a kubeconfig. Paths in it are relative to its folder. Errors never quote a secret. */
 export async function readKubeconfig(path: string): Promise<ClusterConfig> {
   const folder = dirname(resolve(path))
-  const file = YamlFile.firstIn(path, readText(path), () => false)
-  const top = Field.topOf(file, 'a kubeconfig').lenient(['current-context', 'contexts', 'clusters', 'users'])
-  const context = entryOf(top.contexts, top['current-context'], 'context').lenient(['cluster', 'user'])
-  const cluster = entryOf(top.clusters, context.cluster, 'cluster').lenient(['server'], CLUSTER_KEYS)
-  const user = entryOf(top.users, context.user, 'user').lenient([], USER_KEYS)
+  const file = YamlFile.firstDocument(path, readText(path), () => false)
+  const top = YamlField.root(file, 'a kubeconfig').lenientRecord(['current-context', 'contexts', 'clusters', 'users'])
+  const context = findNamedEntry(top.contexts, top['current-context'], 'context').lenientRecord(['cluster', 'user'])
+  const cluster = findNamedEntry(top.clusters, context.cluster, 'cluster').lenientRecord(['server'], CLUSTER_KEYS)
+  const user = findNamedEntry(top.users, context.user, 'user').lenientRecord([], USER_KEYS)
 
   const server = cluster.server.text()
   const skipsVerification = cluster['insecure-skip-tls-verify']?.boolean() ?? false
   if (!/^https?:\/\//.test(server) || !URL.canParse(server)) throw cluster.server.error('`server` is no http(s) URL')
   if (server.startsWith('http:') && !skipsVerification)
     throw cluster.server.error('a cluster without TLS needs `insecure-skip-tls-verify: true`')
-  const ca = pemOf(cluster['certificate-authority-data'], cluster['certificate-authority'], folder)
+  const ca = readPem(cluster['certificate-authority-data'], cluster['certificate-authority'], folder)
   if (ca && !(await ca.get()).includes('CERTIFICATE-----'))
     throw (cluster['certificate-authority-data'] ?? cluster.server).error(
       "the cluster's authority is no PEM certificate",
     )
-  const [serverName, proxyUrl] = [textOf(cluster['tls-server-name']), textOf(cluster['proxy-url'])]
-  const extensions = cluster.extensions?.items('an extension').map((each) => jsonOf(each) as JsonObject)
-  const forPlugins = {
+  const [serverName, proxyUrl] = [optionalText(cluster['tls-server-name']), optionalText(cluster['proxy-url'])]
+  const extensions = cluster.extensions?.items('an extension').map((each) => toJson(each) as JsonObject)
+  const pluginClusterInfo = {
     server,
     'tls-server-name': serverName,
     'insecure-skip-tls-verify': skipsVerification,
@@ -164,19 +183,23 @@ export async function readKubeconfig(path: string): Promise<ClusterConfig> {
     'proxy-url': proxyUrl,
     config: extensions?.find(({ name }) => name === EXEC_EXTENSION)?.extension,
   } as JsonObject
-  const credentials = await credentialsOf(user, folder, forPlugins)
-  return { server, ca, skipsVerification, serverName, proxyUrl, credentials, impersonation: impersonationOf(user) }
+  const credentials = await userCredentials(user, folder, pluginClusterInfo)
+  return { server, ca, skipsVerification, serverName, proxyUrl, credentials, impersonation: impersonationHeaders(user) }
 }
 
-/** The address at which a pod reaches its own cluster. Undefined outside a pod. */
-export function serverOfPod(): string | undefined {
+/** Returns the address at which a pod reaches its own cluster, or undefined outside a pod. */
+export function inClusterServerUrl(): string | undefined {
   const { KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: port } = process.env
   return host && port ? `https://${isIPv6(host) ? `[${host}]` : host}:${port}` : undefined
 }
 
-/** The pod's service account. The kubelet replaces both of its files while the proxy runs. */
+/** Uses the pod's service account. The kubelet replaces its token and its CA file while the proxy runs. */
 export function inClusterConfig(folder = SERVICE_ACCOUNT_FOLDER): ClusterConfig {
-  const server = serverOfPod()
-  if (!server) throw invalid('this is not a pod: KUBERNETES_SERVICE_HOST and _PORT are not set')
-  return { server, ca: fileContent(join(folder, 'ca.crt')), credentials: bearerOf(fileContent(join(folder, 'token'))) }
+  const server = inClusterServerUrl()
+  if (!server) throw invalidArgumentError('this is not a pod: KUBERNETES_SERVICE_HOST and _PORT are not set')
+  return {
+    server,
+    ca: fileContent(join(folder, 'ca.crt')),
+    credentials: bearerCredentials(fileContent(join(folder, 'token'))),
+  }
 }

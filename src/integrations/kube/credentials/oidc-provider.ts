@@ -1,21 +1,23 @@
-// A kubeconfig's `auth-provider` named `oidc`: an ID token, which is renewed with a refresh token.
+// Implements a kubeconfig's `auth-provider` named `oidc`, which supplies an ID token and renews it with a refresh
+// token.
+
 import { resolve } from 'node:path'
 import { decodeJwt } from 'jose'
 import { readText } from '../../../files/text.js'
-import type { Field } from '../../../yaml/field.js'
-import { discoverUrl, download } from '../../oidc/verifier.js'
+import type { YamlField } from '../../../yaml/field.js'
+import { discoverUrl, fetchDocument } from '../../oidc/discovery.js'
 import { type Credentials, cached, type Expiring, type Renewable } from './renewable.js'
 
 const RENEW_EARLY_MS = 10_000
 
-function credentialsOf(idToken: string): Expiring<Credentials> {
+function idTokenCredentials(idToken: string): Expiring<Credentials> {
   const expiresAt = (decodeJwt(idToken).exp ?? Number.POSITIVE_INFINITY) * 1000 - RENEW_EARLY_MS
   return { value: { authorization: `Bearer ${idToken}` }, expiresAt }
 }
 
-/** New tokens are kept in memory. They are not written back to the kubeconfig, as kubectl would. */
-export function oidcProvider(config: Field, folder: string): Renewable<Credentials> {
-  const values = new Map(config.merged().map(([key, value]) => [key, value.written()]))
+/** New tokens are kept in memory. Unlike kubectl, the proxy does not write them back to the kubeconfig. */
+export function oidcProvider(config: YamlField, folder: string): Renewable<Credentials> {
+  const values = new Map(config.nonNullEntries().map(([key, value]) => [key, value.scalarText()]))
   const [caPath, caData] = [values.get('idp-certificate-authority'), values.get('idp-certificate-authority-data')]
   const ca = caData ? Buffer.from(caData, 'base64').toString() : caPath && readText(resolve(folder, caPath))
   const [idToken, issuer] = [values.get('id-token'), values.get('idp-issuer-url')]
@@ -29,14 +31,14 @@ export function oidcProvider(config: Field, folder: string): Renewable<Credentia
     for (const key of ['client-id', 'client-secret'])
       if (values.get(key)) form.set(key.replace('-', '_'), values.get(key) ?? '')
     const endpoint = await discoverUrl({ issuer, ca }, 'token_endpoint')
-    const reply = await download(endpoint.href, ca, form)
+    const reply = await fetchDocument(endpoint.href, ca, form)
     const tokens = (await reply.json().catch(() => ({}))) as Record<string, string>
     if (!tokens.id_token) throw new Error('the OIDC issuer gave no `id_token`')
     refreshToken = tokens.refresh_token ?? refreshToken
-    return credentialsOf(tokens.id_token)
+    return idTokenCredentials(tokens.id_token)
   }
   try {
-    return cached(refresh, idToken ? credentialsOf(idToken) : undefined)
+    return cached(refresh, idToken ? idTokenCredentials(idToken) : undefined)
   } catch {
     throw config.error('the `id-token` is not a JWT')
   }

@@ -1,10 +1,12 @@
-// Credentials expire and are rotated while the proxy runs, so each one is a value that can be fetched again.
+// Defines `Renewable`, a cached value that can be fetched again. The proxy's credentials are held this way, because
+// they expire and are rotated while it runs.
+
 import { readText } from '../../../files/text.js'
 
 /** How long the content of a token or certificate file is used before the file is read again. */
-const FILE_LIFETIME_MS = 10_000
+const FILE_TTL_MS = 10_000
 
-/** What the proxy shows the cluster: an Authorization header, a client certificate, or both. */
+/** What the proxy presents to the cluster: an Authorization header, a client certificate, or both. */
 export interface Credentials {
   readonly authorization?: string
   readonly cert?: string
@@ -13,7 +15,7 @@ export interface Credentials {
 
 export interface Renewable<T> {
   get(): T | Promise<T>
-  /** Makes the next `get` fetch the value again, because the cluster has refused this one. */
+  /** Makes the next `get` fetch the value again. Call it when the cluster has rejected the current value. */
   invalidate(): void
 }
 
@@ -25,7 +27,7 @@ export interface Expiring<T> {
 
 export const constant = <T>(value: T): Renewable<T> => ({ get: () => value, invalidate() {} })
 
-/** Keeps a value until it expires. Callers that arrive during a fetch share it, and a failure is not kept. */
+/** Caches a value until it expires. Callers that arrive during a fetch share it, and a failure is not cached. */
 export function cached<T>(fetch: () => Promise<Expiring<T>>, first?: Expiring<T>): Renewable<T> {
   let current = first
   let fetching: Promise<T> | undefined
@@ -46,13 +48,13 @@ export function cached<T>(fetch: () => Promise<Expiring<T>>, first?: Expiring<T>
   }
 }
 
-/** A file's text. It is first read at once, so that a wrong path stops the proxy from starting. */
+/** Caches a file's text. The first read happens immediately, so that a wrong path stops the proxy from starting. */
 export function fileContent(path: string): Renewable<string> {
-  const read = (): Expiring<string> => ({ value: readText(path).trim(), expiresAt: Date.now() + FILE_LIFETIME_MS })
+  const read = (): Expiring<string> => ({ value: readText(path).trim(), expiresAt: Date.now() + FILE_TTL_MS })
   return cached(async () => read(), read())
 }
 
-/** Credentials that are made from other renewable values. */
+/** Builds credentials from other renewable values, which are all invalidated together. */
 export function combined(
   parts: readonly Renewable<unknown>[],
   get: () => Promise<Credentials>,

@@ -1,12 +1,13 @@
-// What the proxy needs to know of each form in which a cluster answers. Objects are passed on as the bytes that the
-// cluster sent, so nothing is lost or reordered: only their metadata is decoded.
+// The interfaces through which the proxy reads a cluster's replies, whether in JSON, YAML or protobuf. Only an object's
+// metadata is decoded. The object is passed on as the bytes that the cluster sent, so nothing is lost or reordered.
+
 import type { JsonObject } from '../../../model/json.js'
-import { keyOf } from '../rules/inputs.js'
+import { objectKey } from '../rules/inputs.js'
 import type { Status } from '../status.js'
 
 export const MAX_EVENT_BYTES = 32 * 1024 * 1024
 
-/** An object of the cluster, as far as the proxy knows it. */
+/** The identity and metadata of a Kubernetes object, which is all of it that the proxy decodes. */
 export interface Item {
   readonly name: string
   /** Empty for an object that is in no namespace. */
@@ -25,42 +26,45 @@ export interface Span {
   readonly end: number
 }
 
-/** An item of a list, or a row of a Table, with its place in the bytes of the reply. */
-export interface Entry extends Item, Span {
+/** An item of a list, or a row of a Table, with its position in the bytes of the reply. */
+export interface ListEntry extends Item, Span {
   readonly source: Buffer
 }
 
-export const bytesOf = ({ source, start, end }: Entry): Buffer => source.subarray(start, end)
+export const entryBytes = ({ source, start, end }: ListEntry): Buffer => source.subarray(start, end)
 
-/** The bytes of some entries. Neighbours that are only `gap` bytes apart come as one slice, with what lies between them. */
-export function runsOf(entries: readonly Entry[], gap: number): Buffer[] {
-  const runs: Buffer[] = []
+/**
+ * Returns the bytes of some entries. Neighbours that are exactly `gap` bytes apart share one slice, which includes the
+ * gap.
+ */
+export function contiguousSlices(entries: readonly ListEntry[], gap: number): Buffer[] {
+  const slices: Buffer[] = []
   let start: number | undefined
-  for (const [at, entry] of entries.entries()) {
-    const next = entries[at + 1]
+  for (const [index, entry] of entries.entries()) {
+    const next = entries[index + 1]
     start ??= entry.start
     if (next?.source === entry.source && next.start === entry.end + gap) continue
-    runs.push(entry.source.subarray(start, entry.end))
+    slices.push(entry.source.subarray(start, entry.end))
     start = undefined
   }
-  return runs
+  return slices
 }
 
-/** A list or a Table. An entry that has no name cannot be judged, and is left out. */
-export interface List {
-  readonly entries: readonly Entry[]
+/** A list or a Table. An entry without a name cannot be authorized, and is left out. */
+export interface ObjectList {
+  readonly entries: readonly ListEntry[]
   readonly version: number
   /** The `continue` token, or empty on the last page. */
-  readonly cursor: string
-  /** The same list with other entries and another cursor, and without `remainingItemCount`. */
-  rebuild(entries: readonly Entry[], cursor: string): Buffer
+  readonly continueToken: string
+  /** Encodes the same list with other entries and another continue token, and without `remainingItemCount`. */
+  rebuild(entries: readonly ListEntry[], continueToken: string): Buffer
 }
 
 export interface Format {
-  /** The object in the reply to a get, which may be a Table of one row. */
-  itemOf(object: Buffer): Item | undefined
-  listOf(body: Buffer): List
-  /** The reply to a get or a list, as it would have been with `includeObject=None`. */
+  /** Returns the object in the reply to a get, which may be a Table of one row. Returns undefined if it has no name. */
+  parseItem(object: Buffer): Item | undefined
+  parseList(body: Buffer): ObjectList
+  /** Returns the reply to a get or a list as it would have been with `includeObject=None`. */
   withoutRowObjects(body: Buffer): Buffer
   encodeStatus(status: Status, isIndented?: boolean): Buffer
 }
@@ -70,43 +74,45 @@ export interface WatchEvent {
   readonly object: Buffer
 }
 
-/** A format in which a cluster can stream a watch. Use a new one for each watch. */
+/** Decodes and encodes the events of a watch. A codec has state, so use a new one for each watch. */
 export interface WatchCodec {
-  /** The events that a further chunk of the stream completes. */
+  /** Takes the next chunk of the stream, and returns the events that it completes. */
   decode(chunk: Buffer): WatchEvent[]
   encode(event: WatchEvent): Buffer
-  /** Gives a list's entry as an event would carry it. */
-  objectOf(entry: Entry, list: List): Buffer
-  /** The version of a bookmark. */
-  versionOf(object: Buffer): number
+  /** Converts a list's entry to the form in which an event would carry it. */
+  toEventObject(entry: ListEntry, list: ObjectList): Buffer
+  /** Returns the resourceVersion of an event's object, such as a bookmark. */
+  readVersion(object: Buffer): number
   withVersion(object: Buffer, version: number): Buffer
-  /** An object of the same kind that holds nothing but this metadata. */
-  outlineOf(object: Buffer, metadata: Outline): Buffer
-  /** A bookmark for a watch of objects like this one. Undefined for Tables, whose readers never resume. */
-  bookmarkLike(object: Buffer, version: number): Buffer | undefined
+  /** Returns an object of the same kind that has nothing but this metadata. */
+  toStub(object: Buffer, metadata: StubMetadata): Buffer
+  /** Returns a bookmark for a watch of objects like this one, or undefined for Tables, whose readers never resume. */
+  toBookmark(object: Buffer, version: number): Buffer | undefined
 }
 
-export interface Outline {
+export interface StubMetadata {
   readonly name?: string
   readonly namespace?: string
   readonly uid?: string
   readonly resourceVersion: string
 }
 
-/** For metadata that is already decoded. Undefined if it has no name. */
-export function itemOfMetadata({ managedFields: _, ...metadata }: JsonObject): Item | undefined {
+/** Returns undefined if the metadata has no name. */
+export function itemFromMetadata({ managedFields: _, ...metadata }: JsonObject): Item | undefined {
   const { name, namespace = '', uid = '', resourceVersion } = metadata
   if (typeof name !== 'string' || name === '' || typeof namespace !== 'string') return undefined
-  const key = keyOf(namespace, name)
+  const key = objectKey(namespace, name)
   return { name, namespace, key, uid: String(uid), version: Number(resourceVersion) || 0, metadata: () => metadata }
 }
 
-/** An object that is known by little more than its name, as it is gone or not made yet. */
-export function itemNamed(namespace: string, name: string, uid = '', metadata: JsonObject = {}): Item {
+/**
+ * Builds an item for an object that cannot be read from the cluster, as when it is gone or has not been created yet.
+ */
+export function placeholderItem(namespace: string, name: string, uid = '', metadata: JsonObject = {}): Item {
   return {
     name,
     namespace,
-    key: keyOf(namespace, name),
+    key: objectKey(namespace, name),
     uid,
     version: 0,
     metadata: () => ({ ...metadata, name, namespace }),

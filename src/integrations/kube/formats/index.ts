@@ -1,6 +1,11 @@
-// Chooses the format of a reply by its content type.
+// Chooses the `Format` of a reply by its content type, and the format of an error by the request's Accept header.
+//
+// To add a format, implement `Format` and `WatchCodec` (format.ts), and add them to `FORMATS` and `createWatchCodec`.
+// For CBOR, also stop `headersForParsedReply` (request/headers.ts) from removing it from the Accept header. Request
+// bodies are parsed separately, in request/body.ts.
+
 import type { OutgoingHttpHeaders } from 'node:http'
-import { type Reply, type Status, unfilterable } from '../status.js'
+import { type Reply, type Status, unfilterableError } from '../status.js'
 import type { Format, WatchCodec } from './format.js'
 import { JSON_FORMAT } from './json.js'
 import { JsonWatchCodec } from './json-watch.js'
@@ -14,29 +19,31 @@ const FORMATS = new Map([
   [PROTOBUF, PROTOBUF_FORMAT],
 ])
 
-export const mediaTypeOf = (contentType: unknown): string => String(contentType).split(';')[0].trim().toLowerCase()
+export const parseMediaType = (contentType: unknown): string => String(contentType).split(';')[0].trim().toLowerCase()
 
-export function formatOf(headers: OutgoingHttpHeaders): Format {
-  const format = FORMATS.get(mediaTypeOf(headers['content-type']))
-  if (!format) throw unfilterable('it is not JSON, YAML or protobuf')
+export function detectFormat(headers: OutgoingHttpHeaders): Format {
+  const format = FORMATS.get(parseMediaType(headers['content-type']))
+  if (!format) throw unfilterableError('it is not JSON, YAML or protobuf')
   return format
 }
 
-export function watchCodecFor(format: Format): WatchCodec {
-  if (format === YAML_FORMAT) throw unfilterable('it is a watch in YAML')
+export function createWatchCodec(format: Format): WatchCodec {
+  if (format === YAML_FORMAT) throw unfilterableError('it is a watch in YAML')
   return format === JSON_FORMAT ? new JsonWatchCodec() : new ProtobufWatchCodec()
 }
 
 /**
- * An error as a cluster would send it to a request with this Accept header. An entry that asks for a Table or for metadata
- * does not fit an error, and if no other does, a cluster falls back on indented JSON.
+ * Encodes an error as a cluster would for a request with this Accept header.
+ *
+ * An Accept entry that asks for a Table or for metadata does not apply to an error. If no other entry applies, a
+ * cluster falls back to indented JSON.
  */
 export function errorReply(status: Status, accept: string | undefined, isIndented: boolean): Reply {
-  const fitting = (accept || '*/*')
+  const acceptable = (accept || '*/*')
     .split(',')
     .filter((entry) => !/;\s*as\s*=/.test(entry))
-    .map(mediaTypeOf)
-  const chosen = fitting.find((type) => FORMATS.has(type) || type.endsWith('/*'))
+    .map(parseMediaType)
+  const chosen = acceptable.find((type) => FORMATS.has(type) || type.endsWith('/*'))
   const headers = { 'content-type': chosen && FORMATS.has(chosen) ? chosen : 'application/json' }
-  return { status: status.code, headers, body: formatOf(headers).encodeStatus(status, isIndented || !chosen) }
+  return { status: status.code, headers, body: detectFormat(headers).encodeStatus(status, isIndented || !chosen) }
 }

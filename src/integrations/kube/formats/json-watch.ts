@@ -1,76 +1,80 @@
-// The events of a watch in JSON, whose objects may be Tables of one row.
+// Implements `WatchCodec` for JSON, in which an event's object may also be a Table of one row.
+
 import type { JsonObject } from '../../../model/json.js'
 import { JsonSplitter } from '../../../server/http/json-splitter.js'
-import { unfilterable } from '../status.js'
+import { unfilterableError } from '../status.js'
 import {
-  bytesOf,
-  type Entry,
-  type List,
+  entryBytes,
+  type ListEntry,
   MAX_EVENT_BYTES,
-  type Outline,
+  type ObjectList,
+  type StubMetadata,
   type WatchCodec,
   type WatchEvent,
 } from './format.js'
 import { isTable, JsonList } from './json.js'
-import { isObjectAt, membersOf, parseSpan, spliced } from './json-scanner.js'
+import { isObjectAt, memberSpans, parseSpan, replaceSpans } from './json-scanner.js'
 
 const MAX_EVENT_DEPTH = 1000
 const EVENT_END = Buffer.from('}\n')
 
-/** The object with a member's value replaced, or the member added. `value` is JSON text. */
+/** Returns the object with a member replaced or added. `value` is JSON text. */
 function withMember(object: Buffer, key: string, value: string): Buffer {
-  const members = membersOf(object)
+  const members = memberSpans(object)
   const span = members.get(key)
-  if (span) return spliced(object, [[span, value]])
+  if (span) return replaceSpans(object, [[span, value]])
   const start = object.indexOf('{') + 1
-  return spliced(object, [[{ start, end: start }, `"${key}":${value}${members.size > 0 ? ',' : ''}`]])
+  return replaceSpans(object, [[{ start, end: start }, `"${key}":${value}${members.size > 0 ? ',' : ''}`]])
 }
 
-function memberOf(object: Buffer, key: string): Buffer | undefined {
-  const span = membersOf(object).get(key)
+function memberBytes(object: Buffer, key: string): Buffer | undefined {
+  const span = memberSpans(object).get(key)
   return span && object.subarray(span.start, span.end)
 }
 
-function typeOf(object: Buffer): { kind?: string; apiVersion?: string; isTable: boolean } {
-  const members = membersOf(object)
+function readTypeMeta(object: Buffer): { kind?: string; apiVersion?: string; isTable: boolean } {
+  const members = memberSpans(object)
   const [kind, apiVersion] = ['kind', 'apiVersion'].map((key) => parseSpan<string>(object, members.get(key)))
   return { kind, apiVersion, isTable: isTable(object, members) }
 }
 
+/** Splits a JSON stream into events, and writes each event as one line. A bare `Status` becomes an `ERROR` event. */
 export class JsonWatchCodec implements WatchCodec {
   private readonly splitter = new JsonSplitter(MAX_EVENT_BYTES, MAX_EVENT_DEPTH)
-  /** A cluster sends a Table's columns with the first event alone. If that one is hidden, the next must carry them. */
+  /**
+   * A cluster sends a Table's columns only with the first event. If that event is hidden, the next one must carry them.
+   */
   private unsentColumns: string | undefined
   private hasDecoded = false
   private hasEncoded = false
 
   decode(chunk: Buffer): WatchEvent[] {
     return [...this.splitter.push(chunk)].map((line) => {
-      const members = membersOf(line)
+      const members = memberSpans(line)
       if (parseSpan(line, members.get('kind')) === 'Status') return { type: 'ERROR', object: line }
       const span = members.get('object')
-      if (!span || !isObjectAt(line, span.start)) throw unfilterable('an event has no object')
+      if (!span || !isObjectAt(line, span.start)) throw unfilterableError('an event has no object')
       const object = line.subarray(span.start, span.end)
-      if (!this.hasDecoded && !this.hasEncoded && typeOf(object).isTable)
-        this.unsentColumns = memberOf(object, 'columnDefinitions')?.toString()
+      if (!this.hasDecoded && !this.hasEncoded && readTypeMeta(object).isTable)
+        this.unsentColumns = memberBytes(object, 'columnDefinitions')?.toString()
       this.hasDecoded = true
       return { type: String(parseSpan(line, members.get('type'))), object }
     })
   }
 
   encode({ type, object }: WatchEvent): Buffer {
-    let whole = object.subarray(0, object.lastIndexOf('}') + 1)
-    if (type !== 'ERROR' && this.unsentColumns) whole = withMember(whole, 'columnDefinitions', this.unsentColumns)
+    let trimmed = object.subarray(0, object.lastIndexOf('}') + 1)
+    if (type !== 'ERROR' && this.unsentColumns) trimmed = withMember(trimmed, 'columnDefinitions', this.unsentColumns)
     ;[this.unsentColumns, this.hasEncoded] = [undefined, true]
-    return Buffer.concat([Buffer.from(`{"type":"${type}","object":`), whole, EVENT_END])
+    return Buffer.concat([Buffer.from(`{"type":"${type}","object":`), trimmed, EVENT_END])
   }
 
-  objectOf(entry: Entry, list: List): Buffer {
-    if (!(list instanceof JsonList)) throw unfilterable('a watch and its list came in different formats')
+  toEventObject(entry: ListEntry, list: ObjectList): Buffer {
+    if (!(list instanceof JsonList)) throw unfilterableError('a watch and its list came in different formats')
     if (list.isTable) return list.rebuildWith([entry], { resourceVersion: String(entry.version) })
-    // The items of built-in kinds do not say what they are.
-    const bytes = bytesOf(entry)
-    if (membersOf(bytes).has('kind')) return bytes
+    // In a list of a built-in kind, the items have no `kind` or `apiVersion`, but an event's object needs both.
+    const bytes = entryBytes(entry)
+    if (memberSpans(bytes).has('kind')) return bytes
     const [kind = '', apiVersion = ''] = ['kind', 'apiVersion'].map((key) =>
       parseSpan<string>(list.json, list.members.get(key)),
     )
@@ -78,17 +82,17 @@ export class JsonWatchCodec implements WatchCodec {
     return Buffer.concat([Buffer.from(`${type.slice(0, -1)},`), bytes.subarray(1)])
   }
 
-  versionOf(object: Buffer): number {
-    return Number(parseSpan<JsonObject>(object, membersOf(object).get('metadata'))?.resourceVersion) || 0
+  readVersion(object: Buffer): number {
+    return Number(parseSpan<JsonObject>(object, memberSpans(object).get('metadata'))?.resourceVersion) || 0
   }
 
   withVersion(object: Buffer, version: number): Buffer {
-    const metadata = withMember(memberOf(object, 'metadata') ?? Buffer.from('{}'), 'resourceVersion', `"${version}"`)
+    const metadata = withMember(memberBytes(object, 'metadata') ?? Buffer.from('{}'), 'resourceVersion', `"${version}"`)
     return withMember(object, 'metadata', metadata.toString())
   }
 
-  outlineOf(object: Buffer, metadata: Outline): Buffer {
-    const { kind, apiVersion, isTable } = typeOf(object)
+  toStub(object: Buffer, metadata: StubMetadata): Buffer {
+    const { kind, apiVersion, isTable } = readTypeMeta(object)
     if (!isTable) return Buffer.from(JSON.stringify({ kind, apiVersion, metadata }))
     const { rows, ...table } = JSON.parse(object.toString())
     const [{ cells, object: inner }] = rows as { cells: unknown[]; object: JsonObject }[]
@@ -100,7 +104,7 @@ export class JsonWatchCodec implements WatchCodec {
     return Buffer.from(JSON.stringify({ ...table, metadata: { resourceVersion }, rows: [row] }))
   }
 
-  bookmarkLike(object: Buffer, version: number): Buffer | undefined {
-    return typeOf(object).isTable ? undefined : this.outlineOf(object, { resourceVersion: String(version) })
+  toBookmark(object: Buffer, version: number): Buffer | undefined {
+    return readTypeMeta(object).isTable ? undefined : this.toStub(object, { resourceVersion: String(version) })
   }
 }

@@ -1,27 +1,28 @@
-// Objects, lists and Tables in JSON.
+// Implements `Format` for objects, lists and Tables in JSON.
+
 import type { JsonObject } from '../../../model/json.js'
-import { keyOf } from '../rules/inputs.js'
-import { unfilterable } from '../status.js'
-import { type Entry, type Format, type List, runsOf, type Span } from './format.js'
+import { objectKey } from '../rules/inputs.js'
+import { unfilterableError } from '../status.js'
+import { contiguousSlices, type Format, type ListEntry, type ObjectList, type Span } from './format.js'
 import {
   isArrayAt,
-  membersOf,
+  memberSpans,
   parseSpan,
-  scanChosen,
+  replaceSpans,
   scanElements,
   scanMembers,
+  scanSelectedMembers,
   skipSpace,
   skipValue,
-  spliced,
   stringAt,
 } from './json-scanner.js'
 
 const [OPEN, COMMA, CLOSE] = ['[', ',', ']'].map((text) => Buffer.from(text))
-const IDENTIFYING = ['name', 'namespace', 'uid', 'resourceVersion']
+const IDENTITY_KEYS = ['name', 'namespace', 'uid', 'resourceVersion']
 const [METADATA, OBJECT] = [['metadata'], ['object']]
 
-/** Reads an object, or a Table's row, that begins at `start`. A name that stays empty means that it has none. */
-class JsonEntry implements Entry {
+/** The object, or Table row, that begins at `start`. Its `name` is empty if it has none. */
+class JsonEntry implements ListEntry {
   name = ''
   namespace = ''
   uid = ''
@@ -35,8 +36,10 @@ class JsonEntry implements Entry {
     readonly start: number,
     isRow: boolean,
   ) {
-    this.end = isRow ? scanChosen(source, start, OBJECT, (_, at) => this.scanObject(at)) : this.scanObject(start)
-    this.key = keyOf(this.namespace, this.name)
+    this.end = isRow
+      ? scanSelectedMembers(source, start, OBJECT, (_, offset) => this.scanObject(offset))
+      : this.scanObject(start)
+    this.key = objectKey(this.namespace, this.name)
   }
 
   metadata(): JsonObject {
@@ -46,9 +49,11 @@ class JsonEntry implements Entry {
   }
 
   private scanObject(start: number): number {
-    return scanChosen(this.source, start, METADATA, (_, metadataStart) => {
+    return scanSelectedMembers(this.source, start, METADATA, (_, metadataStart) => {
       this.metadataStart = metadataStart
-      return scanChosen(this.source, metadataStart, IDENTIFYING, (index, at) => this.readText(index, at))
+      return scanSelectedMembers(this.source, metadataStart, IDENTITY_KEYS, (index, offset) =>
+        this.readText(index, offset),
+      )
     })
   }
 
@@ -68,15 +73,16 @@ export function isTable(json: Buffer, members: ReadonlyMap<string, Span>): boole
   return kind === 'Table' && String(apiVersion).startsWith('meta.k8s.io/')
 }
 
-export class JsonList implements List {
-  readonly entries: Entry[] = []
+/** A list or Table in JSON. It is scanned once, and is rebuilt from slices of the original bytes. */
+export class JsonList implements ObjectList {
+  readonly entries: ListEntry[] = []
   readonly version: number
-  readonly cursor: string
+  readonly continueToken: string
   readonly isTable: boolean
-  /** The members at the top, such as `kind`. */
+  /** The top-level members, such as `kind`. */
   readonly members = new Map<string, Span>()
-  /** How many the array has, with those that are no entries. */
-  private elements = 0
+  /** The length of the array, including nameless elements, which are not in `entries`. */
+  private elementCount = 0
   private readonly array: Span
   private readonly metadata: JsonObject
 
@@ -89,68 +95,71 @@ export class JsonList implements List {
     })
     this.isTable = isTable(json, this.members)
     const array = this.members.get(this.isTable ? 'rows' : 'items')
-    if (!array || this.members.has(this.isTable ? 'items' : 'rows')) throw unfilterable('it is not a list or a Table')
+    if (!array || this.members.has(this.isTable ? 'items' : 'rows'))
+      throw unfilterableError('it is not a list or a Table')
     this.array = array
     this.metadata = parseSpan(json, this.members.get('metadata')) ?? {}
     this.version = Number(this.metadata.resourceVersion) || 0
-    this.cursor = String(this.metadata.continue ?? '')
+    this.continueToken = String(this.metadata.continue ?? '')
   }
 
-  rebuild(entries: readonly Entry[], cursor: string): Buffer {
-    if (entries.length === this.elements && !this.cursor) return this.json
+  rebuild(entries: readonly ListEntry[], continueToken: string): Buffer {
+    if (entries.length === this.elementCount && !this.continueToken) return this.json
     const { remainingItemCount: _, ...metadata } = this.metadata
-    // Lists of custom resources have the key even on their last page.
-    const last = this.isCustom && 'continue' in metadata ? '' : undefined
-    return this.rebuildWith(entries, { ...metadata, continue: cursor || last })
+    // A list of custom resources has the key `continue` even on its last page.
+    const lastPageToken = this.isCustomResource && 'continue' in metadata ? '' : undefined
+    return this.rebuildWith(entries, { ...metadata, continue: continueToken || lastPageToken })
   }
 
-  rebuildWith(entries: readonly Entry[], metadata: object): Buffer {
-    const elements = runsOf(entries, COMMA.length).flatMap((run, index) => (index === 0 ? run : [COMMA, run]))
+  rebuildWith(entries: readonly ListEntry[], metadata: object): Buffer {
+    const elements = contiguousSlices(entries, COMMA.length).flatMap((run, index) => (index === 0 ? run : [COMMA, run]))
     const span = this.members.get('metadata')
     // A cluster writes this one kind of list as null when it is empty.
     const isNull =
       entries.length === 0 && parseSpan(this.json, this.members.get('kind')) === 'PartialObjectMetadataList'
     const array = [this.array, isNull ? 'null' : [OPEN, ...elements, CLOSE]] as const
-    return spliced(this.json, span ? [array, [span, JSON.stringify(metadata)]] : [array])
+    return replaceSpans(this.json, span ? [array, [span, JSON.stringify(metadata)]] : [array])
   }
 
-  /** A cluster writes the keys of custom resources in alphabetical order, and those of built-in ones from `kind` on. */
-  private get isCustom(): boolean {
+  /**
+   * A cluster writes the keys of a custom resource in alphabetical order, whereas a built-in kind starts with `kind`.
+   */
+  private get isCustomResource(): boolean {
     return this.members.keys().next().value === 'apiVersion'
   }
 
   private scanEntries(start: number, key: string): number {
-    return scanElements(this.json, start, (at) => {
-      const entry = new JsonEntry(this.json, at, key === 'rows')
+    return scanElements(this.json, start, (offset) => {
+      const entry = new JsonEntry(this.json, offset, key === 'rows')
       if (entry.name) this.entries.push(entry)
-      this.elements++
+      this.elementCount++
       return entry.end
     })
   }
 }
 
 export const JSON_FORMAT: Format = {
-  itemOf(object) {
+  parseItem(object) {
     const entry = new JsonEntry(object, skipSpace(object, 0), false)
     // A Table's own metadata has no name.
     if (entry.name) return entry
-    const entries = isTable(object, membersOf(object)) ? new JsonList(object).entries : []
+    const entries = isTable(object, memberSpans(object)) ? new JsonList(object).entries : []
     return entries.length === 1 ? entries[0] : undefined
   },
 
-  listOf: (body) => new JsonList(body),
+  parseList: (body) => new JsonList(body),
 
   withoutRowObjects(body) {
-    const members = membersOf(body)
+    const members = memberSpans(body)
     const rows = members.get('rows')
     if (!rows || !isTable(body, members) || !isArrayAt(body, rows.start)) return body
     const changes: [Span, string][] = []
-    scanElements(body, rows.start, (at) => {
-      const object = membersOf(body, at).get('object')
+    scanElements(body, rows.start, (offset) => {
+      const object = memberSpans(body, offset).get('object')
       if (object) changes.push([object, 'null'])
-      return skipValue(body, at)
+      return skipValue(body, offset)
     })
-    return spliced(body, changes)
+    return replaceSpans(body, changes)
   },
 
   encodeStatus(status, isIndented) {

@@ -1,4 +1,6 @@
-// Kubernetes' protobuf form, as far as every kind shares it: the envelope, and the metadata in an object's first field.
+// Reads and writes the parts of Kubernetes' protobuf encoding that every kind shares: the envelope, and the metadata in
+// an object's first field. No generated message types are needed for them.
+
 import type { Json, JsonObject } from '../../../model/json.js'
 
 export const PROTOBUF = 'application/vnd.kubernetes.protobuf'
@@ -6,7 +8,9 @@ const MAGIC = Buffer.from('k8s\0')
 const EMPTY = Buffer.alloc(0)
 const VARINT = 0
 const BYTES = 2
-/** The bytes that follow the tag, by wire type. */
+/**
+ * The number of bytes in a field's value, for the wire types that have no length prefix. A varint is read separately.
+ */
 const FIXED_LENGTHS: Readonly<Record<number, number>> = { [VARINT]: 0, 1: 8, 5: 4 }
 const ENVELOPE = { type: 1, raw: 2, encoding: 3, contentType: 4 }
 export const META = { name: 1, generateName: 2, namespace: 3, uid: 5, resourceVersion: 6 }
@@ -22,7 +26,7 @@ export class FieldReader {
   number = 0
   /** The field's value if it is an integer, and undefined if it holds bytes. */
   integer: number | undefined
-  /** Where the field begins, where its bytes do, and where both end. */
+  /** `fieldStart` is the offset of the field's tag. `start` and `end` are the bounds of its bytes. */
   fieldStart = 0
   start = 0
   end: number
@@ -35,7 +39,7 @@ export class FieldReader {
     this.end = start
   }
 
-  /** Moves to the next field that holds bytes or an integer. False at the end of the message. */
+  /** Moves to the next field that holds bytes or an integer. Returns false at the end of the message. */
   next(): boolean {
     while (this.end < this.limit) {
       this.fieldStart = this.end
@@ -67,7 +71,10 @@ export class FieldReader {
   }
 }
 
-/** The fields of one message, by number. As in protobuf, a later text replaces an earlier one, and messages merge. */
+/**
+ * The fields of one message, by number. As in protobuf, a repeated string replaces the earlier one, and repeated
+ * messages merge.
+ */
 export class Message {
   private readonly fields: (readonly [number: number, value: Buffer | number])[] = []
 
@@ -76,17 +83,17 @@ export class Message {
       this.fields.push([reader.number, reader.integer ?? bytes.subarray(reader.start, reader.end)])
   }
 
-  /** Each occurrence of a field that holds bytes. */
-  all(wanted: number): Buffer[] {
-    return this.fields.flatMap(([number, value]) => (number === wanted && typeof value !== 'number' ? value : []))
+  /** Returns each occurrence of a field that holds bytes. */
+  all(fieldNumber: number): Buffer[] {
+    return this.fields.flatMap(([number, value]) => (number === fieldNumber && typeof value !== 'number' ? value : []))
   }
 
   text(number: number): string {
     return this.all(number).at(-1)?.toString() ?? ''
   }
 
-  integer(wanted: number): number | undefined {
-    return this.fields.findLast(([number, value]) => number === wanted && typeof value === 'number')?.[1] as number
+  integer(fieldNumber: number): number | undefined {
+    return this.fields.findLast(([number, value]) => number === fieldNumber && typeof value === 'number')?.[1] as number
   }
 
   bytes(number: number): Buffer {
@@ -98,14 +105,14 @@ export class Message {
     return new Message(this.bytes(number))
   }
 
-  /** The named text fields that are not empty. */
+  /** Returns the string fields that are not empty, under the names that `numbers` has for them. */
   texts(numbers: Readonly<Record<string, number>>): Record<string, string> {
     const entries = Object.entries(numbers).map(([key, number]) => [key, this.text(number)])
     return Object.fromEntries(entries.filter(([, text]) => text !== ''))
   }
 }
 
-function varints(...values: readonly number[]): Buffer {
+function encodeVarints(...values: readonly number[]): Buffer {
   const bytes: number[] = []
   for (let rest of values) {
     for (; rest > 127; rest >>>= 7) bytes.push((rest & 127) | 128)
@@ -114,14 +121,17 @@ function varints(...values: readonly number[]): Buffer {
   return Buffer.from(bytes)
 }
 
-/** A field that holds bytes, as its head and its parts, so that a large value is copied only when all is joined. */
-export function field(number: number, ...values: readonly (Buffer | string | readonly Buffer[])[]): Buffer[] {
+/**
+ * Encodes a field that holds bytes. The result is a list of buffers, so that a large value is copied only in the final
+ * join.
+ */
+export function encodeField(number: number, ...values: readonly (Buffer | string | readonly Buffer[])[]): Buffer[] {
   const parts = values.flatMap((value) => (typeof value === 'string' ? Buffer.from(value) : value))
   const length = parts.reduce((sum, part) => sum + part.length, 0)
-  return [varints(number * 8 + BYTES, length), ...parts]
+  return [encodeVarints(number * 8 + BYTES, length), ...parts]
 }
 
-export const integerField = (number: number, value: number): Buffer => varints(number * 8 + VARINT, value)
+export const encodeIntegerField = (number: number, value: number): Buffer => encodeVarints(number * 8 + VARINT, value)
 
 export interface Envelope {
   readonly apiVersion: string
@@ -129,7 +139,7 @@ export interface Envelope {
   readonly raw: Buffer
 }
 
-export function openEnvelope(body: Buffer): Envelope {
+export function decodeEnvelope(body: Buffer): Envelope {
   if (!body.subarray(0, MAGIC.length).equals(MAGIC)) throw new Error('it has no Kubernetes envelope')
   const envelope = new Message(body.subarray(MAGIC.length))
   if (envelope.text(ENVELOPE.encoding)) throw new Error('its envelope has an unknown encoding')
@@ -137,19 +147,19 @@ export function openEnvelope(body: Buffer): Envelope {
   return { apiVersion: type.text(1), kind: type.text(2), raw: envelope.all(ENVELOPE.raw).at(-1) ?? EMPTY }
 }
 
-export function envelopeOf({ apiVersion, kind }: Omit<Envelope, 'raw'>, raw: readonly Buffer[]): Buffer {
+export function encodeEnvelope({ apiVersion, kind }: Omit<Envelope, 'raw'>, raw: readonly Buffer[]): Buffer {
   return Buffer.concat([
     MAGIC,
-    ...field(ENVELOPE.type, field(1, apiVersion), field(2, kind)),
-    ...field(ENVELOPE.raw, raw),
-    ...field(ENVELOPE.encoding),
-    ...field(ENVELOPE.contentType),
+    ...encodeField(ENVELOPE.type, encodeField(1, apiVersion), encodeField(2, kind)),
+    ...encodeField(ENVELOPE.raw, raw),
+    ...encodeField(ENVELOPE.encoding),
+    ...encodeField(ENVELOPE.contentType),
   ])
 }
 
-/** An ObjectMeta as JSON would have it, except for `managedFields`. */
+/** Decodes an ObjectMeta to its JSON form, without `managedFields`. */
 export function decodeMetadata(meta: Message): JsonObject {
-  const messagesIn = (number: number): Message[] => meta.all(number).map((bytes) => new Message(bytes))
+  const repeatedMessages = (number: number): Message[] => meta.all(number).map((bytes) => new Message(bytes))
   const decoded: Record<string, Json> = meta.texts(META)
   for (const [key, number] of Object.entries(META_NUMBERS))
     if (meta.integer(number)) decoded[key] = meta.integer(number) ?? 0
@@ -158,10 +168,10 @@ export function decodeMetadata(meta: Message): JsonObject {
     if (seconds) decoded[key] = new Date(seconds * 1000).toISOString().replace('.000', '')
   }
   for (const [key, number] of Object.entries(META_MAPS)) {
-    const entries = messagesIn(number).map((entry) => [entry.text(1), entry.text(2)])
+    const entries = repeatedMessages(number).map((entry) => [entry.text(1), entry.text(2)])
     if (entries.length > 0) decoded[key] = Object.fromEntries(entries)
   }
-  const owners = messagesIn(META_LISTS.ownerReferences).map((owner) => {
+  const owners = repeatedMessages(META_LISTS.ownerReferences).map((owner) => {
     const flags = Object.entries(OWNER_FLAGS).filter(([, number]) => owner.integer(number) !== undefined)
     return {
       ...owner.texts(OWNER),

@@ -1,9 +1,10 @@
-// Reads YAML to the values that a cluster would read from it, so that rules judge what will be stored. A cluster follows
-// YAML 1.1 with exceptions: `yes` is true and `010` is 8, but dates and `1:30` stay text.
+// Parses YAML to the same values that a cluster would read from it, so that the rules see what will be stored. A
+// cluster follows YAML 1.1 with exceptions: `yes` is true and `010` is 8, but dates and `1:30` stay text.
+
 import { type Document, isAlias, isMap, isScalar, isSeq, parseAllDocuments, type Scalar, type YAMLMap } from 'yaml'
 import { isJsonObject, type Json, type JsonObject } from '../../../model/json.js'
 
-/** Aliases let a few lines stand for any amount of data. */
+/** Without a limit, aliases would let a few lines expand to any amount of data. */
 const MAX_VALUES = 500_000
 const MAX_DEPTH = 200
 const STANDARD_TAG = 'tag:yaml.org,2002:'
@@ -13,7 +14,7 @@ const FALSE = /^(n|N|no|No|NO|false|False|FALSE|off|Off|OFF)$/
 const INTEGER = /^([-+]?)(0x[0-9a-f]+|0o[0-7]+|0b[01]+|0[0-7]*|[1-9]\d*)$/i
 const FLOAT = /^[-+]?(\.\d+|\d+(\.\d*)?)(e[-+]?\d+)?$/i
 
-function plainValueOf(text: string): Json {
+function parsePlainScalar(text: string): Json {
   if (NULL.test(text)) return null
   if (TRUE.test(text) || FALSE.test(text)) return TRUE.test(text)
   const digits = /^[-+\d]/.test(text) ? text.replaceAll('_', '') : text.replace(/(?<=\d)_(?=\d)/g, '')
@@ -22,30 +23,31 @@ function plainValueOf(text: string): Json {
   return FLOAT.test(digits) && Number.isFinite(Number(digits)) ? Number(digits) : text
 }
 
-function scalarValueOf({ source = '', type, tag }: Scalar): Json {
+function parseScalar({ source = '', type, tag }: Scalar): Json {
   const name = tag?.replace(STANDARD_TAG, '')
   if (name === 'str' || (!name && type !== 'PLAIN')) return source
   if (name === 'binary') return Buffer.from(source, 'base64').toString()
-  if (!name || ['int', 'float', 'bool', 'null'].includes(name)) return plainValueOf(source)
+  if (!name || ['int', 'float', 'bool', 'null'].includes(name)) return parsePlainScalar(source)
   throw new Error('it has an unknown tag')
 }
 
-class Reader {
-  private values = 0
+/** Converts the nodes of one document to JSON values, within the limits on their number and depth. */
+class YamlReader {
+  private valueCount = 0
 
   constructor(private readonly document: Document) {}
 
   read(node: unknown, depth = 0): Json {
-    if (++this.values > MAX_VALUES || depth > MAX_DEPTH) throw new Error('it has too many values, or is too deep')
+    if (++this.valueCount > MAX_VALUES || depth > MAX_DEPTH) throw new Error('it has too many values, or is too deep')
     if (isAlias(node)) return this.read(node.resolve(this.document), depth + 1)
     if (isSeq(node)) return node.items.map((item) => this.read(item, depth + 1))
     if (isMap(node)) return this.readMap(node, depth)
-    return isScalar(node) ? scalarValueOf(node) : null
+    return isScalar(node) ? parseScalar(node) : null
   }
 
-  /** In a cluster, `<<` overwrites the keys before it, and of several merged maps the first wins. */
+  /** In a cluster, `<<` overwrites the keys before it. If it merges several maps, the first one wins. */
   private readMap({ items }: YAMLMap, depth: number): JsonObject {
-    const [entries, written] = [new Map<string, Json>(), new Set<string>()]
+    const [entries, seenKeys] = [new Map<string, Json>(), new Set<string>()]
     for (const pair of items) {
       const [key, value] = [this.read(pair.key, depth + 1), this.read(pair.value, depth + 1)]
       if (key === '<<' && isScalar(pair.key) && pair.key.type === 'PLAIN') {
@@ -55,19 +57,21 @@ class Reader {
         }
         continue
       }
-      if (typeof key === 'object' || written.has(String(key))) throw new Error('a key is repeated, or is not text')
-      written.add(String(key))
+      if (typeof key === 'object' || seenKeys.has(String(key))) throw new Error('a key is repeated, or is not text')
+      seenKeys.add(String(key))
       entries.set(String(key), value)
     }
     return Object.fromEntries(entries)
   }
 }
 
-/** Reads the first document, as a cluster does. Throws for what the two might read differently. */
+/**
+ * Parses the first document, as a cluster does. Throws for input that the proxy and the cluster might read differently.
+ */
 export function parseYamlAsCluster(text: string): Json {
-  // These end a line in YAML 1.1, and not for the parser that is used here.
+  // These characters end a line in YAML 1.1, but not for the parser that is used here.
   if (/[\u0085\u2028\u2029]|\r(?!\n)/.test(text)) throw new Error('it has an unusual line break')
   const [document] = parseAllDocuments(text, { schema: 'failsafe', uniqueKeys: false, logLevel: 'silent' })
   if (document?.errors.length) throw new Error('it is not YAML')
-  return document ? new Reader(document).read(document.contents) : null
+  return document ? new YamlReader(document).read(document.contents) : null
 }

@@ -1,9 +1,11 @@
-// Objects, lists and Tables in YAML. A cluster always writes block style, with keys in order and a list's dashes at the
-// indentation of its key, so the parts can be cut out by lines and only their metadata need be parsed.
+// Implements `Format` for objects, lists and Tables in YAML. A cluster always writes block style, with sorted keys, and
+// with a list's dashes at the indentation of its key. So items can be cut out by lines, and only their metadata has to
+// be parsed.
+
 import { stringify } from 'yaml'
 import { isJsonObject, type JsonObject } from '../../../model/json.js'
-import { unfilterable } from '../status.js'
-import { bytesOf, type Entry, type Format, itemOfMetadata, type List } from './format.js'
+import { unfilterableError } from '../status.js'
+import { entryBytes, type Format, itemFromMetadata, type ListEntry, type ObjectList } from './format.js'
 import { parseYamlAsCluster } from './yaml-values.js'
 
 /** Matches a key at this indentation, with all the lines of its value. */
@@ -16,39 +18,39 @@ const [ITEMS, ROWS, METADATA] = ['items', 'rows', 'metadata'].map((key) => block
 const ROW_OBJECTS = new RegExp(blockPattern('object', 2), 'g')
 const isTable = (text: string): boolean => /^kind: Table$/m.test(text) && /^apiVersion: meta\.k8s\.io\//m.test(text)
 
-function metadataIn(text: string, indent: number): JsonObject {
+function parseMetadata(text: string, indent: number): JsonObject {
   const block = blockPattern('metadata', indent).exec(text)?.[0] ?? ''
   try {
     const value = parseYamlAsCluster(block.replace(blockPattern('managedFields', indent + 2), ''))
     return isJsonObject(value) && isJsonObject(value.metadata) ? value.metadata : {}
   } catch {
-    throw unfilterable('it is not the YAML that was expected')
+    throw unfilterableError('it is not the YAML that was expected')
   }
 }
 
-function listOf(body: Buffer): List {
+function parseList(body: Buffer): ObjectList {
   const text = body.toString()
   const [key, pattern] = isTable(text) ? ['rows', ROWS] : ['items', ITEMS]
   const block = pattern.exec(text)?.[0]
-  if (!block) throw unfilterable('it is not a list or a Table')
+  if (!block) throw unfilterableError('it is not a list or a Table')
   const entries = block
     .split(/(?<=\n)(?=- )/)
     .slice(1)
-    .flatMap((entry): Entry | [] => {
+    .flatMap((entry): ListEntry | [] => {
       const object = key === 'rows' ? (entry.match(ROW_OBJECTS)?.[0] ?? '') : ` ${entry.slice(1)}`
-      const item = itemOfMetadata(metadataIn(object, key === 'rows' ? 4 : 2))
+      const item = itemFromMetadata(parseMetadata(object, key === 'rows' ? 4 : 2))
       const source = Buffer.from(entry)
       return item ? { ...item, source, start: 0, end: source.length } : []
     })
-  const { remainingItemCount: _, continue: own, ...metadata } = metadataIn(text, 0)
+  const { remainingItemCount: _, continue: originalToken, ...metadata } = parseMetadata(text, 0)
   return {
     entries,
     version: Number(metadata.resourceVersion) || 0,
-    cursor: String(own ?? ''),
-    rebuild(kept, cursor) {
-      const list = kept.length > 0 ? `${key}:\n${kept.map(bytesOf).join('')}` : `${key}: []\n`
+    continueToken: String(originalToken ?? ''),
+    rebuild(kept, continueToken) {
+      const list = kept.length > 0 ? `${key}:\n${kept.map(entryBytes).join('')}` : `${key}: []\n`
       const paging = stringify(
-        { metadata: { ...((cursor || own === '') && { continue: cursor }), ...metadata } },
+        { metadata: { ...((continueToken || originalToken === '') && { continue: continueToken }), ...metadata } },
         { lineWidth: 0 },
       )
       return Buffer.from(text.replace(METADATA, () => paging).replace(pattern, () => list))
@@ -57,13 +59,13 @@ function listOf(body: Buffer): List {
 }
 
 export const YAML_FORMAT: Format = {
-  itemOf(object) {
-    if (!isTable(object.toString())) return itemOfMetadata(metadataIn(object.toString(), 0))
-    const { entries } = listOf(object)
+  parseItem(object) {
+    if (!isTable(object.toString())) return itemFromMetadata(parseMetadata(object.toString(), 0))
+    const { entries } = parseList(object)
     return entries.length === 1 ? entries[0] : undefined
   },
 
-  listOf,
+  parseList,
 
   withoutRowObjects(body) {
     const text = body.toString()

@@ -1,114 +1,123 @@
-// Removes the relationships of an object that is gone.
+// Removes the relationships of an object that is gone. This is point 3 of the invariant in object-lifetimes.ts.
+
 import type { Clove, Filter, Relationship } from '../../../client/index.js'
+import { collect, mapInBatches, toBatches } from '../../../model/concurrency/batches.js'
 import { compileSchema } from '../../../schema/compile.js'
 import type { Schema } from '../../../schema/schema.js'
-import { collect, mapFewAtOnce, slicesOf } from '../../../model/concurrency/batches.js'
-import { objectMetadata } from '../watch/change-notifier.js'
-import { fetchPage, metadataListOf, type Sender } from '../cluster-reads.js'
-import { type ObjectRef, selectorOf, storedNameOf } from '../request/target.js'
-import { exactly, textOf, writeIfAllowed } from '../write/delta.js'
+import { type ClusterSender, fetchPage, metadataListRequest } from '../cluster-reads.js'
+import { canonicalGroupResource, nameSelector, type ObjectRef } from '../request/target.js'
+import { lifecycleMetadata } from '../watch/change-notifier.js'
+import { exactFilter, relationshipKey, tryWrite } from '../write/delta.js'
 import type { Ownership } from './ownership.js'
-import { CONSISTENT, recordOf } from './uid-records.js'
+import { CONSISTENT, uidRecord } from './uid-records.js'
 
-const DELETES_AT_ONCE = 1000
-const TOKEN_LIFETIME_MS = 10 * 60_000
+const DELETE_BATCH_SIZE = 1000
+const TOKEN_TTL_MS = 10 * 60_000
 const MAX_TOKENS = 100_000
 
-const fullNameOf = (ref: ObjectRef): string => `${storedNameOf(ref)}/${ref.namespace}/${ref.name}`
+const qualifiedName = (ref: ObjectRef): string => `${canonicalGroupResource(ref)}/${ref.namespace}/${ref.name}`
 
 /**
- * Every write demands that the object's record still holds its uid, and the last one removes the record. A new object
- * gets its relationships only after that. So any number of proxies may do this at once, or stop halfway, and none can
- * remove what belongs to a later object of the same name.
+ * Deletes what an object owned, and then its uid record. Any number of proxies may do so at once, or stop halfway, and
+ * none can remove what belongs to a later object of the same name.
+ *
+ * For ten minutes it also remembers a ZedToken from just before each removal. With that, the object's last events can
+ * still be shown to the users who had access to it.
  */
-export class Remover {
-  /** Rises whenever this proxy or another may have removed relationships, so that a request can tell whether to judge again. */
+export class RelationshipRemover {
+  /**
+   * Rises whenever this proxy or another may have removed relationships. A request that sees it change must be
+   * authorized again.
+   */
   generation = 0
-  /** By uid, oldest first. */
-  private readonly lastTokens = new Map<
+  /** The token from just before each removal, by the object's uid, oldest first. */
+  private readonly tokensBeforeRemoval = new Map<
     string,
     { readonly token: string; readonly name: string; readonly expiresAt: number }
   >()
-  /** The newest of those uids for each resource and name. */
+  /** The newest uid in `tokensBeforeRemoval` for each resource and name. */
   private readonly lastUids = new Map<string, string>()
-  /** The filters that callers' deletes have named, by the uid of the object that they wait for. */
-  private readonly named = new Map<string, readonly Filter[]>()
+  /** The filters that a caller's delete has named, by the uid of the object whose removal they are waiting for. */
+  private readonly extraFilters = new Map<string, readonly Filter[]>()
   private compiled: { readonly text: string; readonly schema: Schema } | undefined
 
   constructor(
     private readonly db: Clove,
-    private readonly cluster: Sender,
+    private readonly cluster: ClusterSender,
     private readonly ownership: Ownership,
   ) {}
 
-  /** For an object that went a short while ago, the last revision at which it had its relationships. */
-  lastTokenOf(uid: string): string | undefined {
-    const kept = this.lastTokens.get(uid)
+  /** For a recently deleted object, returns the token of the last revision at which it had its relationships. */
+  tokenBeforeRemoval(uid: string): string | undefined {
+    const kept = this.tokensBeforeRemoval.get(uid)
     return kept && kept.expiresAt > performance.now() ? kept.token : undefined
   }
 
-  /** The uid of the last object with this name, if it went a short while ago. */
-  lastUidOf(ref: ObjectRef): string | undefined {
-    const uid = this.lastUids.get(fullNameOf(ref))
-    return uid && this.lastTokenOf(uid) ? uid : undefined
+  /** Returns the uid of the last object with this name, if that object was deleted recently. */
+  recentlyRemovedUid(ref: ObjectRef): string | undefined {
+    const uid = this.lastUids.get(qualifiedName(ref))
+    return uid && this.tokenBeforeRemoval(uid) ? uid : undefined
   }
 
-  /** Adds what a caller's delete has named to what will go with the object, even if its ids are shared. */
-  alsoRemove(uid: string, filters: readonly Filter[]): void {
-    if (filters.length > 0) this.named.set(uid, filters)
-    else this.named.delete(uid)
+  /**
+   * Sets the filters that a caller's delete has named. They are removed with the object, even if their ids are shared.
+   */
+  setExtraFilters(uid: string, filters: readonly Filter[]): void {
+    if (filters.length > 0) this.extraFilters.set(uid, filters)
+    else this.extraFilters.delete(uid)
   }
 
-  /** `id` is that of the object's record. */
+  /** `id` is the id of the object's uid record. */
   async remove(ref: ObjectRef, id: string, uid: string): Promise<void> {
-    const record = recordOf(id, uid)
-    const filters = await this.filtersFor(ref, this.named.get(uid) ?? [])
+    const record = uidRecord(id, uid)
+    const filters = await this.removalFilters(ref, this.extraFilters.get(uid) ?? [])
     const { result, token } = await this.db.check(record.resource, record.relation, record.subject, CONSISTENT)
-    if (result === 'yes') this.keepToken(fullNameOf(ref), uid, token)
-    const conditions = { preconditions: [{ mustMatch: exactly(record) }], metadata: objectMetadata(ref) }
+    if (result === 'yes') this.rememberToken(qualifiedName(ref), uid, token)
+    const conditions = { preconditions: [{ mustMatch: exactFilter(record) }], metadata: lifecycleMetadata(ref) }
     const noneLeft = filters.map((mustNotMatch) => ({ mustNotMatch }))
     try {
       do {
-        for (const slice of slicesOf(await this.read(filters), DELETES_AT_ONCE))
-          if (!(await writeIfAllowed(this.db, { delete: slice, ...conditions }))) return
-      } while (!(await writeIfAllowed(this.db, { delete: [record], preconditions: noneLeft })))
+        for (const batch of toBatches(await this.read(filters), DELETE_BATCH_SIZE))
+          if (!(await tryWrite(this.db, { delete: batch, ...conditions }))) return
+      } while (!(await tryWrite(this.db, { delete: [record], preconditions: noneLeft })))
     } finally {
-      this.named.delete(uid)
+      this.extraFilters.delete(uid)
       this.generation++
     }
   }
 
-  private async filtersFor(ref: ObjectRef, extra: readonly Filter[]): Promise<Filter[]> {
+  private async removalFilters(ref: ObjectRef, extra: readonly Filter[]): Promise<Filter[]> {
     let owned = this.ownership.ownedBy(ref)
     if (owned.some(({ isShared }) => isShared) && (await this.isNameUsedElsewhere(ref)))
       owned = owned.filter(({ isShared }) => !isShared)
     const text = await this.db.readSchema()
     if (this.compiled?.text !== text) this.compiled = { text, schema: compileSchema(text) }
-    const asked = extra.map((filter) => ({ filter, isShared: false, isItself: false }))
-    return this.ownership.filtersFor(ref, [...owned, ...asked], this.compiled.schema)
+    const requested = extra.map((filter) => ({ filter, isShared: false, isObjectItself: false }))
+    return this.ownership.removalFilters(ref, [...owned, ...requested], this.compiled.schema)
   }
 
   /** Whether another namespace has an object of the same name. */
   private async isNameUsedElsewhere(ref: ObjectRef): Promise<boolean> {
-    const query = new URLSearchParams({ fieldSelector: selectorOf(ref.name) })
-    const page = await fetchPage(this.cluster, { ...metadataListOf(ref), query }, 2)
+    const query = new URLSearchParams({ fieldSelector: nameSelector(ref.name) })
+    const page = await fetchPage(this.cluster, { ...metadataListRequest(ref), query }, 2)
     return page.entries.some(({ name, namespace }) => name === ref.name && namespace !== ref.namespace)
   }
 
   private async read(filters: readonly Filter[]): Promise<Relationship[]> {
-    const options = { ...CONSISTENT, limit: DELETES_AT_ONCE }
-    const found = await mapFewAtOnce(filters, (filter) => collect(this.db.read(filter, options)))
+    const options = { ...CONSISTENT, limit: DELETE_BATCH_SIZE }
+    const found = await mapInBatches(filters, (filter) => collect(this.db.read(filter, options)))
     const keys = found.flat().map(({ resource, relation, subject }) => ({ resource, relation, subject }))
-    return [...new Map(keys.map((key) => [textOf(key), key])).values()]
+    return [...new Map(keys.map((key) => [relationshipKey(key), key])).values()]
   }
 
-  private keepToken(name: string, uid: string, token: string): void {
+  private rememberToken(name: string, uid: string, token: string): void {
     const now = performance.now()
-    if (!this.lastTokens.has(uid)) this.lastTokens.set(uid, { token, name, expiresAt: now + TOKEN_LIFETIME_MS })
+    if (!this.tokensBeforeRemoval.has(uid))
+      this.tokensBeforeRemoval.set(uid, { token, name, expiresAt: now + TOKEN_TTL_MS })
     this.lastUids.set(name, uid)
-    for (const [oldest, kept] of this.lastTokens) {
-      if (kept.expiresAt > now && this.lastTokens.size <= MAX_TOKENS) break
-      this.lastTokens.delete(oldest)
+    for (const [oldest, kept] of this.tokensBeforeRemoval) {
+      if (kept.expiresAt > now && this.tokensBeforeRemoval.size <= MAX_TOKENS) break
+      this.tokensBeforeRemoval.delete(oldest)
       if (this.lastUids.get(kept.name) === oldest) this.lastUids.delete(kept.name)
     }
   }

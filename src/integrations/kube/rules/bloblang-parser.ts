@@ -1,14 +1,19 @@
-// The part of Bloblang that rule files use. Anything else is refused.
-import { quote } from '../../../model/errors.js'
-import { suggestion } from '../../../model/did-you-mean.js'
-import { invalid } from '../../../model/options.js'
+// Parses the subset of Bloblang, the expression language of rule templates, that the proxy supports. Anything outside
+// the subset is an error when the rules are loaded. A rule's `if` is in another language, CEL (condition.ts).
+//
+// To add a function or a method, list it in `FUNCTIONS` or `METHODS`, implement it in `evaluateFunction` or
+// `evaluateMethod` (bloblang-evaluator.ts), and add it to the table of expressions in docs/kubernetes.md.
 
+import { didYouMean } from '../../../model/did-you-mean.js'
+import { invalidArgumentError, quote } from '../../../model/errors.js'
+
+/** The functions, each of which takes one string. */
 export const FUNCTIONS = ['split_name', 'split_namespace'] as const
-/** With the number of arguments that each takes. */
+/** The methods, with the number of arguments that each takes, which is 0 or 1. */
 const METHODS = { index: 1, string: 0, keys: 0, map_each: 1, filter: 1 }
-/** From the loosest to the tightest. */
+/** The binary operators, from the lowest precedence to the highest. */
 const OPERATORS = [['==', '!='], ['+'], ['|']] as const
-const MOST_TOKENS = 1000
+const MAX_TOKENS = 1000
 const TOKEN = /[^\S\n]*(\n|"(?:[^"\\\n]|\\.)*"|\$?[A-Za-z_]\w*|->|-?\d+(?:\.\d+)?|[=!]=|[^\s])/y
 
 export type Expr =
@@ -36,8 +41,9 @@ const CONSTANTS = new Map([
 ])
 const isName = (token: string): boolean => /^[A-Za-z_]/.test(token)
 
+/** A recursive-descent parser for one expression. A syntax error names the position of the offending token. */
 class Parser {
-  private readonly tokens: { readonly text: string; readonly at: number; readonly startsLine: boolean }[] = []
+  private readonly tokens: { readonly text: string; readonly offset: number; readonly startsLine: boolean }[] = []
   private next = 0
   private readonly bound: string[] = []
 
@@ -46,13 +52,14 @@ class Parser {
     let startsLine = false
     for (let match = pattern.exec(source); match; match = pattern.exec(source)) {
       const text = match[1]
-      if (text !== '\n') this.tokens.push({ text, at: pattern.lastIndex - text.length, startsLine })
+      if (text !== '\n') this.tokens.push({ text, offset: pattern.lastIndex - text.length, startsLine })
       startsLine = text === '\n'
-      if (this.tokens.length > MOST_TOKENS) throw invalid(`an expression may have at most ${MOST_TOKENS} parts`)
+      if (this.tokens.length > MAX_TOKENS)
+        throw invalidArgumentError(`an expression may have at most ${MAX_TOKENS} parts`)
     }
   }
 
-  whole(): Expr {
+  parse(): Expr {
     const expr = this.peek() === 'let' || this.peek() === 'root' ? this.statements() : this.expression()
     if (this.peek() !== '') throw this.unexpected()
     return expr
@@ -78,7 +85,7 @@ class Parser {
   }
 
   private expression(level = 0): Expr {
-    if (level === OPERATORS.length) return this.postfixed()
+    if (level === OPERATORS.length) return this.postfix()
     let left = this.expression(level + 1)
     for (;;) {
       const operator = OPERATORS[level].find((each) => this.accept(each))
@@ -87,19 +94,19 @@ class Parser {
     }
   }
 
-  private postfixed(): Expr {
+  private postfix(): Expr {
     let of = this.primary()
     while (this.accept('.')) {
       if (this.accept('(')) {
         const name = this.name()
         this.expect('->')
-        of = this.binding(name, of, () => this.closedBy(')'))
+        of = this.binding(name, of, () => this.expressionUntil(')'))
       } else if (this.peek().startsWith('"')) of = { kind: 'field', of, name: this.string() }
       else if (this.peek(1) !== '(') of = { kind: 'field', of, name: this.name() }
       else {
         const name = this.callee('method', Object.keys(METHODS) as (keyof typeof METHODS)[])
         if (METHODS[name] === 0) this.expect(')')
-        of = { kind: 'method', name, of, argument: METHODS[name] === 0 ? THIS : this.closedBy(')') }
+        of = { kind: 'method', name, of, argument: METHODS[name] === 0 ? THIS : this.expressionUntil(')') }
       }
     }
     return of
@@ -111,7 +118,7 @@ class Parser {
     if (/^-?\d/.test(token) && this.accept(token)) return { kind: 'literal', value: Number(token) }
     if (CONSTANTS.has(token) && this.accept(token)) return { kind: 'literal', value: CONSTANTS.get(token) ?? null }
     if (this.accept('this')) return THIS
-    if (this.accept('(')) return this.closedBy(')')
+    if (this.accept('(')) return this.expressionUntil(')')
     if (this.accept('[')) return this.list()
     if (this.accept('if')) return this.conditional()
     if (this.accept('{')) {
@@ -119,7 +126,7 @@ class Parser {
       return { kind: 'literal', value: {} }
     }
     if (isName(token) && this.peek(1) === '(')
-      return { kind: 'function', name: this.callee('function', FUNCTIONS), argument: this.closedBy(')') }
+      return { kind: 'function', name: this.callee('function', FUNCTIONS), argument: this.expressionUntil(')') }
     if (this.bound.includes(token) && this.accept(token)) return { kind: 'variable', name: token }
     if (['root', 'let', 'else', 'match'].includes(token)) throw this.unexpected()
     return { kind: 'field', of: THIS, name: this.name() }
@@ -135,26 +142,26 @@ class Parser {
   }
 
   private conditional(): Expr {
-    const test = this.closedBy('{')
-    const yes = this.closedBy('}')
+    const test = this.expressionUntil('{')
+    const yes = this.expressionUntil('}')
     this.expect('else')
     if (this.accept('if')) return { kind: 'if', test, yes, no: this.conditional() }
     this.expect('{')
-    return { kind: 'if', test, yes, no: this.closedBy('}') }
+    return { kind: 'if', test, yes, no: this.expressionUntil('}') }
   }
 
-  private callee<Name extends string>(role: string, known: readonly Name[]): Name {
-    const name = known.find((each) => this.accept(each))
+  private callee<Name extends string>(label: string, names: readonly Name[]): Name {
+    const name = names.find((each) => this.accept(each))
     if (!name)
-      throw this.fault(
-        `unknown ${role} ${quote(this.peek())}`,
-        suggestion(this.peek(), known) || `; there are ${known.join(', ')}`,
+      throw this.syntaxError(
+        `unknown ${label} ${quote(this.peek())}`,
+        didYouMean(this.peek(), names) || `; there are ${names.join(', ')}`,
       )
     this.expect('(')
     return name
   }
 
-  private closedBy(token: string): Expr {
+  private expressionUntil(token: string): Expr {
     const expr = this.expression()
     this.expect(token)
     return expr
@@ -171,7 +178,7 @@ class Parser {
       this.next++
       return text
     } catch {
-      throw this.fault('a string is not closed, or has an unknown escape')
+      throw this.syntaxError('a string is not closed, or has an unknown escape')
     }
   }
 
@@ -188,13 +195,16 @@ class Parser {
   }
 
   private unexpected(hint = ''): Error {
-    return this.fault(this.peek() === '' ? 'unexpected end' : `unexpected or unsupported ${quote(this.peek())}`, hint)
+    return this.syntaxError(
+      this.peek() === '' ? 'unexpected end' : `unexpected or unsupported ${quote(this.peek())}`,
+      hint,
+    )
   }
 
-  private fault(cause: string, hint = ''): Error {
-    const column = (this.tokens[this.next]?.at ?? this.source.length) + 1
-    return invalid(`${cause} at character ${column} of ${quote(this.source)}${hint}`)
+  private syntaxError(cause: string, hint = ''): Error {
+    const column = (this.tokens[this.next]?.offset ?? this.source.length) + 1
+    return invalidArgumentError(`${cause} at character ${column} of ${quote(this.source)}${hint}`)
   }
 }
 
-export const parseBloblang = (source: string): Expr => new Parser(source.trim()).whole()
+export const parseBloblang = (source: string): Expr => new Parser(source.trim()).parse()

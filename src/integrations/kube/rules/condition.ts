@@ -1,12 +1,13 @@
-import { type CelInput, celError, parse } from '@bufbuild/cel'
-import { Environment } from '@marcbachmann/cel-js'
-import { messageOf, quote } from '../../../model/errors.js'
-import { isJsonObject } from '../../../model/json.js'
-import type { Field } from '../../../yaml/field.js'
-import { type CelProgram, celEnvWith, celMapOf, celProgram } from '../../../cel/dialects/bufbuild/environment.js'
-import type { Inputs } from './inputs.js'
+// Compiles a rule's `if`, a CEL expression that decides whether the rule applies to a request. This file declares the
+// variables that it can read; the language is in src/cel/dialects/kube.
 
-const VARIABLES = {
+import { type JsonPredicate, KubeDialect } from '../../../cel/dialects/kube/index.js'
+import { ExpressionError } from '../../../cel/index.js'
+import { quote } from '../../../model/errors.js'
+import type { YamlField } from '../../../yaml/field.js'
+import type { RuleInputs } from './inputs.js'
+
+const DIALECT = new KubeDialect({
   name: 'string',
   resourceNamespace: 'string',
   namespacedName: 'string',
@@ -15,52 +16,31 @@ const VARIABLES = {
   headers: 'map<string, list<string>>',
   object: 'map<string, dyn>',
   body: 'bytes',
-}
+})
 
-// One library checks types, and the other runs: only that one matches patterns in linear time.
-const CHECKER = Object.entries(VARIABLES).reduce(
-  (all, [name, type]) => all.registerVariable(name, type),
-  new Environment({ homogeneousAggregateLiterals: false }).registerFunction(
-    'matches(string, string): bool',
-    () => false,
-  ),
-)
-const RUNNER = celEnvWith()
-/** Of a variable that is merely left out, the library's `has` would say false. */
-const ABSENT = celError('the request has none')
-
-/** The library would take an object with a `$typeName` for a protobuf message. */
-function celOf(value: unknown): CelInput {
-  if (Array.isArray(value)) return value.map(celOf)
-  if (isJsonObject(value)) return celMapOf(new Map(Object.entries(value).map(([key, item]) => [key, celOf(item)])))
-  return (Number.isSafeInteger(value) ? BigInt(value as number) : value) as CelInput
-}
-
-/** A rule's `if`. The function throws if it cannot be evaluated. */
-export function compileCondition(at: Field): (inputs: Inputs) => boolean {
-  const source = at.written()
-  const { type, error } = CHECKER.check(source)
-  if (error) throw at.error(`invalid CEL ${quote(source)}: ${error.message.split('\n')[0]}`)
-  if (type !== 'bool') throw at.error(`${quote(source)} must be of type bool, not ${type}`)
-  let program: CelProgram
+/** The returned function throws if the condition cannot be evaluated, so that a failure never counts as false. */
+export function compileCondition(field: YamlField): (inputs: RuleInputs) => boolean {
+  const source = field.scalarText()
+  let predicate: JsonPredicate
   try {
-    program = celProgram(RUNNER, parse(`${source}\n`).expr)
-  } catch (cause) {
-    throw at.error(`invalid CEL ${quote(source)}: ${messageOf(cause).split('\n')[0]}`)
+    predicate = DIALECT.compile(source)
+  } catch (error) {
+    throw error instanceof ExpressionError ? field.error(error.message) : error
   }
+  // Converting a large object is costly, so it is skipped if the condition does not mention it.
   const readsObject = /\bobject\b/.test(source)
   return ({ name, namespace, namespacedName, request, user, headers, object, body }) => {
-    const result = program({
+    const result = predicate({
       name,
       resourceNamespace: namespace,
       namespacedName,
-      request: celOf(request),
-      user: celOf(user),
-      headers: celOf(headers),
-      object: readsObject && object ? celOf(object) : ABSENT,
-      body: body === undefined ? ABSENT : Buffer.from(body),
+      request,
+      user,
+      headers,
+      object: readsObject && object ? object : undefined,
+      body: body === undefined ? undefined : Buffer.from(body),
     })
-    if (typeof result !== 'boolean') throw at.error(`${quote(source)} could not be evaluated`)
+    if (result === undefined) throw field.error(`${quote(source)} could not be evaluated`)
     return result
   }
 }

@@ -1,3 +1,6 @@
+// The values that a rule's conditions and templates can read. Rule files refer to these fields by name, so the names
+// must not change.
+
 import type { JsonObject } from '../../../model/json.js'
 
 export interface User {
@@ -7,11 +10,11 @@ export interface User {
   readonly extra: Readonly<Record<string, readonly string[]>>
 }
 
-/** What a rule's expressions can read. */
-export interface Inputs {
+export interface RuleInputs {
   readonly name: string
   readonly namespace: string
   readonly namespacedName: string
+  /** The same as `namespacedName`. In a prefilter's two expressions, it is an id that the lookup found instead. */
   readonly resourceId: string
   readonly request: Readonly<
     Record<'verb' | 'apiGroup' | 'apiVersion' | 'resource' | 'subresource' | 'name' | 'namespace', string>
@@ -23,11 +26,12 @@ export interface Inputs {
   readonly body?: string
 }
 
-export const keyOf = (namespace: string, name: string): string => (namespace ? `${namespace}/${name}` : name)
+/** Returns `namespace/name`, or just the name for an object that is in no namespace. */
+export const objectKey = (namespace: string, name: string): string => (namespace ? `${namespace}/${name}` : name)
 
-export function namesOf(
+export function nameInputs(
   namespace: string,
   name: string,
-): Pick<Inputs, 'name' | 'namespace' | 'namespacedName' | 'resourceId'> {
-  return { name, namespace, namespacedName: keyOf(namespace, name), resourceId: keyOf(namespace, name) }
+): Pick<RuleInputs, 'name' | 'namespace' | 'namespacedName' | 'resourceId'> {
+  return { name, namespace, namespacedName: objectKey(namespace, name), resourceId: objectKey(namespace, name) }
 }

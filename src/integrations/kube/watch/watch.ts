@@ -1,42 +1,52 @@
-// Streams a watch. Its checks and filters are made again before each event, and whenever relationships change.
+// Serves a watch: opens it on the cluster, and streams the allowed events to the caller. The rules' checks and filters
+// run again before each batch of events, and whenever change-notifier.ts reports that access may have changed.
+//
+// If a check no longer passes, the watch ends with an `ERROR` event of status 401. If a filter no longer passes an
+// object, the watch goes on, and sends `DELETED` for it. watch-filter.ts lists what a filtered watch guarantees.
+
 import { once } from 'node:events'
 import type { IncomingMessage } from 'node:http'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { Turns } from '../../../model/concurrency/mutex.js'
-import { type Cluster, wholeOf } from '../cluster.js'
+import { Mutex } from '../../../model/concurrency/mutex.js'
+import type { Authorizer } from '../authorization/authorizer.js'
+import { type Cluster, readReply } from '../cluster.js'
+import { fetchPages } from '../cluster-reads.js'
 import type { Exchange } from '../exchange.js'
-import type { Format, Item, List, WatchCodec, WatchEvent } from '../formats/format.js'
-import { formatOf, watchCodecFor } from '../formats/index.js'
-import { pagesOf } from '../cluster-reads.js'
-import { headersForCaller, headersForReading } from '../request/headers.js'
-import { isOn, selectorOf, type Target, urlOf } from '../request/target.js'
-import { type Reply, StatusError, unfilterable } from '../status.js'
-import type { Access } from '../authorization/authorizer.js'
-import type { Changes } from './change-notifier.js'
-import { askForRowObjects } from '../filter/get.js'
+import { requestRowObjects } from '../filter/get.js'
+import type { Format, Item, ObjectList, WatchCodec, WatchEvent } from '../formats/format.js'
+import { createWatchCodec, detectFormat } from '../formats/index.js'
+import { headersForCaller, headersForParsedReply } from '../request/headers.js'
+import { buildUrl, isParamTrue, nameSelector, type RequestTarget } from '../request/target.js'
+import { type Reply, StatusError, unfilterableError } from '../status.js'
+import type { ChangeNotifier } from './change-notifier.js'
 import type { ResumeGuard } from './resume-guard.js'
-import type { ViewHistories } from './visibility-history.js'
-import { CHANGES, WatchView } from './watch-filter.js'
+import type { VisibilityHistories } from './visibility-history.js'
+import { OBJECT_EVENT_TYPES, WatchFilter } from './watch-filter.js'
 
-const MIN_PAUSE_MS = 50
+const MIN_REFRESH_INTERVAL_MS = 50
 
-export interface WatchParts {
+export interface WatchDeps {
   readonly cluster: Cluster
-  readonly changes: Changes
-  readonly histories: ViewHistories
+  readonly changeNotifier: ChangeNotifier
+  readonly histories: VisibilityHistories
   readonly resumeGuard: ResumeGuard
 }
 
-interface View {
-  /** False if the stream has ended. */
+interface WatchHandler {
+  /** Handles a chunk of the cluster's stream. Returns false if the stream has ended. */
   receive(chunk: Buffer): Promise<boolean>
-  /** False if it has to be called again. */
+  /** Authorizes the watch again after access may have changed. Returns false if it has to be called again. */
   refresh(): Promise<boolean>
 }
 
-/** Lists what the watch covers, or one object of that, in the format of its events. */
-function listScope(cluster: Cluster, { request, signal }: Exchange, target: Target, only?: Item): AsyncIterable<List> {
-  const headers = headersForReading(request)
+/** Lists the objects that the watch covers, or only one of them, in the same format as the watch's events. */
+function listScope(
+  cluster: Cluster,
+  { request, signal }: Exchange,
+  target: RequestTarget,
+  only?: Item,
+): AsyncIterable<ObjectList> {
+  const headers = headersForParsedReply(request)
   const accept = String(headers.accept ?? '*/*')
     .replace(/as=PartialObjectMetadata\b/g, '$&List')
     .replace(/; *stream=watch/g, '')
@@ -44,52 +54,64 @@ function listScope(cluster: Cluster, { request, signal }: Exchange, target: Targ
   if (only)
     query.set(
       'fieldSelector',
-      [query.get('fieldSelector'), selectorOf(only.name, only.namespace)].filter(Boolean).join(),
+      [query.get('fieldSelector'), nameSelector(only.name, only.namespace)].filter(Boolean).join(),
     )
-  return pagesOf(cluster, { path: target.path, query, headers: { ...headers, accept }, signal })
+  return fetchPages(cluster, { path: target.path, query, headers: { ...headers, accept }, signal })
 }
 
-/** The version that a client with a list resumes from, 0 for "now", or undefined if it is sent all objects first. */
-function resumedFrom(query: URLSearchParams): number | undefined {
+/**
+ * Returns the version from which a client resumes, 0 for "from now", or undefined if it is sent all existing objects
+ * first.
+ */
+function resumeVersion(query: URLSearchParams): number | undefined {
   const version = Number(query.get('resourceVersion')) || 0
-  const getsAll = query.has('sendInitialEvents') ? isOn(query, 'sendInitialEvents') : version === 0
-  return getsAll ? undefined : version
+  const sendsInitialEvents = query.has('sendInitialEvents') ? isParamTrue(query, 'sendInitialEvents') : version === 0
+  return sendsInitialEvents ? undefined : version
 }
 
-async function follow(changes: Changes, view: View, events: IncomingMessage): Promise<void> {
-  const [turns, ended] = [new Turns(), new AbortController()]
+/**
+ * Feeds the cluster's stream to the handler, and refreshes the handler when access may have changed. The two never
+ * overlap.
+ */
+async function pumpEvents(
+  changeNotifier: ChangeNotifier,
+  handler: WatchHandler,
+  events: IncomingMessage,
+): Promise<void> {
+  const [mutex, ended] = [new Mutex(), new AbortController()]
   let [isStale, isRefreshing] = [true, false]
   async function refresh(): Promise<void> {
     isStale = false
-    if (!ended.signal.aborted && !(await view.refresh())) isStale = true
+    if (!ended.signal.aborted && !(await handler.refresh())) isStale = true
   }
-  // Under a stream of writes, a watch spends at most a fifth of the time on them.
-  async function keepFresh(): Promise<void> {
+  // The pause is four times as long as the refresh, so under constant writes a watch spends at most a fifth of its time
+  // here.
+  async function refreshWhileStale(): Promise<void> {
     isRefreshing = true
     while (isStale && !ended.signal.aborted) {
       const startedAt = performance.now()
-      await turns.take(refresh)
-      await sleep(Math.max(MIN_PAUSE_MS, 4 * (performance.now() - startedAt)))
+      await mutex.runExclusive(refresh)
+      await sleep(Math.max(MIN_REFRESH_INTERVAL_MS, 4 * (performance.now() - startedAt)))
     }
     isRefreshing = false
   }
   function onChange(): void {
     isStale = true
-    if (!isRefreshing) keepFresh().catch((error) => events.destroy(error))
+    if (!isRefreshing) refreshWhileStale().catch((error) => events.destroy(error))
   }
-  changes.listen(onChange, ended.signal)
+  changeNotifier.listen(onChange, ended.signal)
   onChange()
   try {
-    for await (const chunk of events) if (!(await turns.take(() => view.receive(chunk)))) return
+    for await (const chunk of events) if (!(await mutex.runExclusive(() => handler.receive(chunk)))) return
   } finally {
     ended.abort()
     // Waits for a refresh that is under way.
-    await turns.take(async () => {})
+    await mutex.runExclusive(async () => {})
   }
 }
 
-/** The cluster's stream of events, and the caller's. */
-class Stream {
+/** Pairs the cluster's event stream with the caller's response, and writes events to the caller with backpressure. */
+class WatchStream {
   readonly format: Format
   readonly codec: WatchCodec
 
@@ -98,19 +120,19 @@ class Stream {
     readonly exchange: Exchange,
     private readonly omitsRowObjects: boolean,
   ) {
-    if (source.statusCode !== 200) throw unfilterable(`it has status ${source.statusCode}`)
-    this.format = formatOf(source.headers)
-    this.codec = watchCodecFor(this.format)
+    if (source.statusCode !== 200) throw unfilterableError(`it has status ${source.statusCode}`)
+    this.format = detectFormat(source.headers)
+    this.codec = createWatchCodec(this.format)
   }
 
-  begin(): void {
+  sendHeaders(): void {
     const { response } = this.exchange
     if (!response.headersSent) response.writeHead(200, headersForCaller(this.source)).flushHeaders()
   }
 
   readonly send = async ({ type, object }: WatchEvent): Promise<void> => {
     const { response, signal } = this.exchange
-    this.begin()
+    this.sendHeaders()
     const event = { type, object: this.omitsRowObjects ? this.format.withoutRowObjects(object) : object }
     if (!response.write(this.codec.encode(event))) await once(response, 'drain', { signal })
   }
@@ -120,37 +142,47 @@ class Stream {
   }
 }
 
-/** Passes on the events for as long as the checks hold. */
-function followChecked({ changes }: WatchParts, stream: Stream, access: Access, { query }: Target): Promise<void> {
-  const refresh = (): Promise<boolean> => access.require('checks').then(() => true)
-  const isFromPast = Boolean(resumedFrom(query))
+/** Serves a watch whose rules have no filter. It forwards the events for as long as the checks pass. */
+function streamWithChecks(
+  { changeNotifier }: WatchDeps,
+  stream: WatchStream,
+  authorizer: Authorizer,
+  { query }: RequestTarget,
+): Promise<void> {
+  const refresh = (): Promise<boolean> => authorizer.requireAll('checks').then(() => true)
+  const isHistorical = Boolean(resumeVersion(query))
   async function isAllowed({ type, object }: WatchEvent): Promise<boolean> {
-    if (!access.judgesItems || !CHANGES.includes(type)) return true
-    const item = stream.format.itemOf(object)
-    return item !== undefined && (await access.allows([item], isFromPast))[0]
+    if (!authorizer.mayHideItems || !OBJECT_EVENT_TYPES.includes(type)) return true
+    const item = stream.format.parseItem(object)
+    return item !== undefined && (await authorizer.allowsEach([item], isHistorical))[0]
   }
   async function receive(chunk: Buffer): Promise<boolean> {
     await refresh()
     for (const event of stream.codec.decode(chunk)) if (await isAllowed(event)) await stream.send(event)
     return true
   }
-  stream.begin()
-  return follow(changes, { receive, refresh }, stream.source)
+  stream.sendHeaders()
+  return pumpEvents(changeNotifier, { receive, refresh }, stream.source)
 }
 
-async function followFiltered(parts: WatchParts, stream: Stream, access: Access, target: Target): Promise<void> {
-  const { cluster, changes, histories, resumeGuard } = parts
+async function streamWithFilters(
+  deps: WatchDeps,
+  stream: WatchStream,
+  authorizer: Authorizer,
+  target: RequestTarget,
+): Promise<void> {
+  const { cluster, changeNotifier, histories, resumeGuard } = deps
   const { format, codec, send, exchange } = stream
-  const [version, history] = [resumedFrom(target.query), histories.of(access.inputs.user, target)]
-  if (version && !history.covers(version) && !resumeGuard.allows(target, version))
+  const [version, history] = [resumeVersion(target.query), histories.historyFor(authorizer.inputs.user, target)]
+  if (version && !history.hasSentVersion(version) && !resumeGuard.allowsResume(target, version))
     return stream.sendError(
       new StatusError(410, `access may have changed since resource version ${version}; list again`),
     )
 
-  const allowsBookmarks = isOn(target.query, 'allowWatchBookmarks')
-  const view = new WatchView(
+  const allowsBookmarks = isParamTrue(target.query, 'allowWatchBookmarks')
+  const filter = new WatchFilter(
     {
-      access,
+      authorizer,
       format,
       codec,
       history,
@@ -158,38 +190,42 @@ async function followFiltered(parts: WatchParts, stream: Stream, access: Access,
       allowsBookmarks,
       listScope: (only) => listScope(cluster, exchange, target, only),
     },
-    allowsBookmarks && isOn(target.query, 'sendInitialEvents'),
+    allowsBookmarks && isParamTrue(target.query, 'sendInitialEvents'),
   )
-  if (version !== undefined) await view.resume(version)
-  stream.begin()
+  if (version !== undefined) await filter.resume(version)
+  stream.sendHeaders()
   function refresh(): Promise<boolean> {
-    histories.of(access.inputs.user, target, history)
-    return view.refresh()
+    histories.historyFor(authorizer.inputs.user, target, history)
+    return filter.refresh()
   }
-  const receive = (chunk: Buffer): Promise<boolean> => view.receive(codec.decode(chunk))
-  await follow(changes, { receive, refresh }, stream.source).finally(() => view.end())
+  const receive = (chunk: Buffer): Promise<boolean> => filter.receive(codec.decode(chunk))
+  await pumpEvents(changeNotifier, { receive, refresh }, stream.source).finally(() => filter.end())
 }
 
-/** If the cluster refuses the watch, gives that reply, and has sent nothing. */
+/**
+ * If the cluster rejects the watch, returns that reply without sending anything. Otherwise it streams the watch to its
+ * end.
+ */
 export async function serveWatch(
-  parts: WatchParts,
+  deps: WatchDeps,
   exchange: Exchange,
-  access: Access,
-  target: Target,
+  authorizer: Authorizer,
+  target: RequestTarget,
 ): Promise<Reply | undefined> {
   const { request, response, signal } = exchange
-  const omitsRowObjects = access.judgesItems && askForRowObjects(target.query)
-  const url = urlOf(target.path, target.query)
-  const { reply } = await parts.cluster.stream({ method: 'GET', url, headers: headersForReading(request), signal })
-  if ((reply.statusCode ?? 0) >= 400) return wholeOf(reply)
-  // Heard by the loop that reads it, which may not have begun.
+  const omitsRowObjects = authorizer.mayHideItems && requestRowObjects(target.query)
+  const url = buildUrl(target.path, target.query)
+  const { reply } = await deps.cluster.stream({ method: 'GET', url, headers: headersForParsedReply(request), signal })
+  if ((reply.statusCode ?? 0) >= 400) return readReply(reply)
+  // The loop that reads the reply will see its error, but that loop may not have started yet.
   reply.on('error', () => {})
-  let stream: Stream | undefined
+  let stream: WatchStream | undefined
   try {
-    stream = new Stream(reply, exchange, omitsRowObjects)
-    await (access.filters ? followFiltered : followChecked)(parts, stream, access, target)
+    stream = new WatchStream(reply, exchange, omitsRowObjects)
+    await (authorizer.hasFilters ? streamWithFilters : streamWithChecks)(deps, stream, authorizer, target)
   } catch (error) {
-    // Any other failure cuts the connection, after which a client resumes.
+    // Once the stream has begun, a `StatusError` is sent as an event. Any other failure closes the connection, after
+    // which a client resumes.
     if (!(error instanceof StatusError && response.headersSent)) throw error
     await stream?.sendError(error)
   } finally {

@@ -1,70 +1,83 @@
-// The changes that a dual write makes to relationships, and the changes that undo them.
+// Computes the relationship changes of a dual write, and the changes that undo them. It also has the small database
+// operations that dual writes share with the uid records.
+
 import type { Changes, Clove, Filter, Relationship } from '../../../client/index.js'
+import { collect, mapInBatches } from '../../../model/concurrency/batches.js'
 import { hasCode } from '../../../model/errors.js'
-import { collect, mapFewAtOnce } from '../../../model/concurrency/batches.js'
 import { StatusError } from '../status.js'
 
-/** One write holds 1,000 changes, some of which are the workflow's own. */
+/** A database write holds at most 1,000 changes, and a few of those are the workflow's markers. */
 export const MAX_CHANGES = 990
 
+/** Changes to relationships. It is stored in the journal, so its field names must not change. */
 export interface Delta {
   readonly create?: readonly Relationship[]
   readonly touch: readonly Relationship[]
   readonly delete: readonly Relationship[]
 }
 
-export const tooManyChanges = (): StatusError =>
+export const tooManyChangesError = (): StatusError =>
   new StatusError(413, `the request would change more than ${MAX_CHANGES} relationships`)
 
-/** False, and nothing is written, if a precondition fails. */
-export function writeIfAllowed(db: Clove, changes: Changes): Promise<boolean> {
+/** Returns false, having written nothing, if a precondition fails. */
+export function tryWrite(db: Clove, changes: Changes): Promise<boolean> {
   return db.write(changes).then(
     () => true,
     (error) => (hasCode(error, 'precondition_failed') ? false : Promise.reject(error)),
   )
 }
 
-export const textOf = ({ resource, relation, subject }: Relationship): string => `${resource}#${relation}@${subject}`
+export const relationshipKey = ({ resource, relation, subject }: Relationship): string =>
+  `${resource}#${relation}@${subject}`
 
-export function exactly({ resource, relation, subject }: Relationship): Filter {
+/** Returns the filter that matches only this relationship. */
+export function exactFilter({ resource, relation, subject }: Relationship): Filter {
   const [[resourceType, resourceId], [subjectType, subjectId, subjectRelation = '']] = [resource, subject].map((each) =>
     each.split(/[:#]/),
   )
   return { resourceType, resourceId, relation, subjectType, subjectId, subjectRelation }
 }
 
-export async function readNow(db: Clove, filter: Filter): Promise<Relationship[]> {
+/** Reads with full consistency. It stops one past `MAX_CHANGES`, which is enough to show that there are too many. */
+export async function readLatest(db: Clove, filter: Filter): Promise<Relationship[]> {
   const found = await collect(db.read(filter, { consistency: 'fully_consistent', limit: MAX_CHANGES + 1 }))
   return found.map(({ cursor: _, ...relationship }) => relationship)
 }
 
-/** Each relationship that is to change, once. What is both deleted and written is replaced. */
-export async function changesOf(
+/**
+ * Returns one operation for each relationship that is to change. One that is both deleted and written becomes a touch.
+ */
+export async function collectChanges(
   db: Clove,
-  wanted: Required<Delta>,
+  requested: Required<Delta>,
   deleteFilters: readonly Filter[],
 ): Promise<Map<string, [keyof Delta, Relationship]>> {
-  const matched = await mapFewAtOnce(deleteFilters, (filter) => readNow(db, filter))
+  const matched = await mapInBatches(deleteFilters, (filter) => readLatest(db, filter))
   const changes = new Map<string, [keyof Delta, Relationship]>()
-  for (const { resource, relation, subject } of [...matched.flat(), ...wanted.delete])
-    changes.set(textOf({ resource, relation, subject }), ['delete', { resource, relation, subject }])
+  for (const { resource, relation, subject } of [...matched.flat(), ...requested.delete])
+    changes.set(relationshipKey({ resource, relation, subject }), ['delete', { resource, relation, subject }])
   const replaced = new Set(changes.keys())
-  for (const each of wanted.touch) changes.set(textOf(each), ['touch', each])
-  for (const each of wanted.create) changes.set(textOf(each), [replaced.has(textOf(each)) ? 'touch' : 'create', each])
-  if (changes.size > MAX_CHANGES) throw tooManyChanges()
+  for (const each of requested.touch) changes.set(relationshipKey(each), ['touch', each])
+  for (const each of requested.create)
+    changes.set(relationshipKey(each), [replaced.has(relationshipKey(each)) ? 'touch' : 'create', each])
+  if (changes.size > MAX_CHANGES) throw tooManyChangesError()
   return changes
 }
 
-/** The write that makes the changes, and the one that puts back exactly what is there now, caveats and expiry too. */
-export async function deltasOf(
+/**
+ * Returns the delta that makes the changes, and the delta that restores exactly what is stored now, including caveats
+ * and expiry.
+ */
+export async function computeDeltas(
   db: Clove,
   changes: Iterable<[keyof Delta, Relationship]>,
 ): Promise<{ apply: Delta; undo: Delta }> {
   const apply: Record<keyof Delta, Relationship[]> = { create: [], touch: [], delete: [] }
   const undo: Record<'touch' | 'delete', Relationship[]> = { touch: [], delete: [] }
-  await mapFewAtOnce([...changes], async ([operation, relationship]) => {
-    const [before] = await readNow(db, exactly(relationship))
-    // A change that changes nothing is left out, or undoing it could bring back what someone revokes meanwhile.
+  await mapInBatches([...changes], async ([operation, relationship]) => {
+    const [before] = await readLatest(db, exactFilter(relationship))
+    // A change that would have no effect is left out. Undoing it could bring back a relationship that someone revokes
+    // meanwhile.
     if (operation === 'delete' ? !before : operation === 'touch' && before && !before.caveat && !before.expiresAt)
       return
     apply[operation].push(relationship)

@@ -1,124 +1,166 @@
-// Changes relationships and the cluster together.
+// Changes relationships and a Kubernetes object together. The database and the cluster share no transaction, so a dual
+// write is a workflow that can be finished or undone from any point. It keeps its plan in a local journal (journal.ts),
+// and its progress in markers, which are relationships in the database (markers.ts).
+//
+// The steps, and what each makes durable:
+//
+// 1. Save the plan in the journal.
+// 2. Write the `opened` marker to the database, with the object's lock if the rule is pessimistic.
+// 3. Read the object, confirm that it is the one that was authorized, and compute the relationship changes. Save their
+//    undo and the object's prior state in the journal.
+// 4. In one database write, make the changes and replace `opened` with `applied`. This write requires `opened`.
+// 5. Send the request to the cluster, and find out whether it took effect (cluster-write.ts).
+// 6. In one database write, remove `applied` and the lock. If the request took effect, this write records a new
+//    object's uid (commit). If not, it applies the undo (rollback). This write requires `applied`.
+// 7. Remove the journal entry.
+//
+// Recovery runs for each journal entry at startup, and after any error in steps 2 to 4. `WorkflowMarkers.cancel` tries
+// to delete `opened` and the lock, on condition that `applied` does not exist. The result tells the workflow's state:
+//
+// - It succeeds if step 4 has not happened. The relationships are unchanged and no request was sent. With `opened`
+//   gone, a delayed step 4 can no longer succeed, so the entry is removed.
+// - It also succeeds if step 6 has happened. The workflow is complete, and the entry is removed.
+// - It fails if step 4 has happened and step 6 has not, even if the reply to step 4 was lost. The workflow continues at
+//   step 5, with the undo and the prior state from the journal.
+//
+// At step 5, after a restart or a lost reply, the request may or may not have reached the cluster, so the object is
+// read. If it shows the write (evidence.ts), the workflow commits. If it is unchanged and the rule is pessimistic, the
+// request is sent again, up to five times, unless it is for a subresource. Otherwise the workflow rolls back. A request
+// that failed to connect cannot have arrived, so it is tried again under any rule, within the same five times.
+//
+// Step 6 is retried until it succeeds. If its reply was lost, the repeat finds no `applied` marker and does nothing.
+//
+// A delete leaves the relationships that the object owns until the object is gone, which may be long after step 7.
+// lifetime/relationship-remover.ts then removes them.
+//
+// A create with `generateName` differs: the cluster creates the object before step 1, and the plan has no request, so
+// step 5 is skipped. If startup recovery finds no `applied` marker for such a plan, it runs the plan again.
+
 import { randomUUID } from 'node:crypto'
 import { type Clove, CloveError } from '../../../client/index.js'
+import { KeyedMutex, MultiKeyMutex } from '../../../model/concurrency/mutex.js'
 import { hasCode } from '../../../model/errors.js'
 import type { Logger } from '../../../server/logger.js'
 import { backOff } from '../backoff.js'
-import { KeyedMutex } from '../keyed-mutex.js'
-import type { Lifetimes } from '../lifetime/object-lifetimes.js'
+import type { ClusterSender } from '../cluster-reads.js'
+import type { ObjectLifetimes } from '../lifetime/object-lifetimes.js'
 import { isDeletion } from '../lifetime/ownership.js'
-import type { Sender } from '../cluster-reads.js'
-import { ClusterError, causeOf, jsonReply, type Reply, StatusError } from '../status.js'
-import { type Before, Delivery, type Retry } from './cluster-write.js'
-import { changesOf, deltasOf, exactly, readNow, textOf } from './delta.js'
-import type { Entry, Journal } from './journal.js'
-import { Markers } from './markers.js'
-import { isCreation, type Plan } from './write-plan.js'
+import { ClusterError, describeError, jsonReply, type Reply, StatusError } from '../status.js'
+import { ClusterWrite, type PriorState, type Retry } from './cluster-write.js'
+import { collectChanges, computeDeltas, exactFilter, readLatest, relationshipKey } from './delta.js'
+import type { Journal, JournalEntry } from './journal.js'
+import { WorkflowMarkers } from './markers.js'
+import { sendsCreate, type WritePlan } from './write-plan.js'
 
-const CALLER_WAITS_MS = 30_000
+const CALLER_TIMEOUT_MS = 30_000
 const MAX_UNFINISHED = 1000
-/** With the pauses between them, about three seconds. */
+/** With the backoff between them, these retries take about three seconds. */
 const LOCK_RETRIES = 5
 /** The outcome of a plan that has no request to send. */
-const NOTHING_SENT = { happened: true, reply: jsonReply(200, {}), uid: undefined }
+const NOTHING_SENT = { tookEffect: true, reply: jsonReply(200, {}), uid: undefined }
 
-export interface Parts {
+export interface DualWriterDeps {
   readonly db: Clove
-  readonly cluster: Sender
+  readonly cluster: ClusterSender
   readonly journal: Journal
   readonly logger: Pick<Logger, 'info' | 'warn'>
-  readonly lifetimes?: Pick<Lifetimes, 'trackerOf' | 'remover'>
+  readonly lifetimes?: Pick<ObjectLifetimes, 'trackerFor' | 'remover'>
 }
 
-/** The object was created, replaced or deleted after the request was judged, so the request has to be judged again. */
-export class ObjectChanged extends StatusError {
+/** The object was created, replaced or deleted after the request was authorized, so it has to be authorized again. */
+export class ObjectChangedError extends StatusError {
   constructor() {
     super(409, 'the object has changed meanwhile; try again')
   }
 }
 
-function conflictOf(error: unknown): unknown {
+function toConflictError(error: unknown): unknown {
   if (!hasCode(error, 'precondition_failed', 'already_exists')) return error
   return new StatusError(409, 'the relationships of the object do not allow this, or are being changed', error.message)
 }
 
 /**
- * Writes the relationships, then sends the request, and undoes the first if the second fails. Each write is in the journal
- * from before its first step until after its last, so that after a crash it is finished or undone at the next start.
+ * Runs dual writes. Each one is in the journal from before its first change until after its last, so one that a crash
+ * interrupts is finished or undone at the next start.
  */
 export class DualWriter {
   private readonly unfinished = new Set<Promise<unknown>>()
-  /** Writes of one object take turns. */
-  private readonly objects = new KeyedMutex()
-  /** So do writes of one relationship, or undoing one could undo part of another. */
-  private readonly relationships = new KeyedMutex()
+  /** Writes to the same object run one at a time. */
+  private readonly objectMutex = new KeyedMutex()
+  /** Writes to the same relationship run one at a time too. Otherwise undoing one could undo part of another. */
+  private readonly relationshipMutex = new MultiKeyMutex()
   private readonly stopping = new AbortController()
 
-  /** Takes up what the journal holds. */
-  constructor(private readonly parts: Parts) {
-    for (const entry of parts.journal.entries()) {
-      parts.logger.info({ id: entry.id, path: entry.plan.objectPath }, 'resuming a dual write')
+  /** Starts the recovery of every write that is in the journal. */
+  constructor(private readonly deps: DualWriterDeps) {
+    for (const entry of deps.journal.entries()) {
+      deps.logger.info({ id: entry.id, path: entry.plan.objectPath }, 'resuming a dual write')
       const { touch = [], delete: removed = [] } = entry.prepared?.undo ?? {}
-      const acquired = this.relationships.acquire([...touch, ...removed].map(textOf))
-      void this.track(entry.plan, async () => {
-        const ended = await acquired.then((release) => this.settle(entry, true).finally(release))
-        // The cluster has made this object already, so it still needs its relationships.
+      const acquired = this.relationshipMutex.acquire([...touch, ...removed].map(relationshipKey))
+      void this.runTracked(entry.plan, async () => {
+        const ended = await acquired.then((release) => this.recover(entry, true).finally(release))
+        // A plan without a request is for an object that the cluster has already created, which still needs its
+        // relationships.
         return ended ?? (entry.plan.request ? undefined : this.run(entry.plan))
       })
     }
   }
 
+  /** The number of writes that are running, waiting or being recovered. */
   get pending(): number {
     return this.unfinished.size
   }
 
-  /** If this takes too long, the caller gets 504. A write that has begun then goes on, and one that is waiting is dropped. */
-  async write(plan: Plan): Promise<Reply> {
+  /**
+   * Runs a dual write, and returns the reply for the caller. After 30 seconds it throws a 504. A write that has begun
+   * by then continues, and one that is still waiting is dropped.
+   */
+  async write(plan: WritePlan): Promise<Reply> {
     if (this.unfinished.size >= MAX_UNFINISHED) throw new StatusError(502, 'too many writes are unfinished')
-    let [isLate, timer] = [false, undefined as NodeJS.Timeout | undefined]
-    const late = new Promise<never>((_, reject) => {
+    let [hasTimedOut, timer] = [false, undefined as NodeJS.Timeout | undefined]
+    const timeout = new Promise<never>((_, reject) => {
       timer = setTimeout(() => {
-        isLate = true
+        hasTimedOut = true
         reject(new StatusError(504, 'the write has not ended yet; it will be finished or undone'))
-      }, CALLER_WAITS_MS)
+      }, CALLER_TIMEOUT_MS)
     })
-    const done = this.track(plan, () => (isLate ? late : this.run(plan)))
-    return Promise.race([done, late]).finally(() => clearTimeout(timer))
+    const done = this.runTracked(plan, () => (hasTimedOut ? timeout : this.run(plan)))
+    return Promise.race([done, timeout]).finally(() => clearTimeout(timer))
   }
 
-  /** For a dry run, which must not get past a precondition that the real request would fail. */
-  async rehearse({ preconditions, wanted, deleteFilters }: Plan): Promise<void> {
-    const { db } = this.parts
-    const changes = [...(await changesOf(db, wanted, deleteFilters)).values()]
+  /** Throws the 409 that the write would get from a failed precondition, without writing anything. Dry runs use it. */
+  async requirePreconditions({ preconditions, wanted, deleteFilters }: WritePlan): Promise<void> {
+    const { db } = this.deps
+    const changes = [...(await collectChanges(db, wanted, deleteFilters)).values()]
     const absences = changes.flatMap(([operation, each]) =>
-      operation === 'create' ? { mustNotMatch: exactly(each) } : [],
+      operation === 'create' ? { mustNotMatch: exactFilter(each) } : [],
     )
     for (const each of [...preconditions, ...absences]) {
-      const found = await readNow(db, 'mustMatch' in each ? each.mustMatch : each.mustNotMatch)
-      const [isFound, isWanted] = [found.length > 0, 'mustMatch' in each]
-      if (isFound !== isWanted) throw conflictOf(new CloveError('precondition_failed', 'in a dry run'))
+      const found = await readLatest(db, 'mustMatch' in each ? each.mustMatch : each.mustNotMatch)
+      const [isFound, mustExist] = [found.length > 0, 'mustMatch' in each]
+      if (isFound !== mustExist) throw toConflictError(new CloveError('precondition_failed', 'in a dry run'))
     }
   }
 
-  /** What is unfinished stays in the journal. */
+  /** Stops all work. Unfinished writes stay in the journal. */
   async close(): Promise<void> {
     this.stopping.abort()
     await Promise.all(this.unfinished)
   }
 
-  private track<T>({ objectPath }: Plan, work: () => Promise<T>): Promise<T> {
-    const done = this.objects.runExclusive(objectPath, work)
+  private runTracked<T>({ objectPath }: WritePlan, work: () => Promise<T>): Promise<T> {
+    const done = this.objectMutex.runExclusive(objectPath, work)
     const ended: Promise<unknown> = done.catch(() => {}).then(() => this.unfinished.delete(ended))
     this.unfinished.add(ended)
     return done
   }
 
-  private async run(plan: Plan): Promise<Reply> {
-    const { db, cluster, journal } = this.parts
+  private async run(plan: WritePlan): Promise<Reply> {
+    const { db, cluster, journal } = this.deps
     const { signal } = this.stopping
     signal.throwIfAborted()
-    let entry: Entry = { id: randomUUID(), plan }
-    const [markers, delivery] = [new Markers(db, entry.id, plan), new Delivery(cluster, plan, signal)]
+    let entry: JournalEntry = { id: randomUUID(), plan }
+    const [markers, clusterWrite] = [new WorkflowMarkers(db, entry.id, plan), new ClusterWrite(cluster, plan, signal)]
     let release = (): void => {}
     journal.save(entry)
     try {
@@ -126,74 +168,86 @@ export class DualWriter {
         if (attempt === LOCK_RETRIES) throw new StatusError(409, 'another change of the object is under way')
         await backOff(attempt, signal)
       }
-      const before = await delivery.before()
-      await this.requireAsJudged(plan, before, delivery)
-      const changes = await changesOf(db, plan.wanted, plan.deleteFilters)
-      release = await this.relationships.acquire([...changes.keys()])
-      const { apply, undo } = await deltasOf(db, changes.values())
-      entry = { ...entry, prepared: { undo, before, sentAt: delivery.sentAt } }
+      const before = await clusterWrite.readPriorState()
+      await this.requireSameObject(plan, before, clusterWrite)
+      const changes = await collectChanges(db, plan.wanted, plan.deleteFilters)
+      release = await this.relationshipMutex.acquire([...changes.keys()])
+      const { apply, undo } = await computeDeltas(db, changes.values())
+      entry = { ...entry, prepared: { undo, before, sentAt: clusterWrite.sentAt } }
       journal.save(entry)
       await markers.apply(apply)
     } catch (error) {
-      // A write that failed may still have been made, and then the workflow goes on.
-      const reply = await this.settle(entry, false).finally(release)
+      // A database write that reported an error may still have been applied. In that case the workflow continues.
+      const reply = await this.recover(entry, false).finally(release)
       if (reply) return reply
-      throw conflictOf(error)
+      throw toConflictError(error)
     }
     return this.finish(entry, false).finally(release)
   }
 
-  /** Throws unless the object is the one that was judged. Then removes what an earlier one of its name has left. */
-  private async requireAsJudged(plan: Plan, before: Before | null, delivery: Delivery): Promise<void> {
+  /**
+   * Throws unless the object is the one that was authorized. Then removes what an earlier object of its name has left.
+   */
+  private async requireSameObject(
+    plan: WritePlan,
+    before: PriorState | null,
+    clusterWrite: ClusterWrite,
+  ): Promise<void> {
     const { request, owner, uid } = plan
-    // Found out first, or the caller would have rights to someone else's object until the rollback.
-    if (before && isCreation(plan) && request?.method === 'POST')
-      throw new ClusterError(await delivery.refusalOfDuplicate(request))
-    if (uid !== undefined && uid !== (before?.uid ?? '')) throw new ObjectChanged()
-    if (owner) await this.parts.lifetimes?.trackerOf(owner.ref)?.reconcile(owner.ref, uid)
+    // A duplicate must be detected before the relationships are written. Otherwise the caller would have access to
+    // someone else's object until the rollback.
+    if (before && sendsCreate(plan) && request?.method === 'POST')
+      throw new ClusterError(await clusterWrite.alreadyExistsReply(request))
+    if (uid !== undefined && uid !== (before?.uid ?? '')) throw new ObjectChangedError()
+    if (owner) await this.deps.lifetimes?.trackerFor(owner.ref)?.reconcile(owner.ref, uid)
   }
 
-  /** Ends a workflow whose state is unknown. Undefined if it had changed nothing. */
-  private async settle(entry: Entry, mayHaveBeenSent: boolean): Promise<Reply | undefined> {
-    const markers = new Markers(this.parts.db, entry.id, entry.plan)
-    if (!(await this.retrying(entry)(() => markers.abandon()))) return this.finish(entry, mayHaveBeenSent)
-    this.parts.journal.remove(entry.id)
+  /**
+   * Ends a workflow whose state is unknown. Returns undefined if it had no `applied` marker, and so nothing to finish.
+   */
+  private async recover(entry: JournalEntry, mayHaveBeenSent: boolean): Promise<Reply | undefined> {
+    const markers = new WorkflowMarkers(this.deps.db, entry.id, entry.plan)
+    if (!(await this.retryUntilSuccess(entry)(() => markers.cancel()))) return this.finish(entry, mayHaveBeenSent)
+    this.deps.journal.remove(entry.id)
     return undefined
   }
 
-  /** Ends a workflow whose relationships have been changed. */
-  private async finish(entry: Entry, mayHaveBeenSent: boolean): Promise<Reply> {
+  /** Runs steps 5 to 7, for a workflow whose relationship changes have been applied. */
+  private async finish(entry: JournalEntry, mayHaveBeenSent: boolean): Promise<Reply> {
     const { id, plan, prepared } = entry
     const { undo = { touch: [], delete: [] }, before = null, sentAt } = prepared ?? {}
-    const { db, cluster, journal, lifetimes } = this.parts
-    if (plan.uid && isDeletion(plan)) lifetimes?.remover.alsoRemove(plan.uid, plan.onceGone ?? [])
-    const [markers, retry] = [new Markers(db, id, plan), this.retrying(entry)]
-    const { happened, reply, uid } = plan.request
-      ? await new Delivery(cluster, plan, this.stopping.signal, sentAt).deliver(
+    const { db, cluster, journal, lifetimes } = this.deps
+    if (plan.uid && isDeletion(plan)) lifetimes?.remover.setExtraFilters(plan.uid, plan.onceGone ?? [])
+    const [markers, retry] = [new WorkflowMarkers(db, id, plan), this.retryUntilSuccess(entry)]
+    const { tookEffect, reply, uid } = plan.request
+      ? await new ClusterWrite(cluster, plan, this.stopping.signal, sentAt).execute(
           plan.request,
           before,
           mayHaveBeenSent,
           retry,
         )
       : NOTHING_SENT
-    await retry(() => (happened ? markers.commit(uid) : markers.rollBack(undo)))
+    await retry(() => (tookEffect ? markers.commit(uid) : markers.rollBack(undo)))
     journal.remove(id)
-    if (!happened && plan.uid && isDeletion(plan)) lifetimes?.remover.alsoRemove(plan.uid, [])
-    if (happened && isDeletion(plan)) await this.removeIfGone(plan)
+    if (!tookEffect && plan.uid && isDeletion(plan)) lifetimes?.remover.setExtraFilters(plan.uid, [])
+    if (tookEffect && isDeletion(plan)) await this.removeIfGone(plan)
     return reply
   }
 
-  /** So that a caller whose object went at once finds its relationships gone too. After a failure, the informer does it. */
-  private async removeIfGone({ owner, objectPath }: Plan): Promise<void> {
-    const { lifetimes, logger } = this.parts
+  /**
+   * Removes the relationships of an object that was deleted immediately, so that they are gone when the caller gets the
+   * reply. If this fails, the informer removes them later.
+   */
+  private async removeIfGone({ owner, objectPath }: WritePlan): Promise<void> {
+    const { lifetimes, logger } = this.deps
     try {
-      if (owner) await lifetimes?.trackerOf(owner.ref)?.reconcile(owner.ref)
+      if (owner) await lifetimes?.trackerFor(owner.ref)?.reconcile(owner.ref)
     } catch (error) {
-      logger.warn({ path: objectPath, cause: causeOf(error) }, "a deleted object's relationships stay for now")
+      logger.warn({ path: objectPath, cause: describeError(error) }, "a deleted object's relationships stay for now")
     }
   }
 
-  private retrying({ id, plan }: Entry): Retry {
+  private retryUntilSuccess({ id, plan }: JournalEntry): Retry {
     const { signal } = this.stopping
     return async (work) => {
       for (let attempt = 0; ; attempt++) {
@@ -201,8 +255,8 @@ export class DualWriter {
           return await work()
         } catch (error) {
           signal.throwIfAborted()
-          const fields = { id, path: plan.objectPath, cause: causeOf(error) }
-          this.parts.logger.warn(fields, 'a dual write is held up; trying again')
+          const fields = { id, path: plan.objectPath, cause: describeError(error) }
+          this.deps.logger.warn(fields, 'a dual write is held up; trying again')
           await backOff(attempt, signal)
         }
       }

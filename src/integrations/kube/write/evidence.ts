@@ -1,10 +1,12 @@
-// After a lost reply, only the object can tell whether a request took effect, as the proxy adds nothing to a body. The
-// comparison errs towards no: an object without its relationships grants nothing.
+// Decides from a stored object whether a request whose reply was lost took effect. The object is the only evidence,
+// because the proxy adds nothing to a request's body. The comparison errs towards no, because an object without its
+// relationships grants nothing.
+
 import { isJsonObject, type Json, type JsonObject } from '../../../model/json.js'
 import { REPLY_TIMEOUT_MS } from '../cluster.js'
-import { metadataOf } from '../request/body.js'
+import { getMetadata } from '../request/body.js'
 
-/** What a cluster sets itself, or stores under another key, whatever the request said. */
+/** Paths that a cluster sets itself, or stores under another key, whatever the request said. */
 const NOT_STORED = new Set([
   '/status',
   '/stringData',
@@ -12,17 +14,17 @@ const NOT_STORED = new Set([
     (key) => `/metadata/${key}`,
   ),
 ])
-/** A cluster rewrites quantities, as `0.5` to `500m`. */
+/** A cluster rewrites quantities, such as `0.5` to `500m`, so their values are not compared. */
 const QUANTITY_PATH = /\/(requests|limits|hard|capacity|overhead)\/|\/sizeLimit$/
-/** Times are in whole seconds. */
+/** A cluster's timestamps are in whole seconds. */
 const TIME_STEP_MS = 1000
 
-/** Go leaves these out of what it stores. */
+/** A cluster omits empty values from what it stores. */
 function isEmpty(value: Json): boolean {
   return typeof value === 'object' && value !== null ? Object.values(value).every(isEmpty) : !value
 }
 
-/** Whether all that was sent is there. The cluster may have added to it, even in the middle of a list. */
+/** Whether `stored` has everything in `sent`. The cluster may have added to it, even in the middle of a list. */
 function contains(stored: Json | undefined, sent: Json, path: string, isPatch: boolean): boolean {
   if (NOT_STORED.has(path)) return true
   // In a patch, null removes a key. Elsewhere it leaves the key to its default.
@@ -50,8 +52,11 @@ function valueAt(root: Json | undefined, keys: readonly string[]): Json | undefi
   return value
 }
 
-/** Whether one operation of a JSON Patch shows. One that leaves nothing to recognize is taken to. */
-function showsOperation(stored: JsonObject, operation: Json): boolean {
+/**
+ * Whether the object reflects one operation of a JSON Patch. An operation that leaves no recognizable trace counts as
+ * reflected.
+ */
+function reflectsOperation(stored: JsonObject, operation: Json): boolean {
   if (!isJsonObject(operation)) return false
   const { op, path, value = null } = operation
   const keys = String(path)
@@ -67,21 +72,24 @@ function showsOperation(stored: JsonObject, operation: Json): boolean {
 }
 
 /** Whether the stored object has what the request's body asked for. */
-export function showsBody(stored: JsonObject, sent: Json | undefined, isPatch: boolean): boolean {
-  if (Array.isArray(sent)) return sent.every((operation: Json) => showsOperation(stored, operation))
+export function reflectsBody(stored: JsonObject, sent: Json | undefined, isPatch: boolean): boolean {
+  if (Array.isArray(sent)) return sent.every((operation: Json) => reflectsOperation(stored, operation))
   return isJsonObject(sent) && contains(stored, sent, '', isPatch)
 }
 
-/** The name under which a cluster notes the sender of a request in `managedFields`. */
-export function managerOf(url: string, userAgent: unknown): string {
+/** Returns the name under which a cluster records the sender of a request in `managedFields`. */
+export function fieldManagerName(url: string, userAgent: unknown): string {
   return (
     new URLSearchParams(url.split('?')[1]).get('fieldManager') || String(userAgent ?? '').split('/')[0] || 'unknown'
   )
 }
 
-/** Whether an object was created by this manager, while a request that was sent at `sentAt` could have been running. */
+/**
+ * Whether this field manager created the object, at a time when a request sent at `sentAt` could have been running.
+ * The time is not tested if it is unknown, nor the manager if the object has no `managedFields`.
+ */
 export function isCreatedBy(stored: JsonObject, manager: string, sentAt: number | undefined): boolean {
-  const { creationTimestamp, managedFields } = metadataOf(stored) ?? {}
+  const { creationTimestamp, managedFields } = getMetadata(stored) ?? {}
   const delayMs = Date.parse(String(creationTimestamp)) - (sentAt ?? Number.NaN)
   if (delayMs < -TIME_STEP_MS || delayMs > REPLY_TIMEOUT_MS) return false
   return (

@@ -1,14 +1,17 @@
+// The database's half of a dual write: steps 2, 4 and 6 of the protocol in dual-writer.ts. This module also defines the
+// schema that the markers, locks and uid records need.
+
 import { hash } from 'node:crypto'
 import { type Clove, CloveError, type Precondition, type Relationship } from '../../../client/index.js'
 import { compileSchema } from '../../../schema/compile.js'
 import type { Schema } from '../../../schema/schema.js'
 import { shapeKey, shapeOfAllowed } from '../../../schema/subject-shape.js'
 import { readStoredSchema } from '../../schema/stored-schema.js'
-import { objectMetadata } from '../watch/change-notifier.js'
-import { covers } from '../lifetime/ownership.js'
-import { anyRecord, NEVER, PENDING, recordOf } from '../lifetime/uid-records.js'
-import { type Delta, exactly, writeIfAllowed } from './delta.js'
-import { isCreation, type Plan } from './write-plan.js'
+import { filterCovers } from '../lifetime/ownership.js'
+import { NEVER_EXPIRES, PENDING, recordFilter, uidRecord } from '../lifetime/uid-records.js'
+import { lifecycleMetadata } from '../watch/change-notifier.js'
+import { type Delta, exactFilter, tryWrite } from './delta.js'
+import { sendsCreate, type WritePlan } from './write-plan.js'
 
 const SCHEMA = `use expiration
 definition lock { relation workflow: workflow }
@@ -22,27 +25,31 @@ export function withMarkerSchema(schema: Schema): Schema {
 export async function requireMarkerSchema(db: Clove): Promise<void> {
   const { definitions } = compileSchema(SCHEMA)
   const stored = (await readStoredSchema(db)).definitions
-  const complete = [...definitions].every(
+  const isComplete = [...definitions].every(
     ([name, { members }]) => stored.has(name) && [...members.keys()].every((key) => stored.get(name)?.members.has(key)),
   )
-  if (!complete) throw new CloveError('unknown_definition', `rules with \`update\` need this in the schema:\n${SCHEMA}`)
+  if (!isComplete)
+    throw new CloveError('unknown_definition', `rules with \`update\` need this in the schema:\n${SCHEMA}`)
 }
 
 /**
- * A workflow's progress, kept in the same database as the relationships and changed in the same writes: open, applied,
- * and then gone. Each write demands the state before it, so one that is repeated or arrives late does nothing.
+ * Records a workflow's progress as marker relationships: `opened`, then `applied`, and finally none.
+ *
+ * The markers change in the same database writes as the relationships, so they always show whether those were changed.
+ * `apply`, `commit` and `rollBack` each require the marker of the step before, so a repeated or delayed one has no
+ * effect.
  */
-export class Markers {
+export class WorkflowMarkers {
   private readonly opened: Relationship
   private readonly applied: Relationship
   private readonly locks: Relationship[]
-  /** The object's record while it is being created, which keeps its relationships from being removed. */
-  private readonly pending: Relationship[]
+  /** The object's uid record while it is being created, which keeps its new relationships from being removed. */
+  private readonly pendingRecords: Relationship[]
 
   constructor(
     private readonly db: Clove,
     id: string,
-    private readonly plan: Plan,
+    private readonly plan: WritePlan,
   ) {
     const marker = (state: string) => ({
       resource: `workflow:${id}`,
@@ -50,8 +57,8 @@ export class Markers {
       subject: `activity:${state}`,
     })
     ;[this.opened, this.applied] = [marker('opened'), marker('applied')]
-    // By object and not by verb, as a create and a delete must not overlap either. Each API version, and
-    // each of the two groups of events, names the same object.
+    // The lock is per object and not per verb, because a create and a delete must not overlap either. The path is
+    // normalized, because every API version, and both API groups of events, name the same object.
     const object = plan.objectPath
       .replace(/^\/apis\/events\.k8s\.io\//, '/api/')
       .replace(/^(\/api|\/apis\/[^/]+)\/[^/]+/, '$1')
@@ -61,76 +68,95 @@ export class Markers {
       subject: `workflow:${id}`,
     }
     this.locks = plan.pessimistic ? [lock] : []
-    this.pending = plan.owner && isCreation(plan) ? [recordOf(plan.owner.recordId, PENDING)] : []
+    this.pendingRecords = plan.owner && sendsCreate(plan) ? [uidRecord(plan.owner.recordId, PENDING)] : []
   }
 
-  /** Takes the lock. False if another workflow has it. */
+  /**
+   * Writes the `opened` marker, and takes the lock if the plan is pessimistic. Returns false if another workflow has
+   * the lock.
+   */
   open(): Promise<boolean> {
     const preconditions = this.locks.map(({ resource }) => ({
       mustNotMatch: { resourceType: 'lock', resourceId: resource.split(':')[1] },
     }))
-    return writeIfAllowed(this.db, { touch: [{ ...this.opened, expiresAt: NEVER }, ...this.locks], preconditions })
+    return tryWrite(this.db, { touch: [{ ...this.opened, expiresAt: NEVER_EXPIRES }, ...this.locks], preconditions })
   }
 
+  /** Changes the relationships, and replaces `opened` with `applied`. Throws if a precondition fails. */
   async apply(delta: Delta): Promise<void> {
     const { owner, preconditions } = this.plan
     await this.db.write({
       create: delta.create,
-      touch: [...delta.touch, ...[this.applied, ...this.pending].map((each) => ({ ...each, expiresAt: NEVER }))],
+      touch: [
+        ...delta.touch,
+        ...[this.applied, ...this.pendingRecords].map((each) => ({ ...each, expiresAt: NEVER_EXPIRES })),
+      ],
       delete: [...delta.delete, this.opened],
-      preconditions: [{ mustMatch: exactly(this.opened) }, ...this.recordIsUnchanged, ...preconditions],
-      metadata: owner && isCreation(this.plan) ? objectMetadata(owner.ref) : undefined,
+      preconditions: [{ mustMatch: exactFilter(this.opened) }, ...this.uidRecordPreconditions, ...preconditions],
+      metadata: owner && sendsCreate(this.plan) ? lifecycleMetadata(owner.ref) : undefined,
     })
   }
 
-  /** Ends a workflow that has changed nothing, and makes sure that it never will. False if it has. */
-  abandon(): Promise<boolean> {
-    return writeIfAllowed(this.db, {
+  /**
+   * Removes `opened` and the lock, so that `apply` can never succeed. Returns false, and does nothing, if `applied`
+   * exists.
+   */
+  cancel(): Promise<boolean> {
+    return tryWrite(this.db, {
       delete: [this.opened, ...this.locks],
-      preconditions: [{ mustNotMatch: exactly(this.applied) }],
+      preconditions: [{ mustNotMatch: exactFilter(this.applied) }],
     })
   }
 
-  /** `uid` is that of the object which a create has made. */
+  /** Ends the workflow, and keeps its changes. `uid` is the uid of the object that a create has made. */
   async commit(uid?: string): Promise<void> {
     const { owner } = this.plan
-    await writeIfAllowed(this.db, {
-      touch: owner && uid && isCreation(this.plan) ? [{ ...recordOf(owner.recordId, uid), expiresAt: NEVER }] : [],
-      delete: [this.applied, ...this.locks, ...this.pending],
-      preconditions: [{ mustMatch: exactly(this.applied) }],
+    await tryWrite(this.db, {
+      touch:
+        owner && uid && sendsCreate(this.plan) ? [{ ...uidRecord(owner.recordId, uid), expiresAt: NEVER_EXPIRES }] : [],
+      delete: [this.applied, ...this.locks, ...this.pendingRecords],
+      preconditions: [{ mustMatch: exactFilter(this.applied) }],
     })
   }
 
-  /** What the schema has no place for any more is left out, or the workflow could never end. */
+  /**
+   * Ends the workflow, and undoes its changes. Relationships that the schema no longer allows are skipped, or the
+   * rollback could never succeed.
+   */
   async rollBack(undo: Delta): Promise<void> {
     const { definitions } = await readStoredSchema(this.db)
-    const fits = (operation: 'touch' | 'delete') => (each: Relationship) => {
-      const { resourceType = '', subjectType, subjectId, subjectRelation } = exactly(each)
+    const fitsSchema = (operation: 'touch' | 'delete') => (each: Relationship) => {
+      const { resourceType = '', subjectType, subjectId, subjectRelation } = exactFilter(each)
       const member = definitions.get(resourceType)?.members.get(each.relation)
       const subject = subjectType + (subjectId === '*' ? ':*' : subjectRelation ? `#${subjectRelation}` : '')
       const shape = shapeKey({ subject, caveat: each.caveat?.name, expiration: each.expiresAt !== undefined })
       const allowed = member?.kind === 'relation' ? member.allowed.map(shapeOfAllowed) : []
       return allowed.some((one) => (operation === 'delete' ? one.subject === subject : shapeKey(one) === shape))
     }
-    const ending = [this.applied, ...this.locks, ...this.pending]
-    const [touch, removed] = [undo.touch.filter(fits('touch')), [...undo.delete.filter(fits('delete')), ...ending]]
-    const isApplied = { mustMatch: exactly(this.applied) }
-    const objectStands = this.pending.length > 0 ? [] : this.recordIsUnchanged
-    if (await writeIfAllowed(this.db, { touch, delete: removed, preconditions: [isApplied, ...objectStands] })) return
-    // The object has gone meanwhile, so what it owned is not brought back.
+    const markersToDelete = [this.applied, ...this.locks, ...this.pendingRecords]
+    const [touch, removed] = [
+      undo.touch.filter(fitsSchema('touch')),
+      [...undo.delete.filter(fitsSchema('delete')), ...markersToDelete],
+    ]
+    const isApplied = { mustMatch: exactFilter(this.applied) }
+    const objectStillExists = this.pendingRecords.length > 0 ? [] : this.uidRecordPreconditions
+    if (await tryWrite(this.db, { touch, delete: removed, preconditions: [isApplied, ...objectStillExists] })) return
+    // The object was deleted meanwhile, so the relationships that it owned are not restored.
     const isOwned = (each: Relationship): boolean =>
-      this.plan.owner?.owned.some((filter) => covers(filter, exactly(each))) === true
-    await writeIfAllowed(this.db, {
+      this.plan.owner?.owned.some((filter) => filterCovers(filter, exactFilter(each))) === true
+    await tryWrite(this.db, {
       touch: touch.filter((each) => !isOwned(each)),
       delete: removed,
       preconditions: [isApplied],
     })
   }
 
-  /** Demands that the object's record is as it was when the request was judged. */
-  private get recordIsUnchanged(): Precondition[] {
+  /** The preconditions that the object's uid record is still as it was when the request was authorized. */
+  private get uidRecordPreconditions(): Precondition[] {
     const { owner, uid } = this.plan
     if (!owner) return []
-    return [uid ? { mustMatch: exactly(recordOf(owner.recordId, uid)) } : { mustNotMatch: anyRecord(owner.recordId) }]
+    return [
+      uid ? { mustMatch: exactFilter(uidRecord(owner.recordId, uid)) } : { mustNotMatch: recordFilter(owner.recordId) },
+    ]
   }
 }

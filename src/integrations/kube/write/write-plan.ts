@@ -1,14 +1,15 @@
-// What a dual write is to do, resolved from a rule's `update` for one request.
+// Resolves a rule's `update` for one request into a `WritePlan`, which the `DualWriter` then carries out.
+
 import type { OutgoingHttpHeaders } from 'node:http'
 import type { Filter, Precondition, Relationship } from '../../../client/index.js'
-import { resolveAll } from '../authorization/authorizer.js'
-import type { Lifetimes } from '../lifetime/object-lifetimes.js'
-import { covers, isDeletion } from '../lifetime/ownership.js'
-import { type ObjectRef, objectPathOf, refOf } from '../request/target.js'
-import type { Inputs } from '../rules/inputs.js'
-import type { Update } from '../rules/rule-file.js'
-import { relationshipOf } from '../rules/template.js'
-import { type Delta, exactly, MAX_CHANGES, tooManyChanges } from './delta.js'
+import { resolveTemplates } from '../authorization/authorizer.js'
+import type { ObjectLifetimes } from '../lifetime/object-lifetimes.js'
+import { filterCovers, isDeletion } from '../lifetime/ownership.js'
+import { buildObjectPath, type ObjectRef, toObjectRef } from '../request/target.js'
+import type { RuleInputs } from '../rules/inputs.js'
+import type { RuleUpdate } from '../rules/rule-file.js'
+import { toRelationship } from '../rules/template.js'
+import { type Delta, exactFilter, MAX_CHANGES, tooManyChangesError } from './delta.js'
 
 export interface PlannedRequest {
   readonly method: string
@@ -16,71 +17,81 @@ export interface PlannedRequest {
   readonly headers: OutgoingHttpHeaders
 }
 
-/** All that is needed to finish a dual write. It is kept in the journal as JSON, so a new field must be optional. */
-export interface Plan {
-  /** As Kubernetes judges it, so `create` for an apply that makes the object. */
+/**
+ * Everything that is needed to finish a dual write. It is stored in the journal as JSON, so its field names must not
+ * change, and a new field must be optional.
+ */
+export interface WritePlan {
+  /** The verb that the request was authorized as. It is `create` for an apply that creates the object. */
   readonly verb: string
   readonly subresource: string
   readonly objectPath: string
-  /** The uid of the object that the request was judged on, or '' if there was none. */
+  /** The uid of the object that the request was authorized on, or '' if there was none. */
   readonly uid?: string
-  /** Present if the object owns relationships: the id of its record, and the filters that match them. */
+  /**
+   * Present if the object owns relationships. `recordId` is the id of the object's uid record, and `owned` matches the
+   * relationships that it owns.
+   */
   readonly owner?: { readonly ref: ObjectRef; readonly recordId: string; readonly owned: readonly Filter[] }
   readonly pessimistic: boolean
-  /** Absent if the cluster has made the object already, because it had to choose the name. */
+  /** Absent if the cluster has already created the object, because it had to generate the name. */
   readonly request?: PlannedRequest
   readonly body: { readonly base64: string }
+  /** The relationships that the rule creates, touches and deletes. */
   readonly wanted: Required<Delta>
   readonly deleteFilters: readonly Filter[]
-  /** What a delete removes only once the object is gone, as a finalizer or a grace period may hold it. */
+  /** What a delete removes only once the object is gone, because a finalizer or a grace period may keep it alive. */
   readonly onceGone?: readonly Filter[]
   readonly preconditions: readonly Precondition[]
 }
 
-export const isCreation = ({ verb, subresource, request }: Plan): boolean =>
+/**
+ * Whether the dual write itself creates the object. It is false with `generateName`, where the object already exists.
+ */
+export const sendsCreate = ({ verb, subresource, request }: WritePlan): boolean =>
   verb === 'create' && !subresource && request !== undefined
 
-export async function planOf(
-  lifetimes: Lifetimes,
-  update: Update,
-  inputs: Inputs,
-  { uid, request, body }: Pick<Plan, 'uid' | 'request'> & { readonly body?: Buffer },
-): Promise<Plan> {
+export async function buildWritePlan(
+  lifetimes: ObjectLifetimes,
+  update: RuleUpdate,
+  inputs: RuleInputs,
+  { uid, request, body }: Pick<WritePlan, 'uid' | 'request'> & { readonly body?: Buffer },
+): Promise<WritePlan> {
   const { verb, subresource } = inputs.request
-  const ref = refOf(inputs.request, inputs)
+  const ref = toObjectRef(inputs.request, inputs)
   const relationships = (key: 'creates' | 'touches' | 'deletes'): Relationship[] =>
-    resolveAll(update[key], inputs).map(relationshipOf)
+    resolveTemplates(update[key], inputs).map(toRelationship)
   const [create, touch, deletes] = [relationships('creates'), relationships('touches'), relationships('deletes')]
-  if (create.length + touch.length + deletes.length > MAX_CHANGES) throw tooManyChanges()
-  const filters = resolveAll(update.deleteByFilter, inputs)
+  if (create.length + touch.length + deletes.length > MAX_CHANGES) throw tooManyChangesError()
+  const filters = resolveTemplates(update.deleteByFilter, inputs)
 
-  const recordId = lifetimes.trackerOf(ref) && (await lifetimes.records.idOf(ref))
-  const owned = lifetimes.ownership.ownedBy(ref).flatMap(({ filter, isItself }): Filter[] => {
+  const recordId = lifetimes.trackerFor(ref) && (await lifetimes.records.recordIdFor(ref))
+  const owned = lifetimes.ownership.ownedBy(ref).flatMap(({ filter, isObjectItself }): Filter[] => {
     const { resourceType, resourceId } = filter
-    return isItself
+    return isObjectItself
       ? [
           { resourceType, resourceId },
           { subjectType: resourceType, subjectId: resourceId },
         ]
       : [filter]
   })
-  const waits = (filter: Filter): boolean =>
-    Boolean(recordId && uid) && isDeletion({ verb, subresource }) && owned.some((each) => covers(each, filter))
+  const isDeferred = (filter: Filter): boolean =>
+    Boolean(recordId && uid) && isDeletion({ verb, subresource }) && owned.some((each) => filterCovers(each, filter))
   return {
     verb,
     subresource,
-    objectPath: objectPathOf(ref),
+    objectPath: buildObjectPath(ref),
     uid,
     owner: recordId ? { ref, recordId, owned } : undefined,
     pessimistic: update.pessimistic,
     request,
     body: { base64: body?.toString('base64') ?? '' },
-    wanted: { create, touch, delete: deletes.filter((each) => !waits(exactly(each))) },
-    deleteFilters: filters.filter((each) => !waits(each)),
-    onceGone: [...deletes.map(exactly), ...filters].filter(waits),
+    wanted: { create, touch, delete: deletes.filter((each) => !isDeferred(exactFilter(each))) },
+    deleteFilters: filters.filter((each) => !isDeferred(each)),
+    onceGone: [...deletes.map(exactFilter), ...filters].filter(isDeferred),
     preconditions: [
-      ...resolveAll(update.preconditionExists, inputs).map((mustMatch) => ({ mustMatch })),
-      ...resolveAll(update.preconditionDoesNotExist, inputs).map((mustNotMatch) => ({ mustNotMatch })),
+      ...resolveTemplates(update.preconditionExists, inputs).map((mustMatch) => ({ mustMatch })),
+      ...resolveTemplates(update.preconditionDoesNotExist, inputs).map((mustNotMatch) => ({ mustNotMatch })),
     ],
   }
 }

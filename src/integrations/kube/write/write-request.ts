@@ -1,48 +1,56 @@
-// Judges and carries out one request that may change an object, or that is for a subresource.
-import { randomUUID } from 'node:crypto'
-import { idOfName } from '../../plain-ids.js'
-import type { ClusterRequest } from '../cluster.js'
-import { type Exchange, relay } from '../exchange.js'
-import { answerAsAbsent } from '../authorization/not-found.js'
-import { Access, resolveAll } from '../authorization/authorizer.js'
-import { askForRowObjects } from '../filter/get.js'
-import { type JudgingParts, rulesAllow } from '../authorization/would-allow.js'
-import { itemNamed } from '../formats/format.js'
-import { mediaTypeOf } from '../formats/index.js'
-import { type Fetched, fetchObject, OWN_HEADERS, saysMissing } from '../cluster-reads.js'
-import { type Body, bodyOf, isDryRun, metadataOf, unreadBody } from '../request/body.js'
-import { headersForCluster, headersForReading } from '../request/headers.js'
-import { objectPathOf, type Target, urlOf } from '../request/target.js'
-import { type Inputs, namesOf } from '../rules/inputs.js'
-import type { Rule, Update } from '../rules/rule-file.js'
-import { type Caller, inputsOf } from '../rules/rule-set.js'
-import { relationshipOf } from '../rules/template.js'
-import { badRequest, isRefusal, isSuccess, type Reply, refusal, StatusError } from '../status.js'
-import { itemIn } from './cluster-write.js'
-import { type DualWriter, ObjectChanged } from './dual-writer.js'
-import { type PlannedRequest, planOf } from './write-plan.js'
+// Authorizes and carries out a request that may change an object, or that is for a subresource. If a rule has `update`,
+// the request becomes a dual write (dual-writer.ts). Otherwise it goes straight to the cluster.
 
-/** An Accept entry, with its parameters sorted, for a form into which a cluster can put any object. */
-const KNOWN_FORM = /^application\/[\w.]+;as=(Table|PartialObjectMetadata);g=meta\.k8s\.io;(q=[\d.]+;)?v=v1(beta1)?$/
+import { randomUUID } from 'node:crypto'
+import { Authorizer, resolveTemplates } from '../authorization/authorizer.js'
+import { notFoundReply } from '../authorization/not-found.js'
+import { type AuthorizationDeps, wouldAllow } from '../authorization/would-allow.js'
+import type { ClusterRequest } from '../cluster.js'
+import { type FetchResult, fetchObject, isObjectNotFound, PROXY_HEADERS } from '../cluster-reads.js'
+import { type Exchange, relay } from '../exchange.js'
+import { requestRowObjects } from '../filter/get.js'
+import { placeholderItem } from '../formats/format.js'
+import { parseMediaType } from '../formats/index.js'
+import { type Body, getMetadata, isDryRun, parseBody, unparsedBody } from '../request/body.js'
+import { headersForCluster, headersForParsedReply } from '../request/headers.js'
+import { buildObjectPath, buildUrl, type RequestTarget } from '../request/target.js'
+import { nameInputs, type RuleInputs } from '../rules/inputs.js'
+import { nameToId } from '../rules/object-ids.js'
+import type { Rule, RuleUpdate } from '../rules/rule-file.js'
+import { buildInputs, type Caller } from '../rules/rule-set.js'
+import { toRelationship } from '../rules/template.js'
+import { badRequestError, isSuccess, isUnauthorized, type Reply, StatusError, unauthorizedError } from '../status.js'
+import { tryParseItem } from './cluster-write.js'
+import { type DualWriter, ObjectChangedError } from './dual-writer.js'
+import { buildWritePlan, type PlannedRequest } from './write-plan.js'
+
+/** Matches an Accept entry, with its parameters sorted, for a form to which a cluster can convert any object. */
+const SAFE_ACCEPT_ENTRY =
+  /^application\/[\w.]+;as=(Table|PartialObjectMetadata);g=meta\.k8s\.io;(q=[\d.]+;)?v=v1(beta1)?$/
 
 /** A cluster cuts `generateName` to this length, and adds five characters. */
-const MAX_PREFIX = 58
+const MAX_PREFIX_LENGTH = 58
 
-export interface WriteParts extends JudgingParts {
+export interface WriteDeps extends AuthorizationDeps {
   readonly writer: DualWriter
 }
 
-function updateIn({ rules }: Access): Update | undefined {
+function singleUpdate({ rules }: Authorizer): RuleUpdate | undefined {
   const [update, another] = rules.flatMap((rule) => rule.update ?? [])
-  if (another) throw refusal('two rules with `update` apply')
+  if (another) throw unauthorizedError('two rules with `update` apply')
   return update
 }
 
-function withName(inputs: Inputs, name: string): Inputs {
+function withName(inputs: RuleInputs, name: string): RuleInputs {
   const metadata = { ...inputs.metadata, name }
-  return { ...inputs, ...namesOf(inputs.namespace, name), metadata, object: { ...inputs.object, metadata } }
+  return { ...inputs, ...nameInputs(inputs.namespace, name), metadata, object: { ...inputs.object, metadata } }
 }
 
+/**
+ * Serves one write or subresource request. An apply or update of a missing object is authorized as a create. If the
+ * object appears or disappears after the request was authorized, `serve` throws an `ObjectChangedError`, and may then
+ * be called again.
+ */
 export class WriteRequest {
   private readonly isApply: boolean
   /** An apply creates an object that does not exist, and for some kinds an update does too. */
@@ -50,221 +58,236 @@ export class WriteRequest {
   private readonly body: Body
 
   constructor(
-    private readonly parts: WriteParts,
+    private readonly deps: WriteDeps,
     private readonly exchange: Exchange,
     private readonly caller: Caller,
-    private readonly target: Target,
+    private readonly target: RequestTarget,
     bytes: Buffer,
   ) {
     const { verb, subresource } = target
     const contentType = exchange.request.headers['content-type']
-    this.isApply = verb === 'patch' && mediaTypeOf(contentType).startsWith('application/apply-patch')
+    this.isApply = verb === 'patch' && parseMediaType(contentType).startsWith('application/apply-patch')
     this.mayCreate = !subresource && (this.isApply || verb === 'update')
     const mayNeedName = verb === 'create' && !subresource
-    // A body that no rule reads is left to the cluster, with all of its faults.
+    // A body that no rule needs is not parsed, so the cluster reports any errors in it.
     const isNeeded = (rule: Rule): boolean =>
       rule.readsObject ||
       rule.readsWholeObject ||
       rule.update !== undefined ||
-      (mayNeedName && (rule.readsName || rule.filters)) ||
+      (mayNeedName && (rule.readsName || rule.hasFilters)) ||
       (this.mayCreate && rule.filtersByMetadata)
     const rules = (this.mayCreate ? [verb, 'create'] : [verb]).flatMap((each) =>
-      parts.rules.matching({ ...target, verb: each }),
+      deps.rules.matching({ ...target, verb: each }),
     )
-    this.body = rules.some(isNeeded) ? bodyOf(bytes, contentType, target) : unreadBody(bytes)
+    this.body = rules.some(isNeeded) ? parseBody(bytes, contentType, target) : unparsedBody(bytes)
   }
 
-  /** Gives the reply, or undefined if it has been streamed. */
+  /** Returns the reply, or undefined if the reply has already been streamed to the caller. */
   async serve(): Promise<Reply | undefined> {
     const { target } = this
-    const access = this.accessFor(target.verb)
-    if (target.verb === 'create' && !target.subresource) return this.create(access)
+    const authorizer = this.authorizerFor(target.verb)
+    if (target.verb === 'create' && !target.subresource) return this.create(authorizer)
     let fetched = this.mayCreate ? await this.fetch() : undefined
-    if (fetched && !fetched.item) return this.createMissing(access, fetched.reply)
+    if (fetched && !fetched.item) return this.createMissing(authorizer, fetched.reply)
 
-    const update = updateIn(access)
-    if (this.exchange.upgrading && (!target.subresource || update))
-      throw refusal('only a subresource without `update` can be upgraded')
-    await access.require('checks')
-    if (target.name && (access.needsObject || update)) fetched ??= await this.fetch()
-    const isHidden = fetched?.item && !(await access.allowsObject(fetched.item))
-    // Under a filter, a missing object is answered in the same way as a hidden one.
-    if (fetched && (isHidden || (!fetched.item && access.filters))) {
-      // An apply of a missing object is refused too, to a user who may not create it.
+    const update = singleUpdate(authorizer)
+    if (this.exchange.isUpgrade && (!target.subresource || update))
+      throw unauthorizedError('only a subresource without `update` can be upgraded')
+    await authorizer.requireAll('checks')
+    if (target.name && (authorizer.needsObject || update)) fetched ??= await this.fetch()
+    const isHidden = fetched?.item && !(await authorizer.allowsObject(fetched.item))
+    // Under a filter, a missing object gets the same reply as a hidden one.
+    if (fetched && (isHidden || (!fetched.item && authorizer.hasFilters))) {
+      // An apply gets 401 and not 404, because that is what an apply of a missing object gets if the user may not
+      // create it.
       const isApply = this.isApply && this.mayCreate
-      // A user who may read the object knows that it exists.
+      // A user who may read the object already knows that it exists, and so gets 401 too.
       const read = { ...target, verb: 'get', subresource: '' }
-      if (isApply || (isHidden && (await rulesAllow(this.parts, this.caller, read, target))))
-        throw refusal('the object is filtered out')
-      return this.absent(access, fetched.reply)
+      if (isApply || (isHidden && (await wouldAllow(this.deps, this.caller, read, target))))
+        throw unauthorizedError('the object is filtered out')
+      return this.notFound(authorizer, fetched.reply)
     }
-    if (!update && !this.mayCreate) return this.relay(access)
-    const reply = await this.send(access.inputs, update, fetched?.item?.uid ?? '')
+    if (!update && !this.mayCreate) return this.relay(authorizer)
+    const reply = await this.send(authorizer.inputs, update, fetched?.item?.uid ?? '')
     if (!this.mayCreate || reply.status !== 201) return reply
-    // The object went just before the request arrived, which has made it anew without the create rules.
-    if (!target.query.has('dryRun')) await this.discard(reply, target.name)
-    throw new ObjectChanged()
+    // The object was deleted just before the request arrived, so the request created it again without passing the
+    // create rules.
+    if (!target.query.has('dryRun')) await this.deleteCreated(reply, target.name)
+    throw new ObjectChangedError()
   }
 
-  private accessFor(verb: string): Access {
-    const { parts, body } = this
+  private authorizerFor(verb: string): Authorizer {
+    const { deps, body } = this
     const target = { ...this.target, verb }
-    const matching = parts.rules.matching(target)
+    const matching = deps.rules.matching(target)
     if (body.form === 'protobuf' && verb !== 'delete' && matching.some((rule) => rule.readsWholeObject))
       throw new StatusError(415, 'the rules read more of this object than its metadata, so send it as JSON')
     if (Array.isArray(body.value) && matching.some((rule) => rule.readsObject))
       throw new StatusError(415, 'the rules read this object, which a JSON Patch does not show; send a merge patch')
-    let inputs = inputsOf(this.caller, target, body)
-    // The rules judge a name like the one that the cluster will choose, or a prefix would get round them.
+    let inputs = buildInputs(this.caller, target, body)
+    // The rules see a name like the one that the cluster will generate. Otherwise `generateName` would bypass rules
+    // about names.
     const prefix = inputs.name === '' && inputs.metadata?.generateName
     if (prefix && typeof prefix === 'string')
-      inputs = withName(inputs, prefix.slice(0, MAX_PREFIX) + randomUUID().slice(0, 5))
-    return new Access(parts, parts.rules.applying(inputs), inputs)
+      inputs = withName(inputs, prefix.slice(0, MAX_PREFIX_LENGTH) + randomUUID().slice(0, 5))
+    return new Authorizer(deps, deps.rules.applicable(inputs), inputs)
   }
 
-  private async create(access: Access): Promise<Reply | undefined> {
-    const { inputs } = access
-    const update = updateIn(access)
-    if (this.exchange.upgrading) throw refusal('only a subresource can be upgraded')
-    await this.requireCreate(access)
-    if (!update) return this.relay(access)
-    if (metadataOf(this.body.value)?.name) return this.send(inputs, update, '')
-    return inputs.name ? this.createWithGeneratedName(inputs, update) : this.refuseNameless()
-  }
-
-  /** A new object has no relationships until `update` writes them, so only without one do the filters apply. */
-  private async requireCreate(access: Access): Promise<void> {
-    await access.require('checks')
-    const { name, namespace, metadata } = access.inputs
-    const item = itemNamed(namespace, name, '', metadata)
-    if (access.filters && !updateIn(access) && !(name && (await access.allows([item]))[0]))
-      throw refusal('the object is filtered out')
+  private async create(authorizer: Authorizer): Promise<Reply | undefined> {
+    const { inputs } = authorizer
+    const update = singleUpdate(authorizer)
+    if (this.exchange.isUpgrade) throw unauthorizedError('only a subresource can be upgraded')
+    await this.requireCreate(authorizer)
+    if (!update) return this.relay(authorizer)
+    if (getMetadata(this.body.value)?.name) return this.send(inputs, update, '')
+    return inputs.name ? this.createWithGeneratedName(inputs, update) : this.rejectNameless()
   }
 
   /**
-   * As in Kubernetes, the caller needs both `create` and the request's own verb. Checks of that verb which are about the
-   * new object itself are left out, as it has no relationships yet.
+   * A new object has no relationships until `update` writes them, so the filters apply only if there is no `update`.
    */
-  private async createMissing(own: Access, absence: Reply): Promise<Reply | undefined> {
-    let creating: Access
+  private async requireCreate(authorizer: Authorizer): Promise<void> {
+    await authorizer.requireAll('checks')
+    const { name, namespace, metadata } = authorizer.inputs
+    const item = placeholderItem(namespace, name, '', metadata)
+    if (authorizer.hasFilters && !singleUpdate(authorizer) && !(name && (await authorizer.allowsEach([item]))[0]))
+      throw unauthorizedError('the object is filtered out')
+  }
+
+  /**
+   * Serves an apply or update of an object that does not exist. As in Kubernetes, the caller needs both `create` and
+   * the request's own verb. That verb's checks on the new object itself are skipped, because it has no relationships
+   * yet.
+   */
+  private async createMissing(verbAuthorizer: Authorizer, fetchReply: Reply): Promise<Reply | undefined> {
+    let createAuthorizer: Authorizer
     try {
-      creating = this.accessFor('create')
-      await this.requireCreate(creating)
+      createAuthorizer = this.authorizerFor('create')
+      await this.requireCreate(createAuthorizer)
     } catch (error) {
-      if (this.isApply || !isRefusal(error)) throw error
-      await own.require('checks')
-      return this.absent(own, absence)
+      if (this.isApply || !isUnauthorized(error)) throw error
+      await verbAuthorizer.requireAll('checks')
+      return this.notFound(verbAuthorizer, fetchReply)
     }
-    const update = updateIn(creating) ?? updateIn(own)
-    const written = resolveAll([...(update?.creates ?? []), ...(update?.touches ?? [])], creating.inputs)
-    const ids = [creating.inputs.name, creating.inputs.namespacedName].map(idOfName)
-    const itself = written
+    const update = singleUpdate(createAuthorizer) ?? singleUpdate(verbAuthorizer)
+    const written = resolveTemplates([...(update?.creates ?? []), ...(update?.touches ?? [])], createAuthorizer.inputs)
+    const ids = [createAuthorizer.inputs.name, createAuthorizer.inputs.namespacedName].map(nameToId)
+    const newObjectResources = written
       .filter(({ resourceId = '' }) => ids.includes(resourceId))
-      .map((each) => relationshipOf(each).resource)
-    await own.require('checks', itself)
-    const reply = await this.send(creating.inputs, update, '')
-    // Someone else made the object just before the request arrived, and the caller may have no right to see it.
-    if (reply.status === 200) throw new ObjectChanged()
+      .map((each) => toRelationship(each).resource)
+    await verbAuthorizer.requireAll('checks', newObjectResources)
+    const reply = await this.send(createAuthorizer.inputs, update, '')
+    // Someone else created the object just before the request arrived, and the caller may have no right to see it.
+    if (reply.status === 200) throw new ObjectChangedError()
     return reply
   }
 
-  /** The relationships need the name, so here they follow the object. If they are refused, it is deleted again. */
-  private async createWithGeneratedName(inputs: Inputs, update: Update): Promise<Reply> {
-    const { lifetimes, writer } = this.parts
-    await writer.rehearse(await planOf(lifetimes, update, inputs, {}))
-    // Only the reply can tell the name, so it has to show the object.
-    askForRowObjects(this.target.query)
-    const reply = await this.parts.cluster.send({ ...this.plannedRequest(), body: this.body.bytes })
+  /**
+   * The relationships need the generated name, so the object is created first. If they are rejected, it is deleted
+   * again.
+   */
+  private async createWithGeneratedName(inputs: RuleInputs, update: RuleUpdate): Promise<Reply> {
+    const { lifetimes, writer } = this.deps
+    await writer.requirePreconditions(await buildWritePlan(lifetimes, update, inputs, {}))
+    // Only the reply reveals the name, so it has to include the object.
+    requestRowObjects(this.target.query)
+    const reply = await this.deps.cluster.send({ ...this.plannedRequest(), body: this.body.bytes })
     if (!isSuccess(reply.status) || isDryRun(this.target, this.body)) return reply
-    const item = itemIn(reply)
+    const item = tryParseItem(reply)
     if (!item) throw new StatusError(502, 'the cluster did not name the object that it made')
     try {
-      await writer.write(await planOf(lifetimes, update, withName(inputs, item.name), { uid: item.uid }))
+      await writer.write(await buildWritePlan(lifetimes, update, withName(inputs, item.name), { uid: item.uid }))
     } catch (error) {
-      if (error instanceof ObjectChanged) return reply
-      if (!(error instanceof StatusError && error.code === 504)) await this.discard(reply, item.name)
+      if (error instanceof ObjectChangedError) return reply
+      if (!(error instanceof StatusError && error.code === 504)) await this.deleteCreated(reply, item.name)
       throw error
     }
     return reply
   }
 
-  /** For a body without a name. The cluster's own refusal is had by a dry run, which is sure to make nothing. */
-  private async refuseNameless(): Promise<Reply> {
+  /**
+   * Rejects a create whose body has no name. A dry run, which cannot create anything, gets the cluster's own error for
+   * it.
+   */
+  private async rejectNameless(): Promise<Reply> {
     const { path, query } = this.target
-    const url = urlOf(path, new URLSearchParams([...query, ['dryRun', 'All']]))
-    const reply = await this.parts.cluster.send({ ...this.plannedRequest(), url, body: this.body.bytes })
+    const url = buildUrl(path, new URLSearchParams([...query, ['dryRun', 'All']]))
+    const reply = await this.deps.cluster.send({ ...this.plannedRequest(), url, body: this.body.bytes })
     if (reply.status >= 400) return reply
-    throw badRequest('this request needs metadata.name or metadata.generateName')
+    throw badRequestError('this request needs metadata.name or metadata.generateName')
   }
 
-  /** Sends the request, with a dual write if there is an `update`. `uid` is that of the object that was judged. */
-  private async send(inputs: Inputs, update: Update | undefined, uid: string): Promise<Reply> {
-    const { cluster, lifetimes, writer } = this.parts
+  /** Sends the request, as a dual write if there is an `update`. `uid` is the uid of the object that was authorized. */
+  private async send(inputs: RuleInputs, update: RuleUpdate | undefined, uid: string): Promise<Reply> {
+    const { cluster, lifetimes, writer } = this.deps
     const body = this.body.bytes
     if (update) {
-      const plan = await planOf(lifetimes, update, inputs, { uid, request: this.plannedRequest(), body })
+      const plan = await buildWritePlan(lifetimes, update, inputs, { uid, request: this.plannedRequest(), body })
       if (!isDryRun(this.target, this.body)) return writer.write(plan)
-      // The cluster itself refuses a dry run that would create what exists.
+      // A dry run that would create an existing object is left for the cluster to reject.
       const exists = plan.verb === 'create' && !plan.subresource && (await this.fetch(inputs.name)).item
-      if (!exists) await writer.rehearse(plan)
+      if (!exists) await writer.requirePreconditions(plan)
     }
-    return cluster.send({ ...this.asSent(), headers: headersForReading(this.exchange.request) })
+    return cluster.send({ ...this.originalRequest(), headers: headersForParsedReply(this.exchange.request) })
   }
 
-  private relay(access: Access): Promise<undefined> {
-    return relay(this.parts.cluster, this.exchange, this.asSent(), () => access.require('postchecks'))
+  private relay(authorizer: Authorizer): Promise<undefined> {
+    return relay(this.deps.cluster, this.exchange, this.originalRequest(), () => authorizer.requireAll('postchecks'))
   }
 
-  private asSent(): ClusterRequest {
+  private originalRequest(): ClusterRequest {
     const { request } = this.exchange
     const { path, query } = this.target
     return {
       method: request.method ?? 'GET',
-      url: urlOf(path, query),
+      url: buildUrl(path, query),
       headers: headersForCluster(request),
       body: this.body.bytes,
     }
   }
 
   /**
-   * A dual write takes a refusal to mean that nothing was written. So what would make the cluster fail after writing is
-   * kept from it: a reply that cannot be converted, and a timeout of the caller's own.
+   * Builds the request for a dual write.
+   *
+   * A dual write takes an error reply to mean that nothing was written, so the cluster must not fail after writing. It
+   * could if it cannot convert the reply to the requested form, so such a request is rejected. It also could if the
+   * caller's own `timeout` passes, so that parameter is removed.
    */
   private plannedRequest(): PlannedRequest {
     const { request } = this.exchange
     const query = new URLSearchParams(this.target.query)
     const forms = (request.headers.accept ?? '').split(',').filter((type) => /;\s*(as|g|v)\s*=/i.test(type))
-    if (!forms.every((type) => KNOWN_FORM.test(type.replace(/\s/g, '').split(';').sort().join(';'))))
+    if (!forms.every((type) => SAFE_ACCEPT_ENTRY.test(type.replace(/\s/g, '').split(';').sort().join(';'))))
       throw new StatusError(406, 'the reply can only be the object, its metadata or a Table')
     if (!['', 'None', 'Metadata', 'Object'].includes(query.get('includeObject') ?? ''))
-      throw badRequest('includeObject must be None, Metadata or Object')
+      throw badRequestError('includeObject must be None, Metadata or Object')
     query.delete('timeout')
     return {
       method: request.method ?? 'POST',
-      url: urlOf(this.target.path, query),
-      headers: headersForReading(request),
+      url: buildUrl(this.target.path, query),
+      headers: headersForParsedReply(request),
     }
   }
 
-  private fetch(name = this.target.name): Promise<Fetched> {
-    return fetchObject(this.parts.cluster, objectPathOf({ ...this.target, name }), this.exchange.signal)
+  private fetch(name = this.target.name): Promise<FetchResult> {
+    return fetchObject(this.deps.cluster, buildObjectPath({ ...this.target, name }), this.exchange.signal)
   }
 
-  /** The answer for a missing or hidden object, given the reply to the proxy's own read of it. */
-  private absent(access: Access, read: Reply): Promise<Reply> {
-    const { parts, target } = this
-    // If the whole resource is unknown, that is what the caller is told.
-    if (read.status >= 400 && !saysMissing(read, target.name)) return Promise.resolve(read)
-    return answerAsAbsent(parts, access, target, { ...read, status: 200 })
+  /** Returns the reply for a missing or hidden object, given the reply to the proxy's own read of it. */
+  private notFound(authorizer: Authorizer, read: Reply): Promise<Reply> {
+    const { deps, target } = this
+    // If the whole resource is unknown to the cluster, the caller gets that error.
+    if (read.status >= 400 && !isObjectNotFound(read, target.name)) return Promise.resolve(read)
+    return notFoundReply(deps, authorizer, target, { ...read, status: 200 })
   }
 
-  /** Deletes the object that a request has made, but should not have. */
-  private async discard(created: Reply, name: string): Promise<void> {
-    const uid = (itemIn(created) ?? (await this.fetch(name)).item)?.uid
-    const url = objectPathOf({ ...this.target, name })
+  /** Deletes an object that a request created but should not have. */
+  private async deleteCreated(created: Reply, name: string): Promise<void> {
+    const uid = (tryParseItem(created) ?? (await this.fetch(name)).item)?.uid
+    const url = buildObjectPath({ ...this.target, name })
     const body = Buffer.from(JSON.stringify({ preconditions: { uid }, gracePeriodSeconds: 0 }))
-    const headers = { ...OWN_HEADERS, 'content-type': 'application/json' }
-    const { status } = await this.parts.cluster.send({ method: 'DELETE', url, headers, body })
+    const headers = { ...PROXY_HEADERS, 'content-type': 'application/json' }
+    const { status } = await this.deps.cluster.send({ method: 'DELETE', url, headers, body })
     if (!isSuccess(status) && status !== 404 && status !== 409)
       throw new StatusError(502, 'the object was made without its relationships, and could not be deleted again')
   }
