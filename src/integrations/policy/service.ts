@@ -1,29 +1,37 @@
+// Bundles what the roles API and the NATS worker both depend on: the policy's catalog, the database, and the token
+// cache if there is one.
+
 import type { Clove } from '../../client/index.js'
 import type { Logger } from '../../server/logger.js'
 import { Catalog } from './catalog.js'
 import type { Policy } from './compiler/build.js'
-import { type Freshness, FULLY_CONSISTENT, TokenCache } from './token-cache/token-cache.js'
-import type { TokenBucket } from './token-cache/resource-tokens.js'
+import type { KeyValueBucket } from './token-cache/resource-tokens.js'
+import { type ConsistencyStrategy, FULLY_CONSISTENT, TokenCache } from './token-cache/token-cache.js'
 
-/** What the roles API and the worker both work with. */
-export interface Service {
+export interface PolicyService {
   readonly catalog: Catalog
   readonly db: Clove
-  readonly freshness: Freshness
+  readonly consistencyStrategy: ConsistencyStrategy
   readonly logger: Logger
   /** Throws unless the database answers and knows the policy's types. */
   probe(): Promise<unknown>
 }
 
-export function serviceOf(policy: Policy, db: Clove, bucket: TokenBucket | undefined, logger: Logger): Service {
+/** Without a `bucket`, there is no token cache and every check is fully consistent. */
+export function serviceOf(
+  policy: Policy,
+  db: Clove,
+  bucket: KeyValueBucket | undefined,
+  logger: Logger,
+): PolicyService {
   const catalog = new Catalog(policy)
   const { name, relations } = [...policy.types.values()].find((type) => type.relations.length > 0) ?? {}
-  // Any check tells the revision at which it was made.
+  // A fully consistent check returns the token of the newest revision. What it asks, and its answer, do not matter.
   async function newestToken(): Promise<string> {
     if (!name || !relations) return ''
-    const { ref } = catalog.entityOf(name, 'probe')
+    const { ref } = catalog.toEntity(name, 'probe')
     return (await db.check(ref, relations[0].name, ref, { consistency: 'fully_consistent' })).token
   }
-  const freshness = bucket ? new TokenCache(bucket, newestToken, logger) : FULLY_CONSISTENT
-  return { catalog, db, freshness, logger, probe: newestToken }
+  const consistencyStrategy = bucket ? new TokenCache(bucket, newestToken, logger) : FULLY_CONSISTENT
+  return { catalog, db, consistencyStrategy, logger, probe: newestToken }
 }

@@ -1,66 +1,77 @@
+// The NATS worker, through which other services write and delete the relationships that a policy declares, such as
+// `parent` and `member`. It replies without errors only once the database has the change.
+
 import { hash } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Msg, NatsConnection, Subscription } from '@nats-io/transport-node'
-import { CloveError, quote } from '../../model/errors.js'
+import { KeyedMutex } from '../../model/concurrency/mutex.js'
+import { CloveError, invalidArgumentError, quote } from '../../model/errors.js'
 import { isJsonObject, type JsonObject } from '../../model/json.js'
-import { invalid } from '../../model/options.js'
-import { KeyedTurns } from '../keyed-turns.js'
-import { type Catalog, Refusal, shown, textOrEmpty } from './catalog.js'
-import type { NatsLink } from './nats/client.js'
-import type { Service } from './service.js'
+import type { Catalog } from './catalog.js'
+import type { NatsClient } from './nats/client.js'
+import { quoteValue, RequestError, textOrEmpty } from './request-error.js'
+import type { PolicyService } from './service.js'
 
 const MAX_RELATIONS = 1000
-const MAX_UNDER_WAY = 10_000
-const DRAIN_MS = 2000
+const MAX_IN_FLIGHT = 10_000
+const DRAIN_TIMEOUT_MS = 2000
 
 export interface WorkerOptions {
-  /** What follows `auth.relationships.`; by default `*.TYPE` for each type. */
+  /** The parts of the NATS subjects that follow `auth.relationships.`. If empty, it is `*.TYPE` for each type. */
   readonly topics: readonly string[]
   readonly subscribePrefix: string
   readonly queueGroup: string
 }
 
-function relationshipOf(catalog: Catalog, objectId: unknown, entry: unknown) {
+function parseRelationship(catalog: Catalog, objectId: unknown, entry: unknown) {
   const { relation, subjectID } = isJsonObject(entry) ? entry : ({} as JsonObject)
-  if (!relation || !subjectID) throw new Refusal(400, '`relation` and `subjectID` are required')
-  const [resource, entity] = [catalog.entity(objectId), catalog.entity(subjectID)]
-  // What RBAC generates belongs to the roles API, which keeps it in step with its own records.
+  if (!relation || !subjectID) throw new RequestError(400, '`relation` and `subjectID` are required')
+  const [resource, entity] = [catalog.parseId(objectId), catalog.parseId(subjectID)]
+  // Only the roles API may write the relations that `rbac` generates, because it keeps them in step with its records.
   const declared = catalog.policy.types
     .get(resource.type)
     ?.relations.find((each) => each.name === relation && !each.generated)
   if (relation === 'grant' && entity.type === catalog.policy.rbac?.binding.name)
-    throw new Refusal(400, 'invalid relationship: bindings are made and deleted through the roles API')
-  const subject = declared && catalog.subjectAmong(declared.targets, entity)
+    throw new RequestError(400, 'invalid relationship: bindings are made and deleted through the roles API')
+  const subject = declared && catalog.toSubject(declared.targets, entity)
   if (subject) return { id: entity.id, parts: { resource: resource.ref, relation: declared.name, subject } }
-  throw new Refusal(400, `invalid relationship: ${resource.type} has no relation ${shown(relation)} to ${entity.type}`)
+  throw new RequestError(
+    400,
+    `invalid relationship: ${resource.type} has no relation ${quoteValue(relation)} to ${entity.type}`,
+  )
 }
 
-/** Gives what is wrong. If anything is, nothing has been written. */
-async function carryOut({ catalog, db, freshness }: Service, request: JsonObject): Promise<string[]> {
+/**
+ * Validates a request and applies it in one write. Returns the validation errors; if there are any, it wrote nothing.
+ */
+async function applyRequest(
+  { catalog, db, consistencyStrategy }: PolicyService,
+  request: JsonObject,
+): Promise<string[]> {
   const { action, objectID, relations } = request
   if (action !== 'write' && action !== 'delete') return ['`action` must be `write` or `delete`']
-  const { id } = catalog.entity(objectID)
+  const { id } = catalog.parseId(objectID)
   if (!Array.isArray(relations) || relations.length === 0 || relations.length > MAX_RELATIONS)
     return [`\`relations\` must be a list of 1 to ${MAX_RELATIONS} entries`]
   const errors: string[] = []
-  const wanted = relations.flatMap((entry, index) => {
+  const parsed = relations.flatMap((entry, index) => {
     try {
-      return relationshipOf(catalog, id, entry)
+      return parseRelationship(catalog, id, entry)
     } catch (error) {
-      if (!(error instanceof Refusal)) throw error
+      if (!(error instanceof RequestError)) throw error
       errors.push(`relation ${index}: ${error.message}`)
       return []
     }
   })
   if (errors.length > 0) return errors
-  const distinct = [...new Map(wanted.map(({ parts }) => [`${parts.relation}@${parts.subject}`, parts])).values()]
+  const distinct = [...new Map(parsed.map(({ parts }) => [`${parts.relation}@${parts.subject}`, parts])).values()]
   const changes = action === 'write' ? { touch: distinct } : { delete: distinct }
-  const ids = [id, ...wanted.map((each) => each.id)]
-  await freshness.write({ ids, revokes: action === 'delete', run: () => db.write(changes) })
+  const ids = [id, ...parsed.map((each) => each.id)]
+  await consistencyStrategy.write({ ids, revokes: action === 'delete', run: () => db.write(changes) })
   return []
 }
 
-function requestIn(message: Msg): JsonObject | undefined {
+function parseRequest(message: Msg): JsonObject | undefined {
   try {
     const request: unknown = message.json()
     return isJsonObject(request) ? request : undefined
@@ -69,57 +80,57 @@ function requestIn(message: Msg): JsonObject | undefined {
   }
 }
 
-const stemOf = ({ subscribePrefix }: WorkerOptions): string =>
+const subjectPrefix = ({ subscribePrefix }: WorkerOptions): string =>
   `${subscribePrefix && `${subscribePrefix}.`}auth.relationships.`
 
-function subjectsOf({ policy }: Catalog, options: WorkerOptions): string[] {
+function natsSubjects({ policy }: Catalog, options: WorkerOptions): string[] {
   const { topics } = options
   const chosen = topics.length > 0 ? topics : [...policy.types.keys()].map((type) => `*.${type}`)
-  const subjects = chosen.map((topic) => stemOf(options) + topic)
+  const subjects = chosen.map((topic) => subjectPrefix(options) + topic)
   const bad = subjects.find((subject) => !/^[^\s.]+(\.[^\s.]+)*$/.test(subject))
-  if (bad) throw invalid(`${quote(bad)} is not a NATS subject`)
+  if (bad) throw invalidArgumentError(`${quote(bad)} is not a NATS subject`)
   return [...new Set(subjects)]
 }
 
 export interface Worker {
   /** Throws unless requests can reach the worker. */
   requireListening(): void
-  /** Takes no more requests, and finishes those under way. */
+  /** Stops taking requests, and waits for those in flight. */
   stop(): Promise<void>
 }
 
-/** Answers requests to write and delete relationships. A reply without errors means that the database has the change. */
-export async function startWorker(service: Service, link: NatsLink, options: WorkerOptions): Promise<Worker> {
-  const { catalog, freshness, logger } = service
-  const subjects = subjectsOf(catalog, options)
-  if (/\s/.test(options.queueGroup)) throw invalid('the name of a queue group has no spaces')
-  const turns = new KeyedTurns()
-  const underWay = new Set<Promise<void>>()
+/** Subscribes to the worker's NATS subjects. Throws if NATS is disconnected, or allows none of the subscriptions. */
+export async function startWorker(service: PolicyService, nats: NatsClient, options: WorkerOptions): Promise<Worker> {
+  const { catalog, consistencyStrategy, logger } = service
+  const subjects = natsSubjects(catalog, options)
+  if (/\s/.test(options.queueGroup)) throw invalidArgumentError('the name of a queue group has no spaces')
+  const mutex = new KeyedMutex()
+  const inFlight = new Set<Promise<void>>()
   let isStopping = false
   const subscriptions = new Map<string, Subscription>()
   const isSubscribed = (subject: string): boolean => subscriptions.get(subject)?.isClosed() === false
 
-  async function errorsOf(message: Msg): Promise<string[]> {
-    const request = requestIn(message)
+  async function handleMessage(message: Msg): Promise<string[]> {
+    const request = parseRequest(message)
     if (!request) return ['the request is not a JSON object']
-    // Whoever may only publish deletions, or means one, must not grant.
-    if (request.action === 'write' && message.subject.startsWith(`${stemOf(options)}delete.`))
+    // A client that may publish only on `delete` subjects, or that meant to delete, must not be able to grant.
+    if (request.action === 'write' && message.subject.startsWith(`${subjectPrefix(options)}delete.`))
       return ['the action is `write`, and the subject is for `delete`']
-    if (underWay.size >= MAX_UNDER_WAY) return ['the worker is busy; try again']
+    if (inFlight.size >= MAX_IN_FLIGHT) return ['the worker is busy; try again']
     try {
-      // A write and then a delete of one object must not change places.
-      const errors = await turns.take(textOrEmpty(request.objectID), () => carryOut(service, request))
-      if (request.action === 'delete') await freshness.settled()
+      // Requests for one object run in order, so that a delete cannot overtake an earlier write.
+      const errors = await mutex.runExclusive(textOrEmpty(request.objectID), () => applyRequest(service, request))
+      if (request.action === 'delete') await consistencyStrategy.waitForRevocations()
       return errors
     } catch (error) {
-      if (error instanceof Refusal || error instanceof CloveError) return [error.message]
+      if (error instanceof RequestError || error instanceof CloveError) return [error.message]
       logger.error({ err: error }, 'a request failed')
       return ['internal error']
     }
   }
 
-  async function answer(message: Msg): Promise<void> {
-    const errors = await errorsOf(message)
+  async function respond(message: Msg): Promise<void> {
+    const errors = await handleMessage(message)
     if (errors.length > 0) logger.warn({ subject: message.subject, cause: errors[0] }, 'a request was refused')
     message.respond(
       JSON.stringify({ errors: errors.length > 0 ? errors : null, traceContext: {}, traceID: '', spanID: '' }),
@@ -127,13 +138,16 @@ export async function startWorker(service: Service, link: NatsLink, options: Wor
   }
 
   function callback(error: Error | null, message: Msg): void {
-    const answered: Promise<void> = (error ? Promise.reject(error) : answer(message))
+    const responded: Promise<void> = (error ? Promise.reject(error) : respond(message))
       .catch((cause) => logger.error({ err: cause }, 'NATS failed the worker'))
-      .finally(() => underWay.delete(answered))
-    underWay.add(answered)
+      .finally(() => inFlight.delete(responded))
+    inFlight.add(responded)
   }
 
-  /** A subscription outlives a reconnect. It ends with its connection, or when the server refuses it. */
+  /**
+   * Renews the subscriptions that have ended. A subscription survives a reconnect, but ends when its connection is
+   * closed or the server rejects it.
+   */
   function subscribe(connection: NatsConnection): void {
     for (const subject of isStopping ? [] : subjects.filter((each) => !isSubscribed(each))) {
       const queue = options.queueGroup + hash('md5', subject, 'hex')
@@ -142,27 +156,29 @@ export async function startWorker(service: Service, link: NatsLink, options: Wor
   }
 
   function requireListening(): void {
-    link.connected()
+    nats.requireConnection()
     if (!subjects.some(isSubscribed))
       throw new CloveError('permission_denied', `NATS does not let this user subscribe to ${subjects.join(', ')}`)
   }
 
-  link.onConnected(subscribe)
-  // The server has refused a subscription by the time that it answers this.
-  await link.connected().flush()
+  nats.onConnected(subscribe)
+  // By the time the server answers a flush, it has rejected any subscription that it does not allow.
+  await nats.requireConnection().flush()
   requireListening()
   logger.info({ subjects: subjects.filter(isSubscribed) }, 'listening on NATS')
 
-  // Draining and flushing wait for the server, which may be away.
-  const briefly = (wait: () => Promise<unknown>) =>
-    Promise.race([wait().catch(() => {}), sleep(DRAIN_MS, undefined, { ref: false })])
+  // Draining and flushing wait for the server, which may be unreachable.
+  const withDrainTimeout = (wait: () => Promise<unknown>) =>
+    Promise.race([wait().catch(() => {}), sleep(DRAIN_TIMEOUT_MS, undefined, { ref: false })])
   return {
     requireListening,
     async stop() {
       isStopping = true
-      await briefly(() => Promise.allSettled([...subscriptions.values()].map((subscription) => subscription.drain())))
-      await Promise.all(underWay)
-      await briefly(async () => link.connected().flush())
+      await withDrainTimeout(() =>
+        Promise.allSettled([...subscriptions.values()].map((subscription) => subscription.drain())),
+      )
+      await Promise.all(inFlight)
+      await withDrainTimeout(async () => nats.requireConnection().flush())
     },
   }
 }

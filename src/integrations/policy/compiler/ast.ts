@@ -1,11 +1,14 @@
-// A policy as its files declare it. `at` is where a part was written, or what made it be generated.
-import type { Field } from '../../../yaml/field.js'
+// The syntax tree of a policy, as its files declare it. Each node's `at` is its place in the YAML, for error messages.
+// A generated node has the place of whatever caused it.
+
+import type { YamlField } from '../../../yaml/field.js'
 
 export interface Named {
   readonly name: string
-  readonly at: Field
+  readonly at: YamlField
 }
 
+/** A type that a relation allows as a subject: `name`, `name#relation`, or `name:*`. */
 export interface Target extends Named {
   readonly relation?: string
   readonly wildcard?: boolean
@@ -13,6 +16,7 @@ export interface Target extends Named {
 
 export interface Relation extends Named {
   readonly targets: readonly Target[]
+  /** True for a relation that the `rbac` section adds. */
   readonly generated?: boolean
 }
 
@@ -28,39 +32,46 @@ export interface Union extends Named {
   readonly members: readonly Target[]
 }
 
-export type Condition = { readonly at: Field } & (
+export type Condition = { readonly at: YamlField } & (
   | { readonly kind: 'rolebinding' | 'rolebindingv2' | 'invalid' }
   | { readonly kind: 'relationship'; readonly relation: string; readonly action?: string }
 )
 
+/** Says when an action is allowed on a type, and becomes a permission. It is not the same as a role binding. */
 export interface ActionBinding {
   readonly action: string
   readonly type: string
-  /** Every set must hold, by any one of its conditions. */
-  readonly sets: readonly (readonly Condition[])[]
-  readonly at: Field
+  /** The action is allowed if every set holds. A set holds if any one of its conditions does. */
+  readonly conditionSets: readonly (readonly Condition[])[]
+  readonly at: YamlField
 }
 
+/** The `rbac` section, which names the types of v2 roles and of role bindings. */
 export interface Rbac {
   readonly role: Named & { readonly idPrefix: string }
   readonly binding: Named & { readonly idPrefix: string }
   readonly roleSubjectTypes: readonly Named[]
   readonly roleOwners: readonly Named[]
   readonly bindingSubjects: readonly Target[]
-  readonly at: Field
+  readonly at: YamlField
 }
 
-export interface Declared {
+export interface DeclaredPolicy {
   readonly types: ReadonlyMap<string, ResourceType>
   readonly unions: ReadonlyMap<string, Union>
   readonly actions: readonly Named[]
-  readonly bindings: readonly ActionBinding[]
+  readonly actionBindings: readonly ActionBinding[]
   readonly rbac?: Rbac
 }
 
+/** The type of v1 roles. */
 export const V1_ROLE = 'role'
+/** The generated permission whose subjects are the v2 roles that a resource owns or inherits. */
 export const AVAILABLE_ROLE = 'avail_role'
-export const BINDING_ACTIONS = ['create', 'update', 'delete', 'get', 'list'].map((verb) => `iam_rolebinding_${verb}`)
+/** The actions that a caller needs in order to manage role bindings. */
+export const ROLE_BINDING_ACTIONS = ['create', 'update', 'delete', 'get', 'list'].map(
+  (verb) => `iam_rolebinding_${verb}`,
+)
 
-/** The relation by which a role grants an action. */
-export const relationOfAction = (action: string): string => `${action}_rel`
+/** Returns the name of the relation through which a role grants an action. */
+export const actionRelationName = (action: string): string => `${action}_rel`

@@ -1,38 +1,45 @@
-import { requireName, TYPE_NAME } from '../../../model/names.js'
-import { invalid } from '../../../model/options.js'
-import { printable } from '../../../schema/source.js'
-import type { Declared } from './ast.js'
-import { type Expanded, expandPolicy } from './expand.js'
-import type { PolicySource } from './files.js'
-import { parsePolicy } from './parse.js'
-import { schemaOf } from './generate-schema.js'
-import { faultsOf } from './validate.js'
+// Runs the policy compiler. It parses the YAML (parse.ts), expands unions and the `rbac` section (expand.ts), checks
+// the result (validate.ts), and generates the schema (generate-schema.ts).
 
-const MAX_REPORTED = 100
-const MAX_FAULT_CHARACTERS = 500
+import { invalidArgumentError } from '../../../model/errors.js'
+import { requireName, TYPE_NAME } from '../../../model/names.js'
+import { toPrintable } from '../../../schema/source.js'
+import type { DeclaredPolicy } from './ast.js'
+import { type ExpandedPolicy, expandPolicy } from './expand.js'
+import type { PolicySource } from './files.js'
+import { generateSchema } from './generate-schema.js'
+import { parsePolicy } from './parse.js'
+import { checkPolicy } from './validate.js'
+
+const MAX_DIAGNOSTICS = 100
+const MAX_MESSAGE_CHARACTERS = 500
 
 export interface PolicyOptions {
-  /** The prefix of every type. Default `infratographer`; empty for none. */
+  /** The prefix of every type. The default is `infratographer`, and an empty string means no prefix. */
   readonly namespace?: string
-  /** What a type means that leaves out `inheritallactions`. Default false; files from before that key need true. */
+  /**
+   * The value of `inheritallactions` for a type that leaves it out. The default is false. Files written before that key
+   * existed need true.
+   */
   readonly inheritAllActions?: boolean
 }
 
-export interface Policy extends Expanded {
-  readonly declared: Declared
-  /** The namespace with its slash, or nothing. */
+export interface Policy extends ExpandedPolicy {
+  readonly declared: DeclaredPolicy
+  /** The namespace followed by a slash, or an empty string. */
   readonly prefix: string
   readonly schema: string
 }
 
-function warnOfOlderFile({ types }: Declared): void {
-  const heirs = [...types.values()].filter(({ inheritsFrom }) => inheritsFrom.length > 0)
-  if (heirs.some(({ inheritsAllActions }) => inheritsAllActions !== undefined)) return
-  heirs[0]?.at.warn(
+function warnIfInheritanceUnset({ types }: DeclaredPolicy): void {
+  const inheritingTypes = [...types.values()].filter(({ inheritsFrom }) => inheritsFrom.length > 0)
+  if (inheritingTypes.some(({ inheritsAllActions }) => inheritsAllActions !== undefined)) return
+  inheritingTypes[0]?.at.warn(
     'no type sets `inheritallactions`, so actions are not inherited; for a file older than that key, use --inherit-all-actions',
   )
 }
 
+/** Throws one `invalid_argument` error that lists the validation errors, up to `MAX_DIAGNOSTICS` of them. */
 export function buildPolicy(
   sources: readonly PolicySource[],
   options: PolicyOptions,
@@ -42,22 +49,23 @@ export function buildPolicy(
   if (namespace !== '') requireName(TYPE_NAME, 'namespace', namespace)
   const warned = new Set<string>()
   const declared = parsePolicy(sources, (text) => {
-    // An anchor repeats what it holds.
-    if (warned.size < MAX_REPORTED && warned.size < warned.add(text).size) warn(text)
+    // A YAML anchor is parsed once for each alias, so the same warning may come several times.
+    if (warned.size < MAX_DIAGNOSTICS && warned.size < warned.add(text).size) warn(text)
   })
-  if (declared.types.size === 0) throw invalid('the policy has no `resourcetypes`')
-  if (!inheritAllActions) warnOfOlderFile(declared)
+  if (declared.types.size === 0) throw invalidArgumentError('the policy has no `resourcetypes`')
+  if (!inheritAllActions) warnIfInheritanceUnset(declared)
   const expanded = expandPolicy(declared)
-  const faults = new Set<string>()
-  for (const [at, cause] of faultsOf(declared, expanded)) {
-    if (faults.add(at.error(printable(cause.slice(0, MAX_FAULT_CHARACTERS))).message).size === MAX_REPORTED) break
+  const messages = new Set<string>()
+  for (const [at, cause] of checkPolicy(declared, expanded)) {
+    if (messages.add(at.error(toPrintable(cause.slice(0, MAX_MESSAGE_CHARACTERS))).message).size === MAX_DIAGNOSTICS)
+      break
   }
-  if (faults.size > 0) throw invalid([...faults].join('\n'))
+  if (messages.size > 0) throw invalidArgumentError([...messages].join('\n'))
   const prefix = namespace && `${namespace}/`
   return {
     ...expanded,
     declared,
     prefix,
-    schema: schemaOf(expanded, { prefix, inheritAllActions: inheritAllActions === true }),
+    schema: generateSchema(expanded, { prefix, inheritAllActions: inheritAllActions === true }),
   }
 }

@@ -1,10 +1,13 @@
+// The compiler's first pass, which reads YAML documents into one syntax tree. It checks only the structure of the YAML;
+// validate.ts checks what the names refer to.
+
 import { quote } from '../../../model/errors.js'
-import { Field } from '../../../yaml/field.js'
+import { YamlField } from '../../../yaml/field.js'
 import { YamlFile } from '../../../yaml/file.js'
 import type {
   ActionBinding,
   Condition,
-  Declared,
+  DeclaredPolicy,
   Named,
   Rbac,
   Relation,
@@ -14,94 +17,101 @@ import type {
 } from './ast.js'
 import type { PolicySource } from './files.js'
 
-const textOf = (field: Field | undefined): string => field?.text() ?? ''
-const namesIn = (list: Field | undefined): Named[] => list?.items('a name').map((at) => ({ name: at.text(), at })) ?? []
+const optionalText = (field: YamlField | undefined): string => field?.text() ?? ''
+const parseNames = (list: YamlField | undefined): Named[] =>
+  list?.items('a name').map((at) => ({ name: at.text(), at })) ?? []
 
-function targetOf(at: Field): Target {
+function parseTarget(at: YamlField): Target {
   if (!at.isMapping) return { name: at.text(), at }
-  const { name, subjectrelation, subjectidentifier } = at.lenient(['name'], ['subjectrelation', 'subjectidentifier'])
-  const [relation, identifier] = [textOf(subjectrelation), textOf(subjectidentifier)]
+  const { name, subjectrelation, subjectidentifier } = at.lenientRecord(
+    ['name'],
+    ['subjectrelation', 'subjectidentifier'],
+  )
+  const [relation, identifier] = [optionalText(subjectrelation), optionalText(subjectidentifier)]
   if (identifier !== '' && (identifier !== '*' || relation))
     throw at.error('`subjectidentifier` can only be "*", and only without `subjectrelation`')
   return { name: name.text(), relation: relation || undefined, wildcard: identifier === '*', at }
 }
 
-/** The older spellings of a list of targets hold plain names. */
-const targetsIn = (...lists: (Field | undefined)[]): Target[] =>
-  lists.flatMap((list) => list?.items('a target').map(targetOf) ?? [])
+/** Joins the list under the current key with the list under the older key, which holds plain names. */
+const parseTargets = (...lists: (YamlField | undefined)[]): Target[] =>
+  lists.flatMap((list) => list?.items('a target').map(parseTarget) ?? [])
 
-function relationOf(at: Field): Relation {
-  const { relation, targettypes, targettypenames } = at.lenient(['relation'], ['targettypes', 'targettypenames'])
-  return { name: relation.text(), targets: targetsIn(targettypes, targettypenames), at }
+function parseRelation(at: YamlField): Relation {
+  const { relation, targettypes, targettypenames } = at.lenientRecord(['relation'], ['targettypes', 'targettypenames'])
+  return { name: relation.text(), targets: parseTargets(targettypes, targettypenames), at }
 }
 
-function typeOf(at: Field): ResourceType {
-  const { name, idprefix, relationships, rolebindingv2 } = at.lenient(
+function parseResourceType(at: YamlField): ResourceType {
+  const { name, idprefix, relationships, rolebindingv2 } = at.lenientRecord(
     ['name'],
     ['idprefix', 'relationships', 'rolebindingv2'],
   )
-  const inheritance = rolebindingv2?.lenient([], ['inheritpermissionsfrom', 'inheritallactions'])
+  const inheritance = rolebindingv2?.lenientRecord([], ['inheritpermissionsfrom', 'inheritallactions'])
   return {
     name: name.text(),
-    idPrefix: idprefix?.written() ?? '',
-    relations: relationships?.items('a relationship').map(relationOf) ?? [],
-    inheritsFrom: namesIn(inheritance?.inheritpermissionsfrom),
+    idPrefix: idprefix?.scalarText() ?? '',
+    relations: relationships?.items('a relationship').map(parseRelation) ?? [],
+    inheritsFrom: parseNames(inheritance?.inheritpermissionsfrom),
     inheritsAllActions: inheritance?.inheritallactions?.boolean(),
     at,
   }
 }
 
-function unionOf(at: Field): Union {
-  const { name, resourcetypes, resourcetypenames } = at.lenient(['name'], ['resourcetypes', 'resourcetypenames'])
-  return { name: name.text(), members: targetsIn(resourcetypes, resourcetypenames), at }
+function parseUnion(at: YamlField): Union {
+  const { name, resourcetypes, resourcetypenames } = at.lenientRecord(['name'], ['resourcetypes', 'resourcetypenames'])
+  return { name: name.text(), members: parseTargets(resourcetypes, resourcetypenames), at }
 }
 
-function conditionOf(at: Field): Condition {
-  const clauses = at.lenient([], ['rolebinding', 'rolebindingv2', 'relationshipaction'])
-  if (Object.keys(clauses).length !== 1)
-    return { kind: 'invalid', at }
-    // `rolebinding: false` must not read as a grant.
-  ;(clauses.rolebinding ?? clauses.rolebindingv2)?.lenient([])
+function parseCondition(at: YamlField): Condition {
+  const clauses = at.lenientRecord([], ['rolebinding', 'rolebindingv2', 'relationshipaction'])
+  if (Object.keys(clauses).length !== 1) return { kind: 'invalid', at }
+  const roleClause = clauses.rolebinding ?? clauses.rolebindingv2
+  // The value must be a mapping, so that `rolebinding: false` is an error and not a grant.
+  roleClause?.lenientRecord([])
   if (!clauses.relationshipaction) return { kind: clauses.rolebinding ? 'rolebinding' : 'rolebindingv2', at }
-  const { relation, actionname } = clauses.relationshipaction.lenient(['relation'], ['actionname'])
-  return { kind: 'relationship', relation: relation.text(), action: textOf(actionname) || undefined, at }
+  const { relation, actionname } = clauses.relationshipaction.lenientRecord(['relation'], ['actionname'])
+  return { kind: 'relationship', relation: relation.text(), action: optionalText(actionname) || undefined, at }
 }
 
-const conditionsIn = (list: Field | undefined): Condition[] => list?.items('a condition').map(conditionOf) ?? []
+const parseConditions = (list: YamlField | undefined): Condition[] =>
+  list?.items('a condition').map(parseCondition) ?? []
 
-function bindingOf(at: Field): ActionBinding {
-  const keys = at.lenient([], ['actionname', 'typename', 'conditions', 'conditionsets'])
-  const conditions = conditionsIn(keys.conditions)
-  const sets = keys.conditionsets?.items('a set').map((set) => conditionsIn(set.lenient([], ['conditions']).conditions))
+function parseActionBinding(at: YamlField): ActionBinding {
+  const keys = at.lenientRecord([], ['actionname', 'typename', 'conditions', 'conditionsets'])
+  const conditions = parseConditions(keys.conditions)
+  const sets = keys.conditionsets
+    ?.items('a set')
+    .map((set) => parseConditions(set.lenientRecord([], ['conditions']).conditions))
   if (conditions.length > 0 && sets?.length) keys.conditionsets?.warn('`conditionsets` is ignored beside `conditions`')
   return {
-    action: textOf(keys.actionname),
-    type: textOf(keys.typename),
-    sets: conditions.length > 0 || !sets?.length ? [conditions] : sets,
+    action: optionalText(keys.actionname),
+    type: optionalText(keys.typename),
+    conditionSets: conditions.length > 0 || !sets?.length ? [conditions] : sets,
     at,
   }
 }
 
-function rbacOf(at: Field): Rbac {
-  const keys = at.lenient(
+function parseRbac(at: YamlField): Rbac {
+  const keys = at.lenientRecord(
     ['roleresource', 'rolebindingresource'],
     ['rolesubjecttypes', 'roleowners', 'rolebindingsubjects'],
   )
-  const resourceOf = (field: Field): Rbac['role'] => {
-    const { name, idprefix } = field.lenient(['name'], ['idprefix'])
-    return { name: name.text(), idPrefix: idprefix?.written() ?? '', at: field }
+  const parseResource = (field: YamlField): Rbac['role'] => {
+    const { name, idprefix } = field.lenientRecord(['name'], ['idprefix'])
+    return { name: name.text(), idPrefix: idprefix?.scalarText() ?? '', at: field }
   }
   return {
-    role: resourceOf(keys.roleresource),
-    binding: resourceOf(keys.rolebindingresource),
-    roleSubjectTypes: namesIn(keys.rolesubjecttypes),
-    roleOwners: namesIn(keys.roleowners),
-    bindingSubjects: targetsIn(keys.rolebindingsubjects),
+    role: parseResource(keys.roleresource),
+    binding: parseResource(keys.rolebindingresource),
+    roleSubjectTypes: parseNames(keys.rolesubjecttypes),
+    roleOwners: parseNames(keys.roleowners),
+    bindingSubjects: parseTargets(keys.rolebindingsubjects),
     at,
   }
 }
 
-function byName<T extends Named>(items: readonly T[]): Map<string, T> {
+function indexByName<T extends Named>(items: readonly T[]): Map<string, T> {
   const latest = new Map<string, T>()
   for (const item of items) {
     if (latest.has(item.name)) item.at.warn(`this replaces an earlier ${quote(item.name)}`)
@@ -110,27 +120,27 @@ function byName<T extends Named>(items: readonly T[]): Map<string, T> {
   return latest
 }
 
-export function parsePolicy(sources: readonly PolicySource[], warn: (message: string) => void): Declared {
+export function parsePolicy(sources: readonly PolicySource[], warn: (message: string) => void): DeclaredPolicy {
   let rbac: Rbac | undefined
   const documents = sources.flatMap(({ name, text }) => {
     const fromEarlierFile = rbac
-    return YamlFile.allIn(name, text).map((file, index) => {
-      const top = Field.topOf(file, 'the policy', { warn })
-      const keys = top.lenient([], ['resourcetypes', 'unions', 'actions', 'actionbindings', 'rbac'])
+    return YamlFile.allDocuments(name, text).map((file, index) => {
+      const top = YamlField.root(file, 'the policy', { warn })
+      const keys = top.lenientRecord([], ['resourcetypes', 'unions', 'actions', 'actionbindings', 'rbac'])
       if (!keys.rbac) return keys
       if (rbac !== fromEarlierFile) throw keys.rbac.error(`document ${index}: duplicated RBAC definition`)
       if (rbac) keys.rbac.warn('this replaces an earlier `rbac`')
-      rbac = rbacOf(keys.rbac)
+      rbac = parseRbac(keys.rbac)
       return keys
     })
   })
-  const all = <T>(key: keyof (typeof documents)[0], role: string, read: (item: Field) => T): T[] =>
-    documents.flatMap((keys) => keys[key]?.items(role).map(read) ?? [])
+  const parseAll = <T>(key: keyof (typeof documents)[0], label: string, read: (item: YamlField) => T): T[] =>
+    documents.flatMap((keys) => keys[key]?.items(label).map(read) ?? [])
   return {
-    types: byName(all('resourcetypes', 'a resource type', typeOf)),
-    unions: byName(all('unions', 'a union', unionOf)),
-    actions: all('actions', 'an action', (at) => ({ name: at.lenient(['name']).name.text(), at })),
-    bindings: all('actionbindings', 'an action binding', bindingOf),
+    types: indexByName(parseAll('resourcetypes', 'a resource type', parseResourceType)),
+    unions: indexByName(parseAll('unions', 'a union', parseUnion)),
+    actions: parseAll('actions', 'an action', (at) => ({ name: at.lenientRecord(['name']).name.text(), at })),
+    actionBindings: parseAll('actionbindings', 'an action binding', parseActionBinding),
     rbac,
   }
 }

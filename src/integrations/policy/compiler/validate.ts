@@ -1,112 +1,115 @@
-import { describeBadName, follows, RELATION_NAME } from '../../../model/names.js'
-import { suggestion } from '../../../model/did-you-mean.js'
-import type { Field } from '../../../yaml/field.js'
-import { type Condition, type Declared, type Named, type ResourceType, V1_ROLE } from './ast.js'
-import type { Expanded } from './expand.js'
-import { bindingsByType, impliedActions } from './generate-schema.js'
+// Checks an expanded policy for invalid names, bad id prefixes, duplicates, and references to things that do not exist.
+// It yields every problem that it finds, so that all can be reported at once.
 
-export type Fault = readonly [at: Field, cause: string]
+import { didYouMean } from '../../../model/did-you-mean.js'
+import { describeBadName, isValidName, RELATION_NAME } from '../../../model/names.js'
+import type { YamlField } from '../../../yaml/field.js'
+import { type Condition, type DeclaredPolicy, type Named, type ResourceType, V1_ROLE } from './ast.js'
+import type { ExpandedPolicy } from './expand.js'
+import { actionBindingsByType, impliedActions } from './generate-schema.js'
 
-/** Each type's relations, with the actions that are bound on it. */
-type Members = ReadonlyMap<string, ReadonlySet<string>>
+export type PolicyDiagnostic = readonly [at: YamlField, cause: string]
 
-const unknownType = (name: string, { types }: Expanded): string =>
-  `${name}: unknown resource type${suggestion(name, types.keys())}`
+/** For each type, the names of its relations and of the actions that are bound on it. */
+type MembersByType = ReadonlyMap<string, ReadonlySet<string>>
 
-/** Names go into schema text, so one that could mean more than a name stops here. */
-function* nameFaults(items: Iterable<Named>, role: string): Generator<Fault> {
+const describeUnknownType = (name: string, { types }: ExpandedPolicy): string =>
+  `${name}: unknown resource type${didYouMean(name, types.keys())}`
+
+/** Names are pasted into schema text, so this rejects any that could inject syntax, such as `x + owner`. */
+function* checkNames(items: Iterable<Named>, label: string): Generator<PolicyDiagnostic> {
   for (const { name, at } of items)
-    if (!follows(RELATION_NAME, name)) yield [at, describeBadName(RELATION_NAME, role, name)]
+    if (!isValidName(RELATION_NAME, name)) yield [at, describeBadName(RELATION_NAME, label, name)]
 }
 
-function* unionFaults({ unions }: Declared, policy: Expanded): Generator<Fault> {
+function* checkUnions({ unions }: DeclaredPolicy, policy: ExpandedPolicy): Generator<PolicyDiagnostic> {
   for (const { name, members, at } of unions.values()) {
     if (policy.types.has(name)) yield [at, `unions: ${name}: type already exists`]
     for (const member of members) {
       if (!policy.types.has(member.name))
-        yield [member.at, `unions: ${name}: resourceTypes: ${unknownType(member.name, policy)}`]
+        yield [member.at, `unions: ${name}: resourceTypes: ${describeUnknownType(member.name, policy)}`]
     }
   }
 }
 
-function prefixFault({ idPrefix }: ResourceType, owner: string | undefined): string | undefined {
+function describePrefixProblem({ idPrefix }: ResourceType, owner: string | undefined): string | undefined {
   if (idPrefix.length < 3) return `expected prefix length is at least 3, '${idPrefix}' is ${idPrefix.length}`
   if (!/^[a-z0-9]+$/i.test(idPrefix)) return `expected prefix must match ^[a-z0-9]{2,}$, '${idPrefix}' does not`
   return owner && `the prefix '${idPrefix}' is also that of ${owner}`
 }
 
-function* typeFaults(policy: Expanded, members: Members): Generator<Fault> {
+function* checkTypes(policy: ExpandedPolicy, members: MembersByType): Generator<PolicyDiagnostic> {
   const prefixes = new Map<string, string>()
   for (const type of policy.types.values()) {
-    const ofPrefix = prefixFault(type, prefixes.get(type.idPrefix.toLowerCase()))
-    if (ofPrefix) yield [type.at, `resourceTypes: invalid id: ${ofPrefix}: ${type.name}`]
+    const prefixProblem = describePrefixProblem(type, prefixes.get(type.idPrefix.toLowerCase()))
+    if (prefixProblem) yield [type.at, `resourceTypes: invalid id: ${prefixProblem}: ${type.name}`]
     prefixes.set(type.idPrefix.toLowerCase(), type.name)
-    const place = `resourceTypes: ${type.name}`
-    yield* nameFaults(type.relations, 'relation')
+    const path = `resourceTypes: ${type.name}`
+    yield* checkNames(type.relations, 'relation')
     for (const { name, targets, at, generated } of type.relations) {
-      // An unknown role owner has a message of its own.
+      // `checkRbac` reports an unknown role owner with its own message.
       if (generated && name === 'owner') continue
-      if (targets.length === 0 && !generated) yield [at, `${place}: relationships: ${name}: no target types`]
+      if (targets.length === 0 && !generated) yield [at, `${path}: relationships: ${name}: no target types`]
       for (const target of targets) {
         if (!policy.types.has(target.name))
-          yield [target.at, `${place}: relationships: ${unknownType(target.name, policy)}`]
+          yield [target.at, `${path}: relationships: ${describeUnknownType(target.name, policy)}`]
         else if (target.relation && !members.get(target.name)?.has(target.relation))
-          yield [target.at, `${place}: subject-relation: ${target.relation}: unknown relation`]
+          yield [target.at, `${path}: subject-relation: ${target.relation}: unknown relation`]
       }
     }
   }
 }
 
-function conditionFault(
+function describeConditionProblem(
   condition: Condition,
   type: ResourceType,
-  policy: Expanded,
-  members: Members,
+  policy: ExpandedPolicy,
+  members: MembersByType,
 ): string | undefined {
-  const relationOf = (name: string, of = type) => of.relations.find((relation) => relation.name === name)
+  const findRelation = (name: string, owner = type) => owner.relations.find((relation) => relation.name === name)
   switch (condition.kind) {
     case 'invalid':
       return 'invalid condition; give just one of `rolebinding: {}`, `rolebindingv2: {}` and `relationshipaction`'
     case 'rolebinding': {
       const role = policy.types.get(V1_ROLE)
-      return role && relationOf('subject', role)
+      return role && findRelation('subject', role)
         ? undefined
         : 'rolebinding needs a type `role` with a relation `subject`'
     }
     case 'rolebindingv2': {
       if (!policy.rbac) return 'rolebindingv2 needs an `rbac` section'
       const binding = policy.rbac.binding.name
-      if (relationOf('grant')?.targets.some(({ name }) => name === binding)) return undefined
+      if (findRelation('grant')?.targets.some(({ name }) => name === binding)) return undefined
       return `grant: unknown relation; rolebindingv2 needs it, with the target ${binding}`
     }
     case 'relationship': {
       const { relation, action } = condition
-      const targets = relationOf(relation)?.targets
-      if (!targets) return `${relation}: unknown relation${suggestion(relation, members.get(type.name) ?? [])}`
-      const lacking = action && targets.find(({ name }) => members.get(name)?.has(action) === false)
-      return lacking ? `${relation}: ${lacking.name}: ${action}: unknown action` : undefined
+      const targets = findRelation(relation)?.targets
+      if (!targets) return `${relation}: unknown relation${didYouMean(relation, members.get(type.name) ?? [])}`
+      const targetWithoutAction = action && targets.find(({ name }) => members.get(name)?.has(action) === false)
+      return targetWithoutAction ? `${relation}: ${targetWithoutAction.name}: ${action}: unknown action` : undefined
     }
   }
 }
 
-function* bindingFaults(policy: Expanded, members: Members): Generator<Fault> {
+function* checkActionBindings(policy: ExpandedPolicy, members: MembersByType): Generator<PolicyDiagnostic> {
   const [actions, seen] = [new Set(policy.actions), new Set<string>()]
-  for (const [index, { action, type: typeName, sets, at }] of policy.bindings.entries()) {
-    const place = `actionBindings: ${index} (${typeName}:${action})`
+  for (const [index, { action, type: typeName, conditionSets, at }] of policy.actionBindings.entries()) {
+    const path = `actionBindings: ${index} (${typeName}:${action})`
     const type = policy.types.get(typeName)
-    if (!action) yield [at, `${place}: unknown action`]
-    else if (!typeName) yield [at, `${place}: unknown resource type`]
-    else if (seen.size === seen.add(`${typeName}:${action}`).size) yield [at, `${place}: action binding already exists`]
-    else if (!actions.has(action)) yield [at, `${place}: ${action}: unknown action${suggestion(action, actions)}`]
-    else if (!type) yield [at, `${place}: ${unknownType(typeName, policy)}`]
-    for (const [number, condition] of sets.flat().entries()) {
-      const fault = type && conditionFault(condition, type, policy, members)
-      if (fault) yield [condition.at, `${place}: conditions: ${number}: ${fault}`]
+    if (!action) yield [at, `${path}: unknown action`]
+    else if (!typeName) yield [at, `${path}: unknown resource type`]
+    else if (seen.size === seen.add(`${typeName}:${action}`).size) yield [at, `${path}: action binding already exists`]
+    else if (!actions.has(action)) yield [at, `${path}: ${action}: unknown action${didYouMean(action, actions)}`]
+    else if (!type) yield [at, `${path}: ${describeUnknownType(typeName, policy)}`]
+    for (const [number, condition] of conditionSets.flat().entries()) {
+      const problem = type && describeConditionProblem(condition, type, policy, members)
+      if (problem) yield [condition.at, `${path}: conditions: ${number}: ${problem}`]
     }
   }
 }
 
-function* rbacFaults({ rbac, types }: Expanded): Generator<Fault> {
+function* checkRbac({ rbac, types }: ExpandedPolicy): Generator<PolicyDiagnostic> {
   if (!rbac) return
   for (const { name, at } of rbac.roleOwners)
     if (!types.has(name)) yield [at, `roles: unknown resource type: role owner ${name} does not exist`]
@@ -115,17 +118,17 @@ function* rbacFaults({ rbac, types }: Expanded): Generator<Fault> {
     if (list.length === 0) yield [rbac.at, `rbac: \`${key}\` must name a type`]
 }
 
-export function* faultsOf(declared: Declared, policy: Expanded): Generator<Fault> {
+export function* checkPolicy(declared: DeclaredPolicy, policy: ExpandedPolicy): Generator<PolicyDiagnostic> {
   const members = new Map(
     [...policy.types].map(([name, { relations }]) => [name, new Set(relations.map((each) => each.name))]),
   )
-  for (const { type, action } of policy.bindings) members.get(type)?.add(action)
-  for (const [type, bindings] of bindingsByType(policy.bindings))
+  for (const { type, action } of policy.actionBindings) members.get(type)?.add(action)
+  for (const [type, bindings] of actionBindingsByType(policy.actionBindings))
     for (const action of impliedActions(bindings)) members.get(type)?.add(action)
-  yield* nameFaults(policy.types.values(), 'type')
-  yield* nameFaults(declared.actions, 'action')
-  yield* unionFaults(declared, policy)
-  yield* typeFaults(policy, members)
-  yield* bindingFaults(policy, members)
-  yield* rbacFaults(policy)
+  yield* checkNames(policy.types.values(), 'type')
+  yield* checkNames(declared.actions, 'action')
+  yield* checkUnions(declared, policy)
+  yield* checkTypes(policy, members)
+  yield* checkActionBindings(policy, members)
+  yield* checkRbac(policy)
 }

@@ -1,9 +1,11 @@
+// Opens one connection to NATS, with TLS and credentials, and explains a failure in terms that the user can act on.
+
 import type { Socket } from 'node:net'
 import { checkServerIdentity, type PeerCertificate } from 'node:tls'
 import type { ConnectionOptions, NatsConnection } from '@nats-io/transport-node'
 import { CloveError, messageOf, quote } from '../../../model/errors.js'
-import { tlsFaultIn } from '../../../model/tls-errors.js'
-import { loadPeer } from '../../peer-dependencies/load.js'
+import { classifyTlsError } from '../../../model/tls-errors.js'
+import { loadPeerDependency } from '../../peer-dependencies/load.js'
 import { readCredentials } from './credentials.js'
 import { awaitGreeting } from './greeting.js'
 import { parseNatsUrls } from './urls.js'
@@ -23,8 +25,9 @@ export interface NatsOptions {
 }
 
 /**
- * The client library tells TLS no host for a server that it knows only by IP address, and Node would then verify the
- * certificate against `localhost`. Node calls this on the options of the connection, which hold its socket.
+ * Verifies that the certificate is for the server's name or IP address. For a server that it knows only by IP address,
+ * the client library passes no host to TLS, and Node would then verify the certificate against `localhost`. Node calls
+ * this function with the connection's options as `this`, and those hold the socket.
  */
 function checkNameOrAddress(
   this: { readonly servername?: string; readonly socket?: Socket },
@@ -35,11 +38,12 @@ function checkNameOrAddress(
 }
 
 /**
- * Validates the options, and gives a function that makes one connection. If that fails, its error names the servers and
- * the cause, and holds no secret. A connection reconnects by itself until the server refuses its credentials.
+ * Validates the options, and returns a function that opens one connection. If that fails, its error names the servers
+ * and the cause, and contains no secret. An open connection reconnects by itself until the server rejects its
+ * credentials.
  */
-export async function natsConnector(options: NatsOptions): Promise<() => Promise<NatsConnection>> {
-  const nats = await loadPeer('@nats-io/transport-node', 'NATS', () => import('@nats-io/transport-node'))
+export async function createNatsConnector(options: NatsOptions): Promise<() => Promise<NatsConnection>> {
+  const nats = await loadPeerDependency('@nats-io/transport-node', 'NATS', () => import('@nats-io/transport-node'))
   const { token, credentialsPath, ca } = options
   const { hosts, requiresTls, login } = parseNatsUrls(options.url)
   const read = (path: string) => readCredentials(path, nats.nkeys.fromSeed)
@@ -68,7 +72,7 @@ export async function natsConnector(options: NatsOptions): Promise<() => Promise
     return nats.connect(requiresTls || ca || offersTls ? { ...settings, tls } : settings)
   }
 
-  function causeOf(error: unknown): string {
+  function describeFailure(error: unknown): string {
     const message = messageOf(error)
     if (error instanceof nats.AuthorizationError || error instanceof nats.UserAuthenticationExpiredError) {
       if (credentialsPath && credentials?.expiresAt && credentials.expiresAt <= new Date())
@@ -81,14 +85,14 @@ export async function natsConnector(options: NatsOptions): Promise<() => Promise
     // One address has just sent its greeting, but the library reports only the last address that it tried.
     if (error instanceof nats.ConnectionError && message === 'connection refused')
       return `${message} at one address, and TLS or the login failed at another; name only that one to see why`
-    // The signature fails if another authority has the same name as a trusted one.
-    if (tlsFaultIn(message) === 'untrusted' || message.includes('certificate signature failure'))
+    // The signature check fails when the certificate's authority has the same name as a trusted one, but another key.
+    if (classifyTlsError(message) === 'untrusted' || message.includes('certificate signature failure'))
       return "its certificate is not from a trusted authority; pass that authority's with --nats-ca-file"
-    return tlsFaultIn(message) === 'no_tls' ? 'it broke off the TLS handshake' : message
+    return classifyTlsError(message) === 'no_tls' ? 'it broke off the TLS handshake' : message
   }
 
   return () =>
     connect().catch((error) => {
-      throw new CloveError('unavailable', `cannot connect to NATS at ${hosts.join(', ')}: ${causeOf(error)}`)
+      throw new CloveError('unavailable', `cannot connect to NATS at ${hosts.join(', ')}: ${describeFailure(error)}`)
     })
 }

@@ -1,3 +1,6 @@
+// Reads a NATS `.creds` file, which holds a user's JWT and private key. The client library's own reader is not used,
+// because it fails on harmless changes such as a missing last newline or a space at the end of a line.
+
 import { decodeJwt } from 'jose'
 import { readText } from '../../../files/text.js'
 import { fileError } from '../../../model/decode-text.js'
@@ -12,13 +15,10 @@ export interface NatsCredentials {
   readonly expiresAt: Date | undefined
 }
 
-/**
- * Reads a `.creds` file. The client library's own reader fails on harmless changes, such as a missing last newline or
- * a space at the end of a line. No error quotes the file's contents.
- */
+/** `verifySeed` must throw for a damaged seed. No error quotes the file's contents. */
 export function readCredentials(path: string, verifySeed: (seed: Uint8Array) => unknown): NatsCredentials {
   const text = readText(path)
-  function part<T>(name: string, line: RegExp, parse: (found: string) => T): T {
+  function parseLine<T>(name: string, line: RegExp, parse: (found: string) => T): T {
     const match = line.exec(text)
     if (!match) throw fileError(path, `this is not a NATS credentials file: no line holds a whole ${name}`)
     try {
@@ -27,8 +27,8 @@ export function readCredentials(path: string, verifySeed: (seed: Uint8Array) => 
       throw fileError(path, `the ${name} is damaged`, text.slice(0, match.index).split('\n').length)
     }
   }
-  const { jwt, exp } = part('user JWT', JWT_LINE, (jwt) => ({ jwt, exp: decodeJwt(jwt).exp }))
-  const seed = part('user seed', USER_SEED_LINE, (found) => {
+  const { jwt, exp } = parseLine('user JWT', JWT_LINE, (jwt) => ({ jwt, exp: decodeJwt(jwt).exp }))
+  const seed = parseLine('user seed', USER_SEED_LINE, (found) => {
     const bytes = Buffer.from(found)
     verifySeed(bytes)
     return bytes

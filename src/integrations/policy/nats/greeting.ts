@@ -1,10 +1,16 @@
+// Probes NATS servers by reading the `INFO` line that each sends when a client connects.
+//
+// The probe runs before the client library connects, for two reasons. The library accepts TLS options only by making
+// TLS mandatory, so we must know whether the server offers it. And the library never closes its socket to a server that
+// stays silent.
+
 import { connect } from 'node:net'
 import { isJsonObject } from '../../../model/json.js'
 
 const DEFAULT_PORT = 4222
 const MAX_GREETING_CHARACTERS = 64 * 1024
 
-function firstLineFrom(host: string, signal: AbortSignal): Promise<string> {
+function readFirstLine(host: string, signal: AbortSignal): Promise<string> {
   const { hostname, port } = new URL(`nats://${host}`)
   return new Promise((resolve, reject) => {
     let text = ''
@@ -21,7 +27,7 @@ function firstLineFrom(host: string, signal: AbortSignal): Promise<string> {
   })
 }
 
-function offersTlsIn(greeting: string): boolean {
+function greetingOffersTls(greeting: string): boolean {
   let info: unknown
   try {
     info = JSON.parse(/^INFO\s(.*)/is.exec(greeting)?.[1] ?? '')
@@ -32,18 +38,13 @@ function offersTlsIn(greeting: string): boolean {
   return info.tls_required === true || info.tls_available === true
 }
 
-/**
- * Waits for one of the servers to send its greeting, and says whether that offers TLS. It sends nothing.
- *
- * This comes before the client library's own attempt for two reasons. The library takes TLS options only if TLS is
- * mandatory, and it never closes its socket to a server that stays silent.
- */
+/** Waits for the first server to send its greeting, and returns whether that server offers TLS. It sends nothing. */
 export async function awaitGreeting(hosts: readonly string[], timeoutMs: number): Promise<{ offersTls: boolean }> {
   const controller = new AbortController()
   const timer = setTimeout(() => controller.abort(), timeoutMs)
   try {
     return {
-      offersTls: await Promise.any(hosts.map((host) => firstLineFrom(host, controller.signal).then(offersTlsIn))),
+      offersTls: await Promise.any(hosts.map((host) => readFirstLine(host, controller.signal).then(greetingOffersTls))),
     }
   } catch (error) {
     throw controller.signal.aborted

@@ -1,16 +1,18 @@
+// Opens the store of role records in SQLite, in memory or in PostgreSQL. Only PostgreSQL can be shared by several
+// instances, which take turns on a resource by advisory locks.
+
 import { hash } from 'node:crypto'
 import type pg from 'pg'
-import { CloveError, messageOf } from '../../../model/errors.js'
-import { invalid } from '../../../model/options.js'
+import { CloveError, invalidArgumentError, messageOf } from '../../../model/errors.js'
 import { isConnectionString } from '../../../store/postgres/connection/parse.js'
-import { Records, type RecordsConnection } from './record-store.js'
+import { RecordStore, type RecordsConnection } from './record-store.js'
 
 const POOL_SIZE = 8
-const WAIT_FOR_CONNECTION_MS = 10_000
-const TIMEOUT_MS = 30_000
+const ACQUIRE_TIMEOUT_MS = 10_000
+const QUERY_TIMEOUT_MS = 30_000
 
-async function inSqlite(path: string | undefined): Promise<RecordsConnection> {
-  const database = (await import('../../sql/sqlite.js')).openOwnSqlite(path, 'role records')
+async function connectToSqlite(path: string | undefined): Promise<RecordsConnection> {
+  const database = (await import('../../sql/sqlite.js')).openPrivateSqlite(path, 'role records')
   return {
     async run(sql, parameters = []) {
       const statement = database.prepare(sql.replace(/\$\d+/g, '?'))
@@ -18,57 +20,58 @@ async function inSqlite(path: string | undefined): Promise<RecordsConnection> {
       statement.run([...parameters])
       return []
     },
-    exclusively: (_key, work) => work(),
+    withLock: (_key, work) => work(),
     close: async () => void database.close(),
   }
 }
 
-async function inPostgres(url: string): Promise<RecordsConnection> {
-  const [{ ClientPool }, { connectorFor, connectPostgres }] = await Promise.all([
+async function connectToPostgres(url: string): Promise<RecordsConnection> {
+  const [{ ClientPool }, { createConnector, connectPostgres }] = await Promise.all([
     import('../../../store/postgres/connection/client-pool.js'),
     import('../../sql/postgres.js'),
   ])
-  const connector = connectorFor(url, { needsPrimary: true })
+  const connector = createConnector(url, { needsPrimary: true })
   await (await connectPostgres(connector)).end()
-  // Two pools, or those who hold locks could take every connection, and none would be left for their statements.
-  const [statements, locks] = [0, 1].map(() => new ClientPool(connector, POOL_SIZE, WAIT_FOR_CONNECTION_MS))
-  const failed = (error: unknown): never => {
+  // Locks have their own pool. With one pool, lock holders could take every connection and leave none for their
+  // statements.
+  const [statementPool, lockPool] = [0, 1].map(() => new ClientPool(connector, POOL_SIZE, ACQUIRE_TIMEOUT_MS))
+  const throwUnavailable = (error: unknown): never => {
     throw new CloveError('unavailable', `the role records failed: ${messageOf(error)}`)
   }
   const query = (client: pg.Client, text: string, values?: unknown[]): Promise<pg.QueryResult> =>
-    client.query({ text, values, query_timeout: TIMEOUT_MS } as pg.QueryConfig)
+    client.query({ text, values, query_timeout: QUERY_TIMEOUT_MS } as pg.QueryConfig)
   return {
     async run(sql, parameters = []) {
-      const client = await statements.acquire().catch(failed)
+      const client = await statementPool.acquire().catch(throwUnavailable)
       let isBroken = true
       try {
-        const { rows } = await query(client, sql, [...parameters]).catch(failed)
+        const { rows } = await query(client, sql, [...parameters]).catch(throwUnavailable)
         isBroken = false
         return rows
       } finally {
-        statements.release(client, isBroken)
+        statementPool.release(client, isBroken)
       }
     },
-    async exclusively(key, work) {
-      const number = hash('sha256', `clove policy ${key}`, 'buffer').readBigUInt64BE() >> 1n
-      const holder = await locks.acquire().catch(failed)
+    async withLock(key, work) {
+      const lockId = hash('sha256', `clove policy ${key}`, 'buffer').readBigUInt64BE() >> 1n
+      const lockClient = await lockPool.acquire().catch(throwUnavailable)
       try {
-        await query(holder, `BEGIN; SELECT pg_advisory_xact_lock(${number})`).catch(failed)
+        await query(lockClient, `BEGIN; SELECT pg_advisory_xact_lock(${lockId})`).catch(throwUnavailable)
         return await work()
       } finally {
-        await query(holder, 'ROLLBACK').then(
-          () => locks.release(holder, false),
-          () => locks.release(holder, true),
+        await query(lockClient, 'ROLLBACK').then(
+          () => lockPool.release(lockClient, false),
+          () => lockPool.release(lockClient, true),
         )
       }
     },
-    close: async () => void (await Promise.all([statements.close(), locks.close()])),
+    close: async () => void (await Promise.all([statementPool.close(), lockPool.close()])),
   }
 }
 
-export async function openRecords(where: string): Promise<Records> {
-  if (isConnectionString(where)) return Records.open(await inPostgres(where))
-  const path = /^sqlite:(?:\/\/)?(.+)$/.exec(where)?.[1]
-  if (path || where === 'memory') return Records.open(await inSqlite(path))
-  throw invalid('role records are kept in `memory`, `sqlite:PATH` or `postgres://…`')
+export async function openRecords(location: string): Promise<RecordStore> {
+  if (isConnectionString(location)) return RecordStore.open(await connectToPostgres(location))
+  const path = /^sqlite:(?:\/\/)?(.+)$/.exec(location)?.[1]
+  if (path || location === 'memory') return RecordStore.open(await connectToSqlite(path))
+  throw invalidArgumentError('role records are kept in `memory`, `sqlite:PATH` or `postgres://…`')
 }

@@ -1,35 +1,41 @@
-import { roleNameIn } from '../api/input.js'
-import { Refusal, shown } from '../catalog.js'
-import { Bindings } from './bindings.js'
-import type { Ledger } from './repository.js'
-import { actionsOf } from './roles.js'
+// Implements `clove policy create-role`. Creating a role through the API needs a permission that nobody has at first,
+// so this creates the first administrator without any permission check.
+
+import { parseRoleName } from '../api/input.js'
+import { quoteValue, RequestError } from '../request-error.js'
+import { RoleBindings } from './bindings.js'
+import type { RoleRepository } from './repository.js'
+import { roleActions } from './roles.js'
 import { V1Roles } from './v1-roles.js'
 import { V2Roles } from './v2-roles.js'
 
-export interface FirstRole {
+export interface FirstRoleOptions {
   readonly subjectId: string
   readonly resourceId: string
   readonly name: string
   readonly actions: readonly string[]
 }
 
-/** Makes a role and gives it to a subject, with no guard. Run again, it finds the role, and adds only what is missing. */
+/**
+ * Creates a role and gives it to a subject. The role is v2 if the policy has an `rbac` section, and otherwise v1. A
+ * second run finds the existing role, and adds only what is missing.
+ */
 export async function createFirstRole(
-  ledger: Ledger,
-  wanted: FirstRole,
+  repository: RoleRepository,
+  options: FirstRoleOptions,
 ): Promise<{ role_id: string; binding_id?: string }> {
-  const { catalog } = ledger
-  const [subject, resource] = [catalog.entity(wanted.subjectId), catalog.entity(wanted.resourceId)]
-  const [name, actions] = [roleNameIn(wanted.name), [...new Set(wanted.actions)].sort()]
-  const roles = catalog.policy.rbac ? new V2Roles(ledger) : new V1Roles(ledger)
-  const bindings = new Bindings(ledger)
-  if (roles instanceof V2Roles) bindings.requireBindable(resource, [subject])
+  const { catalog } = repository
+  const [subject, resource] = [catalog.parseId(options.subjectId), catalog.parseId(options.resourceId)]
+  const [name, actions] = [parseRoleName(options.name), [...new Set(options.actions)].sort()]
+  const roles = catalog.policy.rbac ? new V2Roles(repository) : new V1Roles(repository)
+  const bindings = new RoleBindings(repository)
+  if (roles instanceof V2Roles) bindings.requireCanBind(resource, [subject])
 
   const existing = (await roles.list(resource)).find(
-    (each) => each.resource.id === resource.id && each.details.name === name,
+    (each) => each.resource.id === resource.id && each.record.name === name,
   )
-  if (existing && actionsOf(existing).join() !== actions.join())
-    throw new Refusal(409, `the role ${shown(name)} exists with other actions; choose another name`)
+  if (existing && roleActions(existing).join() !== actions.join())
+    throw new RequestError(409, `the role ${quoteValue(name)} exists with other actions; choose another name`)
   const role = existing ?? (await roles.create(subject, resource, { name }, actions))
   if (roles instanceof V1Roles) {
     await roles.setAssigned(role, subject, true)
