@@ -1,15 +1,18 @@
+// Computes the difference between the relationships that the source produces and those that are stored. Both sets are
+// kept in a temporary SQLite file, so memory use does not grow with their size.
+
 import Libsql from 'libsql'
 
-const BATCH = 2000
+const BATCH_SIZE = 2000
 
-/** One batched statement. */
-class Inserter {
+/** Buffers rows, and inserts each batch with one statement that takes it as a JSON array. */
+class BatchInserter {
   private rows: unknown[] = []
 
   constructor(private readonly statement: Libsql.Statement) {}
 
   add(row: unknown): void {
-    if (this.rows.push(row) >= BATCH) this.flush()
+    if (this.rows.push(row) >= BATCH_SIZE) this.flush()
   }
 
   flush(): void {
@@ -18,43 +21,54 @@ class Inserter {
   }
 }
 
+/** The sets that can be counted and listed. The table `wanted` holds the desired relationships. */
 const QUERIES = {
-  wanted: 'SELECT line FROM wanted WHERE line > ?',
+  desired: 'SELECT line FROM wanted WHERE line > ?',
   missing:
     'SELECT line FROM wanted w WHERE line > ? AND NOT EXISTS (SELECT 1 FROM stored s WHERE s.line = w.line AND s.plain)',
   surplus: 'SELECT line FROM stored s WHERE line > ? AND NOT EXISTS (SELECT 1 FROM wanted w WHERE w.line = s.line)',
   stored: 'SELECT line FROM stored WHERE line > ?',
 }
 
-/** The relationships that the source wants and those that are stored, as text, in a temporary file so that memory stays flat. */
-export class Tally {
+/**
+ * Holds the desired and the stored relationships of one run, each as a line of text: `type:id#relation@subject`.
+ * Duplicates are ignored. Once both sets are complete, it lists the `missing` and the `surplus` relationships.
+ */
+export class RelationshipDiff {
   private readonly database = new Libsql('')
-  private readonly wanted: Inserter
-  private readonly stored: Inserter
-  private readonly copies: Inserter
+  private readonly desired: BatchInserter
+  private readonly stored: BatchInserter
+  private readonly copies: BatchInserter
 
   constructor() {
     this.database.exec(`PRAGMA journal_mode = OFF; PRAGMA cache_size = -32000;
       CREATE TABLE wanted (line TEXT PRIMARY KEY) WITHOUT ROWID;
       CREATE TABLE stored (line TEXT PRIMARY KEY, plain INTEGER) WITHOUT ROWID;
       CREATE TABLE copies (target TEXT, origin TEXT)`)
-    const into = (table: string, columns: string): Inserter =>
-      new Inserter(this.database.prepare(`INSERT OR IGNORE INTO ${table} SELECT ${columns} FROM json_each(?)`))
+    const inserterFor = (table: string, columns: string): BatchInserter =>
+      new BatchInserter(this.database.prepare(`INSERT OR IGNORE INTO ${table} SELECT ${columns} FROM json_each(?)`))
     const pair = 'value ->> 0, value ->> 1'
-    ;[this.wanted, this.stored, this.copies] = [into('wanted', 'value'), into('stored', pair), into('copies', pair)]
+    ;[this.desired, this.stored, this.copies] = [
+      inserterFor('wanted', 'value'),
+      inserterFor('stored', pair),
+      inserterFor('copies', pair),
+    ]
   }
 
-  want(line: string): void {
-    this.wanted.add(line)
+  addDesired(line: string): void {
+    this.desired.add(line)
   }
 
-  /** `target` is to get the subjects that `origin` has directly. Each is `type:id#relation`. */
-  wantCopy(target: string, origin: string): void {
+  /** Records that `target` must get the direct subjects of `origin`. Both are `type:id#relation`. */
+  addCopy(target: string, origin: string): void {
     this.copies.add([target, origin])
   }
 
-  /** Call once, when the source has been read. A copy is never copied again. */
-  makeCopies(): void {
+  /**
+   * Adds the relationships that `addCopy` asked for. Call it once, after the whole source has been read. A subject that
+   * a relation gets by a copy is not copied again.
+   */
+  applyCopies(): void {
     this.flush()
     this.database.exec(`CREATE TABLE copied AS SELECT target || substr(line, length(origin) + 1) AS line
       FROM (SELECT DISTINCT * FROM copies) JOIN wanted ON line > origin || '@' AND line < origin || 'A'
@@ -62,21 +76,24 @@ export class Tally {
       INSERT OR IGNORE INTO wanted SELECT line FROM copied; DROP TABLE copied`)
   }
 
-  /** `plain` is false for one with a caveat or an expiry, which the source never asks for. */
-  found(line: string, plain: boolean): void {
-    this.stored.add([line, Number(plain)])
+  /**
+   * `isPlain` is false for a relationship with a caveat or an expiry. The source never produces those, so such a
+   * relationship counts as missing if it is desired, and is overwritten.
+   */
+  addStored(line: string, isPlain: boolean): void {
+    this.stored.add([line, Number(isPlain)])
   }
 
-  count(which: keyof typeof QUERIES): number {
-    return Number(this.valueOf(`SELECT count(*) FROM (${QUERIES[which]})`, ''))
+  count(set: keyof typeof QUERIES): number {
+    return Number(this.queryValue(`SELECT count(*) FROM (${QUERIES[set]})`, ''))
   }
 
-  /** In order. */
-  *batches(which: keyof typeof QUERIES, size: number): Generator<string[]> {
+  /** Yields the lines of a set in sorted order. */
+  *batches(set: keyof typeof QUERIES, size: number): Generator<string[]> {
     for (let after = ''; ; ) {
       const lines: string[] = JSON.parse(
         String(
-          this.valueOf(`SELECT json_group_array(line) FROM (${QUERIES[which]} ORDER BY line LIMIT ${size})`, after),
+          this.queryValue(`SELECT json_group_array(line) FROM (${QUERIES[set]} ORDER BY line LIMIT ${size})`, after),
         ),
       )
       if (lines.length === 0) return
@@ -86,17 +103,17 @@ export class Tally {
   }
 
   close(): void {
-    // The driver lets go of the file only when its statements are collected.
+    // The driver releases the file only when its statements are garbage collected, so the space is freed here.
     this.database.exec('DROP TABLE wanted; DROP TABLE stored; DROP TABLE copies; VACUUM')
     this.database.close()
   }
 
-  private valueOf(sql: string, after: string): unknown {
+  private queryValue(sql: string, after: string): unknown {
     this.flush()
     return (this.database.prepare(sql).raw().all([after]) as unknown[][])[0][0]
   }
 
   private flush(): void {
-    for (const inserter of [this.wanted, this.stored, this.copies]) inserter.flush()
+    for (const inserter of [this.desired, this.stored, this.copies]) inserter.flush()
   }
 }

@@ -1,58 +1,62 @@
-const MOST_DEPTH = 100
+// Reads and writes arrays in the format of PHP's `serialize`, which is how WordPress stores a user's roles. Expressions
+// call these as `phpDeserializeStringArray` and `phpSerializeStringArray`.
 
-/** The text keys of an array that PHP has serialized, sorted. Its lengths count bytes. */
-export function phpArrayKeys(serialized: string): string[] {
+const MAX_DEPTH = 100
+
+/** Returns the string keys of a serialized array, sorted. The lengths in the format count bytes, not characters. */
+export function parsePhpArrayKeys(serialized: string): string[] {
   const bytes = Buffer.from(serialized).toString('latin1')
-  let at = 0
+  let position = 0
 
-  function take(pattern: RegExp): string | undefined {
-    pattern.lastIndex = at
+  function tryMatch(pattern: RegExp): string | undefined {
+    pattern.lastIndex = position
     const match = pattern.exec(bytes)
-    if (match) at = pattern.lastIndex
+    if (match) position = pattern.lastIndex
     return match ? (match[1] ?? '') : undefined
   }
 
   function expect(pattern: RegExp): string {
-    const taken = take(pattern)
-    if (taken === undefined) throw new Error(`this is not an array that PHP serialized (at byte ${at})`)
-    return taken
+    const matched = tryMatch(pattern)
+    if (matched === undefined) throw new Error(`this is not an array that PHP serialized (at byte ${position})`)
+    return matched
   }
 
-  function quoted(): string {
+  function readString(): string {
     const length = Number(expect(/(\d+):"/y))
-    at += length
-    const text = Buffer.from(bytes.slice(at - length, at), 'latin1').toString()
+    position += length
+    const text = Buffer.from(bytes.slice(position - length, position), 'latin1').toString()
     expect(/"/y)
     return text
   }
 
-  function members(depth: number): string[] {
-    if (depth > MOST_DEPTH) throw new Error(`the PHP array is nested more than ${MOST_DEPTH} deep`)
+  function readMembers(depth: number): string[] {
+    if (depth > MAX_DEPTH) throw new Error(`the PHP array is nested more than ${MAX_DEPTH} deep`)
     const keys: string[] = []
-    for (let left = Number(expect(/:(\d+):\{/y)); left > 0; left--) {
-      const key = value(depth)
-      value(depth)
+    for (let remaining = Number(expect(/:(\d+):\{/y)); remaining > 0; remaining--) {
+      const key = readValue(depth)
+      readValue(depth)
       if (key !== undefined) keys.push(key)
     }
     expect(/\}/y)
     return keys
   }
 
-  /** Gives a string, and passes over anything else. */
-  function value(depth: number): string | undefined {
+  /** Reads one value. Returns it if it is a string, and otherwise skips it. */
+  function readValue(depth: number): string | undefined {
     const kind = expect(/(s:|O:|a|N;|[bidrR]:[^;]*;)/y)
-    const text = kind === 's:' || kind === 'O:' ? quoted() : undefined
-    if (kind === 'a' || kind === 'O:') members(depth + 1)
+    const text = kind === 's:' || kind === 'O:' ? readString() : undefined
+    if (kind === 'a' || kind === 'O:') readMembers(depth + 1)
     if (kind !== 's:') return undefined
     expect(/;/y)
     return text
   }
 
   expect(/a/y)
-  return members(0).sort((a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b)))
+  return readMembers(0).sort((a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b)))
 }
 
-export function phpArrayOf(keys: readonly string[]): string {
+/** Serializes an array that maps each key to `true`. */
+export function serializePhpArray(keys: readonly string[]): string {
   const distinct = [...new Set(keys)]
   return `a:${distinct.length}:{${distinct.map((key) => `s:${Buffer.byteLength(key)}:"${key}";b:1;`).join('')}}`
 }

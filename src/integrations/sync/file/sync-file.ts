@@ -1,19 +1,25 @@
-import { basename } from 'node:path'
-import { quote } from '../../../model/errors.js'
-import { suggestion } from '../../../model/did-you-mean.js'
-import { lineStart } from '../../../schema/source.js'
-import { DocumentError } from '../../../validate/diagnostic.js'
-import { Field } from '../../../yaml/field.js'
-import { YamlFile } from '../../../yaml/file.js'
-import { relationNameOf, typeNameOf } from '../schema-names.js'
-import { type Connection, connectionOf } from './connection.js'
-import { Expression } from './expression.js'
-import { QUERY_KEYS, Query } from './query.js'
+// Parses a sync file, which is YAML in baton-sql's format, and compiles its queries and expressions. It connects to
+// nothing.
+//
+// In that format, an entitlement is something that can be held on a resource, and becomes a relation. A principal is
+// whoever holds it. A grant says that a principal holds an entitlement, and becomes a relationship.
 
-const OF_ROW = ['cols']
-const OF_RESOURCE = ['cols', 'resource']
-/** What describes a thing, or writes back to the database, and has no bearing on relationships. */
-const DESCRIPTIVE = [
+import { basename } from 'node:path'
+import { didYouMean } from '../../../model/did-you-mean.js'
+import { quote } from '../../../model/errors.js'
+import { lineStart } from '../../../schema/source.js'
+import { DocumentError } from '../../../yaml/document-error.js'
+import { YamlField } from '../../../yaml/field.js'
+import { YamlFile } from '../../../yaml/file.js'
+import { toRelationName, toTypeName } from '../schema-names.js'
+import { type ConnectionConfig, parseConnection } from './connection.js'
+import { Expression } from './expression.js'
+import { QUERY_KEYS, QueryTemplate } from './query.js'
+
+const ROW_VARIABLES = ['cols']
+const RESOURCE_VARIABLES = ['cols', 'resource']
+/** Keys that only describe something. */
+const DESCRIPTIVE_KEYS = [
   'name',
   'description',
   'display_name',
@@ -24,8 +30,9 @@ const DESCRIPTIVE = [
   'annotations',
   'non_human_identity',
 ]
-const TOLERATED = [
-  ...DESCRIPTIVE,
+/** Keys that do not affect relationships, and get no warning: the descriptive ones, and those about writing back. */
+const IGNORED_KEYS = [
+  ...DESCRIPTIVE_KEYS,
   'provisioning',
   'account_provisioning',
   'credential_rotation',
@@ -35,151 +42,182 @@ const TOLERATED = [
 ]
 const TRAITS = ['user', 'group', 'role', 'app', 'secret', 'agent']
 
-export interface Entitlement {
+/** An entry of `entitlements.map`, which turns a row into a relation. */
+export interface EntitlementMapping {
   readonly id: Expression
   readonly skipIf?: Expression
-  /** Names in the schema. */
+  /** The types that may hold the entitlement, by their names in the schema. */
   readonly grantableTo: readonly string[]
 }
 
-export interface Grant {
+/** An entry of a grant query's `map`, which turns a row into relationships. */
+export interface GrantMapping {
   readonly skipIf?: Expression
   readonly principalId: Expression
   readonly principalType: string
   readonly entitlementId: Expression
+  /**
+   * Grants to the holders of other entitlements, such as a group's members, in place of the principal. Each of `ids`
+   * yields `TYPE:RESOURCE:ENTITLEMENT`, which becomes a subject set. With `shallow`, its direct holders are copied.
+   */
   readonly expandable?: { readonly ids: readonly Expression[]; readonly shallow: boolean; readonly skipIf?: Expression }
 }
 
-export interface Mapped<T> {
-  readonly query: Query
+/** A query, and the entries of its `map`. */
+export interface MappedQuery<T> {
+  readonly query: QueryTemplate
   readonly entries: readonly T[]
 }
 
 export interface ResourceType {
-  /** As the file has it, and as the schema does. */
+  /** The type's name in the file. */
   readonly id: string
+  /** The type's name in the schema. */
   readonly name: string
   readonly list: {
-    readonly query: Query
+    readonly query: QueryTemplate
     readonly id: Expression
     readonly displayName: Expression
     readonly profile: ReadonlyMap<string, Expression>
   }
-  /** Each relation with the types that it may be granted to. */
+  /** The relations from `static_entitlements`, each with the types that it may be granted to. */
   readonly relations: ReadonlyMap<string, readonly string[]>
-  readonly entitlements?: Mapped<Entitlement>
-  readonly grants: readonly Mapped<Grant>[]
+  readonly entitlements?: MappedQuery<EntitlementMapping>
+  readonly grants: readonly MappedQuery<GrantMapping>[]
 }
 
 export interface SyncFile {
+  /** `app_name`, or else the file's name. The schema's comments use it to say which file owns a relation. */
   readonly name: string
-  readonly connection: Connection
+  readonly connection: ConnectionConfig
   readonly types: readonly ResourceType[]
 }
 
-const optional = (at: Field | undefined): Expression | undefined =>
-  at && at.written() !== '' ? new Expression(at, OF_RESOURCE) : undefined
+const optionalExpression = (at: YamlField | undefined): Expression | undefined =>
+  at && at.scalarText() !== '' ? new Expression(at, RESOURCE_VARIABLES) : undefined
 
-function listOf(at: Field): ResourceType['list'] {
-  const keys = at.lenient(['query', 'map'], [...QUERY_KEYS, 'skip_if'])
+function parseList(at: YamlField): ResourceType['list'] {
+  const keys = at.lenientRecord(['query', 'map'], [...QUERY_KEYS, 'skip_if'])
   const {
     id,
     display_name,
     traits,
     skip_if = keys.skip_if,
-  } = keys.map.lenient(['id', 'display_name'], ['traits', 'skip_if'], TOLERATED)
-  if (skip_if?.written())
+  } = keys.map.lenientRecord(['id', 'display_name'], ['traits', 'skip_if'], IGNORED_KEYS)
+  if (skip_if?.scalarText())
     throw skip_if.error('`skip_if` would skip nothing in a `list`; leave the rows out in its query')
-  const present = new Map(traits?.merged())
-  const trait = TRAITS.map((name) => present.get(name)).find(Boolean)
-  const profile = new Map(trait?.merged()).get('profile')?.merged() ?? []
+  const traitsByName = new Map(traits?.nonNullEntries())
+  const trait = TRAITS.map((name) => traitsByName.get(name)).find(Boolean)
+  const profile = new Map(trait?.nonNullEntries()).get('profile')?.nonNullEntries() ?? []
   return {
-    query: new Query(keys.query, keys, OF_ROW),
-    id: new Expression(id, OF_ROW),
-    displayName: new Expression(display_name, OF_ROW),
-    profile: new Map(profile.map(([key, value]) => [key, new Expression(value, OF_ROW)])),
+    query: new QueryTemplate(keys.query, keys, ROW_VARIABLES),
+    id: new Expression(id, ROW_VARIABLES),
+    displayName: new Expression(display_name, ROW_VARIABLES),
+    profile: new Map(profile.map(([key, value]) => [key, new Expression(value, ROW_VARIABLES)])),
   }
 }
 
-function mappedOf<T>(at: Field, read: (entry: Field) => T): Mapped<T> {
-  const keys = at.lenient(['query', 'map'], [...QUERY_KEYS, 'skip_if'])
+function parseMappedQuery<T>(at: YamlField, read: (entry: YamlField) => T): MappedQuery<T> {
+  const keys = at.lenientRecord(['query', 'map'], [...QUERY_KEYS, 'skip_if'])
   if (keys.skip_if) throw keys.skip_if.error('`skip_if` belongs in an entry of `map`; here it would skip nothing')
-  return { query: new Query(keys.query, keys, OF_RESOURCE), entries: keys.map.items('an entry of `map`').map(read) }
+  return {
+    query: new QueryTemplate(keys.query, keys, RESOURCE_VARIABLES),
+    entries: keys.map.items('an entry of `map`').map(read),
+  }
 }
 
-function grantOf(at: Field, typeIds: readonly string[]): Grant {
-  const keys = at.lenient(['principal_id', 'principal_type', 'entitlement_id'], ['skip_if', 'expandable'], TOLERATED)
+function parseGrant(at: YamlField, typeIds: readonly string[]): GrantMapping {
+  const keys = at.lenientRecord(
+    ['principal_id', 'principal_type', 'entitlement_id'],
+    ['skip_if', 'expandable'],
+    IGNORED_KEYS,
+  )
   const principalType = keys.principal_type.text()
   if (!typeIds.includes(principalType))
     keys.principal_type.warn(
-      `${quote(principalType)} is not one of \`resource_types\`${suggestion(principalType, typeIds)}`,
+      `${quote(principalType)} is not one of \`resource_types\`${didYouMean(principalType, typeIds)}`,
     )
-  keys.principal_type.placing(() => typeNameOf(principalType))
-  const expansion = keys.expandable?.lenient([], ['entitlement_ids', 'shallow', 'skip_if'])
-  const entitlementId = new Expression(keys.entitlement_id, OF_RESOURCE)
-  keys.entitlement_id.placing(() => entitlementId.constant === undefined || relationNameOf(entitlementId.constant))
+  keys.principal_type.withLocation(() => toTypeName(principalType))
+  const expansion = keys.expandable?.lenientRecord([], ['entitlement_ids', 'shallow', 'skip_if'])
+  const entitlementId = new Expression(keys.entitlement_id, RESOURCE_VARIABLES)
+  keys.entitlement_id.withLocation(() => entitlementId.constant === undefined || toRelationName(entitlementId.constant))
   return {
-    skipIf: optional(keys.skip_if),
-    principalId: new Expression(keys.principal_id, OF_RESOURCE),
+    skipIf: optionalExpression(keys.skip_if),
+    principalId: new Expression(keys.principal_id, RESOURCE_VARIABLES),
     principalType,
     entitlementId,
     expandable: expansion && {
-      ids: expansion.entitlement_ids?.items('an entitlement id').map((id) => new Expression(id, OF_RESOURCE)) ?? [],
+      ids:
+        expansion.entitlement_ids?.items('an entitlement id').map((id) => new Expression(id, RESOURCE_VARIABLES)) ?? [],
       shallow: expansion.shallow?.boolean() ?? false,
-      skipIf: optional(expansion.skip_if),
+      skipIf: optionalExpression(expansion.skip_if),
     },
   }
 }
 
-function typeOf(id: string, at: Field, typeIds: readonly string[]): ResourceType {
-  const keys = at.lenient(
+function parseResourceType(id: string, at: YamlField, typeIds: readonly string[]): ResourceType {
+  const keys = at.lenientRecord(
     ['list'],
     ['static_entitlements', 'entitlements', 'grants', 'skip_entitlements_and_grants'],
-    TOLERATED,
+    IGNORED_KEYS,
   )
-  const bare = { id, name: at.placing(() => typeNameOf(id)), list: listOf(keys.list) }
-  if (keys.skip_entitlements_and_grants?.boolean()) return { ...bare, relations: new Map(), grants: [] }
-  const typesIn = (list: Field | undefined): string[] =>
+  const base = { id, name: at.withLocation(() => toTypeName(id)), list: parseList(keys.list) }
+  if (keys.skip_entitlements_and_grants?.boolean()) return { ...base, relations: new Map(), grants: [] }
+  const parseTypeNames = (list: YamlField | undefined): string[] =>
     list
       ?.items('a type')
-      .flatMap((each) => (typeIds.includes(each.text()) ? each.placing(() => typeNameOf(each.text())) : [])) ?? []
+      .flatMap((each) => (typeIds.includes(each.text()) ? each.withLocation(() => toTypeName(each.text())) : [])) ?? []
 
-  const fixed = keys.static_entitlements?.items('an entitlement').map((entry) => {
-    const { id, grantable_to } = entry.lenient(['id'], ['grantable_to'], [...TOLERATED, 'skip_if'])
-    const text = id.written()
-    return [id.placing(() => relationNameOf(text)), typesIn(grantable_to)] as const
+  const staticEntitlements = keys.static_entitlements?.items('an entitlement').map((entry) => {
+    const { id, grantable_to } = entry.lenientRecord(['id'], ['grantable_to'], [...IGNORED_KEYS, 'skip_if'])
+    const text = id.scalarText()
+    return [id.withLocation(() => toRelationName(text)), parseTypeNames(grantable_to)] as const
   })
-  const entitlementOf = (entry: Field): Entitlement => {
-    const { id, skip_if, grantable_to } = entry.lenient(['id'], ['skip_if', 'grantable_to'], TOLERATED)
-    return { id: new Expression(id, OF_RESOURCE), skipIf: optional(skip_if), grantableTo: typesIn(grantable_to) }
+  const parseEntitlement = (entry: YamlField): EntitlementMapping => {
+    const { id, skip_if, grantable_to } = entry.lenientRecord(['id'], ['skip_if', 'grantable_to'], IGNORED_KEYS)
+    return {
+      id: new Expression(id, RESOURCE_VARIABLES),
+      skipIf: optionalExpression(skip_if),
+      grantableTo: parseTypeNames(grantable_to),
+    }
   }
   return {
-    ...bare,
-    relations: new Map(fixed),
-    entitlements: keys.entitlements && !fixed?.length ? mappedOf(keys.entitlements, entitlementOf) : undefined,
-    grants: keys.grants?.items('a grant query').map((each) => mappedOf(each, (entry) => grantOf(entry, typeIds))) ?? [],
+    ...base,
+    relations: new Map(staticEntitlements),
+    entitlements:
+      keys.entitlements && !staticEntitlements?.length
+        ? parseMappedQuery(keys.entitlements, parseEntitlement)
+        : undefined,
+    grants:
+      keys.grants
+        ?.items('a grant query')
+        .map((each) => parseMappedQuery(each, (entry) => parseGrant(entry, typeIds))) ?? [],
   }
 }
 
-/** An unknown key gets a warning, unless it looks like a known one: a misspelt `skip_if` would grant everything. */
-function fileOf(path: string, text: string, warn: (message: string) => void): SyncFile {
-  const top = Field.topOf(new YamlFile(path, text), 'the file', { warn, refusesMisspelling: true })
-  const keys = top.lenient(['connect', 'resource_types'], ['app_name'], TOLERATED)
-  const types = keys.resource_types.merged()
+/**
+ * An unknown key gets a warning. One that resembles a known key is an error, because a misspelt `skip_if` would grant
+ * everything.
+ */
+function parseDocument(path: string, text: string, warn: (message: string) => void): SyncFile {
+  const top = YamlField.root(new YamlFile(path, text), 'the file', { warn, rejectsMisspelling: true })
+  const keys = top.lenientRecord(['connect', 'resource_types'], ['app_name'], IGNORED_KEYS)
+  const types = keys.resource_types.nonNullEntries()
   const typeIds = types.map(([id]) => id)
   return {
-    name: keys.app_name?.written() || basename(path),
-    connection: connectionOf(keys.connect),
-    types: types.map(([id, at]) => typeOf(id, at, typeIds)),
+    name: keys.app_name?.scalarText() || basename(path),
+    connection: parseConnection(keys.connect),
+    types: types.map(([id, at]) => parseResourceType(id, at, typeIds)),
   }
 }
 
 export function parseSyncFile(path: string, text: string, warn: (message: string) => void): SyncFile {
   try {
-    return fileOf(path, text, warn)
+    return parseDocument(path, text, warn)
   } catch (error) {
     if (!(error instanceof DocumentError)) throw error
-    // YAML's complaints quote the text, and an unquoted password may start with one of its signs.
+    // The YAML parser's errors quote the text. An unquoted password that starts with a character such as `*` would be
+    // shown, so such an error gets a plain message.
     const line = text.slice(lineStart(text, error.span.start)).split('\n', 1)[0]
     if (!/^(invalid YAML(?!: Tabs)|no anchor)/.test(error.fault) || !/\b(password|dsn)\s*:/i.test(line)) throw error
     throw new DocumentError('this is not valid YAML; put the value in quotes', error.span)

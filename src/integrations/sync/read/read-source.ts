@@ -1,113 +1,131 @@
-import type { CelInput } from '@bufbuild/cel'
+// The first half of a sync run. For each resource type, it lists the resources, and then runs the entitlement and grant
+// queries against them. It writes nothing to Clove; reconcile.ts does that once this has succeeded.
+
+import type { CelInput } from '../../../cel/dialects/sync/index.js'
 import type { Expression, Resource, Scope } from '../file/expression.js'
-import type { Query } from '../file/query.js'
-import type { Mapped, ResourceType, SyncFile } from '../file/sync-file.js'
-import { encoded, Mapper } from './row-mapper.js'
-import { type Consume, type PageLimits, readRows } from './paging.js'
-import type { Shape } from '../implied-schema.js'
+import type { QueryTemplate } from '../file/query.js'
+import type { MappedQuery, ResourceType, SyncFile } from '../file/sync-file.js'
+import type { ImpliedSchema } from '../implied-schema.js'
+import type { RelationshipDiff } from '../relationship-diff.js'
 import type { Sources } from '../sources/open.js'
 import type { Row } from '../sources/rows.js'
-import type { Tally } from '../relationship-diff.js'
+import { type PageLimits, type RowConsumer, readRows } from './paging.js'
+import { encodeValue, RowMapper } from './row-mapper.js'
 
-const MOST_RESOURCES = 5_000_000
+const MAX_RESOURCES = 5_000_000
 
-export interface Reading {
+export interface ReadContext {
   readonly sources: Sources
   readonly limits: PageLimits
   readonly onRow: () => void
 }
 
-interface Listed {
-  /** As `type:id`. */
+interface ListedResource {
+  /** The resource as `type:id`. */
   readonly object: string
+  /** The value of `resource` in expressions. */
   readonly resource: Resource
 }
 
-async function run(
-  { sources, limits, onRow }: Reading,
-  query: Query,
+/** Runs a query in each database that it applies to, and adds the `database` column if `connect.databases` is set. */
+async function runQuery(
+  { sources, limits, onRow }: ReadContext,
+  query: QueryTemplate,
   resource: Resource | undefined,
-  consume: Consume,
+  consume: RowConsumer,
 ): Promise<void> {
-  for (const [database, source] of query.onCluster ? ([[undefined, sources.cluster]] as const) : sources.each) {
-    const each = (row: Row): number => {
+  for (const [database, source] of query.isClusterScoped
+    ? ([[undefined, sources.cluster]] as const)
+    : sources.databases) {
+    const consumeRow = (row: Row): number => {
       onRow()
       return consume(database === undefined || row.has('database') ? row : row.set('database', database))
     }
-    await readRows(source, query, resource, limits, each).catch((error) =>
-      Promise.reject(sources.failure(query.at, error)),
+    await readRows(source, query, resource, limits, consumeRow).catch((error) =>
+      Promise.reject(sources.toSourceError(query.at, error)),
     )
   }
 }
 
-/** A profile's values are text, and one that is NULL is left out. */
-function profileOf(expressions: ReadonlyMap<string, Expression>, scope: Scope): Map<string, string> {
+/** Returns a resource's `profile`. Its values are text, and a NULL value is left out. */
+function evaluateProfile(expressions: ReadonlyMap<string, Expression>, scope: Scope): Map<string, string> {
   return new Map(
     [...expressions].flatMap(([key, each]) => (each.value(scope) === null ? [] : [[key, each.text(scope)] as const])),
   )
 }
 
-/** By the id in the source. Of rows with one id, the first counts. Only a type with entitlements or grants keeps any. */
-async function listResources(reading: Reading, type: ResourceType): Promise<Map<string, Listed>> {
-  const { query, id: idOf, displayName, profile } = type.list
+/**
+ * Returns a type's resources, keyed by their ids in the source. If several rows have one id, the first counts. For a
+ * type without entitlement or grant queries, the ids are only validated and the result is empty.
+ */
+async function listResources(context: ReadContext, type: ResourceType): Promise<Map<string, ListedResource>> {
+  const { query, id: idExpression, displayName, profile } = type.list
   const isNeeded = type.entitlements !== undefined || type.grants.length > 0
-  const listed = new Map<string, Listed>()
-  await run(reading, query, undefined, (cols) => {
-    const id = idOf.text({ cols })
-    const object = `${type.name}:${encoded(idOf, id)}`
-    if (!isNeeded || listed.has(id)) return 0
-    if (listed.size === MOST_RESOURCES)
-      throw query.at.error(`a type with grants may have at most ${MOST_RESOURCES} resources`)
+  const resources = new Map<string, ListedResource>()
+  await runQuery(context, query, undefined, (cols) => {
+    const id = idExpression.text({ cols })
+    const object = `${type.name}:${encodeValue(idExpression, id)}`
+    if (!isNeeded || resources.has(id)) return 0
+    if (resources.size === MAX_RESOURCES)
+      throw query.at.error(`a type with grants may have at most ${MAX_RESOURCES} resources`)
     const resource = new Map<string, CelInput>([
       ['ID', id],
       ['Type', type.id],
       ['DisplayName', displayName.value({ cols }) === null ? '' : displayName.text({ cols })],
-      ['profile', profile.size > 0 ? profileOf(profile, { cols }) : (profile as ReadonlyMap<string, never>)],
+      ['profile', profile.size > 0 ? evaluateProfile(profile, { cols }) : (profile as ReadonlyMap<string, never>)],
     ])
-    listed.set(id, { object, resource })
+    resources.set(id, { object, resource })
     return 0
   })
-  return listed
+  return resources
 }
 
 /** Applies each entry to each row, for each resource. A query that is the same for every resource runs only once. */
-async function map<Entry extends { readonly skipIf?: Expression }>(
-  reading: Reading,
-  { query, entries }: Mapped<Entry>,
-  listed: ReadonlyMap<string, Listed>,
-  make: (entry: Entry, scope: Scope, object: string) => number,
+async function mapRows<Entry extends { readonly skipIf?: Expression }>(
+  context: ReadContext,
+  { query, entries }: MappedQuery<Entry>,
+  resources: ReadonlyMap<string, ListedResource>,
+  mapEntry: (entry: Entry, scope: Scope, object: string) => number,
 ): Promise<void> {
-  function apply(entry: Entry, cols: Row, { resource, object }: Listed): number {
+  function apply(entry: Entry, cols: Row, { resource, object }: ListedResource): number {
     const scope = { cols, resource }
-    return entry.skipIf?.holds(scope) ? 0 : make(entry, scope, object)
+    return entry.skipIf?.isTrue(scope) ? 0 : mapEntry(entry, scope, object)
   }
   if (query.usesResource) {
-    for (const one of listed.values())
-      await run(reading, query, one.resource, (cols) =>
-        entries.reduce((bytes, entry) => bytes + apply(entry, cols, one), 0),
+    for (const listedResource of resources.values())
+      await runQuery(context, query, listedResource.resource, (cols) =>
+        entries.reduce((bytes, entry) => bytes + apply(entry, cols, listedResource), 0),
       )
     return
   }
-  if (listed.size === 0) return
-  const narrowers = entries.map(({ skipIf }) => skipIf?.onlyResourceIds())
-  await run(reading, query, undefined, (cols) => {
+  if (resources.size === 0) return
+  const resourceIdFilters = entries.map(({ skipIf }) => skipIf?.compileResourceIdFilter())
+  await runQuery(context, query, undefined, (cols) => {
     let bytes = 0
     for (const [index, entry] of entries.entries()) {
-      const candidates = narrowers[index]?.(cols)?.map((id) => listed.get(id)) ?? listed.values()
-      for (const one of candidates) if (one) bytes += apply(entry, cols, one)
+      const candidates = resourceIdFilters[index]?.(cols)?.map((id) => resources.get(id)) ?? resources.values()
+      for (const listedResource of candidates) if (listedResource) bytes += apply(entry, cols, listedResource)
     }
     return bytes
   })
 }
 
-/** Fills `shape` and `tally` with all that the source says. Any failure is thrown, so a part is never taken for the whole. */
-export async function readSource(file: SyncFile, reading: Reading, shape: Shape, tally: Tally): Promise<void> {
+/**
+ * Adds everything that the source produces to `impliedSchema` and `diff`. It throws on any failure, and both are then
+ * incomplete and must not be used (see reconcile.ts).
+ */
+export async function readSource(
+  file: SyncFile,
+  context: ReadContext,
+  impliedSchema: ImpliedSchema,
+  diff: RelationshipDiff,
+): Promise<void> {
   for (const type of file.types) {
-    const [listed, mapper] = [await listResources(reading, type), new Mapper(type, shape, tally)]
+    const [resources, mapper] = [await listResources(context, type), new RowMapper(type, impliedSchema, diff)]
     if (type.entitlements)
-      await map(reading, type.entitlements, listed, (entry, scope) => mapper.entitlement(entry, scope))
+      await mapRows(context, type.entitlements, resources, (entry, scope) => mapper.mapEntitlement(entry, scope))
     for (const grants of type.grants)
-      await map(reading, grants, listed, (entry, scope, object) => mapper.grant(entry, scope, object))
+      await mapRows(context, grants, resources, (entry, scope, object) => mapper.mapGrant(entry, scope, object))
   }
-  tally.makeCopies()
+  diff.applyCopies()
 }

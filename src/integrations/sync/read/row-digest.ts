@@ -1,7 +1,9 @@
+// A checksum of a query's rows, with which paging.ts checks that the pages add up to the whole result.
+
 import type { Row } from '../sources/rows.js'
 import { isTimestamp } from '../sources/source.js'
 
-function textOf(value: unknown): string {
+function formatValue(value: unknown): string {
   if (typeof value !== 'object' || value === null) return String(value)
   if (value instanceof Uint8Array) return Buffer.from(value).toString('latin1')
   return isTimestamp(value) ? `${value.seconds}.${value.nanos}` : JSON.stringify(value)
@@ -22,9 +24,10 @@ export class RowDigest {
   add(row: Row): void {
     let [low, high] = [1, 2]
     for (const value of row.values()) {
-      const text = textOf(value)
+      const text = formatValue(value)
       for (let at = 0; at <= text.length; at++) {
-        // Each value ends with a number that no character has, and that tells NULL from the text `null`.
+        // Each value ends with a number that no character has. NULL gets its own, so that it differs from the text
+        // `null`.
         const unit = at < text.length ? text.charCodeAt(at) : value === null ? -1 : -2
         low = mix(low, unit, 0x9e3779b1)
         high = mix(high, unit, 0x85ebca6b)

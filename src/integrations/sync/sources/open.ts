@@ -1,10 +1,13 @@
+// Opens the source databases of one sync run: it picks the driver, applies the query timeout, and connects to each of
+// `connect.databases`.
+
 import { setMaxListeners } from 'node:events'
 import { CloveError, messageOf } from '../../../model/errors.js'
-import { printable } from '../../../schema/source.js'
-import { DocumentError } from '../../../validate/diagnostic.js'
-import type { Field } from '../../../yaml/field.js'
-import type { Connection } from '../file/connection.js'
-import { mysqlSettingsOf } from './mysql/settings.js'
+import { toPrintable } from '../../../schema/source.js'
+import { DocumentError } from '../../../yaml/document-error.js'
+import type { YamlField } from '../../../yaml/field.js'
+import type { ConnectionConfig } from '../file/connection.js'
+import { parseMysqlSettings } from './mysql/settings.js'
 import { type Address, plainStatement, type Source, type SourceContext } from './source.js'
 
 const MAX_DATABASES = 100
@@ -12,52 +15,58 @@ const MAX_DATABASES = 100
 export interface Sources {
   /** The database that the DSN names. */
   readonly cluster: Source
-  /** Those of `connect.databases` by name, or else that one, with none. */
-  readonly each: readonly (readonly [name: string | undefined, source: Source])[]
-  /** A driver's failure, at a place in the file. No driver quotes a password. */
-  failure(at: Field, error: unknown): CloveError
-  /** Drops every connection, and fails any query that is under way. */
+  /** The databases of `connect.databases` with their names. Without that key, it holds only `cluster`, with no name. */
+  readonly databases: readonly (readonly [name: string | undefined, source: Source])[]
+  /**
+   * Adds a place in the sync file to a driver's error. The message is safe to show, because no driver quotes a
+   * password.
+   */
+  toSourceError(at: YamlField, error: unknown): CloveError
+  /** Drops every connection, and fails any query that is running. */
   close(): void
 }
 
-type Opener = (database: string, context: SourceContext) => Promise<Source>
+type OpenSource = (database: string, context: SourceContext) => Promise<Source>
 
-/** Checks the settings, without connecting. A driver is loaded only if it is needed. */
-async function openerFor(address: Address): Promise<Opener> {
+/** Validates the settings and loads only the driver that they need. It does not connect. */
+async function loadDriver(address: Address): Promise<OpenSource> {
   if (address.engine === 'postgres') {
-    const { openPostgresSource, postgresConnectorOf } = await import('./postgres/source.js')
-    postgresConnectorOf(address)
-    return (database, context) => openPostgresSource(postgresConnectorOf({ ...address, database }), context)
+    const { openPostgresSource, createPostgresConnector } = await import('./postgres/source.js')
+    createPostgresConnector(address)
+    return (database, context) => openPostgresSource(createPostgresConnector({ ...address, database }), context)
   }
   if (address.engine === 'mysql') {
-    const [settings, { openMysqlSource }] = [mysqlSettingsOf(address), await import('./mysql/source.js')]
+    const [settings, { openMysqlSource }] = [parseMysqlSettings(address), await import('./mysql/source.js')]
     return (database, context) => openMysqlSource({ ...settings, database }, context)
   }
-  const { busyTimeoutOf, openSqliteSource } = await import('./sqlite/source.js')
-  const busyTimeoutMs = busyTimeoutOf(address)
+  const { parseBusyTimeout, openSqliteSource } = await import('./sqlite/source.js')
+  const busyTimeoutMs = parseBusyTimeout(address)
   return (database, context) => openSqliteSource(database, busyTimeoutMs, context)
 }
 
-function failure(at: Field, error: unknown): CloveError {
+function toSourceError(at: YamlField, error: unknown): CloveError {
   if (error instanceof DocumentError) return error
   if (error instanceof CloveError && error.code !== 'unavailable')
     return new CloveError(error.code, at.error(error.message).message)
   const cause = messageOf(error instanceof AggregateError ? error.errors[0] : error)
-  return new CloveError('unavailable', at.error(`the source failed: ${printable(cause)}`).message)
+  return new CloveError('unavailable', at.error(`the source failed: ${toPrintable(cause)}`).message)
 }
 
-/** Throws for a setting that no later attempt could get past. Connects to nothing. */
-export async function checkSettings(connection: Connection, env: NodeJS.Dict<string>): Promise<void> {
-  await openerFor(connection.address(env)).catch((error) => Promise.reject(failure(connection.at, error)))
+/** Throws for an invalid setting, which no retry could fix. It does not connect. */
+export async function validateSettings(connection: ConnectionConfig, env: NodeJS.Dict<string>): Promise<void> {
+  await loadDriver(connection.address(env)).catch((error) => Promise.reject(toSourceError(connection.at, error)))
 }
 
-/** The clock runs on this side, as a server that has stalled enforces no limit, and a driver may then never call back. */
-function contextOf(closing: AbortController, timeoutMs: number): SourceContext {
-  const { signal } = closing
+/**
+ * The timeout is enforced on the client, because a server that has stalled enforces none, and the driver may then never
+ * call back.
+ */
+function createContext(controller: AbortController, timeoutMs: number): SourceContext {
+  const { signal } = controller
   setMaxListeners(0, signal)
   const expire = (): void =>
-    closing.abort(new Error(`the query timed out after ${timeoutMs} ms; --query-timeout sets this limit`))
-  async function timed<T>(work: () => Promise<T>): Promise<T> {
+    controller.abort(new Error(`the query timed out after ${timeoutMs} ms; --query-timeout sets this limit`))
+  async function withTimeout<T>(work: () => Promise<T>): Promise<T> {
     signal.throwIfAborted()
     const timer = timeoutMs > 0 ? setTimeout(expire, timeoutMs) : undefined
     let stop = (): void => {}
@@ -72,39 +81,43 @@ function contextOf(closing: AbortController, timeoutMs: number): SourceContext {
       signal.removeEventListener('abort', stop)
     }
   }
-  return { signal, timeoutMs, timed }
+  return { signal, timeoutMs, withTimeout }
 }
 
-/** Takes every snapshot before any is read. `signal` closes the sources, even while they are being opened. */
+/**
+ * Takes the snapshot of every database before any is read. Aborting `signal` closes the sources, even while they are
+ * being opened.
+ */
 export async function openSources(
-  connection: Connection,
+  connection: ConnectionConfig,
   env: NodeJS.Dict<string>,
   timeoutMs: number,
   signal?: AbortSignal,
 ): Promise<Sources> {
   signal?.throwIfAborted()
   const address = connection.address(env)
-  const closing = new AbortController()
+  const controller = new AbortController()
   function close(): void {
     signal?.removeEventListener('abort', close)
-    closing.abort(new Error('the connection was closed'))
+    controller.abort(new Error('the connection was closed'))
   }
   signal?.addEventListener('abort', close)
 
   try {
-    const [opener, context] = [await openerFor(address), contextOf(closing, timeoutMs)]
-    const cluster = await opener(address.database, context)
-    if (!connection.databases) return { cluster, each: [[undefined, cluster]], failure, close }
+    const [openSource, context] = [await loadDriver(address), createContext(controller, timeoutMs)]
+    const cluster = await openSource(address.database, context)
+    if (!connection.databases) return { cluster, databases: [[undefined, cluster]], toSourceError, close }
     const names = new Set(connection.databases.names(env))
     const sql = connection.databases.discovery?.text()
     if (sql) await cluster.query(plainStatement(sql), (row) => names.add(String([...row.values()][0])))
     if (names.size === 0 || names.size > MAX_DATABASES)
       throw connection.at.error(`\`databases\` gives ${names.size} names, and must give 1 to ${MAX_DATABASES}`)
-    const each: [string, Source][] = []
-    for (const name of names) each.push([name, name === address.database ? cluster : await opener(name, context)])
-    return { cluster, each, failure, close }
+    const databases: [string, Source][] = []
+    for (const name of names)
+      databases.push([name, name === address.database ? cluster : await openSource(name, context)])
+    return { cluster, databases, toSourceError, close }
   } catch (error) {
     close()
-    throw failure(connection.at, error)
+    throw toSourceError(connection.at, error)
   }
 }

@@ -1,6 +1,8 @@
-// Makes rows of a query's values, with what an expression must know to read each column correctly.
+// Builds rows from the values that a driver returns. Besides its values, a row says which text columns stand for
+// another type, and which columns are ambiguous, so that an expression cannot misread them.
+
 import { isDeepStrictEqual } from 'node:util'
-import type { CelInput } from '@bufbuild/cel'
+import type { CelInput } from '../../../cel/dialects/sync/index.js'
 import { quote } from '../../../model/errors.js'
 import { namesAfterStar } from './sql-text.js'
 
@@ -13,7 +15,7 @@ export interface Ambiguity {
   readonly reason: string
 }
 
-/** By column name. An integer is a bigint, and a time a CEL timestamp. */
+/** A row's values, keyed by column name. An integer is a bigint, and a time is a CEL timestamp. */
 export type Row = Map<string, CelInput> & {
   textKinds?: ReadonlyMap<string, TextKind | undefined>
   ambiguities?: readonly Ambiguity[]
@@ -22,26 +24,27 @@ export type Row = Map<string, CelInput> & {
 export interface Column {
   readonly name: string
   readonly textKind?: TextKind
-  /** The name that it shares with an earlier column, if the database has given it another for that reason. */
-  readonly repeats?: string
+  /** The column's original name, if the database renamed it because an earlier column has the same name. */
+  readonly duplicateOf?: string
 }
 
-export type RowMaker = (values: readonly unknown[]) => Row
+export type RowBuilder = (values: readonly unknown[]) => Row
 
 const isSame = (one: unknown, other: unknown): boolean =>
   one === other || (typeof one === 'object' && isDeepStrictEqual(one, other))
 
 /**
- * Gives the function that makes each row of one query. Where two columns have one name, the last counts if the query
- * names it once after a `*`. Otherwise the name is ambiguous in each row where their values differ.
+ * Returns the function that builds each row of one query. If two columns have the same name, and the query lists that
+ * name once after a `*`, the last column wins. Otherwise the name is ambiguous in each row where the two values differ.
  */
-export function rowMaker(sql: string, columns: readonly Column[]): RowMaker {
+export function createRowBuilder(sql: string, columns: readonly Column[]): RowBuilder {
   const names = columns.map(({ name }) => name)
   const textKinds = new Map(columns.map(({ name, textKind }) => [name, textKind]))
-  const replacing = textKinds.size < names.length ? namesAfterStar(sql) : []
-  const isReplaced = (name: string): boolean => replacing.filter((each) => each === name.toLowerCase()).length === 1
-  const shadowed = [...columns.entries()].flatMap(([index, { name, repeats }]) => {
-    if (repeats) return [[index, repeats] as const]
+  const namesReplacingStar = textKinds.size < names.length ? namesAfterStar(sql) : []
+  const isReplaced = (name: string): boolean =>
+    namesReplacingStar.filter((each) => each === name.toLowerCase()).length === 1
+  const shadowed = [...columns.entries()].flatMap(([index, { name, duplicateOf }]) => {
+    if (duplicateOf) return [[index, duplicateOf] as const]
     return names.lastIndexOf(name) === index || isReplaced(name) ? [] : [[index, name] as const]
   })
   const hasTextKinds = columns.some(({ textKind }) => textKind)

@@ -1,10 +1,10 @@
-// Connects to MySQL or MariaDB and logs in. A failure is explained in the terms of the DSN, not of the driver.
+// Connects to MySQL or MariaDB and logs in. An error says what to change in the DSN, and not in the driver's options.
+
 import { readFileSync, statSync } from 'node:fs'
 import { connect, type Socket } from 'node:net'
 import type { Connection, ConnectionOptions, QueryError } from 'mysql2'
-import { CloveError, messageOf, quote } from '../../../../model/errors.js'
-import { invalid } from '../../../../model/options.js'
-import { loadPeer } from '../../../peer-dependencies/load.js'
+import { CloveError, invalidArgumentError, messageOf, quote } from '../../../../model/errors.js'
+import { loadPeerDependency } from '../../../peer-dependencies/load.js'
 import { explainTlsFailure } from '../tls-errors.js'
 import type { MysqlSettings, MysqlTls } from './settings.js'
 
@@ -33,16 +33,16 @@ function readPem(parameter: string, path: string | undefined): string | undefine
   if (path === undefined) return undefined
   try {
     if (statSync(path).size > MAX_PEM_BYTES) throw new Error(`it is larger than ${MAX_PEM_BYTES / 2 ** 20} MiB`)
-    // Not `readText`, which refuses the NUL that MySQL writes at the end of its public key.
+    // `readText` would reject the NUL that MySQL writes at the end of its public key.
     const text = readFileSync(path, 'utf8')
     if (!text.includes('-----BEGIN ')) throw new Error(`${quote(path)} is not a PEM file`)
     return text
   } catch (error) {
-    throw invalid(`${quote(parameter)}: ${messageOf(error)}`)
+    throw invalidArgumentError(`${quote(parameter)}: ${messageOf(error)}`)
   }
 }
 
-function sslOf({ verifies, files }: MysqlTls): ConnectionOptions['ssl'] {
+function toSslOptions({ verifies, files }: MysqlTls): ConnectionOptions['ssl'] {
   return {
     rejectUnauthorized: verifies !== 'nothing',
     verifyIdentity: verifies === 'host',
@@ -52,12 +52,14 @@ function sslOf({ verifies, files }: MysqlTls): ConnectionOptions['ssl'] {
   }
 }
 
-/** Older releases of mysql2 warn of an option that they lack, so the newer ones are passed only if the DSN has them. */
-function optionsOf(settings: MysqlSettings): ConnectionOptions {
+/**
+ * Older releases of mysql2 warn about options that they lack, so newer options are passed only if the DSN sets them.
+ */
+function toDriverOptions(settings: MysqlSettings): ConnectionOptions {
   const { host, port, database, user, password, tls, serverPublicKeyPath, allowsKeyRetrieval } = settings
   return {
     ...(host.startsWith('/') ? { socketPath: host } : { host, port }),
-    ...{ database, user, password, ssl: tls && sslOf(tls), charset: 'utf8mb4', flags: ['-LOCAL_FILES'] },
+    ...{ database, user, password, ssl: tls && toSslOptions(tls), charset: 'utf8mb4', flags: ['-LOCAL_FILES'] },
     ...{ compress: settings.compresses, connectAttributes: settings.attributes, connectTimeout: 0 },
     ...(serverPublicKeyPath && { serverPublicKey: readPem('server-public-key-path', serverPublicKeyPath) }),
     ...(allowsKeyRetrieval !== undefined && { allowPublicKeyRetrieval: allowsKeyRetrieval }),
@@ -68,27 +70,28 @@ function optionsOf(settings: MysqlSettings): ConnectionOptions {
 }
 
 /**
- * mysql2 tells TLS no host when that is an IP address. Node then verifies the certificate against the socket's `_host`,
- * which it sets only for a name, and failing that against `localhost`.
+ * Opens the socket with `_host` set, so that a certificate is verified against the right host. For an IP address,
+ * mysql2 passes no host to TLS. Node then uses the socket's `_host`, which it sets only for a name, and otherwise falls
+ * back to `localhost`.
  */
-function dial({ host, port }: MysqlSettings): Socket {
+function openSocket({ host, port }: MysqlSettings): Socket {
   if (host.startsWith('/')) return connect(host)
   return Object.assign(connect({ host, port, noDelay: true, keepAlive: true }), { _host: host })
 }
 
-async function attempt(settings: MysqlSettings, signal: AbortSignal): Promise<Session> {
-  const { default: mysql } = await loadPeer('mysql2', 'reading MySQL', () => import('mysql2'))
+async function connectOnce(settings: MysqlSettings, signal: AbortSignal): Promise<Session> {
+  const { default: mysql } = await loadPeerDependency('mysql2', 'reading MySQL', () => import('mysql2'))
   const { connectTimeoutMs } = settings
-  const options = optionsOf(settings)
+  const options = toDriverOptions(settings)
   signal.throwIfAborted()
-  const socket = dial(settings)
+  const socket = openSocket(settings)
   // The driver's own `destroy` only half closes the socket, and so waits for a server that may never answer.
   signal.addEventListener('abort', () => socket.destroy())
   let timer: NodeJS.Timeout | undefined
   try {
     return await new Promise((resolve, reject) => {
-      const fault = `no connection within ${connectTimeoutMs} ms; \`timeout\` in the DSN sets this limit`
-      if (connectTimeoutMs > 0) timer = setTimeout(() => reject(new Error(fault)), connectTimeoutMs)
+      const message = `no connection within ${connectTimeoutMs} ms; \`timeout\` in the DSN sets this limit`
+      if (connectTimeoutMs > 0) timer = setTimeout(() => reject(new Error(message)), connectTimeoutMs)
       const connection = mysql.createConnection({ ...options, stream: socket })
       connection.on('error', reject).once('connect', () => resolve({ connection, socket }))
     })
@@ -100,27 +103,29 @@ async function attempt(settings: MysqlSettings, signal: AbortSignal): Promise<Se
   }
 }
 
-function explained(error: unknown, { tls }: MysqlSettings): unknown {
+function loginError(error: unknown, { tls }: MysqlSettings): unknown {
   if (error instanceof CloveError) return error
   const { code } = error as QueryError
   let message = messageOf(error instanceof AggregateError ? error.errors[0] : error)
   // The driver replaces the code of an error that an authentication plugin throws.
-  const known = EXPLANATIONS.get(/allowPublicKeyRetrieval/.test(message) ? 'PUBLIC_KEY_RETRIEVAL_NOT_ALLOWED' : code)
+  const explanation = EXPLANATIONS.get(
+    /allowPublicKeyRetrieval/.test(message) ? 'PUBLIC_KEY_RETRIEVAL_NOT_ALLOWED' : code,
+  )
   message = message.replace(/ See TODO.*/s, ' Use an account with another login method.')
   if (code === 'ER_ACCESS_DENIED_ERROR' && !tls?.files.cert)
     message += tls
       ? '; if the account requires a client certificate, add `ssl-cert=PATH` and `ssl-key=PATH` to the DSN'
       : '; if the account requires TLS, add `tls=true` to the DSN'
-  return new Error(`cannot connect to MySQL: ${known ?? explainTlsFailure(message, TLS_REMEDIES) ?? message}`)
+  return new Error(`cannot connect to MySQL: ${explanation ?? explainTlsFailure(message, TLS_REMEDIES) ?? message}`)
 }
 
 /** The connection lasts until `signal` aborts. */
 export async function logIn(settings: MysqlSettings, signal: AbortSignal): Promise<Session> {
   try {
-    return await attempt(settings, signal)
+    return await connectOnce(settings, signal)
   } catch (error) {
     if (settings.tls?.isOptional && (error as QueryError).code === 'HANDSHAKE_NO_SSL_SUPPORT')
       return logIn({ ...settings, tls: undefined }, signal)
-    throw explained(error, settings)
+    throw loginError(error, settings)
   }
 }

@@ -2,41 +2,48 @@
 //
 // mysql2 sends a bigint as text and a boolean as a number, and neither then equals the same value in JSON. So integers
 // and booleans go into the statement as literals, which hold only digits, a minus, TRUE or FALSE.
+
 import type { Timestamp } from '@bufbuild/protobuf/wkt'
-import { invalid } from '../../../../model/options.js'
-import { isTimestamp, type Statement, sqlOf } from '../source.js'
-import { textOfTime } from '../times.js'
+import { invalidArgumentError } from '../../../../model/errors.js'
+import { isTimestamp, joinFragments, type Statement } from '../source.js'
+import { formatTime } from '../times.js'
 import type { Zones } from './columns.js'
 
-/** The protocol's numbers for ENUM, SET and the string types. */
+/** The MySQL protocol's numbers for ENUM, SET and the string types. */
 const TEXT_TYPES = [15, 247, 248, 249, 250, 251, 252, 253, 254]
 /** MariaDB reports this type for every parameter. */
 const UNKNOWN_TYPE = 6
 const ILLEGAL_OPERAND_TYPES = 4078
-/** The SQL before a parameter that is tested for equality, or that must be a JSON document. */
-const BEFORE_TEXT = /((?<![<>:])=|<=?>|\bIN\s*\([^()]*|\bJSON_(CONTAINS|OVERLAPS)\s*\(([^()]|\([^()]*\))*)\s*$/i
-const AFTER_TEXT = /^\s*(!?=|<=?>|(NOT\s+)?IN\b)/i
+/** Matches the SQL before a parameter that is tested for equality, or that must be a JSON document. */
+const EQUALITY_BEFORE = /((?<![<>:])=|<=?>|\bIN\s*\([^()]*|\bJSON_(CONTAINS|OVERLAPS)\s*\(([^()]|\([^()]*\))*)\s*$/i
+const EQUALITY_AFTER = /^\s*(!?=|<=?>|(NOT\s+)?IN\b)/i
 
-/** Gives the protocol's type that the server expects for each `?` of a statement. */
-export type Describe = (sql: string) => Promise<readonly number[]>
+/** Prepares a statement, and returns the number of the type that the server expects for each `?`. */
+export type DescribeParameters = (sql: string) => Promise<readonly number[]>
 
-/** The query may compare it with either kind of column, so the two zones must agree on it. */
-function wallClockOf(time: Timestamp, { datetime, timestamp }: Zones): string {
+/**
+ * Formats a time as a local date and time. The query may compare it with a DATETIME or with a TIMESTAMP, so this throws
+ * unless both zones have the same offset at that time.
+ */
+function formatWallClock(time: Timestamp, { datetime, timestamp }: Zones): string {
   const epochMs = Number(time.seconds) * 1000
   if (datetime(epochMs) !== timestamp(epochMs))
-    throw invalid(
+    throw invalidArgumentError(
       "a timestamp in `vars` is ambiguous while the session's time zone is not that of `loc`; set `loc` or `time_zone` in the DSN so that they agree",
     )
-  const text = textOfTime({ seconds: time.seconds + BigInt(datetime(epochMs)), nanos: time.nanos })
+  const text = formatTime({ seconds: time.seconds + BigInt(datetime(epochMs)), nanos: time.nanos })
   return text.replace('T', ' ').slice(0, -1)
 }
 
 /**
- * Whether MariaDB compares a parameter with a BIT column, the one type for which text does not stand in for an integer:
- * an index takes '1' for the byte 49. The server names the other side's type when it refuses to compare that with a row.
+ * Returns whether a parameter is compared with a BIT column, on MariaDB. BIT is the one type for which an integer
+ * cannot be sent as text, because an index takes '1' for the byte 49.
+ *
+ * MariaDB does not report parameter types. So this prepares the statement with a ROW in the parameter's place, and
+ * reads the other operand's type from the error.
  */
-function meetsBit(statement: Statement, index: number, describe: Describe): Promise<boolean> {
-  return describe(sqlOf(statement, (each) => (each === index ? ' ROW(0, 0) ' : '?'))).then(
+function isComparedWithBit(statement: Statement, index: number, describe: DescribeParameters): Promise<boolean> {
+  return describe(joinFragments(statement, (each) => (each === index ? ' ROW(0, 0) ' : '?'))).then(
     () => false,
     (error) => {
       if (error.sqlState === undefined) throw error
@@ -46,39 +53,40 @@ function meetsBit(statement: Statement, index: number, describe: Describe): Prom
 }
 
 /**
- * The indexes of the integers that must be sent as text all the same. MySQL would otherwise turn a text column into
- * numbers to test it for equality, so that 7 would match `07` and `7abc`, and an ENUM by its position.
+ * Returns the indexes of the integer parameters that must be sent as text, because they are compared with text. Given a
+ * number, MySQL would convert the text column to numbers, so 7 would match `07` and `7abc`. It would also match an ENUM
+ * by its position.
  */
-async function integersMeetingText(statement: Statement, describe: Describe): Promise<number[]> {
+async function findIntegersComparedWithText(statement: Statement, describe: DescribeParameters): Promise<number[]> {
   const { fragments, parameters } = statement
   const candidates = [...parameters.keys()].filter(
     (index) =>
       typeof parameters[index] === 'bigint' &&
-      (BEFORE_TEXT.test(fragments.slice(0, index + 1).join('?')) || AFTER_TEXT.test(fragments[index + 1])),
+      (EQUALITY_BEFORE.test(fragments.slice(0, index + 1).join('?')) || EQUALITY_AFTER.test(fragments[index + 1])),
   )
   if (candidates.length === 0) return []
-  const expected = await describe(sqlOf(statement, () => '?'))
+  const expected = await describe(joinFragments(statement, () => '?'))
   const indexes: number[] = []
   for (const index of candidates) {
     const type = expected[index]
-    if (type === UNKNOWN_TYPE ? !(await meetsBit(statement, index, describe)) : TEXT_TYPES.includes(type))
+    if (type === UNKNOWN_TYPE ? !(await isComparedWithBit(statement, index, describe)) : TEXT_TYPES.includes(type))
       indexes.push(index)
   }
   return indexes
 }
 
-export async function bind(
+export async function bindParameters(
   statement: Statement,
   zones: Zones,
-  describe: Describe,
+  describe: DescribeParameters,
 ): Promise<{ sql: string; values: unknown[] }> {
-  const asText = await integersMeetingText(statement, describe)
+  const asText = await findIntegersComparedWithText(statement, describe)
   const values: unknown[] = []
-  const sql = sqlOf(statement, (index) => {
+  const sql = joinFragments(statement, (index) => {
     const value = statement.parameters[index]
     if (asText.includes(index)) values.push(String(value))
     else if (typeof value === 'bigint' || typeof value === 'boolean') return ` ${value} `
-    else if (isTimestamp(value)) values.push(wallClockOf(value, zones))
+    else if (isTimestamp(value)) values.push(formatWallClock(value, zones))
     else values.push(value instanceof Uint8Array ? Buffer.from(value) : value)
     return isTimestamp(value) ? ' CAST(? AS DATETIME(6)) ' : '?'
   })

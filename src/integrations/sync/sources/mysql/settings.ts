@@ -1,17 +1,18 @@
-// What each parameter of a MySQL DSN means. The names are those of Go's driver, which baton-sql uses, and of the `mysql`
-// client for TLS. Every parameter is honoured, refused by name, or listed here as having no bearing on a read.
-import { fixedOffset, namedZone, type Zone } from '../../../../cel/calendar.js'
+// Interprets the parameters of a MySQL DSN. Their names are those of Go's driver, which baton-sql uses, and for TLS
+// also those of the `mysql` client. No parameter is dropped silently: it is honoured, rejected by name, or listed in
+// `IGNORED`.
+
+import { findTimeZone, parseFixedOffset, type TimeZone } from '../../../../cel/calendar.js'
+import { didYouMean } from '../../../../model/did-you-mean.js'
 import { parseDurationNanos } from '../../../../model/duration.js'
-import { quote } from '../../../../model/errors.js'
-import { suggestion } from '../../../../model/did-you-mean.js'
-import { invalid } from '../../../../model/options.js'
+import { invalidArgumentError, quote } from '../../../../model/errors.js'
 import type { Address } from '../source.js'
 
 const DEFAULT_CONNECT_TIMEOUT_MS = 10_000
 const MAX_TIMER_MS = 2 ** 31 - 1
 const TLS_MODES = ['DISABLED', 'PREFERRED', 'REQUIRED', 'VERIFY_CA', 'VERIFY_IDENTITY'] as const
 type TlsMode = (typeof TLS_MODES)[number]
-const MODE_OF_TLS = new Map<string, TlsMode>([
+const MODE_BY_TLS_VALUE = new Map<string, TlsMode>([
   ['true', 'VERIFY_IDENTITY'],
   ['1', 'VERIFY_IDENTITY'],
   ['skip-verify', 'REQUIRED'],
@@ -20,11 +21,11 @@ const MODE_OF_TLS = new Map<string, TlsMode>([
   ['0', 'DISABLED'],
 ])
 
-/** These concern writes, a pool, or how a driver sends statements. */
+/** Parameters that cannot change what is read, because they concern writes, a pool, or how statements are sent. */
 const IGNORED = `allowAllFiles checkConnLiveness clientFoundRows interpolateParams maxAllowedPacket multiStatements
   rejectReadOnly writeTimeout`.split(/\s+/)
 
-/** Each passes only with a value that asks for what happens anyway. */
+/** Parameters that are rejected, unless the value matches `harmless` and so asks for what Clove does anyway. */
 const UNSUPPORTED: readonly { readonly names: string; readonly harmless?: RegExp; readonly reason: string }[] = [
   { names: 'charset', harmless: /^utf8(mb[34])?(,|$)/i, reason: 'Clove reads text as `utf8mb4`' },
   {
@@ -67,40 +68,45 @@ export interface MysqlSettings {
   readonly allowsCleartextPassword?: boolean
   readonly compresses?: boolean
   readonly attributes: Readonly<Record<string, string>>
-  /** 0 means no limit, for both. */
+  /** For both timeouts, 0 means no limit. */
   readonly connectTimeoutMs: number
   readonly readTimeoutMs: number
   /** False leaves times as text. */
   readonly parsesTime: boolean
   /** The zone of DATETIME and DATE values. */
-  readonly zone: Zone
-  /** Session variables such as `time_zone`. The server refuses, by name, one that it does not know. */
+  readonly zone: TimeZone
+  /**
+   * Session variables such as `time_zone`. The server rejects one that it does not know, with an error that names it.
+   */
   readonly variables: ReadonlyMap<string, string>
 }
 
-const refused = (cause: string): Error => invalid(`invalid MySQL DSN: ${cause}`)
+const invalidDsnError = (cause: string): Error => invalidArgumentError(`invalid MySQL DSN: ${cause}`)
 
-/** Hands out each parameter once, so that none can be overlooked. Errors never quote a value. */
+/**
+ * Reads a DSN's parameters, and tracks which are still unread, so that none is overlooked. Errors never quote a value.
+ */
 class ParameterReader {
-  private readonly known: string[] = []
+  private readonly knownNames: string[] = []
   private readonly unread: Map<string, string>
 
   constructor(params: Address['params']) {
     this.unread = new Map(Object.entries(params))
   }
 
-  /** An empty value is refused: it is usually an unset variable, and must not turn TLS off. */
+  /** Rejects an empty value. It usually comes from an unset variable, and that must not turn TLS off. */
   text(name: string): string | undefined {
-    this.known.push(name)
+    this.knownNames.push(name)
     const value = this.unread.get(name)
-    if (value === '') throw refused(`${quote(name)} is empty; give it a value, or leave it out`)
+    if (value === '') throw invalidDsnError(`${quote(name)} is empty; give it a value, or leave it out`)
     this.unread.delete(name)
     return value
   }
 
   boolean(name: string): boolean | undefined {
     const value = this.text(name)
-    if (value !== undefined && !/^(true|1|false|0)$/i.test(value)) throw refused(`${quote(name)} is true or false`)
+    if (value !== undefined && !/^(true|1|false|0)$/i.test(value))
+      throw invalidDsnError(`${quote(name)} is true or false`)
     return value === undefined ? undefined : /^[t1]/i.test(value)
   }
 
@@ -108,89 +114,93 @@ class ParameterReader {
     const value = this.text(name)
     if (value === undefined) return defaultMs
     const nanos = parseDurationNanos(value)
-    if (nanos === undefined || nanos < 0n) throw refused(`${quote(name)} is a duration, such as \`30s\``)
+    if (nanos === undefined || nanos < 0n) throw invalidDsnError(`${quote(name)} is a duration, such as \`30s\``)
     return Math.min(Math.ceil(Number(nanos) / 1e6), MAX_TIMER_MS)
   }
 
-  /** What is left is taken for session variables. A misspelt TLS parameter must stop the run before a password is sent. */
+  /**
+   * Returns the unread parameters as session variables. A name that looks like a misspelt option is rejected here, so
+   * that a mistake in the TLS settings stops the run before a password is sent.
+   */
   variables(): Map<string, string> {
     for (const name of this.unread.keys()) {
       const isAboutTls = /ssl|tls|cert|^(encrypt|require|secure|verify)/i.test(name)
       if (!isAboutTls && /^([a-z][a-z\d_]*|[A-Z][A-Z\d_]*)$/.test(name)) continue
       const hint = isAboutTls
         ? '; TLS is set with `tls` or `ssl-mode`, and `ssl-ca`, `ssl-cert` and `ssl-key`'
-        : suggestion(name, this.known) || '; leave it out'
-      throw refused(`unknown parameter ${quote(name)}${hint}`)
+        : didYouMean(name, this.knownNames) || '; leave it out'
+      throw invalidDsnError(`unknown parameter ${quote(name)}${hint}`)
     }
     return this.unread
   }
 }
 
-function tlsModeOf(read: ParameterReader): TlsMode | undefined {
-  const [tls, sslMode] = [read.text('tls'), read.text('ssl-mode')]
-  const ofTls = MODE_OF_TLS.get(tls?.toLowerCase() ?? '')
-  const ofSslMode = TLS_MODES.find((mode) => mode === sslMode?.toUpperCase())
-  if (tls && !ofTls)
-    throw refused('`tls` is true, false, skip-verify or preferred; name a private authority with `ssl-ca=PATH`')
-  if (sslMode && !ofSslMode) throw refused(`\`ssl-mode\` is one of ${TLS_MODES.join(', ')}`)
-  if (ofTls && ofSslMode && ofTls !== ofSslMode) throw refused('`tls` and `ssl-mode` disagree; keep one of them')
-  return ofTls ?? ofSslMode
+function parseTlsMode(reader: ParameterReader): TlsMode | undefined {
+  const [tls, sslMode] = [reader.text('tls'), reader.text('ssl-mode')]
+  const fromTls = MODE_BY_TLS_VALUE.get(tls?.toLowerCase() ?? '')
+  const fromSslMode = TLS_MODES.find((mode) => mode === sslMode?.toUpperCase())
+  if (tls && !fromTls)
+    throw invalidDsnError('`tls` is true, false, skip-verify or preferred; name a private authority with `ssl-ca=PATH`')
+  if (sslMode && !fromSslMode) throw invalidDsnError(`\`ssl-mode\` is one of ${TLS_MODES.join(', ')}`)
+  if (fromTls && fromSslMode && fromTls !== fromSslMode)
+    throw invalidDsnError('`tls` and `ssl-mode` disagree; keep one of them')
+  return fromTls ?? fromSslMode
 }
 
-function tlsOf(read: ParameterReader): MysqlTls | undefined {
-  const files = { ca: read.text('ssl-ca'), cert: read.text('ssl-cert'), key: read.text('ssl-key') }
-  const mode = tlsModeOf(read) ?? (files.ca || files.cert ? 'VERIFY_IDENTITY' : 'DISABLED')
-  const isOptional = read.boolean('allowFallbackToPlaintext') || mode === 'PREFERRED'
+function parseTls(reader: ParameterReader): MysqlTls | undefined {
+  const files = { ca: reader.text('ssl-ca'), cert: reader.text('ssl-cert'), key: reader.text('ssl-key') }
+  const mode = parseTlsMode(reader) ?? (files.ca || files.cert ? 'VERIFY_IDENTITY' : 'DISABLED')
+  const isOptional = reader.boolean('allowFallbackToPlaintext') || mode === 'PREFERRED'
   const verifies = mode === 'VERIFY_IDENTITY' ? 'host' : mode === 'VERIFY_CA' ? 'authority' : 'nothing'
-  if (!files.cert !== !files.key) throw refused('`ssl-cert` and `ssl-key` go together')
-  if (files.ca && verifies === 'nothing') throw refused('`ssl-ca` needs `tls=true` or `ssl-mode=VERIFY_CA`')
-  if (!files.ca && verifies === 'authority') throw refused('`ssl-mode=VERIFY_CA` needs `ssl-ca`')
-  if (files.cert && mode === 'DISABLED') throw refused('`ssl-cert` needs TLS, such as by `tls=true`')
+  if (!files.cert !== !files.key) throw invalidDsnError('`ssl-cert` and `ssl-key` go together')
+  if (files.ca && verifies === 'nothing') throw invalidDsnError('`ssl-ca` needs `tls=true` or `ssl-mode=VERIFY_CA`')
+  if (!files.ca && verifies === 'authority') throw invalidDsnError('`ssl-mode=VERIFY_CA` needs `ssl-ca`')
+  if (files.cert && mode === 'DISABLED') throw invalidDsnError('`ssl-cert` needs TLS, such as by `tls=true`')
   return mode === 'DISABLED' ? undefined : { verifies, isOptional, files }
 }
 
-function zoneOf(name = 'UTC'): Zone {
+function parseZone(name = 'UTC'): TimeZone {
   if (name === 'Local') return (epochMs) => Math.round(-60 * new Date(epochMs).getTimezoneOffset())
-  const offset = fixedOffset(name)
-  const zone = offset === undefined ? namedZone(name) : () => offset
-  if (!zone) throw refused('`loc` is `UTC`, `Local`, or a time zone such as `Europe/Paris`')
+  const offset = parseFixedOffset(name)
+  const zone = offset === undefined ? findTimeZone(name) : () => offset
+  if (!zone) throw invalidDsnError('`loc` is `UTC`, `Local`, or a time zone such as `Europe/Paris`')
   return zone
 }
 
-function attributesOf(list: string | undefined): Record<string, string> {
+function parseAttributes(list: string | undefined): Record<string, string> {
   const pairs = list?.split(',').map((pair) => pair.split(/:(.*)/s, 2)) ?? []
-  if (pairs.some((pair) => pair.length < 2)) throw refused('`connectionAttributes` is a list of NAME:VALUE')
+  if (pairs.some((pair) => pair.length < 2)) throw invalidDsnError('`connectionAttributes` is a list of NAME:VALUE')
   return Object.fromEntries(pairs)
 }
 
 /** Throws `invalid_argument` for a setting that cannot be honoured. */
-export function mysqlSettingsOf({ host, port, database, user, password, params }: Address): MysqlSettings {
-  const read = new ParameterReader(params)
-  for (const name of IGNORED) read.text(name)
+export function parseMysqlSettings({ host, port, database, user, password, params }: Address): MysqlSettings {
+  const reader = new ParameterReader(params)
+  for (const name of IGNORED) reader.text(name)
   for (const { names, harmless, reason } of UNSUPPORTED) {
     const name = names.split(' ').find((each) => {
-      const value = read.text(each)
+      const value = reader.text(each)
       return value !== undefined && !harmless?.test(value)
     })
-    if (name) throw refused(`${quote(name)} is not supported, so leave it out: ${reason}`)
+    if (name) throw invalidDsnError(`${quote(name)} is not supported, so leave it out: ${reason}`)
   }
-  if (host.includes(',')) throw refused('`host` is one server, not a list')
+  if (host.includes(',')) throw invalidDsnError('`host` is one server, not a list')
   const portNumber = Number(port || 3306)
-  if (!(portNumber >= 1 && portNumber <= 65535)) throw refused('`port` is a number from 1 to 65535')
-  const collation = read.text('collation')?.replace(/^utf8(mb3)?_/i, 'utf8mb4_')
-  if (collation && !/^utf8mb4_\w+$/i.test(collation)) throw refused('`collation` must be one of `utf8mb4`')
+  if (!(portNumber >= 1 && portNumber <= 65535)) throw invalidDsnError('`port` is a number from 1 to 65535')
+  const collation = reader.text('collation')?.replace(/^utf8(mb3)?_/i, 'utf8mb4_')
+  if (collation && !/^utf8mb4_\w+$/i.test(collation)) throw invalidDsnError('`collation` must be one of `utf8mb4`')
   return {
-    ...{ host: read.text('socket') ?? (host || 'localhost'), port: portNumber, database, user, password },
-    tls: tlsOf(read),
-    serverPublicKeyPath: read.text('server-public-key-path'),
-    allowsKeyRetrieval: read.boolean('allowPublicKeyRetrieval'),
-    allowsCleartextPassword: read.boolean('allowCleartextPasswords'),
-    compresses: read.boolean('compress'),
-    attributes: attributesOf(read.text('connectionAttributes')),
-    connectTimeoutMs: read.durationMs('timeout', DEFAULT_CONNECT_TIMEOUT_MS),
-    readTimeoutMs: read.durationMs('readTimeout', 0),
-    parsesTime: read.boolean('parseTime') ?? true,
-    zone: zoneOf(read.text('loc')),
-    variables: new Map([...(collation ? [['collation_connection', collation] as const] : []), ...read.variables()]),
+    ...{ host: reader.text('socket') ?? (host || 'localhost'), port: portNumber, database, user, password },
+    tls: parseTls(reader),
+    serverPublicKeyPath: reader.text('server-public-key-path'),
+    allowsKeyRetrieval: reader.boolean('allowPublicKeyRetrieval'),
+    allowsCleartextPassword: reader.boolean('allowCleartextPasswords'),
+    compresses: reader.boolean('compress'),
+    attributes: parseAttributes(reader.text('connectionAttributes')),
+    connectTimeoutMs: reader.durationMs('timeout', DEFAULT_CONNECT_TIMEOUT_MS),
+    readTimeoutMs: reader.durationMs('readTimeout', 0),
+    parsesTime: reader.boolean('parseTime') ?? true,
+    zone: parseZone(reader.text('loc')),
+    variables: new Map([...(collation ? [['collation_connection', collation] as const] : []), ...reader.variables()]),
   }
 }

@@ -1,17 +1,20 @@
+// Implements `Source` for PostgreSQL. All queries run in one read-only REPEATABLE READ transaction, and so see one
+// snapshot.
+
 import pg from 'pg'
 import { CloveError, messageOf } from '../../../../model/errors.js'
 import type { Connector } from '../../../../store/postgres/connection/connector.js'
-import { connectorFor } from '../../../sql/postgres.js'
-import { type Row, type RowMaker, rowMaker, type TextKind } from '../rows.js'
-import { type Address, guarded, type Source, type SourceContext, type Statement } from '../source.js'
-import { timeOf } from '../times.js'
+import { createConnector } from '../../../sql/postgres.js'
+import { createRowBuilder, type Row, type RowBuilder, type TextKind } from '../rows.js'
+import { type Address, type Source, type SourceContext, type Statement, streamRows } from '../source.js'
+import { parseTime } from '../times.js'
 import { explainTlsFailure } from '../tls-errors.js'
-import { binderFor } from './parameters.js'
+import { createBinder } from './parameters.js'
 
 const { builtins } = pg.types
 const PARSERS = new Map<number, (text: string) => unknown>([
   ...[builtins.INT2, builtins.INT4, builtins.INT8, builtins.OID].map((type) => [type, BigInt] as const),
-  ...[builtins.DATE, builtins.TIMESTAMP, builtins.TIMESTAMPTZ].map((type) => [type, timeOf] as const),
+  ...[builtins.DATE, builtins.TIMESTAMP, builtins.TIMESTAMPTZ].map((type) => [type, parseTime] as const),
   ...[builtins.BOOL, builtins.BYTEA, builtins.FLOAT4, builtins.FLOAT8].map(
     (type) => [type, pg.types.getTypeParser(type)] as const,
   ),
@@ -26,22 +29,23 @@ const TEXT_KINDS = new Map<number, TextKind>([
   ),
 ])
 const types = { getTypeParser: (type: number) => PARSERS.get(type) ?? String }
+/** The cursors to try for a first page, until one fits the key's type: text, int8, int4, int2 and UUID. */
 const LOWEST_CURSORS = ['', '-9223372036854775808', '-2147483648', '-32768', '00000000-0000-0000-0000-000000000000']
-/** The states of a value that does not fit its type. */
-const OF_VALUE = ['22P02', '22003']
+/** The SQLSTATE codes for a value that does not fit its type. */
+const INVALID_VALUE_CODES = ['22P02', '22003']
 const TLS_REMEDIES = { authority: 'sslrootcert=PATH', anyHost: 'sslmode=verify-ca', noTls: 'sslmode=disable' }
-/** The server's own limit comes later than ours. It only ends a query that we have given up on. */
+/** The server's timeout is this much longer than ours, so it only ends a query that we have already given up on. */
 const SERVER_TIMEOUT_MARGIN_MS = 1000
 
 /** Throws `invalid_argument` for a setting that cannot be honoured. */
-export function postgresConnectorOf({ host, port, database, user, password, params }: Address): Connector {
-  // A service file may name the server, so no default may outrank it.
+export function createPostgresConnector({ host, port, database, user, password, params }: Address): Connector {
+  // A service file may name the server, and a default host or port would override it.
   const defaults = params.service ? {} : { ...(!params.hostaddr && { host: 'localhost' }), port: '5432' }
   const given = Object.entries({ host, port, dbname: database, user, password }).filter(([, value]) => value !== '')
-  return connectorFor(`postgres://?${new URLSearchParams({ ...defaults, ...params, ...Object.fromEntries(given) })}`)
+  return createConnector(`postgres://?${new URLSearchParams({ ...defaults, ...params, ...Object.fromEntries(given) })}`)
 }
 
-function explained(error: unknown): unknown {
+function connectError(error: unknown): unknown {
   if (error instanceof CloveError) return error
   const message = messageOf(error)
   let remedy = ''
@@ -52,8 +56,8 @@ function explained(error: unknown): unknown {
 }
 
 /**
- * Scans that join others halfway, or run in parallel, would give a query's rows in another order for each page.
- * A `statement_timeout` in the DSN is left as it is.
+ * Returns the SQL that starts the transaction. It turns off synchronized and parallel scans, which could return a
+ * query's rows in a different order for each page. It sets `statement_timeout`, unless the DSN has set it.
  */
 function beginSql(timeoutMs: number): string {
   const limitMs = timeoutMs && Math.min(Math.ceil(timeoutMs) + SERVER_TIMEOUT_MARGIN_MS, 2 ** 31 - 1)
@@ -63,33 +67,33 @@ function beginSql(timeoutMs: number): string {
 }
 
 export async function openPostgresSource(connector: Connector, context: SourceContext): Promise<Source> {
-  const { signal, timed } = context
-  const client = await connector.connect(signal).catch((error) => Promise.reject(explained(error)))
-  const hangUp = (): void => void client.connection.stream.destroy()
-  if (signal.aborted) hangUp()
-  signal.addEventListener('abort', hangUp)
-  await timed(() => client.query(beginSql(context.timeoutMs)))
-  const bind = binderFor(client)
+  const { signal, withTimeout } = context
+  const client = await connector.connect(signal).catch((error) => Promise.reject(connectError(error)))
+  const disconnect = (): void => void client.connection.stream.destroy()
+  if (signal.aborted) disconnect()
+  signal.addEventListener('abort', disconnect)
+  await withTimeout(() => client.query(beginSql(context.timeoutMs)))
+  const bind = createBinder(client)
 
   async function query(statement: Statement, onRow: (row: Row) => void): Promise<void> {
-    // The extended protocol takes one statement, so a query cannot end the transaction and go on.
+    // The extended protocol allows only one statement, so a query cannot end the read-only transaction and then go on.
     const config = { ...(await bind(statement)), rowMode: 'array', queryMode: 'extended', types }
     let fields: readonly pg.FieldDef[] = []
-    let rowOf: RowMaker | undefined
-    return guarded<unknown[]>(
+    let buildRow: RowBuilder | undefined
+    return streamRows<unknown[]>(
       (values) => {
-        rowOf ??= rowMaker(
+        buildRow ??= createRowBuilder(
           statement.fragments.join('?'),
           fields.map(({ name, dataTypeID }) => ({ name, textKind: TEXT_KINDS.get(dataTypeID) })),
         )
-        onRow(rowOf(values))
+        onRow(buildRow(values))
       },
-      (give, done) => {
+      (emitRow, done) => {
         client
           .query(new pg.Query(config as pg.QueryConfig))
           .on('row', (values, result) => {
             fields = result?.fields ?? fields
-            give(values as unknown[])
+            emitRow(values as unknown[])
           })
           .on('error', done)
           .on('end', (result) => done(result.fields.length === 0 && new Error('the statement is not a query')))
@@ -97,33 +101,33 @@ export async function openPostgresSource(connector: Connector, context: SourceCo
     )
   }
 
-  const startOf = new Map<string, number>()
-  const firstPage: Source['firstPage'] = async (statementFrom, onRow) => {
-    const sql = statementFrom('').fragments.join('?')
-    const known = startOf.get(sql)
-    if (known !== undefined) return query(statementFrom(LOWEST_CURSORS[known]), onRow)
-    let [failure, hasRows]: [unknown, boolean] = [undefined, false]
+  const firstCursorIndexes = new Map<string, number>()
+  const firstPage: Source['firstPage'] = async (statementForCursor, onRow) => {
+    const sql = statementForCursor('').fragments.join('?')
+    const cachedIndex = firstCursorIndexes.get(sql)
+    if (cachedIndex !== undefined) return query(statementForCursor(LOWEST_CURSORS[cachedIndex]), onRow)
+    let [firstError, hasRows]: [unknown, boolean] = [undefined, false]
     await client.query('SAVEPOINT first_page')
     for (const [index, cursor] of LOWEST_CURSORS.entries()) {
       try {
-        await query(statementFrom(cursor), (row) => {
+        await query(statementForCursor(cursor), (row) => {
           hasRows = true
           onRow(row)
         })
-        startOf.set(sql, index)
+        firstCursorIndexes.set(sql, index)
         return void (await client.query('RELEASE first_page'))
       } catch (error) {
-        if (hasRows || !OF_VALUE.includes((error as pg.DatabaseError).code ?? '')) throw error
-        failure ??= error
+        if (hasRows || !INVALID_VALUE_CODES.includes((error as pg.DatabaseError).code ?? '')) throw error
+        firstError ??= error
         await client.query('ROLLBACK TO first_page')
       }
     }
-    throw failure
+    throw firstError
   }
 
   return {
-    quote: '"',
-    query: (statement, onRow) => timed(() => query(statement, onRow)),
-    firstPage: (statementFrom, onRow) => timed(() => firstPage(statementFrom, onRow)),
+    identifierQuote: '"',
+    query: (statement, onRow) => withTimeout(() => query(statement, onRow)),
+    firstPage: (statementForCursor, onRow) => withTimeout(() => firstPage(statementForCursor, onRow)),
   }
 }
