@@ -1,14 +1,20 @@
+// LangGraph support: a state definition for retrieval graphs, and a node that filters the retrieved documents.
+
 import type { DocumentInterface } from '@langchain/core/documents'
 import type { RunnableConfig } from '@langchain/core/runnables'
 import type { AnnotationRoot, LastValue, StateDefinition } from '@langchain/langgraph'
-import { CloveError, quote } from '../../model/errors.js'
-import { invalid, onlyKeys } from '../../model/options.js'
-import { tryPeer } from '../peer-dependencies/load.js'
+import { CloveError, invalidArgumentError, quote } from '../../model/errors.js'
+import { requireKnownKeys } from '../../model/options.js'
+import { tryLoadPeerDependency } from '../peer-dependencies/load.js'
 import type { CallOptions, FilterMetrics, Id } from '../rag/index.js'
-import { type ComponentOptions, callOptionsOf, checkOptions, subjectOf } from './run-config.js'
+import { type ComponentOptions, resolveSubject, toCallOptions, validateOptions } from './run-config.js'
 
-// Chains need no LangGraph, so its absence is an error only once a state is asked for.
-const langGraph = await tryPeer('@langchain/langgraph', '`createRagState`', () => import('@langchain/langgraph'))
+/** Plain chains do not need LangGraph, so a missing package is an error only when `createRagState` is called. */
+const langGraph = await tryLoadPeerDependency(
+  '@langchain/langgraph',
+  '`createRagState`',
+  () => import('@langchain/langgraph'),
+)
 
 type RagChannels = {
   question: LastValue<string>
@@ -21,9 +27,9 @@ type RagChannels = {
   answer: LastValue<string>
 }
 
-/** The state of a retrieval graph, with any further channels. */
+/** Defines the state of a retrieval graph: the standard channels, plus any `extraChannels`. */
 export function createRagState<More extends StateDefinition = Record<never, never>>(
-  more?: More,
+  extraChannels?: More,
 ): AnnotationRoot<RagChannels & More> {
   if (langGraph instanceof CloveError) throw langGraph
   const { Annotation } = langGraph
@@ -37,7 +43,7 @@ export function createRagState<More extends StateDefinition = Record<never, neve
     context: Annotation(),
     answer: Annotation(),
   }
-  return Annotation.Root({ ...channels, ...(more as More) })
+  return Annotation.Root({ ...channels, ...(extraChannels as More) })
 }
 
 const STATE_KEYS = {
@@ -49,24 +55,25 @@ const STATE_KEYS = {
 }
 
 interface NodeOptions extends Pick<ComponentOptions, 'authorizer'> {
-  /** The state's own names for what the node reads and writes. */
+  /** Your state's names for the channels that the node reads and writes, where they differ from the defaults. */
   readonly stateKeys?: Partial<typeof STATE_KEYS>
 }
 
-/** A graph node that reads the retrieved documents, and writes the allowed ones and the metrics. */
+/** Returns a graph node that reads the retrieved documents, and writes the allowed documents and the metrics. */
 export function createAuthorizationNode(
   options: NodeOptions,
 ): (state: object, config?: RunnableConfig) => Promise<Record<string, unknown>> {
-  const { authorizer, stateKeys = {} } = checkOptions(options, 'stateKeys')
-  const keys = { ...STATE_KEYS, ...onlyKeys(stateKeys, '`stateKeys`', Object.keys(STATE_KEYS)) }
+  const { authorizer, stateKeys = {} } = validateOptions(options, 'stateKeys')
+  const keys = { ...STATE_KEYS, ...requireKnownKeys(stateKeys, '`stateKeys`', Object.keys(STATE_KEYS)) }
   return async (state, config) => {
     const values = state as Record<string, unknown>
     const documents = values[keys.documents]
-    if (!Array.isArray(documents)) throw invalid(`the state has no list of documents at ${quote(keys.documents)}`)
-    // The host's config outranks the state, which other nodes and a resumed thread can write.
-    const subject = subjectOf(config, values[keys.subjectId] as Id | undefined)
-    const call = { ...(values[keys.authConfig] as CallOptions | undefined), ...callOptionsOf(config) }
-    const { authorizedDocuments, ...metrics } = await authorizer.filter(documents, subject, call)
+    if (!Array.isArray(documents))
+      throw invalidArgumentError(`the state has no list of documents at ${quote(keys.documents)}`)
+    // The run's config takes precedence over the state, because other nodes and a resumed thread can write the state.
+    const subject = resolveSubject(config, values[keys.subjectId] as Id | undefined)
+    const callOptions = { ...(values[keys.authConfig] as CallOptions | undefined), ...toCallOptions(config) }
+    const { authorizedDocuments, ...metrics } = await authorizer.filter(documents, subject, callOptions)
     return { [keys.authorizedDocuments]: authorizedDocuments, [keys.authResults]: metrics }
   }
 }

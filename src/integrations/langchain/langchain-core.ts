@@ -1,6 +1,10 @@
-import { loadPeer } from '../peer-dependencies/load.js'
+// Loads the parts of `@langchain/core` that this integration uses. It is an optional peer dependency, so it is imported
+// dynamically, and a missing package gives an error that says what to install.
 
-const load = <T>(part: () => Promise<T>): Promise<T> => loadPeer('@langchain/core', '`clovedb/langchain`', part)
+import { loadPeerDependency } from '../peer-dependencies/load.js'
+
+const load = <T>(part: () => Promise<T>): Promise<T> =>
+  loadPeerDependency('@langchain/core', '`clovedb/langchain`', part)
 
 export const { RunnableLambda, ensureConfig } = await load(() => import('@langchain/core/runnables'))
 export const { BaseRetriever } = await load(() => import('@langchain/core/retrievers'))

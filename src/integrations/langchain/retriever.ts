@@ -1,71 +1,86 @@
+// A LangChain retriever that returns only authorized documents. Unlike the filter and the graph node, it also keeps
+// denied documents out of the run's streamed events and checkpoints (see `runIsolated`).
+
 import type { DocumentInterface } from '@langchain/core/documents'
 import type { BaseRetriever as Retriever } from '@langchain/core/retrievers'
 import type { RunnableConfig, RunnableInterface } from '@langchain/core/runnables'
-import { invalid } from '../../model/options.js'
+import { invalidArgumentError } from '../../model/errors.js'
 import type { Id, RetrieveOptions, Search } from '../rag/index.js'
 import { AsyncLocalStorageProviderSingleton, BaseRetriever, ensureConfig } from './langchain-core.js'
-import { type ComponentOptions, callOptionsOf, checkOptions, subjectOf } from './run-config.js'
+import { type ComponentOptions, resolveSubject, toCallOptions, validateOptions } from './run-config.js'
 
-type Found = DocumentInterface[]
+type Documents = DocumentInterface[]
 
-interface Wrapping extends ComponentOptions {
-  /** What it finds is filtered, so fewer documents may come out than it gave. */
-  readonly retriever: Pick<RunnableInterface<string, Found>, 'invoke'>
+interface WrapRetrieverOptions extends ComponentOptions {
+  /** The retriever to wrap. Its results are filtered, so you may get fewer documents than it found. */
+  readonly retriever: Pick<RunnableInterface<string, Documents>, 'invoke'>
 }
 
-interface Searching extends ComponentOptions, Pick<RetrieveOptions, 'k' | 'strategy' | 'maxIds' | 'maxFetched'> {
-  /** Searches a store, so that `k` allowed documents can be found. */
-  readonly search: (query: string, request: Parameters<Search<unknown>>[0]) => Promise<Found> | Found
+interface SearchOptions extends ComponentOptions, Pick<RetrieveOptions, 'k' | 'strategy' | 'maxIds' | 'maxFetched'> {
+  /** Searches your document store. It may be called several times, to find `k` allowed documents. */
+  readonly search: (query: string, request: Parameters<Search<unknown>>[0]) => Promise<Documents> | Documents
 }
 
 export interface AuthorizedRetriever extends Retriever {
-  /** A copy, for runs that name no subject of their own. */
+  /** Returns a copy that uses `subject` for runs that do not name one. */
   withSubject(subject: Id): AuthorizedRetriever
 }
 
 /**
- * Runs a search apart from the run that asked for it. That run's events often go to the user, and its checkpoints are
- * kept; neither may get the unfiltered documents, not even from a retriever or a graph further in.
+ * Runs a search in isolation from the run that requested it.
+ *
+ * That run's events are often streamed to the user, and its checkpoints are stored, so neither may ever contain an
+ * unfiltered document. The search therefore gets a config with no callbacks and no checkpoint keys. The config also
+ * replaces the ambient one, so that a retriever or graph nested inside the search cannot reach the outer run.
  */
-function apart<T>({ configurable = {}, signal }: RunnableConfig, search: (config: RunnableConfig) => T): T {
-  const own = Object.entries(configurable).filter(([key]) => !/^(__pregel_|checkpoint_)/.test(key))
-  const config = { configurable: Object.fromEntries(own), signal, callbacks: [] }
+function runIsolated<T>({ configurable = {}, signal }: RunnableConfig, search: (config: RunnableConfig) => T): T {
+  const userEntries = Object.entries(configurable).filter(([key]) => !/^(__pregel_|checkpoint_)/.test(key))
+  const config = { configurable: Object.fromEntries(userEntries), signal, callbacks: [] }
   return AsyncLocalStorageProviderSingleton.runWithConfig(config, () => search(config))
 }
 
-async function find(options: Wrapping | Searching, query: string, config: RunnableConfig): Promise<Found> {
-  const subject = subjectOf(config, options.subject)
+async function retrieveAuthorized(
+  options: WrapRetrieverOptions | SearchOptions,
+  query: string,
+  config: RunnableConfig,
+): Promise<Documents> {
+  const subject = resolveSubject(config, options.subject)
   if ('search' in options) {
-    const { authorizer, search, subject: _, ...bounds } = options
-    const searchApart: Search<Found[0]> = (request) => apart(config, () => search(query, request))
-    return (await authorizer.retrieve(searchApart, subject, { ...bounds, ...callOptionsOf(config) }))
+    const { authorizer, search, subject: _, ...retrieveOptions } = options
+    const isolatedSearch: Search<Documents[0]> = (request) => runIsolated(config, () => search(query, request))
+    return (await authorizer.retrieve(isolatedSearch, subject, { ...retrieveOptions, ...toCallOptions(config) }))
       .authorizedDocuments
   }
-  const documents = await apart(config, (own) => options.retriever.invoke(query, own))
-  return (await options.authorizer.filter(documents, subject, callOptionsOf(config))).authorizedDocuments
+  const documents = await runIsolated(config, (isolatedConfig) => options.retriever.invoke(query, isolatedConfig))
+  return (await options.authorizer.filter(documents, subject, toCallOptions(config))).authorizedDocuments
 }
 
-/** LangChain does not pass a run's config on to `_getRelevantDocuments`, so each run gets a retriever that holds it. */
+/**
+ * A retriever that filters its results for the subject of each run.
+ *
+ * LangChain does not pass a run's config to `_getRelevantDocuments`. So `invoke` makes a copy of the retriever that
+ * holds the config, and concurrent runs never share a subject.
+ */
 class CloveRetriever extends BaseRetriever implements AuthorizedRetriever {
   lc_namespace = ['clovedb', 'retrievers']
-  readonly #options: Wrapping | Searching
+  readonly #options: WrapRetrieverOptions | SearchOptions
   readonly #run: RunnableConfig | undefined
 
-  constructor(options: Wrapping | Searching, run?: RunnableConfig) {
+  constructor(options: WrapRetrieverOptions | SearchOptions, run?: RunnableConfig) {
     super()
     this.#options = options
     this.#run = run
   }
 
-  override invoke(query: string, config?: RunnableConfig): Promise<Found> {
+  override invoke(query: string, config?: RunnableConfig): Promise<Documents> {
     if (this.#run) return super.invoke(query, config)
     const { callbacks, tags, metadata, verbose } = this
     const forRun = new CloveRetriever(this.#options, ensureConfig(config))
     return Object.assign(forRun, { callbacks, tags, metadata, verbose }).invoke(query, config)
   }
 
-  override _getRelevantDocuments(query: string): Promise<Found> {
-    return find(this.#options, query, this.#run ?? ensureConfig())
+  override _getRelevantDocuments(query: string): Promise<Documents> {
+    return retrieveAuthorized(this.#options, query, this.#run ?? ensureConfig())
   }
 
   withSubject(subject: Id): AuthorizedRetriever {
@@ -73,11 +88,15 @@ class CloveRetriever extends BaseRetriever implements AuthorizedRetriever {
   }
 }
 
-/** A retriever that gives only what the run's subject may see. */
-export function createAuthorizedRetriever(options: Wrapping | Searching): AuthorizedRetriever {
-  const searching = typeof (options as Searching)?.search === 'function'
-  checkOptions(options, 'subject', ...(searching ? ['search', 'k', 'strategy', 'maxIds', 'maxFetched'] : ['retriever']))
-  if (!searching && typeof (options as Wrapping).retriever?.invoke !== 'function')
-    throw invalid('give a `retriever` to wrap, or a `search` function')
+/** Returns a retriever that yields only the documents that the run's subject may see. */
+export function createAuthorizedRetriever(options: WrapRetrieverOptions | SearchOptions): AuthorizedRetriever {
+  const hasSearch = typeof (options as SearchOptions)?.search === 'function'
+  validateOptions(
+    options,
+    'subject',
+    ...(hasSearch ? ['search', 'k', 'strategy', 'maxIds', 'maxFetched'] : ['retriever']),
+  )
+  if (!hasSearch && typeof (options as WrapRetrieverOptions).retriever?.invoke !== 'function')
+    throw invalidArgumentError('give a `retriever` to wrap, or a `search` function')
   return new CloveRetriever({ ...options })
 }

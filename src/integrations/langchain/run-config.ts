@@ -1,29 +1,38 @@
+// Reads the subject and the authorization options from a LangChain run's config, and validates the options that every
+// component shares.
+
 import type { RunnableConfig } from '@langchain/core/runnables'
-import { invalid, onlyKeys } from '../../model/options.js'
+import { invalidArgumentError } from '../../model/errors.js'
+import { requireKnownKeys } from '../../model/options.js'
 import type { Authorizer, CallOptions, Id } from '../rag/index.js'
 
 export interface ComponentOptions {
   readonly authorizer: Authorizer
-  /** For runs that name none in `configurable.subjectId`. */
+  /** The subject for runs that do not set `configurable.subjectId`. */
   readonly subject?: Id
 }
 
-export function checkOptions<T extends ComponentOptions>(options: T, ...keys: string[]): T {
-  onlyKeys(options, 'the options', ['authorizer', ...keys])
-  if (typeof options.authorizer?.filter !== 'function') throw invalid('`authorizer` must come from `createAuthorizer`')
+export function validateOptions<T extends ComponentOptions>(options: T, ...keys: string[]): T {
+  requireKnownKeys(options, 'the options', ['authorizer', ...keys])
+  if (typeof options.authorizer?.filter !== 'function')
+    throw invalidArgumentError('`authorizer` must come from `createAuthorizer`')
   return options
 }
 
-/** The subject that the host gave this run. A key that turned out undefined does not fall back on someone else. */
-export function subjectOf(config: RunnableConfig | undefined, fallback: Id | undefined): Id {
+/**
+ * Returns the subject in the run's config, or `fallback` if the config has no subject key. A key whose value is
+ * undefined is an error, because falling back would authorize the run as a different user.
+ */
+export function resolveSubject(config: RunnableConfig | undefined, fallback: Id | undefined): Id {
   const configurable = config?.configurable ?? {}
-  const named = ['subjectId', 'subject_id'].filter((key) => key in configurable).map((key) => configurable[key])
-  if (new Set(named).size > 1) throw invalid('`configurable.subjectId` and `configurable.subject_id` differ')
-  const subject = named.length > 0 ? named[0] : fallback
+  const subjects = ['subjectId', 'subject_id'].filter((key) => key in configurable).map((key) => configurable[key])
+  if (new Set(subjects).size > 1)
+    throw invalidArgumentError('`configurable.subjectId` and `configurable.subject_id` differ')
+  const subject = subjects.length > 0 ? subjects[0] : fallback
   if (subject !== undefined && subject !== null) return subject
-  throw invalid('there is no subject: pass `{ configurable: { subjectId } }` with the run')
+  throw invalidArgumentError('there is no subject: pass `{ configurable: { subjectId } }` with the run')
 }
 
-export function callOptionsOf(config: RunnableConfig | undefined): CallOptions {
+export function toCallOptions(config: RunnableConfig | undefined): CallOptions {
   return { ...config?.configurable?.authConfig, signal: config?.signal }
 }

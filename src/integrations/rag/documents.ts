@@ -1,23 +1,31 @@
+// Reads resource ids from documents, and builds a filter's result and metrics from the decisions about those ids.
+
 import type { Decision } from './check-ids.js'
 import type { AuthorizerOptions, FilterResult } from './types.js'
 
-/** Undefined for a value that names no one resource. A number past 2^53 has lost digits, and may name another. */
-export function idText(value: unknown): string | undefined {
+/**
+ * Converts a value to a resource id, or returns undefined if it does not identify exactly one resource. A number beyond
+ * 2^53 is not accepted, because it has lost digits and could name a different resource.
+ */
+export function toResourceId(value: unknown): string | undefined {
   if (typeof value === 'string') return value || undefined
   return typeof value === 'bigint' || Number.isSafeInteger(value) ? String(value) : undefined
 }
 
-export function idReader(key: NonNullable<AuthorizerOptions['resourceIdKey']>): (document: unknown) => unknown {
+export function createIdReader(key: NonNullable<AuthorizerOptions['resourceIdKey']>): (document: unknown) => unknown {
   if (typeof key === 'function') return key as (document: unknown) => unknown
   return (document) => (document as { metadata?: Record<string, unknown> } | undefined)?.metadata?.[key]
 }
 
-export function distinct(ids: readonly (string | undefined)[]): string[] {
+export function distinctIds(ids: readonly (string | undefined)[]): string[] {
   return [...new Set(ids)].filter((id) => id !== undefined)
 }
 
-/** `ids` has each document's id at the document's index. */
-export function resultOf<D>(
+/**
+ * `ids[i]` must be the id of `documents[i]`. A document with no id is dropped, even with `failOpen`, and counted in
+ * `totalWithoutId`. An id with no decision is denied.
+ */
+export function toFilterResult<D>(
   documents: readonly D[],
   ids: readonly (string | undefined)[],
   decisions: ReadonlyMap<string, Decision>,
@@ -26,7 +34,7 @@ export function resultOf<D>(
   const passes = (id: string | undefined): boolean =>
     id !== undefined && (decisions.get(id) === 'allowed' || decisions.get(id) === 'unchecked')
   const authorizedDocuments = documents.filter((_, index) => passes(ids[index]))
-  const deniedResourceIds = distinct(ids).filter((id) => !passes(id))
+  const deniedResourceIds = distinctIds(ids).filter((id) => !passes(id))
   return {
     authorizedDocuments,
     totalRetrieved: documents.length,

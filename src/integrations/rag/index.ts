@@ -1,4 +1,6 @@
-// The entry point `clovedb/rag`. Whatever is exported here is promised for good.
+// The entry point `clovedb/rag`: permission filtering for retrieval-augmented generation, with no framework. Everything
+// exported here is public API and must stay compatible.
+
 export { createAuthorizer } from './authorizer.js'
 export type {
   Authorizer,

@@ -1,8 +1,11 @@
+// Reads and updates the schema in a database, for the integrations that add definitions of their own to it.
+
 import { type Clove, CloveError } from '../../client/index.js'
 import { compileSchema } from '../../schema/compile.js'
 import { formatSchema } from '../../schema/print/format.js'
 import { EMPTY_SCHEMA, type Schema } from '../../schema/schema.js'
 
+/** Returns an empty schema if none has been written. */
 export async function readStoredSchema(db: Clove): Promise<Schema> {
   try {
     return compileSchema(await db.readSchema())
@@ -12,10 +15,13 @@ export async function readStoredSchema(db: Clove): Promise<Schema> {
   }
 }
 
-/** Writes what `change` makes of the stored schema, unless that is the same. Says whether it wrote. */
-export async function changeSchema(db: Clove, change: (stored: Schema) => Schema): Promise<boolean> {
+/**
+ * Applies `update` to the stored schema, and writes the result if it differs. Returns whether it wrote. The read and
+ * the write are separate calls, so this is not atomic.
+ */
+export async function updateSchema(db: Clove, update: (stored: Schema) => Schema): Promise<boolean> {
   const stored = await readStoredSchema(db)
-  const text = formatSchema(change(stored))
+  const text = formatSchema(update(stored))
   if (text === formatSchema(stored)) return false
   await db.writeSchema(text)
   return true

@@ -1,9 +1,15 @@
+// Opens the SQLite files in which integrations keep their own state: the role records and the Kubernetes proxy's
+// journal.
+
 import { closeSync, openSync } from 'node:fs'
 import Libsql from 'libsql'
 import { CloveError, messageOf, quote } from '../../model/errors.js'
 
-/** Opens or makes a file that only its owner can read, and whose every commit is synced. Undefined means memory. */
-export function openOwnSqlite(path: string | undefined, purpose: string, exclusive = false): Libsql.Database {
+/**
+ * Opens a database whose every commit is synced to disk, or an in-memory one if `path` is undefined. A new file can be
+ * read only by its owner. With `exclusive`, no other process can use the file while it is open.
+ */
+export function openPrivateSqlite(path: string | undefined, purpose: string, exclusive = false): Libsql.Database {
   let database: Libsql.Database | undefined
   try {
     if (path !== undefined) closeSync(openSync(path, 'a', 0o600))
