@@ -1,6 +1,7 @@
-// The browser may refuse storage, or have no room left. The page works without it.
+// Access to `localStorage` that does not throw. A browser may block storage or run out of space, and the console still
+// works then.
 
-export function recall(key: string): string | undefined {
+export function readStorage(key: string): string | undefined {
   try {
     return localStorage.getItem(`clove.${key}`) ?? undefined
   } catch {
@@ -8,7 +9,8 @@ export function recall(key: string): string | undefined {
   }
 }
 
-export function keep(key: string, value: string): boolean {
+/** Returns false if the value could not be stored. */
+export function writeStorage(key: string, value: string): boolean {
   try {
     localStorage.setItem(`clove.${key}`, value)
     return true
@@ -17,10 +19,10 @@ export function keep(key: string, value: string): boolean {
   }
 }
 
-/** Calls `changed` when another tab keeps something under the key. Gives the function that stops this. */
-export function onKeptElsewhere(key: string, changed: () => void): () => void {
+/** Calls `onChange` when another tab stores a value under `key`. Returns a function that removes the listener. */
+export function onStorageChange(key: string, onChange: () => void): () => void {
   function listen(event: StorageEvent): void {
-    if (event.key === `clove.${key}` && event.newValue !== null) changed()
+    if (event.key === `clove.${key}` && event.newValue !== null) onChange()
   }
   addEventListener('storage', listen)
   return () => removeEventListener('storage', listen)

@@ -1,54 +1,64 @@
-// Which of a step's own steps its result rests on.
+// Works out which children of a trace step decided its result, by evaluating the permission's expression over the
+// children's results. The trace diagram colours those steps.
+
 import type { Schema } from '../../schema/schema.js'
 import type { Expr, Term } from '../../schema/syntax/ast.js'
 import type { Result, Step } from '../queries/query-backend.js'
-import { comesFrom } from './step-role.js'
+import { matchesTerm } from './step-role.js'
 
-const best = (results: readonly Result[]): Result =>
+const unionResult = (results: readonly Result[]): Result =>
   results.includes('yes') ? 'yes' : results.every((each) => each === 'no') ? 'no' : 'conditional'
-const worst = (results: readonly Result[]): Result =>
+const intersectionResult = (results: readonly Result[]): Result =>
   results.includes('no') ? 'no' : results.every((each) => each === 'yes') ? 'yes' : 'conditional'
-const opposite = (result: Result): Result => (result === 'yes' ? 'no' : result === 'no' ? 'yes' : result)
+const negate = (result: Result): Result => (result === 'yes' ? 'no' : result === 'no' ? 'yes' : result)
 
-/** What a step is worth to the one above it, once the caveat on the way is counted. */
-export const worthOf = ({ result, gate }: Step): Result => (gate ? worst([result, gate.result]) : result)
+/** Returns a step's result as its parent sees it, which includes the caveat on the relationship between them. */
+export const effectiveResult = ({ result, gate }: Step): Result =>
+  gate ? intersectionResult([result, gate.result]) : result
 
-/** Whether a part with this result has a share in the result of the whole. */
-const supports = (part: Result, whole: Result): boolean =>
+/** Returns true if an operand with the result `part` is a reason for the overall result `whole`. */
+const contributesTo = (part: Result, whole: Result): boolean =>
   whole === 'yes' ? part === 'yes' : whole === 'no' ? part !== 'yes' : part !== 'no'
 
-/** Whether a yes comes from somewhere, and not only round a cycle. */
+/** Returns true if a yes rests on a real grant, and not only on a step that repeats, as in a cycle. */
 function isGrounded({ result, repeat, steps }: Step): boolean {
-  const granting = steps.filter((step) => worthOf(step) === 'yes')
+  const granting = steps.filter((step) => effectiveResult(step) === 'yes')
   return result === 'yes' && !repeat && (granting.length === 0 || granting.some(isGrounded))
 }
 
-/** Under a yes: what gave it. Under a no: an exclusion that held, or else what failed. */
-export function decidersOf(schema: Schema | undefined, step: Step): Set<Step> {
-  const stepsOf = (term: Term): Step[] => step.steps.filter((child) => comesFrom(schema, step, term, child))
+/**
+ * Returns the children that explain a step's result. For a yes, they are the ones that granted it. For a no, they are
+ * an exclusion that applied, or otherwise the children that did not grant it.
+ */
+export function findDecidingSteps(schema: Schema | undefined, step: Step): Set<Step> {
+  const stepsForTerm = (term: Term): Step[] => step.steps.filter((child) => matchesTerm(schema, step, term, child))
 
-  function resultOf(expr: Expr): Result {
-    if (expr.kind === 'exclusion') return worst([resultOf(expr.of[0]), opposite(resultOf(expr.of[1]))])
-    if ('of' in expr) return (expr.kind === 'union' ? best : worst)(expr.of.map(resultOf))
-    const results = stepsOf(expr).map(worthOf)
-    return expr.kind === 'arrow' && expr.operator === 'all' && results.length > 0 ? worst(results) : best(results)
+  function evaluate(expr: Expr): Result {
+    if (expr.kind === 'exclusion') return intersectionResult([evaluate(expr.of[0]), negate(evaluate(expr.of[1]))])
+    if ('of' in expr) return (expr.kind === 'union' ? unionResult : intersectionResult)(expr.of.map(evaluate))
+    const results = stepsForTerm(expr).map(effectiveResult)
+    return expr.kind === 'arrow' && expr.operator === 'all' && results.length > 0
+      ? intersectionResult(results)
+      : unionResult(results)
   }
 
-  function reasonsOf(expr: Expr, result: Result): Step[] {
-    if (!('of' in expr)) return stepsOf(expr).filter((child) => supports(worthOf(child), result))
+  function findReasons(expr: Expr, result: Result): Step[] {
+    if (!('of' in expr)) return stepsForTerm(expr).filter((child) => contributesTo(effectiveResult(child), result))
     if (expr.kind !== 'exclusion')
-      return expr.of.filter((part) => supports(resultOf(part), result)).flatMap((part) => reasonsOf(part, result))
+      return expr.of
+        .filter((part) => contributesTo(evaluate(part), result))
+        .flatMap((part) => findReasons(part, result))
     const [base, subtracted] = expr.of
-    if (result === 'yes') return reasonsOf(base, result)
-    if (result !== 'no') return [...reasonsOf(base, result), ...reasonsOf(subtracted, result)]
-    return resultOf(subtracted) === 'yes' ? reasonsOf(subtracted, 'yes') : reasonsOf(base, result)
+    if (result === 'yes') return findReasons(base, result)
+    if (result !== 'no') return [...findReasons(base, result), ...findReasons(subtracted, result)]
+    return evaluate(subtracted) === 'yes' ? findReasons(subtracted, 'yes') : findReasons(base, result)
   }
 
   const member = schema?.definitions.get(step.type)?.members.get(step.name)
   const reasons =
     member?.kind === 'permission'
-      ? reasonsOf(member.expr, step.result)
-      : step.steps.filter((child) => supports(worthOf(child), step.result))
+      ? findReasons(member.expr, step.result)
+      : step.steps.filter((child) => contributesTo(effectiveResult(child), step.result))
   const grounded = step.result === 'yes' ? reasons.filter(isGrounded) : []
   return new Set(grounded.length > 0 ? grounded : reasons)
 }

@@ -1,13 +1,15 @@
+// Positions boxes and links with the dagre layout library, for both the trace diagram and the schema diagram.
+
 import { Graph, layout } from '@dagrejs/dagre'
 
-/** Pictures are set in a monospaced font, so text can be measured by counting. */
+/** Diagrams use a monospaced font, so the width of a text follows from its length. */
 const CHARACTER_WIDTH = 7.3
-const MOST_CHARACTERS = 44
+const MAX_CHARACTERS = 44
 
-export const shortened = (text: string): string =>
-  text.length > MOST_CHARACTERS ? `${text.slice(0, MOST_CHARACTERS - 1)}…` : text
-export const widthOf = (lines: readonly string[]): number =>
-  Math.ceil(Math.max(0, ...lines.map((line) => shortened(line).length)) * CHARACTER_WIDTH)
+export const truncate = (text: string): string =>
+  text.length > MAX_CHARACTERS ? `${text.slice(0, MAX_CHARACTERS - 1)}…` : text
+export const textWidth = (lines: readonly string[]): number =>
+  Math.ceil(Math.max(0, ...lines.map((line) => truncate(line).length)) * CHARACTER_WIDTH)
 
 export interface Box {
   readonly key: string
@@ -23,12 +25,12 @@ export interface Link {
 
 type Point = { readonly x: number; readonly y: number }
 
-export interface Drawing<B, L> {
+export interface Layout<B, L> {
   readonly width: number
   readonly height: number
-  /** At their top left corners. */
+  /** Each box has the position of its top left corner. */
   readonly boxes: readonly (B & Point)[]
-  /** At the middle of their labels. */
+  /** Each link has the position of its label's centre, and an SVG path. */
   readonly links: readonly (L & Point & { readonly path: string })[]
 }
 
@@ -42,37 +44,37 @@ function curveThrough([first, ...rest]: readonly Point[]): string {
   return `M${first.x},${first.y}${bends.join('')}L${rest.at(-1)?.x},${rest.at(-1)?.y}`
 }
 
-/** From left to right. With `inOrder`, boxes that share a parent keep their order. */
-export function layOut<B extends Box, L extends Link>(
+/** Lays out a graph from left to right. With `keepsOrder`, boxes that share a parent stay in the given order. */
+export function computeLayout<B extends Box, L extends Link>(
   boxes: readonly B[],
   links: readonly L[],
-  inOrder: boolean,
-): Drawing<B, L> {
+  keepsOrder: boolean,
+): Layout<B, L> {
   const graph = new Graph({ multigraph: true }).setGraph({
     rankdir: 'LR',
-    nodesep: inOrder ? 10 : 28,
+    nodesep: keepsOrder ? 10 : 28,
     ranksep: 48,
     edgesep: 10,
     marginx: 16,
     marginy: 14,
   })
-  // The library keeps nodes in plain objects, which a name such as `constructor` would upset.
-  const nodeOf = (key: string): string => `node ${key}`
-  for (const { key, width, height } of boxes) graph.setNode(nodeOf(key), { width, height })
+  // dagre stores nodes in plain objects, where a key such as `constructor` would clash, so every key gets a prefix.
+  const nodeId = (key: string): string => `node ${key}`
+  for (const { key, width, height } of boxes) graph.setNode(nodeId(key), { width, height })
   for (const [index, { from, to, label }] of links.entries())
-    graph.setEdge(nodeOf(from), nodeOf(to), { width: widthOf([label]), height: 14, labelpos: 'c' }, String(index))
-  layout(graph, { disableOptimalOrderHeuristic: inOrder })
+    graph.setEdge(nodeId(from), nodeId(to), { width: textWidth([label]), height: 14, labelpos: 'c' }, String(index))
+  layout(graph, { disableOptimalOrderHeuristic: keepsOrder })
   const { width = 0, height = 0 } = graph.graph()
   return {
     width,
     height,
     boxes: boxes.map((box) => ({
       ...box,
-      x: graph.node(nodeOf(box.key)).x - box.width / 2,
-      y: graph.node(nodeOf(box.key)).y - box.height / 2,
+      x: graph.node(nodeId(box.key)).x - box.width / 2,
+      y: graph.node(nodeId(box.key)).y - box.height / 2,
     })),
     links: links.map((link, index) => {
-      const { points, x, y } = graph.edge(nodeOf(link.from), nodeOf(link.to), String(index))
+      const { points, x, y } = graph.edge(nodeId(link.from), nodeId(link.to), String(index))
       return { ...link, x, y, path: curveThrough(points) }
     }),
   }

@@ -1,17 +1,19 @@
+// Draws a schema as a graph, with a box for each definition and arrows to the subject types of its relations.
+
 import { useMemo, useState } from 'preact/hooks'
 import { formatExpr } from '../../schema/print/format.js'
 import type { Definition, Schema } from '../../schema/schema.js'
-import { Empty } from '../ui/messages.js'
-import { layOut, shortened, widthOf } from './layout.js'
+import { EmptyState } from '../ui/messages.js'
+import { computeLayout, textWidth, truncate } from './layout.js'
 import { LinkLabel } from './link-label.js'
 
-/** Beyond these, a graph is slow to lay out and says little. */
-const MOST_DEFINITIONS = 40
-const MOST_LINKS = 150
-const MOST_MEMBERS = 20
+/** A graph beyond these limits is slow to lay out and hard to read. */
+const MAX_DEFINITIONS = 40
+const MAX_LINKS = 150
+const MAX_MEMBERS = 20
 const LINE_HEIGHT = 17
 
-function boxOf({ name, members }: Definition) {
+function definitionBox({ name, members }: Definition) {
   const all = [...members.values()].map((each) => [
     each.kind,
     each.kind === 'relation'
@@ -19,17 +21,17 @@ function boxOf({ name, members }: Definition) {
       : `${each.name.text} = ${formatExpr(each.expr)}`,
   ])
   const lines =
-    all.length > MOST_MEMBERS ? [...all.slice(0, MOST_MEMBERS), ['more', `+ ${all.length - MOST_MEMBERS} more`]] : all
+    all.length > MAX_MEMBERS ? [...all.slice(0, MAX_MEMBERS), ['more', `+ ${all.length - MAX_MEMBERS} more`]] : all
   return {
     key: name,
     lines,
-    width: widthOf([name, ...lines.map(([, text]) => text)]) + 24,
+    width: textWidth([name, ...lines.map(([, text]) => text)]) + 24,
     height: 30 + lines.length * LINE_HEIGHT + (lines.length > 0 ? 10 : 0),
   }
 }
 
-/** One link for each pair of different types, named by the relations between them. */
-function linksOf({ name: from, members }: Definition) {
+/** Returns one link to each other type that the definition refers to, labelled with the relations that do so. */
+function definitionLinks({ name: from, members }: Definition) {
   const names = new Map<string, Set<string>>()
   for (const member of members.values()) {
     for (const { type } of member.kind === 'relation' ? member.allowed : [])
@@ -39,30 +41,35 @@ function linksOf({ name: from, members }: Definition) {
   return [...names].map(([to, relations]) => ({ from, to, label: [...relations].join(', ') }))
 }
 
-function drawingOf({ definitions }: Schema, focus: string) {
+function layOutSchema({ definitions }: Schema, focus: string) {
   const links = [...definitions.values()]
-    .flatMap(linksOf)
+    .flatMap(definitionLinks)
     .filter(({ from, to }) => !focus || from === focus || to === focus)
-  const wanted = new Set(focus ? [focus, ...links.flatMap(({ from, to }) => [from, to])] : definitions.keys())
-  const drawn = new Set([...wanted].slice(0, MOST_DEFINITIONS))
-  const kept = links.filter(({ from, to }) => drawn.has(from) && drawn.has(to)).slice(0, MOST_LINKS)
-  const boxes = [...definitions.values()].filter(({ name }) => drawn.has(name)).map(boxOf)
-  return { ...layOut(boxes, kept, false), isPart: drawn.size < wanted.size || kept.length < links.length }
+  const candidates = new Set(focus ? [focus, ...links.flatMap(({ from, to }) => [from, to])] : definitions.keys())
+  const drawn = new Set([...candidates].slice(0, MAX_DEFINITIONS))
+  const drawnLinks = links.filter(({ from, to }) => drawn.has(from) && drawn.has(to)).slice(0, MAX_LINKS)
+  const boxes = [...definitions.values()].filter(({ name }) => drawn.has(name)).map(definitionBox)
+  return {
+    ...computeLayout(boxes, drawnLinks, false),
+    isTruncated: drawn.size < candidates.size || drawnLinks.length < links.length,
+  }
 }
 
-export function SchemaPicture({ schema }: { readonly schema: Schema | undefined }) {
-  const [chosen, setChosen] = useState('')
-  const focus = schema?.definitions.has(chosen) ? chosen : ''
-  const drawing = useMemo(() => (schema?.definitions.size ? drawingOf(schema, focus) : undefined), [schema, focus])
+export function SchemaDiagram({ schema }: { readonly schema: Schema | undefined }) {
+  const [selected, setSelected] = useState('')
+  const focus = schema?.definitions.has(selected) ? selected : ''
+  const drawing = useMemo(() => (schema?.definitions.size ? layOutSchema(schema, focus) : undefined), [schema, focus])
   if (!schema || !drawing)
-    return <Empty title="Nothing to draw">The graph appears once there is a valid schema with a definition.</Empty>
+    return (
+      <EmptyState title="Nothing to draw">The graph appears once there is a valid schema with a definition.</EmptyState>
+    )
   return (
     <>
       <div class="bar">
         <select
           aria-label="Definitions to draw"
           value={focus}
-          onChange={({ currentTarget }) => setChosen(currentTarget.value)}
+          onChange={({ currentTarget }) => setSelected(currentTarget.value)}
         >
           <option value="">All definitions</option>
           {[...schema.definitions.keys()].map((name) => (
@@ -70,12 +77,12 @@ export function SchemaPicture({ schema }: { readonly schema: Schema | undefined 
           ))}
         </select>
         <span class="muted">
-          {drawing.isPart
+          {drawing.isTruncated
             ? 'Only a part fits. Choose a definition to see its neighbours.'
             : 'An arrow leads from a type to the subjects of its relations; ↻ marks one that leads back to its own.'}
         </span>
       </div>
-      <figure class="picture">
+      <figure class="diagram">
         <svg width={drawing.width} height={drawing.height} role="img" aria-label="The schema as a graph">
           <marker id="arrowhead" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="6" markerHeight="6" orient="auto">
             <path d="M0,0L8,4L0,8Z" />
@@ -92,11 +99,11 @@ export function SchemaPicture({ schema }: { readonly schema: Schema | undefined 
               <rect width={width} height={height} rx="7" />
               {lines.length > 0 && <path d={`M0,30H${width}`} />}
               <text class="name" x="12" y="20">
-                {shortened(key)}
+                {truncate(key)}
               </text>
               {lines.map(([style, text], index) => (
                 <text key={text} class={style} x="12" y={48 + index * LINE_HEIGHT}>
-                  {shortened(text)}
+                  {truncate(text)}
                 </text>
               ))}
             </g>

@@ -1,41 +1,48 @@
+// Works out how a trace step relates to its parent, such as "via parent" or "except", to label the link between them.
+
 import type { Schema } from '../../schema/schema.js'
 import type { Expr, Term } from '../../schema/syntax/ast.js'
 import type { Step } from '../queries/query-backend.js'
 
-/** What a step is to the one above it. */
-export interface Role {
+/** The part that a step plays in its parent's relation or permission. */
+export interface StepRole {
   readonly label: string
-  readonly excludes: boolean
+  readonly isExclusion: boolean
 }
 
-type Placed = { readonly term: Term; readonly how: '' | 'and' | 'except' }
+type TermUse = { readonly term: Term; readonly connective: '' | 'and' | 'except' }
 
-function placesOf(expr: Expr, how: Placed['how'] = ''): Placed[] {
-  if (!('of' in expr)) return [{ term: expr, how }]
+function listTerms(expr: Expr, connective: TermUse['connective'] = ''): TermUse[] {
+  if (!('of' in expr)) return [{ term: expr, connective }]
   if (expr.kind === 'exclusion')
-    return [...placesOf(expr.of[0], how), ...placesOf(expr.of[1], how === 'except' ? '' : 'except')]
-  return expr.of.flatMap((operand) => placesOf(operand, expr.kind === 'intersection' && how === '' ? 'and' : how))
+    return [...listTerms(expr.of[0], connective), ...listTerms(expr.of[1], connective === 'except' ? '' : 'except')]
+  return expr.of.flatMap((operand) =>
+    listTerms(operand, expr.kind === 'intersection' && connective === '' ? 'and' : connective),
+  )
 }
 
-/** A trace does not say which term a step came from, so it is found in the schema. Several may fit. */
-export function comesFrom(schema: Schema | undefined, parent: Step, term: Term, step: Step): boolean {
+/**
+ * Returns true if `step` could have come from `term` of its parent's expression. A trace does not record the term, so
+ * it is inferred from the schema, and several terms may match.
+ */
+export function matchesTerm(schema: Schema | undefined, parent: Step, term: Term, step: Step): boolean {
   if (term.kind === 'ref') return term.name.text === step.name && step.type === parent.type && step.id === parent.id
   if (term.kind !== 'arrow' || term.target.text !== step.name) return false
   const via = schema?.definitions.get(parent.type)?.members.get(term.via.text)
   return via?.kind === 'relation' && via.allowed.some(({ type }) => type.text === step.type)
 }
 
-export function roleOf(schema: Schema | undefined, parent: Step, step: Step): Role {
+export function findStepRole(schema: Schema | undefined, parent: Step, step: Step): StepRole {
   const member = schema?.definitions.get(parent.type)?.members.get(parent.name)
-  if (member?.kind !== 'permission') return { label: member ? 'includes' : '', excludes: false }
-  const fitting = placesOf(member.expr).filter(({ term }) => comesFrom(schema, parent, term, step))
-  const labels = fitting.map(({ term, how }) =>
-    [how, term.kind === 'arrow' && `${term.operator === 'all' ? 'every' : 'via'} ${term.via.text}`]
+  if (member?.kind !== 'permission') return { label: member ? 'includes' : '', isExclusion: false }
+  const matching = listTerms(member.expr).filter(({ term }) => matchesTerm(schema, parent, term, step))
+  const labels = matching.map(({ term, connective }) =>
+    [connective, term.kind === 'arrow' && `${term.operator === 'all' ? 'every' : 'via'} ${term.via.text}`]
       .filter(Boolean)
       .join(' '),
   )
   return {
     label: [...new Set(labels)].filter(Boolean).join(' / '),
-    excludes: fitting.length > 0 && fitting.every(({ how }) => how === 'except'),
+    isExclusion: matching.length > 0 && matching.every(({ connective }) => connective === 'except'),
   }
 }

@@ -1,78 +1,92 @@
+// Draws the trace of a check as an SVG tree, with a box for each step. Steps that decided the answer are coloured, and
+// a click expands or collapses a step.
+//
+// The trace arrives as a tree of `Step`s, from live/wire.ts or playground/local-backend.ts. Drawing has three stages:
+// 1. visible-steps.ts picks the steps to show. It marks them with deciding-steps.ts, and labels them with step-role.ts.
+// 2. `layOutTrace` makes a box for each of those steps, and adds a box for the subject wherever a grant ends.
+// 3. layout.ts positions the boxes and their links, and `TraceDiagram` renders them.
+
 import { useMemo, useState } from 'preact/hooks'
 import type { Schema } from '../../schema/schema.js'
 import type { Step } from '../queries/query-backend.js'
-import { LABELS, MARKS } from '../ui/messages.js'
-import { worthOf } from './deciding-steps.js'
-import { nextOpening, type Shown, unfold } from './visible-steps.js'
-import { type Box, layOut, shortened, widthOf } from './layout.js'
+import { RESULT_LABELS, RESULT_SYMBOLS } from '../ui/messages.js'
+import { effectiveResult } from './deciding-steps.js'
+import { type Box, computeLayout, textWidth, truncate } from './layout.js'
 import { LinkLabel } from './link-label.js'
+import { nextChildCount, selectVisibleSteps, type VisibleStep } from './visible-steps.js'
 
 const LINE_HEIGHT = 16
-const NOTHING_CHOSEN = new Map<string, number>()
+const NO_EXPANSIONS = new Map<string, number>()
 
-interface Node extends Box {
+interface TraceBox extends Box {
   readonly lines: readonly (readonly [style: string, text: string])[]
+  /** The CSS class that colours the box. */
   readonly tone: string
-  readonly shown?: Shown
+  readonly visibleStep?: VisibleStep
 }
 
-function nodeOf(key: string, tone: string, texts: Readonly<Record<string, string | false>>, shown?: Shown): Node {
+function createBox(
+  key: string,
+  tone: string,
+  texts: Readonly<Record<string, string | false>>,
+  visibleStep?: VisibleStep,
+): TraceBox {
   const lines = Object.entries(texts).filter((entry): entry is [string, string] => Boolean(entry[1]))
   return {
     key,
     tone,
     lines,
-    shown,
-    width: widthOf(lines.map(([, text]) => text)) + 22,
+    visibleStep,
+    width: textWidth(lines.map(([, text]) => text)) + 22,
     height: lines.length * LINE_HEIGHT + 12,
   }
 }
 
-function stepNode(shown: Shown): Node {
-  const { step, role, open, decides } = shown
-  const hidden = step.steps.length - open
-  const blocks = decides && role.excludes && worthOf(step) === 'yes'
+function stepBox(visibleStep: VisibleStep): TraceBox {
+  const { step, role, childCount, isDeciding } = visibleStep
+  const hidden = step.steps.length - childCount
+  const isBlocking = isDeciding && role.isExclusion && effectiveResult(step) === 'yes'
   const texts = {
-    name: `${MARKS[step.result]} ${step.name}${blocks ? ' (blocks)' : ''}`,
+    name: `${RESULT_SYMBOLS[step.result]} ${step.name}${isBlocking ? ' (blocks)' : ''}`,
     object: `${step.type}:${step.id}`,
     caveat: step.caveats.length > 0 && `if ${step.caveats.join(', ')}`,
     missing: step.missing.length > 0 && `needs ${step.missing.join(', ')}`,
     more: step.repeat ? 'shown elsewhere' : hidden > 0 && `+ ${hidden} more`,
   }
-  return nodeOf(shown.key, decides ? (blocks ? 'no' : step.result) : 'idle', texts, shown)
+  return createBox(visibleStep.key, isDeciding ? (isBlocking ? 'no' : step.result) : 'idle', texts, visibleStep)
 }
 
-/** Whether a step's result can have come through this one of its steps. */
-const leadsOn = (step: Step, child: Step): boolean =>
-  step.result === 'yes' ? worthOf(child) === 'yes' : worthOf(child) !== 'no'
+/** Returns true if `step` could have got its result through `child`. */
+const canExplainResult = (step: Step, child: Step): boolean =>
+  step.result === 'yes' ? effectiveResult(child) === 'yes' : effectiveResult(child) !== 'no'
 
-const linkTextOf = ({ role, step: { gate } }: Shown): string =>
-  [role.label, gate && `if ${gate.caveat} ${MARKS[gate.result]}`].filter(Boolean).join(' ')
+const linkLabel = ({ role, step: { gate } }: VisibleStep): string =>
+  [role.label, gate && `if ${gate.caveat} ${RESULT_SYMBOLS[gate.result]}`].filter(Boolean).join(' ')
 
-function drawingOf(steps: readonly Shown[], subject: string) {
-  // The end of a path: a relation that holds the subject itself, and not through a set.
-  const ends = steps.filter(
-    ({ step, decides }) =>
-      decides && !step.repeat && step.result !== 'no' && step.steps.every((child) => !leadsOn(step, child)),
+function layOutTrace(steps: readonly VisibleStep[], subject: string) {
+  // A path ends at a relation that contains the subject directly, and not through a subject set.
+  const pathEnds = steps.filter(
+    ({ step, isDeciding }) =>
+      isDeciding && !step.repeat && step.result !== 'no' && step.steps.every((child) => !canExplainResult(step, child)),
   )
   const links = [
-    ...steps.flatMap((shown) => {
-      const { parent, key, role, decides } = shown
-      const worth = worthOf(shown.step)
-      const tone = decides ? (role.excludes && worth === 'yes' ? 'no' : worth) : 'idle'
+    ...steps.flatMap((visibleStep) => {
+      const { parent, key, role, isDeciding } = visibleStep
+      const result = effectiveResult(visibleStep.step)
+      const tone = isDeciding ? (role.isExclusion && result === 'yes' ? 'no' : result) : 'idle'
       return parent === undefined
         ? []
-        : { from: parent, to: key, label: linkTextOf(shown), tone: role.excludes ? `${tone} dashed` : tone }
+        : { from: parent, to: key, label: linkLabel(visibleStep), tone: role.isExclusion ? `${tone} dashed` : tone }
     }),
-    ...ends.map(({ key, step, role }) => ({
+    ...pathEnds.map(({ key, step, role }) => ({
       from: key,
       to: `${key}/end`,
       label: '',
-      tone: role.excludes ? 'no' : step.result,
+      tone: role.isExclusion ? 'no' : step.result,
     })),
   ]
-  return layOut(
-    [...steps.map(stepNode), ...ends.map(({ key }) => nodeOf(`${key}/end`, 'subject', { name: subject }))],
+  return computeLayout(
+    [...steps.map(stepBox), ...pathEnds.map(({ key }) => createBox(`${key}/end`, 'subject', { name: subject }))],
     links,
     true,
   )
@@ -84,24 +98,25 @@ interface Props {
   readonly schema: Schema | undefined
 }
 
-export function TracePicture({ root, subject, schema }: Props) {
-  const [clicks, setClicks] = useState({ root, chosen: NOTHING_CHOSEN })
-  const chosen = clicks.root === root ? clicks.chosen : NOTHING_CHOSEN
+export function TraceDiagram({ root, subject, schema }: Props) {
+  const [clicks, setClicks] = useState({ root, expansions: NO_EXPANSIONS })
+  const expansions = clicks.root === root ? clicks.expansions : NO_EXPANSIONS
   const { width, height, boxes, links } = useMemo(
-    () => drawingOf(unfold(root, schema, chosen), subject),
-    [root, chosen, subject, schema],
+    () => layOutTrace(selectVisibleSteps(root, schema, expansions), subject),
+    [root, expansions, subject, schema],
   )
 
-  function behaviourOf({ shown, lines }: Node) {
+  function interactionProps({ visibleStep, lines }: TraceBox) {
     const label = [
-      shown && LABELS[shown.step.result],
-      shown && linkTextOf(shown),
+      visibleStep && RESULT_LABELS[visibleStep.step.result],
+      visibleStep && linkLabel(visibleStep),
       ...lines.map(([, text]) => text.replace(/^[✓✕?!] /, '')),
     ]
       .filter(Boolean)
       .join(', ')
-    if (!shown || shown.step.steps.length === 0) return { role: 'img' as const, 'aria-label': label }
-    const onClick = (): void => setClicks({ root, chosen: new Map(chosen).set(shown.key, nextOpening(shown)) })
+    if (!visibleStep || visibleStep.step.steps.length === 0) return { role: 'img' as const, 'aria-label': label }
+    const onClick = (): void =>
+      setClicks({ root, expansions: new Map(expansions).set(visibleStep.key, nextChildCount(visibleStep)) })
     function onKeyDown(event: KeyboardEvent): void {
       if (event.key !== 'Enter' && event.key !== ' ') return
       event.preventDefault()
@@ -110,7 +125,7 @@ export function TracePicture({ root, subject, schema }: Props) {
     return {
       role: 'button' as const,
       'aria-label': label,
-      'aria-expanded': shown.open > 0,
+      'aria-expanded': visibleStep.childCount > 0,
       tabindex: 0,
       onClick,
       onKeyDown,
@@ -118,7 +133,7 @@ export function TracePicture({ root, subject, schema }: Props) {
   }
 
   return (
-    <figure class="picture" aria-label="How the check was decided">
+    <figure class="diagram" aria-label="How the check was decided">
       <svg width={width} height={height} role="presentation">
         {links.map(({ to, path, label, x, y, tone }) => (
           <g key={to} class={`link ${tone}`}>
@@ -126,18 +141,18 @@ export function TracePicture({ root, subject, schema }: Props) {
             <LinkLabel x={x} y={y} text={label} />
           </g>
         ))}
-        {boxes.map((node) => (
+        {boxes.map((box) => (
           <g
-            key={node.key}
-            class={`node ${node.tone}`}
-            transform={`translate(${node.x} ${node.y})`}
-            {...behaviourOf(node)}
+            key={box.key}
+            class={`node ${box.tone}`}
+            transform={`translate(${box.x} ${box.y})`}
+            {...interactionProps(box)}
           >
-            <title>{node.lines.map(([, text]) => text).join('\n')}</title>
-            <rect width={node.width} height={node.height} rx={node.shown ? 7 : 14} />
-            {node.lines.map(([style, text], index) => (
+            <title>{box.lines.map(([, text]) => text).join('\n')}</title>
+            <rect width={box.width} height={box.height} rx={box.visibleStep ? 7 : 14} />
+            {box.lines.map(([style, text], index) => (
               <text key={style} class={style} x="11" y={18 + index * LINE_HEIGHT}>
-                {shortened(text)}
+                {truncate(text)}
               </text>
             ))}
           </g>

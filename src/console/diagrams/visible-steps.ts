@@ -1,49 +1,67 @@
+// Chooses which steps of a trace to draw. A trace can be very large, so at first only the deciding steps are expanded,
+// up to a budget.
+
 import type { Schema } from '../../schema/schema.js'
 import type { Step } from '../queries/query-backend.js'
-import { decidersOf } from './deciding-steps.js'
-import { type Role, roleOf } from './step-role.js'
+import { findDecidingSteps } from './deciding-steps.js'
+import { findStepRole, type StepRole } from './step-role.js'
 
-/** How many steps are open at first, and how many more of one step's each click shows. */
-const STEPS_AT_FIRST = 30
-const STEPS_AT_ONCE = 6
+/** Roughly how many steps are shown before any click. */
+const INITIAL_STEP_BUDGET = 30
+/** How many children of a step are shown at first. A click asks for at least this many more. */
+const STEPS_PER_CLICK = 6
 
-export interface Shown {
-  /** The way to it from the root. */
+export interface VisibleStep {
+  /** The path from the root, as child indexes. */
   readonly key: string
   readonly parent?: string
   readonly step: Step
-  readonly role: Role
-  /** Whether it has a part in the answer. */
-  readonly decides: boolean
-  /** How many of its steps are shown. */
-  readonly open: number
+  readonly role: StepRole
+  /** Whether the step helped to decide the check's answer. */
+  readonly isDeciding: boolean
+  /** How many of the step's children are shown. */
+  readonly childCount: number
 }
 
-/** The steps to draw. `chosen` has how many steps the user wants to see under each that they have clicked. */
-export function unfold(root: Step, schema: Schema | undefined, chosen: ReadonlyMap<string, number>): Shown[] {
-  const queue: Omit<Shown, 'open'>[] = [{ key: '', step: root, role: { label: '', excludes: false }, decides: true }]
-  const shown: Shown[] = []
-  let budget = STEPS_AT_FIRST
+/**
+ * Returns the steps to draw, breadth-first. `expansions` maps the key of each step that the user has clicked to the
+ * number of children to show.
+ */
+export function selectVisibleSteps(
+  root: Step,
+  schema: Schema | undefined,
+  expansions: ReadonlyMap<string, number>,
+): VisibleStep[] {
+  const queue: Omit<VisibleStep, 'childCount'>[] = [
+    { key: '', step: root, role: { label: '', isExclusion: false }, isDeciding: true },
+  ]
+  const visible: VisibleStep[] = []
+  let budget = INITIAL_STEP_BUDGET
   for (const each of queue) {
-    const { key, step, decides } = each
-    const usual = decides && budget > 0 ? Math.min(STEPS_AT_ONCE, step.steps.length) : 0
-    const open = Math.min(chosen.get(key) ?? usual, step.steps.length)
-    budget -= usual
-    shown.push({ ...each, open })
-    if (open === 0) continue
-    const children = step.steps.map((child) => ({ step: child, role: roleOf(schema, step, child) }))
-    const reasons = decidersOf(schema, step)
-    const deciders = step.steps.map((child) => reasons.has(child))
-    const rank = (index: number): number => (deciders[index] ? 0 : children[index].role.excludes ? 1 : 2)
-    const picked = [...children.keys()].sort((a, b) => rank(a) - rank(b)).slice(0, open)
-    // A few keep the schema's order. Of many, those that matter stay on top.
-    if (children.length <= STEPS_AT_ONCE) picked.sort((a, b) => a - b)
+    const { key, step, isDeciding } = each
+    const defaultCount = isDeciding && budget > 0 ? Math.min(STEPS_PER_CLICK, step.steps.length) : 0
+    const childCount = Math.min(expansions.get(key) ?? defaultCount, step.steps.length)
+    budget -= defaultCount
+    visible.push({ ...each, childCount })
+    if (childCount === 0) continue
+    const children = step.steps.map((child) => ({ step: child, role: findStepRole(schema, step, child) }))
+    const reasons = findDecidingSteps(schema, step)
+    const isDecidingChild = step.steps.map((child) => reasons.has(child))
+    const rank = (index: number): number => (isDecidingChild[index] ? 0 : children[index].role.isExclusion ? 1 : 2)
+    const picked = [...children.keys()].sort((a, b) => rank(a) - rank(b)).slice(0, childCount)
+    // A short list keeps the schema's order. In a long list, the deciding steps stay on top.
+    if (children.length <= STEPS_PER_CLICK) picked.sort((a, b) => a - b)
     for (const index of picked)
-      queue.push({ ...children[index], key: `${key}/${index}`, parent: key, decides: decides && deciders[index] })
+      queue.push({
+        ...children[index],
+        key: `${key}/${index}`,
+        parent: key,
+        isDeciding: isDeciding && isDecidingChild[index],
+      })
   }
-  return shown
+  return visible
 }
 
-/** A click shows more of a step's steps, and once all are shown, none. */
-export const nextOpening = ({ open, step }: Shown): number =>
-  open < step.steps.length ? open + Math.max(STEPS_AT_ONCE, Math.min(open, 50)) : 0
+/** Returns how many children to show after a click: more than before, or none if all were already shown. */
+export const nextChildCount = ({ childCount, step }: VisibleStep): number =>
+  childCount < step.steps.length ? childCount + Math.max(STEPS_PER_CLICK, Math.min(childCount, 50)) : 0

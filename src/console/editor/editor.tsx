@@ -1,3 +1,6 @@
+// A CodeMirror editor as a Preact component, with its first few diagnostics listed below it. It edits both schemas and
+// relationships.
+
 import { autocompletion, closeBrackets } from '@codemirror/autocomplete'
 import { defaultKeymap, history, historyKeymap } from '@codemirror/commands'
 import { bracketMatching, indentOnInput, syntaxHighlighting } from '@codemirror/language'
@@ -6,11 +9,12 @@ import type { Extension } from '@codemirror/state'
 import { EditorView, keymap, lineNumbers, placeholder } from '@codemirror/view'
 import { classHighlighter } from '@lezer/highlight'
 import { useLayoutEffect, useRef } from 'preact/hooks'
-import { Prose } from '../ui/messages.js'
+import { TextWithCode } from '../ui/messages.js'
 
-const MOST_LISTED = 3
+const MAX_LISTED = 3
 
-export interface Problem {
+/** An error or a warning. `from` and `to` are offsets in the text. */
+export interface EditorDiagnostic {
   readonly severity: 'error' | 'warning'
   readonly message: string
   readonly from: number
@@ -21,22 +25,22 @@ interface Props {
   readonly label: string
   readonly text: string
   readonly onEdit: (text: string) => void
-  /** It is read once. */
+  /** Read only on the first render, so later changes are ignored. */
   readonly language: Extension
   readonly hint: string
-  readonly problems: readonly Problem[]
+  readonly diagnostics: readonly EditorDiagnostic[]
 }
 
 const NONCE = document.querySelector<HTMLElement>('link[nonce]')?.nonce ?? ''
-const COMMON: Extension = [
+const BASE_EXTENSIONS: Extension = [
   EditorView.cspNonce.of(NONCE),
   [lineNumbers(), history(), indentOnInput(), bracketMatching(), closeBrackets(), autocompletion({ icons: false })],
   syntaxHighlighting(classHighlighter),
-  // Tab is left alone, so that the keyboard can leave the editor.
+  // Tab is not bound, so that keyboard users can move the focus out of the editor.
   keymap.of([...defaultKeymap, ...historyKeymap]),
 ]
 
-export function Editor({ label, text, onEdit, language, hint, problems }: Props) {
+export function Editor({ label, text, onEdit, language, hint, diagnostics }: Props) {
   const parent = useRef<HTMLDivElement>(null)
   const view = useRef<EditorView | undefined>(undefined)
   const latest = useRef({ onEdit, text })
@@ -49,7 +53,7 @@ export function Editor({ label, text, onEdit, language, hint, problems }: Props)
       latest.current.onEdit(latest.current.text)
     })
     const extensions = [
-      COMMON,
+      BASE_EXTENSIONS,
       language,
       listener,
       placeholder(hint),
@@ -65,14 +69,14 @@ export function Editor({ label, text, onEdit, language, hint, problems }: Props)
     view.current?.dispatch({ changes: { from: 0, to: view.current.state.doc.length, insert: text } })
   }, [text])
 
-  const within = (at: number): number => Math.min(at, latest.current.text.length)
+  const clampOffset = (offset: number): number => Math.min(offset, latest.current.text.length)
   useLayoutEffect(() => {
-    const diagnostics = problems.map((each) => ({ ...each, from: within(each.from), to: within(each.to) }))
-    view.current?.dispatch(setDiagnostics(view.current.state, diagnostics))
-  }, [problems])
+    const clamped = diagnostics.map((each) => ({ ...each, from: clampOffset(each.from), to: clampOffset(each.to) }))
+    view.current?.dispatch(setDiagnostics(view.current.state, clamped))
+  }, [diagnostics])
 
-  function show({ from }: Problem): void {
-    view.current?.dispatch({ selection: { anchor: within(from) }, scrollIntoView: true })
+  function jumpTo({ from }: EditorDiagnostic): void {
+    view.current?.dispatch({ selection: { anchor: clampOffset(from) }, scrollIntoView: true })
     view.current?.focus()
   }
 
@@ -80,10 +84,10 @@ export function Editor({ label, text, onEdit, language, hint, problems }: Props)
     <>
       <div class="editor" ref={parent} />
       <ul class="problems" aria-label={`Problems in ${label}`} aria-live="polite">
-        {problems.slice(0, MOST_LISTED).map((problem) => (
-          <li key={`${problem.from} ${problem.message}`}>
-            <button type="button" class={problem.severity} onClick={() => show(problem)}>
-              Line {text.slice(0, problem.from).split('\n').length}: <Prose text={problem.message} />
+        {diagnostics.slice(0, MAX_LISTED).map((diagnostic) => (
+          <li key={`${diagnostic.from} ${diagnostic.message}`}>
+            <button type="button" class={diagnostic.severity} onClick={() => jumpTo(diagnostic)}>
+              Line {text.slice(0, diagnostic.from).split('\n').length}: <TextWithCode text={diagnostic.message} />
             </button>
           </li>
         ))}

@@ -1,9 +1,11 @@
+// CodeMirror highlighting and completion for relationships in their text form. Completions come from the schema.
+
 import { StreamLanguage, type StringStream } from '@codemirror/language'
 import type { Extension } from '@codemirror/state'
 import type { Schema } from '../../schema/schema.js'
-import { completing } from './schema-language.js'
+import { createCompletionSource } from './schema-language.js'
 
-function tokenAt(stream: StringStream): string | null {
+function readToken(stream: StringStream): string | null {
   if (stream.eatSpace()) return null
   if (stream.string.trimStart().startsWith('//') && stream.match(/.*/)) return 'comment'
   if (stream.match(/\[.*/)) return 'string'
@@ -14,7 +16,7 @@ function tokenAt(stream: StringStream): string | null {
   return 'operator'
 }
 
-function wordsAfter(line: string, schema: Schema | undefined): Iterable<string> {
+function completionsAfter(line: string, schema: Schema | undefined): Iterable<string> {
   if (line.endsWith('[')) return [...(schema?.caveats.keys() ?? []), 'expiration']
   if (/(^\s*|@)$/.test(line)) return schema?.definitions.keys() ?? []
   const type = /([\w/]+):[^#@]*#$/.exec(line)?.[1] ?? ''
@@ -23,8 +25,8 @@ function wordsAfter(line: string, schema: Schema | undefined): Iterable<string> 
 }
 
 export function relationshipLanguage(currentSchema: () => Schema | undefined): Extension {
-  const autocomplete = completing((from, { state }) =>
-    wordsAfter(state.sliceDoc(state.doc.lineAt(from).from, from), currentSchema()),
+  const autocomplete = createCompletionSource((from, { state }) =>
+    completionsAfter(state.sliceDoc(state.doc.lineAt(from).from, from), currentSchema()),
   )
-  return StreamLanguage.define({ token: tokenAt, languageData: { autocomplete, commentTokens: { line: '//' } } })
+  return StreamLanguage.define({ token: readToken, languageData: { autocomplete, commentTokens: { line: '//' } } })
 }

@@ -1,7 +1,16 @@
-/** gRPC's status codes, as far as the console tells them apart. */
-export const CODES = { notFound: 5, permissionDenied: 7, unavailable: 14, unauthenticated: 16 }
+// The live console's client for the server's HTTP API, with unary and streaming calls.
 
-export class CallError extends Error {
+/** The gRPC status codes that the console handles specially. */
+export const GRPC_CODES = {
+  notFound: 5,
+  permissionDenied: 7,
+  resourceExhausted: 8,
+  unavailable: 14,
+  unauthenticated: 16,
+}
+
+/** A failed API call, with its gRPC status code. A network error has the code `unavailable`. */
+export class ApiError extends Error {
   constructor(
     readonly code: number,
     message: string,
@@ -10,9 +19,9 @@ export class CallError extends Error {
   }
 }
 
-const lost = (): CallError => new CallError(CODES.unavailable, 'the server cannot be reached')
+const unreachableError = (): ApiError => new ApiError(GRPC_CODES.unavailable, 'the server cannot be reached')
 
-async function* linesOf({ body }: Response): AsyncGenerator<string> {
+async function* readLines({ body }: Response): AsyncGenerator<string> {
   const reader = body?.pipeThrough(new TextDecoderStream()).getReader()
   let rest = ''
   try {
@@ -23,30 +32,34 @@ async function* linesOf({ body }: Response): AsyncGenerator<string> {
       yield* lines
     }
   } catch {
-    throw lost()
+    throw unreachableError()
   } finally {
     reader?.cancel().catch(() => {})
   }
   yield rest
 }
 
-/** The server's HTTP API, with one token's rights. The token is only ever in this object and in a header. */
-export class Gateway {
+/**
+ * Calls the HTTP API with one bearer token. The token is held only in this object, and is sent only in the
+ * `authorization` header, so it never reaches a URL or browser storage.
+ */
+export class ApiClient {
   readonly #token: string
 
   constructor(token: string) {
     this.#token = token
   }
 
+  /** `route` is the path after `/v1/`, such as `schema/read`. */
   async call<Reply>(route: string, request: object): Promise<Reply> {
-    return (await this.post(route, request)).json().catch(() => Promise.reject(lost()))
+    return (await this.post(route, request)).json().catch(() => Promise.reject(unreachableError()))
   }
 
   async *stream<Reply>(route: string, request: object, signal?: AbortSignal): AsyncGenerator<Reply> {
-    for await (const line of linesOf(await this.post(route, request, signal))) {
+    for await (const line of readLines(await this.post(route, request, signal))) {
       if (line.trim() === '') continue
       const { result, error } = JSON.parse(line)
-      if (error) throw new CallError(error.code, error.message)
+      if (error) throw new ApiError(error.code, error.message)
       yield result
     }
   }
@@ -54,12 +67,12 @@ export class Gateway {
   private async post(route: string, request: object, signal?: AbortSignal): Promise<Response> {
     const headers = { authorization: `Bearer ${this.#token}`, 'content-type': 'application/json' }
     const options = { method: 'POST', headers, body: JSON.stringify(request), signal, redirect: 'error' } as const
-    const response = await fetch(`../v1/${route}`, options).catch(() => Promise.reject(lost()))
+    const response = await fetch(`../v1/${route}`, options).catch(() => Promise.reject(unreachableError()))
     if (response.ok) return response
     const reply = await response
       .json()
-      .catch(() => ({ code: CODES.unavailable, message: `the server answered with status ${response.status}` }))
+      .catch(() => ({ code: GRPC_CODES.unavailable, message: `the server answered with status ${response.status}` }))
     const { code, message } = reply.error ?? reply
-    throw new CallError(code, message)
+    throw new ApiError(code, message)
   }
 }

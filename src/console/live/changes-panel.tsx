@@ -1,11 +1,13 @@
+// The live console's Changes tab: shows the newest changes from the Watch API as they arrive.
+
 import { useEffect, useState } from 'preact/hooks'
 import { formatRelationship } from '../../model/relationship-text.js'
-import { Badge, Empty, Fault } from '../ui/messages.js'
-import { CallError, CODES, type Gateway } from './api-client.js'
-import { fromRelationship, type Token, type WireRelationship } from './wire.js'
+import { Badge, EmptyState, ErrorMessage } from '../ui/messages.js'
+import { type ApiClient, ApiError, GRPC_CODES } from './api-client.js'
+import { fromRelationship, type WireRelationship, type WireToken } from './wire.js'
 
-const MOST_SHOWN = 200
-const RETRY_MS = 1000
+const MAX_SHOWN = 200
+const RETRY_DELAY_MS = 1000
 const optionalUpdateKinds = ['RELATIONSHIP_UPDATES', 'SCHEMA_UPDATES', 'CHECKPOINTS'].map(
   (kind) => `WATCH_KIND_INCLUDE_${kind}`,
 )
@@ -13,7 +15,7 @@ const optionalUpdateKinds = ['RELATIONSHIP_UPDATES', 'SCHEMA_UPDATES', 'CHECKPOI
 interface WireChange {
   readonly updates?: readonly { readonly operation: string; readonly relationship: WireRelationship }[]
   readonly schemaUpdated?: boolean
-  readonly changesThrough: Token
+  readonly changesThrough: WireToken
 }
 
 interface Line {
@@ -23,23 +25,23 @@ interface Line {
   readonly text: string
 }
 
-/** Goes on from the last change after a lost connection. Any other failure is thrown. */
-async function follow(
-  gateway: Gateway,
+/** Watches until `signal` aborts. After a lost connection, it resumes from the last change. Other errors are thrown. */
+async function watchChanges(
+  api: ApiClient,
   signal: AbortSignal,
   onLines: (lines: Line[]) => void,
-  onLinked: (linked: boolean) => void,
+  onConnectionChange: (isConnected: boolean) => void,
 ): Promise<void> {
-  let optionalStartCursor: Token | undefined
+  let optionalStartCursor: WireToken | undefined
   let count = 0
   while (!signal.aborted) {
     try {
-      for await (const { updates = [], schemaUpdated, changesThrough } of gateway.stream<WireChange>(
+      for await (const { updates = [], schemaUpdated, changesThrough } of api.stream<WireChange>(
         'watch',
         { optionalStartCursor, optionalUpdateKinds },
         signal,
       )) {
-        onLinked(true)
+        onConnectionChange(true)
         optionalStartCursor = changesThrough
         const line = (kind: Line['kind'], text: string): Line => ({
           number: ++count,
@@ -57,27 +59,27 @@ async function follow(
         if (lines.length > 0) onLines(lines.reverse())
       }
     } catch (error) {
-      if (!(error instanceof CallError && error.code === CODES.unavailable)) throw error
+      if (!(error instanceof ApiError && error.code === GRPC_CODES.unavailable)) throw error
     }
-    onLinked(false)
-    await new Promise((resolve) => setTimeout(resolve, RETRY_MS))
+    onConnectionChange(false)
+    await new Promise((resolve) => setTimeout(resolve, RETRY_DELAY_MS))
   }
 }
 
-export function ChangesPanel({ gateway }: { readonly gateway: Gateway }) {
+export function ChangesPanel({ api }: { readonly api: ApiClient }) {
   const [lines, setLines] = useState<readonly Line[]>([])
-  const [linked, setLinked] = useState(false)
+  const [isConnected, setIsConnected] = useState(false)
   const [error, setError] = useState<unknown>()
   useEffect(() => {
-    const leaving = new AbortController()
-    follow(
-      gateway,
-      leaving.signal,
-      (more) => setLines((old) => [...more, ...old].slice(0, MOST_SHOWN)),
-      setLinked,
+    const controller = new AbortController()
+    watchChanges(
+      api,
+      controller.signal,
+      (more) => setLines((old) => [...more, ...old].slice(0, MAX_SHOWN)),
+      setIsConnected,
     ).catch(setError)
-    return () => leaving.abort()
-  }, [gateway])
+    return () => controller.abort()
+  }, [api])
   const total = lines[0]?.number ?? 0
   return (
     <>
@@ -85,14 +87,14 @@ export function ChangesPanel({ gateway }: { readonly gateway: Gateway }) {
         {error ? (
           <Badge result="no">Stopped</Badge>
         ) : (
-          <Badge result={linked ? 'yes' : 'conditional'}>{linked ? 'Watching' : 'Connecting'}</Badge>
+          <Badge result={isConnected ? 'yes' : 'conditional'}>{isConnected ? 'Watching' : 'Connecting'}</Badge>
         )}
         <span class="muted">
-          {total > MOST_SHOWN ? `The newest ${MOST_SHOWN} of ${total.toLocaleString('en')} changes` : 'Newest first'}
+          {total > MAX_SHOWN ? `The newest ${MAX_SHOWN} of ${total.toLocaleString('en')} changes` : 'Newest first'}
         </span>
       </div>
-      <Fault error={error} />
-      {total === 0 && !error && <Empty title="No changes yet">Every write from now on appears here.</Empty>}
+      <ErrorMessage error={error} />
+      {total === 0 && !error && <EmptyState title="No changes yet">Every write from now on appears here.</EmptyState>}
       <div class="scroll">
         <ul class="rows" aria-label="Changes">
           {lines.map(({ number, time, kind, text }) => (

@@ -1,36 +1,38 @@
+// The root of the live console: the sign-in form, and then the tabs that work on the server's data.
+
 import { useMemo, useState } from 'preact/hooks'
-import { invalid } from '../../model/options.js'
-import { SchemaPicture } from '../diagrams/schema-diagram.js'
-import type { Asked } from '../queries/query-fields.js'
-import { CHECK_TAB, questionTabs } from '../queries/query-tabs.js'
+import { invalidArgumentError } from '../../model/errors.js'
+import { SchemaDiagram } from '../diagrams/schema-diagram.js'
+import type { QueryFields } from '../queries/query-fields.js'
+import { CHECK_TAB, queryTabs } from '../queries/query-tabs.js'
 import { useConfirm } from '../ui/confirm.js'
-import { Fault } from '../ui/messages.js'
+import { ErrorMessage } from '../ui/messages.js'
 import { Tabs } from '../ui/tabs.js'
 import { TopBar } from '../ui/top-bar.js'
 import { useAction } from '../ui/use-task.js'
-import { BrowsePanel } from './relationships-panel.js'
+import { ApiClient } from './api-client.js'
 import { ChangesPanel } from './changes-panel.js'
-import { Gateway } from './api-client.js'
-import { remoteOracle } from './remote-backend.js'
+import { RelationshipsPanel } from './relationships-panel.js'
+import { createRemoteBackend } from './remote-backend.js'
 import { SchemaPanel } from './schema-panel.js'
 import { readStoredSchema, type StoredSchema } from './stored-schema.js'
 
-interface Signed {
-  readonly gateway: Gateway
+interface SignedInState {
+  readonly api: ApiClient
   readonly stored: StoredSchema
 }
 
-function SignIn({ onSigned }: { readonly onSigned: (signed: Signed) => void }) {
+function SignIn({ onSignIn }: { readonly onSignIn: (signedIn: SignedInState) => void }) {
   const [token, setToken] = useState('')
-  const [error, attempt] = useAction()
+  const [error, runAction] = useAction()
   async function signIn(): Promise<void> {
-    if (!/^[ -~]+$/.test(token.trim())) throw invalid('a token is printable ASCII')
-    const gateway = new Gateway(token.trim())
-    onSigned({ gateway, stored: await readStoredSchema(gateway) })
+    if (!/^[ -~]+$/.test(token.trim())) throw invalidArgumentError('a token is printable ASCII')
+    const api = new ApiClient(token.trim())
+    onSignIn({ api, stored: await readStoredSchema(api) })
   }
   function submit(event: Event): void {
     event.preventDefault()
-    void attempt(signIn)
+    void runAction(signIn)
   }
   return (
     <main>
@@ -48,10 +50,10 @@ function SignIn({ onSigned }: { readonly onSigned: (signed: Signed) => void }) {
           value={token}
           onInput={({ currentTarget }) => setToken(currentTarget.value)}
         />
-        <Fault
+        <ErrorMessage
           error={isSecureContext ? undefined : 'this page came without TLS, so the token can be read on its way'}
         />
-        <Fault error={error} />
+        <ErrorMessage error={error} />
         <button type="submit" class="primary">
           Sign in
         </button>
@@ -60,40 +62,49 @@ function SignIn({ onSigned }: { readonly onSigned: (signed: Signed) => void }) {
   )
 }
 
-interface DeskProps extends Signed {
+interface ConsoleTabsProps extends SignedInState {
   readonly onStored: (stored: StoredSchema) => void
   readonly onDraft: (hasDraft: boolean) => void
 }
 
-function Desk({ gateway, stored, onStored, onDraft }: DeskProps) {
+function ConsoleTabs({ api, stored, onStored, onDraft }: ConsoleTabsProps) {
   const [tab, setTab] = useState('Relationships')
-  const [asked, setAsked] = useState<Asked>()
-  /** A new oracle makes every question be asked again. */
-  const [writes, setWrites] = useState(0)
-  const oracle = useMemo(() => remoteOracle(gateway, stored.schema), [gateway, stored, writes])
-  function explain(question: Asked): void {
-    setAsked(question)
+  const [checkFields, setCheckFields] = useState<QueryFields>()
+  /** Each write creates a new backend object, which makes the panels run their queries again. */
+  const [writeCount, setWriteCount] = useState(0)
+  const backend = useMemo(() => createRemoteBackend(api, stored.schema), [api, stored, writeCount])
+  function explain(fields: QueryFields): void {
+    setCheckFields(fields)
     setTab(CHECK_TAB)
   }
   return (
-    <main class="desk">
+    <main class="live-console">
       <Tabs
         label="Console"
         current={tab}
-        onChoose={setTab}
+        onSelect={setTab}
         tabs={[
           [
             'Relationships',
             () => (
-              <BrowsePanel gateway={gateway} schema={stored.schema} onWritten={() => setWrites((count) => count + 1)} />
+              <RelationshipsPanel
+                api={api}
+                schema={stored.schema}
+                onWritten={() => setWriteCount((count) => count + 1)}
+              />
             ),
           ],
-          ...questionTabs(oracle, asked, explain),
-          ['Changes', () => <ChangesPanel gateway={gateway} />],
-          ['Schema', () => <SchemaPanel gateway={gateway} stored={stored} onStored={onStored} onDraft={onDraft} />],
+          ...queryTabs(backend, checkFields, explain),
+          ['Changes', () => <ChangesPanel api={api} />],
+          ['Schema', () => <SchemaPanel api={api} stored={stored} onStored={onStored} onDraft={onDraft} />],
           [
             'Schema graph',
-            () => (stored.refusal ? <Fault error={stored.refusal} /> : <SchemaPicture schema={stored.schema} />),
+            () =>
+              stored.permissionError ? (
+                <ErrorMessage error={stored.permissionError} />
+              ) : (
+                <SchemaDiagram schema={stored.schema} />
+              ),
           ],
         ]}
       />
@@ -102,27 +113,32 @@ function Desk({ gateway, stored, onStored, onDraft }: DeskProps) {
 }
 
 export function LiveConsole() {
-  const [signed, setSigned] = useState<Signed>()
+  const [signedIn, setSignedIn] = useState<SignedInState>()
   const [hasDraft, setHasDraft] = useState(false)
   const [dialog, confirm] = useConfirm()
   async function signOut(): Promise<void> {
     const body = <p>Your changes to the schema have not been written.</p>
-    if (!hasDraft || (await confirm({ title: 'Discard your changes?', body, action: 'Discard' }))) setSigned(undefined)
+    if (!hasDraft || (await confirm({ title: 'Discard your changes?', body, action: 'Discard' })))
+      setSignedIn(undefined)
   }
   return (
     <>
       <TopBar title="console">
         <code class="muted">{location.host}</code>
-        {signed && (
+        {signedIn && (
           <button type="button" onClick={signOut}>
             Sign out
           </button>
         )}
       </TopBar>
-      {signed ? (
-        <Desk {...signed} onDraft={setHasDraft} onStored={(stored) => setSigned((now) => now && { ...now, stored })} />
+      {signedIn ? (
+        <ConsoleTabs
+          {...signedIn}
+          onDraft={setHasDraft}
+          onStored={(stored) => setSignedIn((current) => current && { ...current, stored })}
+        />
       ) : (
-        <SignIn onSigned={setSigned} />
+        <SignIn onSignIn={setSignedIn} />
       )}
       {dialog}
     </>

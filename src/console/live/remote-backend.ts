@@ -1,51 +1,64 @@
-import type { Found } from '../../evaluate/query.js'
+// The live console's `QueryBackend`: it answers checks and lookups through the server's HTTP API. Every request is
+// fully consistent.
+
+import type { LookupMatch } from '../../evaluate/query.js'
 import { compileSchema } from '../../schema/compile.js'
 import type { Schema } from '../../schema/schema.js'
-import { type Oracle, PAGE_ITEMS, type Page } from '../queries/query-backend.js'
-import { CallError, CODES, type Gateway } from './api-client.js'
-import { fromTrace, fromVerdict, type Token, toObject, toSubject, type WireTrace, type WireVerdict } from './wire.js'
+import { PAGE_SIZE, type Page, type QueryBackend } from '../queries/query-backend.js'
+import { type ApiClient, ApiError, GRPC_CODES } from './api-client.js'
+import {
+  fromTrace,
+  toLookupAnswer,
+  toObject,
+  toSubject,
+  type WirePermissionship,
+  type WireToken,
+  type WireTrace,
+} from './wire.js'
 
-const RESOURCE_EXHAUSTED = 8
 const consistency = { fullyConsistent: true }
 
-type WireSubject = WireVerdict & { readonly subjectObjectId: string }
+type WireSubject = WirePermissionship & { readonly subjectObjectId: string }
 
-/** One page of a stream whose results each have a cursor. */
+/** Fetches one page from a streaming route whose results each have a cursor. */
 export async function fetchPage<Reply, T>(
-  gateway: Gateway,
+  api: ApiClient,
   route: string,
   request: object,
   cursor: string | undefined,
-  read: (reply: Reply) => T,
+  toItem: (reply: Reply) => T,
 ): Promise<Page<T>> {
   const items: T[] = []
-  let last: string | undefined
-  // One more than a page, to know whether there is a next.
-  const limit = { [route.endsWith('subjects') ? 'optionalConcreteLimit' : 'optionalLimit']: PAGE_ITEMS + 1 }
-  const whole = { ...request, ...limit, consistency, optionalCursor: cursor && { token: cursor } }
-  for await (const reply of gateway.stream<Reply & { afterResultCursor?: Token }>(route, whole)) {
-    if (items.length === PAGE_ITEMS) return { items, next: last }
-    items.push(read(reply))
-    last = reply.afterResultCursor?.token
+  let lastCursor: string | undefined
+  // Request one extra result, to learn whether there is a next page.
+  const limit = { [route.endsWith('subjects') ? 'optionalConcreteLimit' : 'optionalLimit']: PAGE_SIZE + 1 }
+  const pageRequest = { ...request, ...limit, consistency, optionalCursor: cursor && { token: cursor } }
+  for await (const reply of api.stream<Reply & { afterResultCursor?: WireToken }>(route, pageRequest)) {
+    if (items.length === PAGE_SIZE) return { items, next: lastCursor }
+    items.push(toItem(reply))
+    lastCursor = reply.afterResultCursor?.token
   }
   return { items }
 }
 
-const foundOf = (subject: WireSubject): Found => ({ id: subject.subjectObjectId, answer: fromVerdict(subject) })
+const toLookupMatch = (subject: WireSubject): LookupMatch => ({
+  id: subject.subjectObjectId,
+  answer: toLookupAnswer(subject),
+})
 
-export function remoteOracle(gateway: Gateway, schema: Schema | undefined): Oracle {
+export function createRemoteBackend(api: ApiClient, schema: Schema | undefined): QueryBackend {
   return {
     schema,
     async explain({ resource, permission, subject, context }) {
       const request = { consistency, resource: toObject(resource), permission, subject: toSubject(subject), context }
       const check = (withTracing: boolean) =>
-        gateway.call<WireVerdict & { debugTrace?: { check: WireTrace; schemaUsed?: string } }>('permissions/check', {
+        api.call<WirePermissionship & { debugTrace?: { check: WireTrace; schemaUsed?: string } }>('permissions/check', {
           ...request,
           withTracing,
         })
-      // A token may be allowed the answer and not the trace, and a trace can be too large.
+      // The token may be allowed to check but not to trace, and a trace may be too large. Retry without tracing then.
       const { debugTrace, permissionship, partialCaveatInfo } = await check(true).catch((error) =>
-        error instanceof CallError && [CODES.permissionDenied, RESOURCE_EXHAUSTED].includes(error.code)
+        error instanceof ApiError && [GRPC_CODES.permissionDenied, GRPC_CODES.resourceExhausted].includes(error.code)
           ? check(false)
           : Promise.reject(error),
       )
@@ -55,11 +68,11 @@ export function remoteOracle(gateway: Gateway, schema: Schema | undefined): Orac
           schema: debugTrace.schemaUsed ? compileSchema(debugTrace.schemaUsed) : schema,
         }
       const answer = fromTrace({ resource: request.resource, permission, result: permissionship })
-      return { ...answer, missing: partialCaveatInfo?.missingRequiredContext ?? [], untraced: true }
+      return { ...answer, missing: partialCaveatInfo?.missingRequiredContext ?? [], isUntraced: true }
     },
-    subjects: ({ resource, permission, subjectType, subjectRelation, context }, cursor) =>
+    lookupSubjects: ({ resource, permission, subjectType, subjectRelation, context }, cursor) =>
       fetchPage(
-        gateway,
+        api,
         'permissions/subjects',
         {
           resource: toObject(resource),
@@ -70,19 +83,19 @@ export function remoteOracle(gateway: Gateway, schema: Schema | undefined): Orac
         },
         cursor,
         (reply: { subject: WireSubject; excludedSubjects?: WireSubject[] }) => ({
-          ...foundOf(reply.subject),
-          excluded: reply.excludedSubjects?.map(foundOf),
+          ...toLookupMatch(reply.subject),
+          excluded: reply.excludedSubjects?.map(toLookupMatch),
         }),
       ),
-    resources: ({ resourceType, permission, subject, context }, cursor) =>
+    lookupResources: ({ resourceType, permission, subject, context }, cursor) =>
       fetchPage(
-        gateway,
+        api,
         'permissions/resources',
         { resourceObjectType: resourceType, permission, subject: toSubject(subject), context },
         cursor,
-        (reply: WireVerdict & { resourceObjectId: string }) => ({
+        (reply: WirePermissionship & { resourceObjectId: string }) => ({
           id: reply.resourceObjectId,
-          answer: fromVerdict(reply),
+          answer: toLookupAnswer(reply),
         }),
       ),
   }

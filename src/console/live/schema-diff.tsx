@@ -1,12 +1,14 @@
+// Shows how an edited schema differs from the stored one: a summary with removals first, and then a line diff.
+
 import { structuredPatch } from 'diff'
-import { finish } from '../../model/concurrency/coroutine.js'
+import { runToCompletion } from '../../model/concurrency/coroutine.js'
 import { type Difference, diffSchemas } from '../../schema/diff.js'
 import { formatSchema } from '../../schema/print/format.js'
 import type { Schema } from '../../schema/schema.js'
-import { Prose } from '../ui/messages.js'
+import { TextWithCode } from '../ui/messages.js'
 
-const MOST_DIFF_MS = 1000
-const MOST_LISTED = 50
+const MAX_DIFF_MS = 1000
+const MAX_LISTED = 50
 const VERBS = {
   added: 'Adds',
   removed: 'Removes',
@@ -15,7 +17,7 @@ const VERBS = {
   comment: 'Changes the comment on',
 }
 
-function subjectOf(difference: Difference): string {
+function describeTarget(difference: Difference): string {
   if (difference.of === 'definition') return `the definition \`${difference.definition.name}\``
   if (difference.of === 'caveat') return `the caveat \`${difference.caveat.name}\``
   if (difference.of === 'parameter') return `the parameter \`${difference.name}\` of \`${difference.caveat.name}\``
@@ -23,22 +25,22 @@ function subjectOf(difference: Difference): string {
   return difference.of === 'member' ? member : `a subject type \`${difference.allowed.type.text}\` of ${member}`
 }
 
-/** Both are formatted first, so that only what matters shows. */
+/** Both schemas are formatted before they are compared, so that differences in layout do not appear. */
 export function SchemaDiff({ before, after }: { readonly before: Schema; readonly after: Schema }) {
-  const differences = finish(diffSchemas(before, after)).sort(
+  const differences = runToCompletion(diffSchemas(before, after)).sort(
     (a, b) => Number(b.edit === 'removed') - Number(a.edit === 'removed'),
   )
-  const [was, is] = [before, after].map((schema) => `${formatSchema(schema)}\n`)
-  const hunks = structuredPatch('', '', was, is, '', '', { context: 3, timeout: MOST_DIFF_MS })?.hunks
+  const [beforeText, afterText] = [before, after].map((schema) => `${formatSchema(schema)}\n`)
+  const hunks = structuredPatch('', '', beforeText, afterText, '', '', { context: 3, timeout: MAX_DIFF_MS })?.hunks
   return (
     <>
       <ul class="summary">
-        {differences.slice(0, MOST_LISTED).map((each, index) => (
+        {differences.slice(0, MAX_LISTED).map((each, index) => (
           <li key={index} class={each.edit}>
-            <Prose text={`${VERBS[each.edit]} ${subjectOf(each)}`} />
+            <TextWithCode text={`${VERBS[each.edit]} ${describeTarget(each)}`} />
           </li>
         ))}
-        {differences.length > MOST_LISTED && <li>And {differences.length - MOST_LISTED} more</li>}
+        {differences.length > MAX_LISTED && <li>And {differences.length - MAX_LISTED} more</li>}
       </ul>
       {hunks?.map(({ oldStart, lines }) => (
         <pre key={oldStart} class="diff">

@@ -1,27 +1,29 @@
+// Reads the server's schema for the live console. Signing in uses the same call to test the token.
+
 import { compileSchema } from '../../schema/compile.js'
 import { EMPTY_SCHEMA, type Schema } from '../../schema/schema.js'
-import { CallError, CODES, type Gateway } from './api-client.js'
+import { type ApiClient, ApiError, GRPC_CODES } from './api-client.js'
 
-/** Only `refusal` is set if the token may not read it. */
+/** If the token may not read the schema, only `permissionError` is set. */
 export interface StoredSchema {
   readonly text?: string
   readonly schema?: Schema
-  readonly refusal?: CallError
+  readonly permissionError?: ApiError
 }
 
-/** The server gives the same status to a token that it does not know and to one that lacks a right. */
-const isOfUnknownToken = ({ message }: CallError): boolean => message.startsWith('invalid preshared key')
+/** An unknown token and a token that lacks a right get the same status code, so only the message tells them apart. */
+const isUnknownTokenError = ({ message }: ApiError): boolean => message.startsWith('invalid preshared key')
 
-/** Throws if the token is not known. */
-export async function readStoredSchema(gateway: Gateway): Promise<StoredSchema> {
+/** Throws if the server does not know the token. A server with no schema yields an empty one. */
+export async function readStoredSchema(api: ApiClient): Promise<StoredSchema> {
   try {
-    const { schemaText: text } = await gateway.call<{ schemaText: string }>('schema/read', {})
+    const { schemaText: text } = await api.call<{ schemaText: string }>('schema/read', {})
     return { text, schema: compileSchema(text) }
   } catch (error) {
-    if (!(error instanceof CallError)) throw error
-    if (error.code === CODES.notFound) return { text: '', schema: EMPTY_SCHEMA }
-    if (error.code !== CODES.permissionDenied) throw error
-    if (isOfUnknownToken(error)) throw new CallError(error.code, 'the server does not know this token')
-    return { refusal: error }
+    if (!(error instanceof ApiError)) throw error
+    if (error.code === GRPC_CODES.notFound) return { text: '', schema: EMPTY_SCHEMA }
+    if (error.code !== GRPC_CODES.permissionDenied) throw error
+    if (isUnknownTokenError(error)) throw new ApiError(error.code, 'the server does not know this token')
+    return { permissionError: error }
   }
 }

@@ -1,14 +1,15 @@
-// The JSON form of the API's messages, as far as the console reads and writes them.
+// The JSON form of the API messages that the console uses, and conversions to and from the model's types.
+
 import type { Answer } from '../../evaluate/query.js'
 import type { Filter } from '../../model/filter.js'
-import { parseGate } from '../../model/trace-gate.js'
 import { formatInstant, parseInstant } from '../../model/instant.js'
 import type { JsonObject } from '../../model/json.js'
 import type { ObjectRef, Relationship, Subject } from '../../model/relationship.js'
+import { parseGate } from '../../model/trace-gate.js'
 import type { Result, Step } from '../queries/query-backend.js'
 
 type WireObject = { readonly objectType: string; readonly objectId: string }
-export type Token = { readonly token: string }
+export type WireToken = { readonly token: string }
 
 export interface WireRelationship {
   readonly resource: WireObject
@@ -18,7 +19,7 @@ export interface WireRelationship {
   readonly optionalExpiresAt?: string | null
 }
 
-export interface WireVerdict {
+export interface WirePermissionship {
   readonly permissionship: string
   readonly partialCaveatInfo?: { readonly missingRequiredContext: readonly string[] } | null
 }
@@ -28,7 +29,7 @@ export interface WireTrace {
   readonly permission: string
   readonly result: string
   readonly caveatEvaluationInfo?:
-    | (Pick<WireVerdict, 'partialCaveatInfo'> & { readonly caveatName: string; readonly result: string })
+    | (Pick<WirePermissionship, 'partialCaveatInfo'> & { readonly caveatName: string; readonly result: string })
     | null
   readonly source?: string
   readonly wasCachedResult?: boolean
@@ -89,16 +90,16 @@ export function toFilter({
   }
 }
 
-/** By the ends of enum names. One that is not known is never taken for a yes. */
-const RESULTS: readonly (readonly [RegExp, Result])[] = [
+/** Matches the values of several enums by name. An unknown value becomes `error`, and never a yes. */
+const RESULT_PATTERNS: readonly (readonly [RegExp, Result])[] = [
   [/_HAS_PERMISSION$|^RESULT_TRUE$/, 'yes'],
   [/_NO_PERMISSION$|^RESULT_FALSE$/, 'no'],
   [/_CONDITIONAL_PERMISSION$|^RESULT_MISSING_SOME_CONTEXT$/, 'conditional'],
 ]
-const resultOf = (name: string): Result => RESULTS.find(([pattern]) => pattern.test(name))?.[1] ?? 'error'
+const parseResult = (name: string): Result => RESULT_PATTERNS.find(([pattern]) => pattern.test(name))?.[1] ?? 'error'
 
-export function fromVerdict({ permissionship, partialCaveatInfo }: WireVerdict): Answer {
-  return resultOf(permissionship) === 'yes'
+export function toLookupAnswer({ permissionship, partialCaveatInfo }: WirePermissionship): Answer {
+  return parseResult(permissionship) === 'yes'
     ? { kind: 'yes' }
     : { kind: 'conditional', missing: partialCaveatInfo?.missingRequiredContext ?? [] }
 }
@@ -116,8 +117,8 @@ export function fromTrace({
     type: resource.objectType,
     id: resource.objectId,
     name: permission,
-    // A step that hangs on a caveat stays conditional, and the caveat has the verdict.
-    result: resultOf(caveat?.result ?? result),
+    // A step that depends on a caveat is reported as conditional, and its real result is in the caveat's evaluation.
+    result: parseResult(caveat?.result ?? result),
     caveats: caveat?.caveatName.split(',') ?? [],
     missing: caveat?.partialCaveatInfo?.missingRequiredContext ?? [],
     gate: parseGate(source),

@@ -1,71 +1,80 @@
+// Validates the playground's relationships, and runs its assertions and expected relations, with the same code as
+// `clove validate`. Mistakes in the user's text are returned as messages, and not thrown.
+// The checks of the Check tab are in local-backend.ts.
+
 import { check } from '../../evaluate/check/check.js'
-import type { Answer, CheckQuestion, Scope } from '../../evaluate/query.js'
-import { finish } from '../../model/concurrency/coroutine.js'
+import type { Answer, CheckQuery, EvaluationScope } from '../../evaluate/query.js'
+import { runToCompletion } from '../../model/concurrency/coroutine.js'
 import type { Schema } from '../../schema/schema.js'
 import type { Span } from '../../schema/source.js'
 import { parseAssertion } from '../../validate/assertions.js'
+import { toDiagnostic } from '../../validate/diagnostic.js'
 import { failedExpectations, parseExpectation } from '../../validate/expectations.js'
-import { remarkOf } from '../../validate/diagnostic.js'
-import { misfits, parseRelationships, type WrittenRelationship } from '../../validate/relationships.js'
-import { scopeOf } from '../../validate/validate.js'
-import type { Problem } from '../editor/editor.js'
-import { MOST_PROBLEMS, problemOf } from '../editor/schema-diagnostics.js'
-import type { Claim, Workspace } from './workspace.js'
+import { invalidRelationships, type ParsedRelationship, parseRelationships } from '../../validate/relationships.js'
+import { createScope } from '../../validate/validate.js'
+import type { EditorDiagnostic } from '../editor/editor.js'
+import { MAX_DIAGNOSTICS, toEditorDiagnostic } from '../editor/schema-diagnostics.js'
+import type { Assertion, Workspace } from './workspace.js'
 
-export interface World {
-  /** Undefined if a line cannot be read. */
-  readonly written?: readonly WrittenRelationship[]
-  readonly problems: readonly Problem[]
+/** The playground's relationships, parsed and checked against the schema. */
+export interface Dataset {
+  /** Undefined if a line cannot be parsed. */
+  readonly parsed?: readonly ParsedRelationship[]
+  readonly diagnostics: readonly EditorDiagnostic[]
   /** Undefined unless the schema and all relationships are valid. */
-  readonly scope?: Scope
+  readonly scope?: EvaluationScope
 }
 
-/** Neither is set while the world has mistakes. */
-export interface Outcome {
-  readonly question?: CheckQuestion
+/** While the schema or the relationships are invalid, `actual` is not set. */
+export interface AssertionOutcome {
+  readonly query?: CheckQuery
   readonly actual?: Answer['kind']
-  readonly fault?: string
+  readonly error?: string
 }
 
-const spanOf = (text: string): Span => ({ source: { name: 'text', text }, start: 0, end: text.length })
+const wholeSpan = (text: string): Span => ({ source: { name: 'text', text }, start: 0, end: text.length })
 
-export function worldOf(schema: Schema | undefined, text: string): World {
+export function loadDataset(schema: Schema | undefined, text: string): Dataset {
   try {
-    const written = parseRelationships(spanOf(text).source)
-    if (!schema) return { written, problems: [] }
-    const problems: Problem[] = []
-    for (const remark of misfits(schema, written))
-      if (problems.push(problemOf('error', remark)) === MOST_PROBLEMS) break
-    if (problems.length > 0) return { written, problems }
+    const parsed = parseRelationships(wholeSpan(text).source)
+    if (!schema) return { parsed, diagnostics: [] }
+    const diagnostics: EditorDiagnostic[] = []
+    for (const diagnostic of invalidRelationships(schema, parsed))
+      if (diagnostics.push(toEditorDiagnostic('error', diagnostic)) === MAX_DIAGNOSTICS) break
+    if (diagnostics.length > 0) return { parsed, diagnostics }
     return {
-      written,
-      problems,
-      scope: scopeOf(
+      parsed,
+      diagnostics,
+      scope: createScope(
         schema,
-        written.map(({ relationship }) => relationship),
+        parsed.map(({ relationship }) => relationship),
         Date.now(),
       ),
     }
   } catch (error) {
-    return { problems: [problemOf('error', remarkOf(error, spanOf('')))] }
+    return { diagnostics: [toEditorDiagnostic('error', toDiagnostic(error, wholeSpan('')))] }
   }
 }
 
-export function outcomeOf({ expected, text }: Claim, scope: Scope | undefined): Outcome {
+export function runAssertion({ expected, text }: Assertion, scope: EvaluationScope | undefined): AssertionOutcome {
   if (text.trim() === '') return {}
   try {
-    const { question } = parseAssertion(expected, spanOf(text.trim()))
-    return { question, actual: scope && finish(check(scope, question)).kind }
+    const { query } = parseAssertion(expected, wholeSpan(text.trim()))
+    return { query, actual: scope && runToCompletion(check(scope, query)).kind }
   } catch (error) {
-    return { fault: remarkOf(error, spanOf(text)).message }
+    return { error: toDiagnostic(error, wholeSpan(text)).message }
   }
 }
 
-export function expectationFaults(expectations: Workspace['expectations'], scope: Scope | undefined): string[] {
+/** Returns a message for each expected relation that does not hold. */
+export function checkExpectations(
+  expectations: Workspace['expectations'],
+  scope: EvaluationScope | undefined,
+): string[] {
   try {
-    const parsed = expectations.map(([key, lines]) => parseExpectation(spanOf(key), lines.map(spanOf)))
-    return scope ? [...failedExpectations(scope, parsed)].slice(0, MOST_PROBLEMS).map(({ message }) => message) : []
+    const parsed = expectations.map(([key, lines]) => parseExpectation(wholeSpan(key), lines.map(wholeSpan)))
+    return scope ? [...failedExpectations(scope, parsed)].slice(0, MAX_DIAGNOSTICS).map(({ message }) => message) : []
   } catch (error) {
-    return [remarkOf(error, spanOf('')).message]
+    return [toDiagnostic(error, wholeSpan('')).message]
   }
 }

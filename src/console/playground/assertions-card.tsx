@@ -1,45 +1,49 @@
+// The playground's Assertions card: an editable list of checks with their expected answers, run again after each edit.
+
 import { useMemo } from 'preact/hooks'
-import type { Scope } from '../../evaluate/query.js'
-import { type Asked, askedOf } from '../queries/query-fields.js'
-import { Badge, Empty, Fault, LABELS, MARKS, Prose } from '../ui/messages.js'
-import { expectationFaults, type Outcome, outcomeOf } from './analysis.js'
-import type { Claim, Workspace } from './workspace.js'
+import type { EvaluationScope } from '../../evaluate/query.js'
+import { type QueryFields, toQueryFields } from '../queries/query-fields.js'
+import { Badge, EmptyState, ErrorMessage, RESULT_LABELS, RESULT_SYMBOLS, TextWithCode } from '../ui/messages.js'
+import { type AssertionOutcome, checkExpectations, runAssertion } from './analysis.js'
+import type { Assertion, Workspace } from './workspace.js'
 
 interface RowProps {
   readonly number: number
-  readonly claim: Claim
-  readonly outcome: Outcome
-  /** With none, removes it. */
-  readonly onEdit: (claim?: Claim) => void
-  readonly onExplain: (asked: Asked) => void
+  readonly assertion: Assertion
+  readonly outcome: AssertionOutcome
+  /** Call it with no argument to remove the assertion. */
+  readonly onEdit: (assertion?: Assertion) => void
+  readonly onExplain: (fields: QueryFields) => void
 }
 
-function Row({ number, claim, outcome: { question, actual, fault }, onEdit, onExplain }: RowProps) {
-  const state = fault || (actual && actual !== claim.expected) ? 'no' : actual && 'yes'
+function Row({ number, assertion, outcome: { query, actual, error }, onEdit, onExplain }: RowProps) {
+  const state = error || (actual && actual !== assertion.expected) ? 'no' : actual && 'yes'
   return (
-    <li class="claim">
+    <li class="assertion">
       <span
         class={`mark ${state ?? ''}`}
         role="img"
         aria-label={state === 'yes' ? 'Holds' : state ? 'Fails' : 'Not run'}
       >
-        {state ? MARKS[state] : '·'}
+        {state ? RESULT_SYMBOLS[state] : '·'}
       </span>
       <input
         aria-label={`Assertion ${number}`}
         placeholder="document:plan#view@user:ann"
         spellcheck={false}
-        value={claim.text}
-        onInput={({ currentTarget }) => onEdit({ ...claim, text: currentTarget.value })}
+        value={assertion.text}
+        onInput={({ currentTarget }) => onEdit({ ...assertion, text: currentTarget.value })}
       />
       <select
         aria-label={`Expected answer ${number}`}
-        value={claim.expected}
-        onChange={({ currentTarget }) => onEdit({ ...claim, expected: currentTarget.value as Claim['expected'] })}
+        value={assertion.expected}
+        onChange={({ currentTarget }) =>
+          onEdit({ ...assertion, expected: currentTarget.value as Assertion['expected'] })
+        }
       >
         {(['yes', 'no', 'conditional'] as const).map((kind) => (
           <option key={kind} value={kind}>
-            {LABELS[kind]}
+            {RESULT_LABELS[kind]}
           </option>
         ))}
       </select>
@@ -48,7 +52,7 @@ function Row({ number, claim, outcome: { question, actual, fault }, onEdit, onEx
         class="quiet"
         aria-label={`Explain assertion ${number}`}
         disabled={!actual}
-        onClick={() => question && onExplain(askedOf(question))}
+        onClick={() => query && onExplain(toQueryFields(query))}
       >
         Why?
       </button>
@@ -56,30 +60,34 @@ function Row({ number, claim, outcome: { question, actual, fault }, onEdit, onEx
         ×
       </button>
       {state === 'no' && (
-        <small>{fault ? <Prose text={fault} /> : `The answer is: ${LABELS[actual ?? 'error'].toLowerCase()}.`}</small>
+        <small>
+          {error ? <TextWithCode text={error} /> : `The answer is: ${RESULT_LABELS[actual ?? 'error'].toLowerCase()}.`}
+        </small>
       )}
     </li>
   )
 }
 
 interface Props extends Pick<Workspace, 'assertions' | 'expectations'> {
-  readonly scope: Scope | undefined
-  readonly onEdit: (assertions: readonly Claim[]) => void
-  readonly onExplain: (asked: Asked) => void
+  readonly scope: EvaluationScope | undefined
+  readonly onEdit: (assertions: readonly Assertion[]) => void
+  readonly onExplain: (fields: QueryFields) => void
 }
 
 export function AssertionsCard({ assertions, expectations, scope, onEdit, onExplain }: Props) {
-  const outcomes = useMemo(() => assertions.map((claim) => outcomeOf(claim, scope)), [assertions, scope])
-  const faults = useMemo(() => expectationFaults(expectations, scope), [expectations, scope])
-  const run = outcomes.filter(({ actual, fault }) => actual || fault).length
-  const held = outcomes.filter(({ actual }, index) => actual === assertions[index].expected).length
+  const outcomes = useMemo(() => assertions.map((assertion) => runAssertion(assertion, scope)), [assertions, scope])
+  const expectationErrors = useMemo(() => checkExpectations(expectations, scope), [expectations, scope])
+  const runCount = outcomes.filter(({ actual, error }) => actual || error).length
+  const passedCount = outcomes.filter(({ actual }, index) => actual === assertions[index].expected).length
   return (
     <section class="card" aria-label="Assertions">
       <header>
         <h2>Assertions</h2>
         <span role="status">
-          {scope && run > 0 && (
-            <Badge result={held === run && faults.length === 0 ? 'yes' : 'no'}>{`${held} of ${run} hold`}</Badge>
+          {scope && runCount > 0 && (
+            <Badge
+              result={passedCount === runCount && expectationErrors.length === 0 ? 'yes' : 'no'}
+            >{`${passedCount} of ${runCount} hold`}</Badge>
           )}
         </span>
         <button type="button" class="quiet" onClick={() => onEdit([...assertions, { expected: 'yes', text: '' }])}>
@@ -87,25 +95,25 @@ export function AssertionsCard({ assertions, expectations, scope, onEdit, onExpl
         </button>
       </header>
       {assertions.length === 0 && (
-        <Empty title="No assertions yet">
+        <EmptyState title="No assertions yet">
           An assertion is a check with its expected answer. They run again on every edit.
-        </Empty>
+        </EmptyState>
       )}
       <div class="scroll">
-        <ul class="claims">
-          {assertions.map((claim, index) => (
+        <ul class="assertions">
+          {assertions.map((assertion, index) => (
             <Row
               key={index}
               number={index + 1}
-              claim={claim}
+              assertion={assertion}
               outcome={outcomes[index]}
               onExplain={onExplain}
               onEdit={(next) => onEdit(assertions.toSpliced(index, 1, ...(next ? [next] : [])))}
             />
           ))}
         </ul>
-        {faults.map((fault) => (
-          <Fault key={fault} error={`expected relations: ${fault}`} />
+        {expectationErrors.map((message) => (
+          <ErrorMessage key={message} error={`expected relations: ${message}`} />
         ))}
       </div>
     </section>

@@ -1,3 +1,5 @@
+// The playground's built-in examples. Each is a validation file with a short lesson.
+
 import conditions from './examples/conditions.yaml'
 import documents from './examples/documents.yaml'
 import folders from './examples/folders.yaml'

@@ -1,48 +1,52 @@
-import type { Listing } from '../../evaluate/lookup/result-list.js'
+// The playground's `QueryBackend`: it answers checks and lookups in the browser, with the same evaluator as the server.
+// It serves the query tabs. Assertions are checked in analysis.ts.
+
 import { lookupResources } from '../../evaluate/lookup/lookup-resources.js'
 import { lookupSubjects } from '../../evaluate/lookup/lookup-subjects.js'
-import type { Found, Scope } from '../../evaluate/query.js'
+import type { ResultList } from '../../evaluate/lookup/result-list.js'
+import type { EvaluationScope, LookupMatch } from '../../evaluate/query.js'
 import { type TraceStep, traceMany } from '../../evaluate/trace.js'
-import { CloveError } from '../../model/errors.js'
-import { invalid } from '../../model/options.js'
-import { finish } from '../../model/concurrency/coroutine.js'
+import { runToCompletion } from '../../model/concurrency/coroutine.js'
+import { CloveError, invalidArgumentError } from '../../model/errors.js'
 import type { Schema } from '../../schema/schema.js'
-import { type Oracle, PAGE_ITEMS, type Page, type Step } from '../queries/query-backend.js'
+import { PAGE_SIZE, type Page, type QueryBackend, type Step } from '../queries/query-backend.js'
 
-function stepOf({ resource, name, outcome, caveats, gate, repeat, children }: TraceStep): Step {
-  const failed = outcome instanceof CloveError
+function toStep({ resource, name, outcome, caveats, gate, repeat, children }: TraceStep): Step {
+  const hasFailed = outcome instanceof CloveError
   return {
     ...resource,
     name,
-    result: failed ? 'error' : outcome.kind,
+    result: hasFailed ? 'error' : outcome.kind,
     caveats: [...new Set(caveats.map((caveat) => caveat.name))],
-    missing: !failed && outcome.kind === 'conditional' ? outcome.missing : [],
+    missing: !hasFailed && outcome.kind === 'conditional' ? outcome.missing : [],
     gate,
     repeat,
-    steps: children.map(stepOf),
+    steps: children.map(toStep),
   }
 }
 
-function pageOf(all: Listing, cursor = '0'): Page<Found> {
-  const end = Number(cursor) + PAGE_ITEMS
+function toPage(all: ResultList, cursor = '0'): Page<LookupMatch> {
+  const end = Number(cursor) + PAGE_SIZE
   return { items: all.slice(Number(cursor), end), next: end < all.length ? String(end) : undefined }
 }
 
-/** Answers with the evaluator that the server uses, running in this page. */
-export function localOracle(schema: Schema | undefined, scope: Scope | undefined): Oracle {
-  function ready(): Scope {
+/** `scope` is undefined while the schema or the relationships are invalid, and every query then fails. */
+export function createLocalBackend(schema: Schema | undefined, scope: EvaluationScope | undefined): QueryBackend {
+  function requireScope(): EvaluationScope {
     if (scope) return scope
-    throw invalid(`there is no answer until the mistakes in the ${schema ? 'relationships' : 'schema'} are mended`)
+    throw invalidArgumentError(
+      `there is no answer until the mistakes in the ${schema ? 'relationships' : 'schema'} are mended`,
+    )
   }
   return {
     schema,
-    async explain(question) {
-      const [root] = finish(traceMany(ready(), [question]))
+    async explain(query) {
+      const [root] = runToCompletion(traceMany(requireScope(), [query]))
       if (root instanceof CloveError) throw root
       if (root.outcome instanceof CloveError) throw root.outcome
-      return { ...stepOf(root), schema }
+      return { ...toStep(root), schema }
     },
-    subjects: async (question, cursor) => pageOf(finish(lookupSubjects(ready(), question)), cursor),
-    resources: async (question, cursor) => pageOf(finish(lookupResources(ready(), question)), cursor),
+    lookupSubjects: async (query, cursor) => toPage(runToCompletion(lookupSubjects(requireScope(), query)), cursor),
+    lookupResources: async (query, cursor) => toPage(runToCompletion(lookupResources(requireScope(), query)), cursor),
   }
 }

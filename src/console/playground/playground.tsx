@@ -1,48 +1,51 @@
+// The root of the playground. `Playground` loads, stores and replaces the session, and `Workbench` shows the editors
+// and query tabs for its workspace.
+
 import { useEffect, useMemo, useRef, useState } from 'preact/hooks'
+import { SchemaDiagram } from '../diagrams/schema-diagram.js'
 import { Editor } from '../editor/editor.js'
+import { analyzeSchema } from '../editor/schema-diagnostics.js'
 import { SCHEMA_LANGUAGE } from '../editor/schema-language.js'
-import { readSchema } from '../editor/schema-diagnostics.js'
-import { SchemaPicture } from '../diagrams/schema-diagram.js'
-import { type Asked, askedOf } from '../queries/query-fields.js'
-import { CHECK_TAB, questionTabs } from '../queries/query-tabs.js'
-import { onKeptElsewhere } from '../storage.js'
+import { type QueryFields, toQueryFields } from '../queries/query-fields.js'
+import { CHECK_TAB, queryTabs } from '../queries/query-tabs.js'
+import { onStorageChange } from '../storage.js'
 import { useConfirm } from '../ui/confirm.js'
-import { Fault, Prose } from '../ui/messages.js'
+import { ErrorMessage, TextWithCode } from '../ui/messages.js'
 import { Tabs } from '../ui/tabs.js'
 import { TopBar } from '../ui/top-bar.js'
-import { useSettled } from '../ui/use-debounced.js'
+import { useDebounced } from '../ui/use-debounced.js'
 import { useAction } from '../ui/use-task.js'
-import { outcomeOf } from './analysis.js'
+import { runAssertion } from './analysis.js'
 import { AssertionsCard } from './assertions-card.js'
 import { EXAMPLES } from './examples.js'
-import { localOracle } from './local-backend.js'
+import { createLocalBackend } from './local-backend.js'
 import { RelationshipsCard } from './relationships-card.js'
-import { download, exampleSession, keepSession, lastSession, type Session, sessionFromFile } from './session.js'
-import { useWorld } from './use-dataset.js'
-import { BLANK, type Workspace } from './workspace.js'
+import { download, exampleSession, loadSession, type Session, sessionFromFile, storeSession } from './session.js'
+import { useDataset } from './use-dataset.js'
+import { EMPTY_WORKSPACE, type Workspace } from './workspace.js'
 
-function Bench({
+function Workbench({
   workspace,
   onEdit,
 }: {
   readonly workspace: Workspace
   readonly onEdit: (change: Partial<Workspace>) => void
 }) {
-  const [schemaText, relationshipsText] = [useSettled(workspace.schema), useSettled(workspace.relationships)]
-  const { schema, problems } = useMemo(() => readSchema(schemaText), [schemaText])
-  const world = useWorld(schema, relationshipsText)
-  const oracle = useMemo(() => localOracle(schema, world.scope), [world])
+  const [schemaText, relationshipsText] = [useDebounced(workspace.schema), useDebounced(workspace.relationships)]
+  const { schema, diagnostics } = useMemo(() => analyzeSchema(schemaText), [schemaText])
+  const dataset = useDataset(schema, relationshipsText)
+  const backend = useMemo(() => createLocalBackend(schema, dataset.scope), [dataset])
   const [tab, setTab] = useState(CHECK_TAB)
-  const [asked, setAsked] = useState(() => {
-    const question = workspace.assertions[0] && outcomeOf(workspace.assertions[0], undefined).question
-    return question && askedOf(question)
+  const [checkFields, setCheckFields] = useState(() => {
+    const query = workspace.assertions[0] && runAssertion(workspace.assertions[0], undefined).query
+    return query && toQueryFields(query)
   })
-  function explain(question: Asked): void {
-    setAsked(question)
+  function explain(fields: QueryFields): void {
+    setCheckFields(fields)
     setTab(CHECK_TAB)
   }
   return (
-    <main class="bench">
+    <main class="workbench">
       <section class="card" aria-label="Schema">
         <header>
           <h2>Schema</h2>
@@ -53,7 +56,7 @@ function Bench({
           language={SCHEMA_LANGUAGE}
           text={workspace.schema}
           onEdit={(text) => onEdit({ schema: text })}
-          problems={problems}
+          diagnostics={diagnostics}
         />
       </section>
       <RelationshipsCard
@@ -61,45 +64,46 @@ function Bench({
         onEdit={(relationships) => onEdit({ relationships })}
         schemaText={workspace.schema}
         schema={schema}
-        world={world}
+        dataset={dataset}
       />
       <AssertionsCard
         assertions={workspace.assertions}
         expectations={workspace.expectations}
-        scope={world.scope}
+        scope={dataset.scope}
         onEdit={(assertions) => onEdit({ assertions })}
         onExplain={explain}
       />
       <Tabs
         label="Questions"
         current={tab}
-        onChoose={setTab}
-        tabs={[...questionTabs(oracle, asked, explain), ['Schema graph', () => <SchemaPicture schema={schema} />]]}
+        onSelect={setTab}
+        tabs={[...queryTabs(backend, checkFields, explain), ['Schema graph', () => <SchemaDiagram schema={schema} />]]}
       />
     </main>
   )
 }
 
 export function Playground() {
-  const [session, setSession] = useState(lastSession)
-  /** Another workspace gets a new bench, with no questions or undo history of the old. */
-  const [opened, setOpened] = useState(0)
-  const [kept, setKept] = useState(true)
+  const [session, setSession] = useState(loadSession)
+  /** Changing this key remounts the workbench, so a new workspace starts without the old queries or undo history. */
+  const [workspaceKey, setWorkspaceKey] = useState(0)
+  const [isStored, setIsStored] = useState(true)
   const [dialog, confirm] = useConfirm()
-  const [error, attempt] = useAction()
-  const picker = useRef<HTMLInputElement>(null)
-  /** What was read from storage is not written back, as another tab may have moved on. */
-  const followed = useRef(session)
+  const [error, runAction] = useAction()
+  const fileInput = useRef<HTMLInputElement>(null)
+  /** A session that was read from storage is not written back, because another tab may have stored a newer one. */
+  const sessionFromStorage = useRef(session)
   useEffect(() => {
-    if (session !== followed.current) setKept(keepSession(session))
+    if (session !== sessionFromStorage.current) setIsStored(storeSession(session))
   }, [session])
-  // Tabs keep their work in one place, so each follows the others and none overwrites what it has not seen.
+  // All browser tabs share one stored session. Each tab loads the others' changes, so that it does not overwrite work
+  // that it has not seen.
   useEffect(
     () =>
-      onKeptElsewhere('playground', () => {
-        followed.current = lastSession()
-        setSession(followed.current)
-        setOpened((count) => count + 1)
+      onStorageChange('playground', () => {
+        sessionFromStorage.current = loadSession()
+        setSession(sessionFromStorage.current)
+        setWorkspaceKey((count) => count + 1)
       }),
     [],
   )
@@ -108,22 +112,22 @@ export function Playground() {
     const body = <p>Your changes have not been saved to a file.</p>
     if (session.unsaved && !(await confirm({ title: 'Replace your work?', body, action: 'Replace' }))) return
     setSession(next)
-    setOpened((count) => count + 1)
+    setWorkspaceKey((count) => count + 1)
   }
   function chooseExample(title: string): void {
     const example = EXAMPLES.find((each) => each.title === title)
-    void attempt(() => replace(example ? exampleSession(example) : { workspace: BLANK, unsaved: false }))
+    void runAction(() => replace(example ? exampleSession(example) : { workspace: EMPTY_WORKSPACE, unsaved: false }))
   }
   function load(input: HTMLInputElement): void {
     const [file] = input.files ?? []
-    if (file) void attempt(async () => replace(await sessionFromFile(file))).finally(() => (input.value = ''))
+    if (file) void runAction(async () => replace(await sessionFromFile(file))).finally(() => (input.value = ''))
   }
   function save(): void {
     download(session.workspace)
     setSession({ ...session, unsaved: false })
   }
   const edit = (change: Partial<Workspace>): void =>
-    setSession((now) => ({ ...now, workspace: { ...now.workspace, ...change }, unsaved: true }))
+    setSession((current) => ({ ...current, workspace: { ...current.workspace, ...change }, unsaved: true }))
   const lesson = EXAMPLES.find(({ title }) => title === session.example)?.lesson
 
   return (
@@ -143,31 +147,31 @@ export function Playground() {
           <option>Start empty</option>
         </select>
         <input
-          ref={picker}
+          ref={fileInput}
           type="file"
           accept=".yaml,.yml,.zed"
           hidden
           onChange={({ currentTarget }) => load(currentTarget)}
         />
-        <button type="button" onClick={() => picker.current?.click()}>
+        <button type="button" onClick={() => fileInput.current?.click()}>
           Open
         </button>
-        <button type="button" onClick={() => attempt(save)}>
+        <button type="button" onClick={() => runAction(save)}>
           Save
         </button>
       </TopBar>
       {lesson && (
         <p class="lesson">
-          <Prose text={lesson} />
+          <TextWithCode text={lesson} />
         </p>
       )}
-      <Fault
+      <ErrorMessage
         error={
           error ??
-          (kept || !session.unsaved ? undefined : 'this browser does not keep your work; save it before you leave')
+          (isStored || !session.unsaved ? undefined : 'this browser does not keep your work; save it before you leave')
         }
       />
-      <Bench key={opened} workspace={session.workspace} onEdit={edit} />
+      <Workbench key={workspaceKey} workspace={session.workspace} onEdit={edit} />
       {dialog}
     </>
   )

@@ -1,26 +1,28 @@
+// A hook that keeps the playground's dataset in step with the schema, the relationships and the clock.
+
 import { useEffect, useMemo, useState } from 'preact/hooks'
 import { instantToMs } from '../../model/instant.js'
 import type { Schema } from '../../schema/schema.js'
-import { type World, worldOf } from './analysis.js'
+import { type Dataset, loadDataset } from './analysis.js'
 
-/** A timer cannot be set much further ahead. */
-const MOST_WAIT_MS = 2 ** 30
+/** `setTimeout` cannot wait much longer than this. */
+const MAX_TIMER_MS = 2 ** 30
 
-/** A world holds for one moment, so it is made again whenever a relationship in it expires. */
-export function useWorld(schema: Schema | undefined, text: string): World {
-  const [expiries, setExpiries] = useState(0)
-  const { madeAt, world } = useMemo(
-    () => ({ madeAt: Date.now(), world: worldOf(schema, text) }),
-    [schema, text, expiries],
+/** A dataset is evaluated at one fixed time, so it is loaded again whenever one of its relationships expires. */
+export function useDataset(schema: Schema | undefined, text: string): Dataset {
+  const [expiryCount, setExpiryCount] = useState(0)
+  const { loadedAtMs, dataset } = useMemo(
+    () => ({ loadedAtMs: Date.now(), dataset: loadDataset(schema, text) }),
+    [schema, text, expiryCount],
   )
   useEffect(() => {
-    let next = madeAt + MOST_WAIT_MS
-    for (const { relationship } of world.written ?? []) {
-      const at = relationship.expiresAt ? instantToMs(relationship.expiresAt) : next
-      if (at > madeAt) next = Math.min(next, at)
+    let nextExpiryMs = loadedAtMs + MAX_TIMER_MS
+    for (const { relationship } of dataset.parsed ?? []) {
+      const expiresAtMs = relationship.expiresAt ? instantToMs(relationship.expiresAt) : nextExpiryMs
+      if (expiresAtMs > loadedAtMs) nextExpiryMs = Math.min(nextExpiryMs, expiresAtMs)
     }
-    const timer = setTimeout(() => setExpiries((count) => count + 1), next - Date.now())
+    const timer = setTimeout(() => setExpiryCount((count) => count + 1), nextExpiryMs - Date.now())
     return () => clearTimeout(timer)
-  }, [world])
-  return world
+  }, [dataset])
+  return dataset
 }

@@ -1,12 +1,14 @@
-// What the playground holds, and its form as a validation file.
+// The playground's document: a schema, relationships and assertions. This module converts it to and from a validation
+// file.
+
 import { Document, isMap, isScalar, isSeq, Scalar } from 'yaml'
 import type { Answer } from '../../evaluate/query.js'
 import { ASSERTION_KEYS } from '../../validate/assertions.js'
-import { readValidationYaml, typeOf } from '../../validate/document.js'
-import { DocumentError } from '../../validate/diagnostic.js'
-import { Field } from '../../yaml/field.js'
+import { detectDocumentType, readValidationYaml } from '../../validate/document.js'
+import { DocumentError } from '../../yaml/document-error.js'
+import { YamlField } from '../../yaml/field.js'
 
-export interface Claim {
+export interface Assertion {
   readonly expected: Answer['kind']
   readonly text: string
 }
@@ -14,36 +16,47 @@ export interface Claim {
 export interface Workspace {
   readonly schema: string
   readonly relationships: string
-  readonly assertions: readonly Claim[]
-  /** Each key under `validation` with its lines. They are run, and cannot be edited here. */
+  readonly assertions: readonly Assertion[]
+  /**
+   * The expected relations: each key under `validation`, with its lines. The playground runs them but cannot edit them.
+   */
   readonly expectations: readonly (readonly [key: string, lines: readonly string[]])[]
-  /** The file that it came from, whose other keys and comments are kept when it is saved. */
+  /**
+   * The text of the file that was opened. Its other keys and its comments are preserved when the workspace is saved.
+   */
   readonly origin: string
 }
 
-export const BLANK: Workspace = { schema: '', relationships: '', assertions: [], expectations: [], origin: '' }
+export const EMPTY_WORKSPACE: Workspace = {
+  schema: '',
+  relationships: '',
+  assertions: [],
+  expectations: [],
+  origin: '',
+}
 
-/** Only the file's form is checked, so that one with mistakes can be opened and mended. */
-export function workspaceOf(name: string, text: string): Workspace {
-  if (typeOf({ name, text }) === 'zed') return { ...BLANK, schema: text }
-  const top = Field.topOf(readValidationYaml({ name, text }), 'the file', { refusesMisspelling: true })
-  const keys = top.lenient([], ['schema', 'schemaFile', 'relationships', 'assertions', 'validation'])
+/** Checks only the file's structure, so that a file with mistakes in its content can be opened and fixed. */
+export function parseWorkspace(name: string, text: string): Workspace {
+  if (detectDocumentType({ name, text }) === 'zed') return { ...EMPTY_WORKSPACE, schema: text }
+  const root = YamlField.root(readValidationYaml({ name, text }), 'the file', { rejectsMisspelling: true })
+  const keys = root.lenientRecord([], ['schema', 'schemaFile', 'relationships', 'assertions', 'validation'])
   if (keys.schemaFile) throw keys.schemaFile.error('a page cannot read other files; put the schema under `schema`')
-  if (!keys.schema && !keys.relationships) throw top.error('it has no `schema` or `relationships`')
-  const textsIn = (list: Field): string[] => list.items('an item').flatMap((item) => (item.isNull ? [] : item.text()))
-  const lists = Object.entries(keys.assertions?.lenient([], [...ASSERTION_KEYS.keys()]) ?? {})
+  if (!keys.schema && !keys.relationships) throw root.error('it has no `schema` or `relationships`')
+  const textsIn = (list: YamlField): string[] =>
+    list.items('an item').flatMap((item) => (item.isNull ? [] : item.text()))
+  const lists = Object.entries(keys.assertions?.lenientRecord([], [...ASSERTION_KEYS.keys()]) ?? {})
   return {
     schema: keys.schema?.text() ?? '',
     relationships: keys.relationships?.text() ?? '',
     assertions: lists.flatMap(([key, list]) =>
       (list ? textsIn(list) : []).map((text) => ({ expected: ASSERTION_KEYS.get(key) ?? 'yes', text })),
     ),
-    expectations: keys.validation?.merged().map(([key, list]) => [key, textsIn(list)]) ?? [],
+    expectations: keys.validation?.nonNullEntries().map(([key, list]) => [key, textsIn(list)]) ?? [],
     origin: text,
   }
 }
 
-function documentOf(text: string): Document {
+function parseDocumentOrEmpty(text: string): Document {
   try {
     return readValidationYaml({ name: '', text }).document
   } catch (error) {
@@ -52,9 +65,9 @@ function documentOf(text: string): Document {
   }
 }
 
-export function yamlOf({ schema, relationships, assertions, origin }: Workspace): string {
-  const document = documentOf(origin)
-  // Nodes are changed in place, so that their comments and anchors stay.
+export function formatWorkspace({ schema, relationships, assertions, origin }: Workspace): string {
+  const document = parseDocumentOrEmpty(origin)
+  // YAML nodes are edited in place, to preserve their comments and anchors.
   for (const [key, text] of Object.entries({ schema, relationships })) {
     const old = document.get(key, true)
     document.set(key, Object.assign(isScalar(old) ? old : new Scalar(''), { value: text, type: Scalar.BLOCK_LITERAL }))

@@ -1,50 +1,54 @@
+// The Check tab: a form for one check, with its answer and its trace diagram.
+
 import { useEffect, useState } from 'preact/hooks'
-import { TracePicture } from '../diagrams/trace-diagram.js'
-import { Badge, Empty, Fault } from '../ui/messages.js'
+import { TraceDiagram } from '../diagrams/trace-diagram.js'
+import { Badge, EmptyState, ErrorMessage } from '../ui/messages.js'
 import { useTask } from '../ui/use-task.js'
-import { type Asked, checkOf, NOTHING_ASKED, subjectText } from './query-fields.js'
-import type { Oracle } from './query-backend.js'
-import { QuestionForm } from './query-form.js'
+import type { QueryBackend } from './query-backend.js'
+import { EMPTY_FIELDS, formatSubject, type QueryFields, toCheckQuery } from './query-fields.js'
+import { QueryForm } from './query-form.js'
 
 const VERBS = { yes: 'has', no: 'does not have', conditional: 'may have', error: 'could not be checked for' }
 
 interface Props {
-  readonly oracle: Oracle
-  /** The question that is being answered. It is answered again whenever the oracle changes. */
-  readonly asked: Asked | undefined
-  readonly onAsk: (asked: Asked) => void
+  readonly backend: QueryBackend
+  /** The check to answer. It is run again whenever the backend changes. */
+  readonly submitted: QueryFields | undefined
+  readonly onSubmit: (fields: QueryFields) => void
 }
 
-export function CheckPanel({ oracle, asked, onAsk }: Props) {
-  const [draft, setDraft] = useState(asked ?? NOTHING_ASKED)
-  useEffect(() => asked && setDraft(asked), [asked])
+export function CheckPanel({ backend, submitted, onSubmit }: Props) {
+  const [draft, setDraft] = useState(submitted ?? EMPTY_FIELDS)
+  useEffect(() => submitted && setDraft(submitted), [submitted])
   const { value, error, busy } = useTask(async () => {
-    const question = asked && checkOf(asked)
-    return question && { question, root: await oracle.explain(question) }
-  }, [oracle, asked])
+    const query = submitted && toCheckQuery(submitted)
+    return query && { query, root: await backend.explain(query) }
+  }, [backend, submitted])
   return (
     <>
-      <QuestionForm
-        asked={draft}
+      <QueryForm
+        fields={draft}
         onEdit={setDraft}
-        onAsk={() => onAsk({ ...draft })}
-        schema={oracle.schema}
+        onSubmit={() => onSubmit({ ...draft })}
+        schema={backend.schema}
         action="Check"
       />
-      <Fault error={error} />
-      {!asked && <Empty title="Ask a question">See the path that grants access, or each branch that fails to.</Empty>}
+      <ErrorMessage error={error} />
+      {!submitted && (
+        <EmptyState title="Ask a question">See the path that grants access, or each branch that fails to.</EmptyState>
+      )}
       {value && (
         <>
-          <p class="verdict" role="status" aria-busy={busy}>
-            <Badge result={value.root.result} /> <code>{subjectText(value.question.subject)}</code>{' '}
+          <p class="answer" role="status" aria-busy={busy}>
+            <Badge result={value.root.result} /> <code>{formatSubject(value.query.subject)}</code>{' '}
             {VERBS[value.root.result]} <code>{value.root.name}</code> on{' '}
             <code>{`${value.root.type}:${value.root.id}`}</code>
             {value.root.missing.length > 0 && `. Missing context: ${value.root.missing.join(', ')}`}
           </p>
-          {value.root.untraced ? (
-            <Empty title="No explanation">This token may not trace checks, or the trace is too large.</Empty>
+          {value.root.isUntraced ? (
+            <EmptyState title="No explanation">This token may not trace checks, or the trace is too large.</EmptyState>
           ) : (
-            <TracePicture root={value.root} subject={subjectText(value.question.subject)} schema={value.root.schema} />
+            <TraceDiagram root={value.root} subject={formatSubject(value.query.subject)} schema={value.root.schema} />
           )}
         </>
       )}

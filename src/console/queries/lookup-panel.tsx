@@ -1,12 +1,14 @@
-import { useState } from 'preact/hooks'
-import type { Found } from '../../evaluate/query.js'
-import { Badge, Empty, Fault } from '../ui/messages.js'
-import { Pager, usePages } from '../ui/pager.js'
-import { type Asked, NOTHING_ASKED, resourcesOf, subjectsOf, typeIn } from './query-fields.js'
-import type { Oracle } from './query-backend.js'
-import { QuestionForm } from './query-form.js'
+// The "Who can" and "What can" tabs: a form for LookupSubjects or LookupResources, with its results in pages.
 
-const WORDS = {
+import { useState } from 'preact/hooks'
+import type { LookupMatch } from '../../evaluate/query.js'
+import { Badge, EmptyState, ErrorMessage } from '../ui/messages.js'
+import { Pager, usePages } from '../ui/pager.js'
+import type { QueryBackend } from './query-backend.js'
+import { EMPTY_FIELDS, parseType, type QueryFields, toResourcesQuery, toSubjectsQuery } from './query-fields.js'
+import { QueryForm } from './query-form.js'
+
+const TEXTS = {
   subject: {
     action: 'List subjects',
     title: 'Who can?',
@@ -20,19 +22,20 @@ const WORDS = {
     none: 'Nothing gives',
   },
 }
-const MOST_EXCLUSIONS_SHOWN = 20
+const MAX_EXCLUSIONS_SHOWN = 20
 
 interface Props {
-  readonly oracle: Oracle
-  readonly open: 'subject' | 'resource'
-  /** A check to start the form from. */
-  readonly like: Asked | undefined
-  readonly onExplain: (asked: Asked) => void
+  readonly backend: QueryBackend
+  /** Whether the panel lists subjects or resources. */
+  readonly lookupSide: 'subject' | 'resource'
+  /** A check whose fields fill in the form at first. */
+  readonly initialFields: QueryFields | undefined
+  readonly onExplain: (fields: QueryFields) => void
 }
 
-function noteOn({ id, answer, excluded = [] }: Found): string {
+function describeMatch({ id, answer, excluded = [] }: LookupMatch): string {
   const names = excluded
-    .slice(0, MOST_EXCLUSIONS_SHOWN)
+    .slice(0, MAX_EXCLUSIONS_SHOWN)
     .map((each) => each.id + (each.answer.kind === 'yes' ? '' : ' (conditionally)'))
   const more = excluded.length > names.length ? ` and ${excluded.length - names.length} more` : ''
   const everyone = id === '*' && `Everyone${names.length > 0 ? ` except ${names.join(', ')}${more}` : ''}`
@@ -41,46 +44,50 @@ function noteOn({ id, answer, excluded = [] }: Found): string {
     .join('. ')
 }
 
-export function LookupPanel({ oracle, open, like, onExplain }: Props) {
-  const [draft, setDraft] = useState<Asked>(like ? { ...like, [open]: typeIn(like[open]) } : NOTHING_ASKED)
-  const [asked, setAsked] = useState<Asked>()
-  const pages = usePages<Found>(
-    asked &&
-      (async (cursor) =>
-        open === 'subject' ? oracle.subjects(subjectsOf(asked), cursor) : oracle.resources(resourcesOf(asked), cursor)),
-    [oracle, asked],
+export function LookupPanel({ backend, lookupSide, initialFields, onExplain }: Props) {
+  const [draft, setDraft] = useState<QueryFields>(
+    initialFields ? { ...initialFields, [lookupSide]: parseType(initialFields[lookupSide]) } : EMPTY_FIELDS,
   )
-  const words = WORDS[open]
-  const nameOf = (id: string): string =>
-    `${typeIn(asked?.[open] ?? '')}:${id}${/#.*/.exec(asked?.[open] ?? '')?.[0] ?? ''}`
+  const [submitted, setSubmitted] = useState<QueryFields>()
+  const pages = usePages<LookupMatch>(
+    submitted &&
+      (async (cursor) =>
+        lookupSide === 'subject'
+          ? backend.lookupSubjects(toSubjectsQuery(submitted), cursor)
+          : backend.lookupResources(toResourcesQuery(submitted), cursor)),
+    [backend, submitted],
+  )
+  const texts = TEXTS[lookupSide]
+  const formatReference = (id: string): string =>
+    `${parseType(submitted?.[lookupSide] ?? '')}:${id}${/#.*/.exec(submitted?.[lookupSide] ?? '')?.[0] ?? ''}`
   return (
     <>
-      <QuestionForm
-        asked={draft}
+      <QueryForm
+        fields={draft}
         onEdit={setDraft}
-        onAsk={() => setAsked({ ...draft })}
-        schema={oracle.schema}
-        open={open}
-        action={words.action}
+        onSubmit={() => setSubmitted({ ...draft })}
+        schema={backend.schema}
+        lookupSide={lookupSide}
+        action={texts.action}
       />
-      <Fault error={pages.error} />
-      {!asked && <Empty title={words.title}>{words.hint}</Empty>}
-      {asked && pages.items?.length === 0 && (
-        <Empty title={pages.number > 1 ? 'No more results' : `${words.none} that permission`} />
+      <ErrorMessage error={pages.error} />
+      {!submitted && <EmptyState title={texts.title}>{texts.hint}</EmptyState>}
+      {submitted && pages.items?.length === 0 && (
+        <EmptyState title={pages.number > 1 ? 'No more results' : `${texts.none} that permission`} />
       )}
-      {asked && pages.items && pages.items.length > 0 && (
+      {submitted && pages.items && pages.items.length > 0 && (
         <div class="scroll">
           <ul class="rows" aria-label="Results">
-            {pages.items.map((found) => (
-              <li key={found.id}>
-                <Badge result={found.answer.kind} /> <code>{nameOf(found.id)}</code>
-                <span class="muted grow">{noteOn(found)}</span>
-                {found.id !== '*' && (
+            {pages.items.map((match) => (
+              <li key={match.id}>
+                <Badge result={match.answer.kind} /> <code>{formatReference(match.id)}</code>
+                <span class="muted grow">{describeMatch(match)}</span>
+                {match.id !== '*' && (
                   <button
                     type="button"
                     class="quiet"
-                    aria-label={`Why ${nameOf(found.id)}`}
-                    onClick={() => onExplain({ ...asked, [open]: nameOf(found.id) })}
+                    aria-label={`Why ${formatReference(match.id)}`}
+                    onClick={() => onExplain({ ...submitted, [lookupSide]: formatReference(match.id) })}
                   >
                     Why?
                   </button>

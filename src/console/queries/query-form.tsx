@@ -1,42 +1,44 @@
+// The form that the check and lookup tabs share. It suggests types and permissions from the schema.
+
 import type { Schema } from '../../schema/schema.js'
 import { Form, TextField } from '../ui/form.js'
-import { type Asked, typeIn } from './query-fields.js'
+import { parseType, type QueryFields } from './query-fields.js'
 
 interface Props {
-  readonly asked: Asked
-  readonly onEdit: (asked: Asked) => void
-  readonly onAsk: () => void
+  readonly fields: QueryFields
+  readonly onEdit: (fields: QueryFields) => void
+  readonly onSubmit: () => void
   readonly schema: Schema | undefined
-  /** The side that a lookup leaves open, of which only the type is asked for. */
-  readonly open?: 'resource' | 'subject'
+  /** For a lookup, the side that is being listed. The form asks only for that side's type. */
+  readonly lookupSide?: 'resource' | 'subject'
   readonly action: string
 }
 
-export function QuestionForm({ asked, onEdit, onAsk, schema, open, action }: Props) {
+export function QueryForm({ fields, onEdit, onSubmit, schema, lookupSide, action }: Props) {
   const types = [...(schema?.definitions.keys() ?? [])]
-  const bound = (key: keyof Asked) => ({
-    value: asked[key],
-    onInput: (value: string) => onEdit({ ...asked, [key]: value }),
+  const bindField = (key: keyof QueryFields) => ({
+    value: fields[key],
+    onInput: (value: string) => onEdit({ ...fields, [key]: value }),
   })
-  const side = (key: 'resource' | 'subject', label: string) =>
-    open === key ? (
-      <TextField label={`${label} type`} placeholder="type" options={types} required {...bound(key)} />
+  const referenceField = (key: 'resource' | 'subject', label: string) =>
+    lookupSide === key ? (
+      <TextField label={`${label} type`} placeholder="type" options={types} required {...bindField(key)} />
     ) : (
       <TextField
         label={label}
         placeholder="type:id"
         options={types.map((type) => `${type}:`)}
         required
-        {...bound(key)}
+        {...bindField(key)}
       />
     )
-  const members = [...(schema?.definitions.get(typeIn(asked.resource))?.members.keys() ?? [])]
+  const members = [...(schema?.definitions.get(parseType(fields.resource))?.members.keys() ?? [])]
   return (
-    <Form action={action} onSubmit={onAsk}>
-      {side('subject', 'Subject')}
-      <TextField label="Permission" placeholder="view" options={members} required {...bound('permission')} />
-      {side('resource', 'Resource')}
-      <TextField label="Context" placeholder="JSON, for caveats" wide {...bound('context')} />
+    <Form action={action} onSubmit={onSubmit}>
+      {referenceField('subject', 'Subject')}
+      <TextField label="Permission" placeholder="view" options={members} required {...bindField('permission')} />
+      {referenceField('resource', 'Resource')}
+      <TextField label="Context" placeholder="JSON, for caveats" wide {...bindField('context')} />
     </Form>
   )
 }

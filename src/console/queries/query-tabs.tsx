@@ -1,16 +1,28 @@
+// The three query tabs that both the playground and the live console show.
+
 import type { Tab } from '../ui/tabs.js'
-import type { Asked } from './query-fields.js'
 import { CheckPanel } from './check-panel.js'
 import { LookupPanel } from './lookup-panel.js'
-import type { Oracle } from './query-backend.js'
+import type { QueryBackend } from './query-backend.js'
+import type { QueryFields } from './query-fields.js'
 
 export const CHECK_TAB = 'Check'
 
-/** `onAsk` is to show the check's tab, too. */
-export function questionTabs(oracle: Oracle, asked: Asked | undefined, onAsk: (asked: Asked) => void): Tab[] {
+/** `onCheck` must also switch to the Check tab, because the lookup tabs call it to explain a result. */
+export function queryTabs(
+  backend: QueryBackend,
+  checkFields: QueryFields | undefined,
+  onCheck: (checkFields: QueryFields) => void,
+): Tab[] {
   return [
-    [CHECK_TAB, () => <CheckPanel oracle={oracle} asked={asked} onAsk={onAsk} />],
-    ['Who can', () => <LookupPanel oracle={oracle} open="subject" like={asked} onExplain={onAsk} />],
-    ['What can', () => <LookupPanel oracle={oracle} open="resource" like={asked} onExplain={onAsk} />],
+    [CHECK_TAB, () => <CheckPanel backend={backend} submitted={checkFields} onSubmit={onCheck} />],
+    [
+      'Who can',
+      () => <LookupPanel backend={backend} lookupSide="subject" initialFields={checkFields} onExplain={onCheck} />,
+    ],
+    [
+      'What can',
+      () => <LookupPanel backend={backend} lookupSide="resource" initialFields={checkFields} onExplain={onCheck} />,
+    ],
   ]
 }

@@ -1,7 +1,9 @@
+// A table of relationships with a Delete button on each row, shared by the playground and the live console.
+
 import { formatInstant } from '../../model/instant.js'
 import { isExpired, type Relationship } from '../../model/relationship.js'
 import { formatKey } from '../../model/relationship-text.js'
-import { subjectText } from '../queries/query-fields.js'
+import { formatSubject } from '../queries/query-fields.js'
 
 interface Props {
   readonly relationships: readonly Relationship[]
@@ -26,7 +28,7 @@ export function RelationshipTable({ relationships, onDelete }: Props) {
               <td>{`${each.resourceType}:${each.resourceId}`}</td>
               <td class="tok-propertyName">{each.relation}</td>
               <td>
-                {subjectText({ type: each.subjectType, id: each.subjectId, relation: each.subjectRelation })}
+                {formatSubject({ type: each.subjectType, id: each.subjectId, relation: each.subjectRelation })}
                 {each.caveat && (
                   <small>{`if ${each.caveat.name} ${each.caveat.context ? JSON.stringify(each.caveat.context) : ''}`}</small>
                 )}

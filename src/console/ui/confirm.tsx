@@ -1,17 +1,24 @@
+// A modal confirmation dialog, used through the `useConfirm` hook.
+
 import type { ComponentChildren } from 'preact'
 import { useLayoutEffect, useRef, useState } from 'preact/hooks'
 
-interface Request {
+interface ConfirmRequest {
   readonly title: string
   readonly body: ComponentChildren
-  /** The label of the button that goes ahead. */
+  /** The label of the button that confirms. */
   readonly action: string
 }
 
-function Dialog({ title, body, action, onClose }: Request & { readonly onClose: (agreed: boolean) => void }) {
+function Dialog({
+  title,
+  body,
+  action,
+  onClose,
+}: ConfirmRequest & { readonly onClose: (isConfirmed: boolean) => void }) {
   const dialog = useRef<HTMLDialogElement>(null)
   useLayoutEffect(() => dialog.current?.showModal(), [])
-  // Cancel comes first, so it has the focus.
+  // Cancel comes first, so that it gets the focus.
   return (
     <dialog
       ref={dialog}
@@ -32,20 +39,21 @@ function Dialog({ title, body, action, onClose }: Request & { readonly onClose: 
   )
 }
 
-let asked = 0
+let dialogCount = 0
 
-/** Gives what to render, and the function that asks. */
-export function useConfirm(): [dialog: ComponentChildren, confirm: (request: Request) => Promise<boolean>] {
+/** Returns the dialog element to render, and a function that opens it and resolves to true if the user confirms. */
+export function useConfirm(): [dialog: ComponentChildren, confirm: (request: ConfirmRequest) => Promise<boolean>] {
   const [dialog, setDialog] = useState<ComponentChildren>()
-  // A dialog tells of its closing a frame later, by when the next question may have taken its place.
-  const confirm = (request: Request): Promise<boolean> =>
+  // A dialog's close event fires a frame late, when the next dialog may already have replaced it. So each dialog
+  // removes only itself.
+  const confirm = (request: ConfirmRequest): Promise<boolean> =>
     new Promise<boolean>((resolve) => {
-      function onClose(agreed: boolean): void {
-        setDialog((shown: ComponentChildren) => (shown === own ? undefined : shown))
-        resolve(agreed)
+      function onClose(isConfirmed: boolean): void {
+        setDialog((shown: ComponentChildren) => (shown === thisDialog ? undefined : shown))
+        resolve(isConfirmed)
       }
-      const own = <Dialog key={++asked} {...request} onClose={onClose} />
-      setDialog(own)
+      const thisDialog = <Dialog key={++dialogCount} {...request} onClose={onClose} />
+      setDialog(thisDialog)
     })
   return [dialog, confirm]
 }

@@ -1,13 +1,16 @@
+// The console's basic form components: a labelled text field with suggestions, and a form with one submit button.
+
 import type { ComponentChildren } from 'preact'
 import { useId } from 'preact/hooks'
 
-const MOST_OPTIONS = 500
+const MAX_OPTIONS = 500
 
 interface FieldProps {
   readonly label: string
   readonly value: string
   readonly onInput: (value: string) => void
   readonly placeholder?: string
+  /** Suggestions. The user may type any other text. */
   readonly options?: readonly string[]
   readonly required?: boolean
   readonly wide?: boolean
@@ -27,7 +30,7 @@ export function TextField({ label, value, onInput, placeholder, options = [], re
         onInput={({ currentTarget }) => onInput(currentTarget.value)}
       />
       <datalist id={`${id}-options`}>
-        {options.slice(0, MOST_OPTIONS).map((option) => (
+        {options.slice(0, MAX_OPTIONS).map((option) => (
           <option key={option} value={option} />
         ))}
       </datalist>
@@ -36,6 +39,7 @@ export function TextField({ label, value, onInput, placeholder, options = [], re
 }
 
 interface FormProps {
+  /** The label of the submit button. */
   readonly action: string
   readonly onSubmit: () => void
   readonly children: ComponentChildren

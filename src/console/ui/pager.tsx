@@ -1,3 +1,5 @@
+// Cursor-based paging for the console's lists: a hook that loads one page at a time, and the Previous and Next buttons.
+
 import { useMemo, useState } from 'preact/hooks'
 import type { Page } from '../queries/query-backend.js'
 import { useTask } from './use-task.js'
@@ -5,46 +7,51 @@ import { useTask } from './use-task.js'
 export interface Pages<T> {
   readonly items?: readonly T[]
   readonly error?: unknown
-  /** From 1. */
+  /** The current page's number, starting from 1. */
   readonly number: number
-  readonly back?: () => void
-  readonly forth?: () => void
+  readonly goToPrevious?: () => void
+  readonly goToNext?: () => void
 }
 
-/** Shows one page at a time, and starts again from the first when `inputs` change. */
+/** Loads one page at a time, and goes back to the first page when `inputs` change. */
 export function usePages<T>(
   load: ((cursor?: string) => Promise<Page<T>>) | undefined,
   inputs: readonly unknown[],
 ): Pages<T> {
-  const round = useMemo(() => ({}), inputs)
-  const [place, setPlace] = useState({ round, cursors: [] as readonly string[] })
-  const cursors = place.round === round ? place.cursors : []
+  /** A new object each time that the inputs change, so it identifies them. */
+  const inputsKey = useMemo(() => ({}), inputs)
+  const [position, setPosition] = useState({ inputsKey, cursors: [] as readonly string[] })
+  const cursors = position.inputsKey === inputsKey ? position.cursors : []
   const {
     value: loaded,
     error,
     busy,
-  } = useTask(async () => ({ round, page: await load?.(cursors.at(-1)) }), [round, cursors.at(-1)])
-  // The rows of an earlier question must not pass for this one's.
-  const value = loaded?.round === round ? loaded.page : undefined
+  } = useTask(async () => ({ inputsKey, page: await load?.(cursors.at(-1)) }), [inputsKey, cursors.at(-1)])
+  // Rows that were loaded for earlier inputs must not be shown as the results of the current ones.
+  const value = loaded?.inputsKey === inputsKey ? loaded.page : undefined
   const next = value?.next
   return {
     items: value?.items,
     error,
     number: cursors.length + 1,
-    back: cursors.length > 0 ? () => setPlace({ round, cursors: cursors.slice(0, -1) }) : undefined,
-    forth: next ? () => busy || setPlace({ round, cursors: [...cursors, next] }) : undefined,
+    goToPrevious: cursors.length > 0 ? () => setPosition({ inputsKey, cursors: cursors.slice(0, -1) }) : undefined,
+    goToNext: next ? () => busy || setPosition({ inputsKey, cursors: [...cursors, next] }) : undefined,
   }
 }
 
-export function Pager({ pages: { number, back, forth } }: { readonly pages: Omit<Pages<unknown>, 'items'> }) {
-  if (!back && !forth) return null
+export function Pager({
+  pages: { number, goToPrevious, goToNext },
+}: {
+  readonly pages: Omit<Pages<unknown>, 'items'>
+}) {
+  if (!goToPrevious && !goToNext) return null
   return (
     <nav class="bar pager" aria-label="Pages">
-      <button type="button" disabled={!back} onClick={back}>
+      <button type="button" disabled={!goToPrevious} onClick={goToPrevious}>
         Previous
       </button>
       <span class="muted">Page {number}</span>
-      <button type="button" disabled={!forth} onClick={forth}>
+      <button type="button" disabled={!goToNext} onClick={goToNext}>
         Next
       </button>
     </nav>

@@ -1,3 +1,5 @@
+// A card with tabs, which has ARIA roles and can be operated with the arrow keys.
+
 import type { ComponentChildren } from 'preact'
 import { useId, useRef } from 'preact/hooks'
 
@@ -7,22 +9,22 @@ interface Props {
   readonly label: string
   readonly tabs: readonly Tab[]
   readonly current: string
-  readonly onChoose: (name: string) => void
-  /** Goes ahead of the tabs. */
+  readonly onSelect: (name: string) => void
+  /** Shown before the tabs. */
   readonly heading?: ComponentChildren
 }
 
-/** A panel is made when it is first shown, and then keeps its state while it is hidden. */
-export function Tabs({ label, tabs, current, onChoose, heading }: Props) {
+/** Each panel is first rendered when its tab is selected. After that it keeps its state while it is hidden. */
+export function Tabs({ label, tabs, current, onSelect, heading }: Props) {
   const id = useId()
-  const seen = useRef(new Set<string>()).current.add(current)
+  const visited = useRef(new Set<string>()).current.add(current)
 
   function onKeyDown(event: KeyboardEvent, index: number): void {
-    const moved = { ArrowLeft: index - 1, ArrowRight: index + 1, Home: 0, End: -1 }[event.key]
-    if (moved === undefined) return
+    const targetIndex = { ArrowLeft: index - 1, ArrowRight: index + 1, Home: 0, End: -1 }[event.key]
+    if (targetIndex === undefined) return
     event.preventDefault()
-    const to = (moved + tabs.length) % tabs.length
-    onChoose(tabs[to][0])
+    const to = (targetIndex + tabs.length) % tabs.length
+    onSelect(tabs[to][0])
     document.getElementById(`${id}-tab-${to}`)?.focus()
   }
 
@@ -40,7 +42,7 @@ export function Tabs({ label, tabs, current, onChoose, heading }: Props) {
               aria-controls={`${id}-panel-${index}`}
               aria-selected={name === current}
               tabIndex={name === current ? 0 : -1}
-              onClick={() => onChoose(name)}
+              onClick={() => onSelect(name)}
               onKeyDown={(event) => onKeyDown(event, index)}
             >
               {name}
@@ -57,7 +59,7 @@ export function Tabs({ label, tabs, current, onChoose, heading }: Props) {
           aria-labelledby={`${id}-tab-${index}`}
           hidden={name !== current}
         >
-          {seen.has(name) && render()}
+          {visited.has(name) && render()}
         </div>
       ))}
     </section>

@@ -1,17 +1,19 @@
+// The bar at the top of the page, with the title and the switch between the light and dark themes.
+
 import type { ComponentChildren } from 'preact'
 import { useLayoutEffect, useState } from 'preact/hooks'
-import { keep, recall } from '../storage.js'
+import { readStorage, writeStorage } from '../storage.js'
 
 export function TopBar({ title, children }: { readonly title: string; readonly children?: ComponentChildren }) {
   const [theme, setTheme] = useState(
-    recall('theme') ?? (matchMedia('(prefers-color-scheme: dark)').matches ? 'dark' : 'light'),
+    readStorage('theme') ?? (matchMedia('(prefers-color-scheme: dark)').matches ? 'dark' : 'light'),
   )
   const other = theme === 'dark' ? 'light' : 'dark'
   useLayoutEffect(() => {
     document.documentElement.dataset.theme = theme
   }, [theme])
   function switchTheme(): void {
-    keep('theme', other)
+    writeStorage('theme', other)
     setTheme(other)
   }
   return (

@@ -1,13 +1,15 @@
+// A debounce hook, which keeps the editors responsive by not compiling on every keystroke.
+
 import { useEffect, useState } from 'preact/hooks'
 
-const PAUSE_MS = 150
+const DEBOUNCE_MS = 150
 
-/** The value as it was when it last stayed the same for a moment, so that typing does not wait for the compiler. */
-export function useSettled<T>(value: T): T {
-  const [settled, setSettled] = useState(value)
+/** Returns the latest value that has stayed unchanged for `DEBOUNCE_MS`. */
+export function useDebounced<T>(value: T): T {
+  const [debounced, setDebounced] = useState(value)
   useEffect(() => {
-    const timer = setTimeout(() => setSettled(value), PAUSE_MS)
+    const timer = setTimeout(() => setDebounced(value), DEBOUNCE_MS)
     return () => clearTimeout(timer)
   }, [value])
-  return settled
+  return debounced
 }

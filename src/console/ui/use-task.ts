@@ -1,3 +1,5 @@
+// Hooks that run asynchronous work and hold its result or its error for rendering.
+
 import { useEffect, useState } from 'preact/hooks'
 
 export interface Task<T> {
@@ -6,33 +8,33 @@ export interface Task<T> {
   readonly busy: boolean
 }
 
-/** Runs `work` whenever `inputs` change. The result of a run that a later one has overtaken is dropped. */
+/** Runs `work` whenever `inputs` change. If a newer run has started, the older run's result is ignored. */
 export function useTask<T>(work: () => Promise<T>, inputs: readonly unknown[]): Task<T> {
   const [task, setTask] = useState<Task<T>>({ busy: true })
   useEffect(() => {
-    let current = true
+    let isLatest = true
     setTask(({ value }) => ({ value, busy: true }))
     work().then(
-      (value) => current && setTask({ value, busy: false }),
-      (error) => current && setTask({ error, busy: false }),
+      (value) => isLatest && setTask({ value, busy: false }),
+      (error) => isLatest && setTask({ error, busy: false }),
     )
     return () => {
-      current = false
+      isLatest = false
     }
   }, inputs)
   return task
 }
 
-/** For what a button starts: gives its failure, and the function that runs it. */
-export function useAction(): [error: unknown, attempt: (work: () => unknown) => Promise<void>] {
+/** For work that a button starts. Returns the last error, and a function that runs the work and catches its error. */
+export function useAction(): [error: unknown, runAction: (work: () => unknown) => Promise<void>] {
   const [error, setError] = useState<unknown>()
-  async function attempt(work: () => unknown): Promise<void> {
+  async function runAction(work: () => unknown): Promise<void> {
     setError(undefined)
     try {
       await work()
-    } catch (failure) {
-      setError(failure)
+    } catch (thrown) {
+      setError(thrown)
     }
   }
-  return [error, attempt]
+  return [error, runAction]
 }
