@@ -1,8 +1,19 @@
+// `clove man`: prints the help of every command as a man page, in roff.
+
 import type { Command } from 'commander'
 import { VERSION } from '../model/version.js'
+import { addServerCommand } from './command/server-command.js'
+import { SERVER_COMMAND_FLAGS } from './flags/logging.js'
 
-/** Text as roff shows it literally. A line that starts with a dot or an apostrophe would be a request. */
-function literal(text: string): string {
+export function addManCommand(program: Command): void {
+  const man = program.command('man').description('Print the help of every command as a man page')
+  addServerCommand(man, SERVER_COMMAND_FLAGS, async () => async () => console.log(formatManPage(program)))
+}
+
+/**
+ * Escapes text so that roff shows it literally. A line that starts with a dot or an apostrophe would be a roff request.
+ */
+function escapeRoff(text: string): string {
   return text
     .replaceAll('\\', '\\e')
     .replaceAll('-', '\\-')
@@ -13,23 +24,22 @@ function literal(text: string): string {
     .replace(/^[.']/gm, '\\&$&')
 }
 
-function sectionsOf(command: Command): string[] {
+function formatSections(command: Command): string[] {
   const help = command.createHelp()
   const options = help
     .visibleOptions(command)
-    .flatMap(({ flags, description }) => ['.TP', `\\fB${literal(flags)}\\fR`, literal(description)])
-  const own = [`.SS ${literal(help.commandUsage(command))}`, literal(command.description()), ...options]
-  return [...own, ...command.commands.flatMap(sectionsOf)]
+    .flatMap(({ flags, description }) => ['.TP', `\\fB${escapeRoff(flags)}\\fR`, escapeRoff(description)])
+  const own = [`.SS ${escapeRoff(help.commandUsage(command))}`, escapeRoff(command.description()), ...options]
+  return [...own, ...command.commands.flatMap(formatSections)]
 }
 
-/** The help of every command, as a page for `man`. */
-export function manPage(program: Command): string {
+function formatManPage(program: Command): string {
   const name = program.name()
   return [
     `.TH ${name.toUpperCase()} 1 "" "${name} ${VERSION}"`,
     '.SH NAME',
-    `${name} \\- ${literal(program.description())}`,
+    `${name} \\- ${escapeRoff(program.description())}`,
     '.SH COMMANDS',
-    ...program.commands.flatMap(sectionsOf),
+    ...program.commands.flatMap(formatSections),
   ].join('\n')
 }

@@ -1,8 +1,10 @@
+// `clove token mint`: prints a new token for a service account, and the lines with its hash for the accounts file.
+
 import type { Command } from 'commander'
 import { CloveError } from '../model/errors.js'
 import { mintToken } from '../server/access/tokens.js'
 
-function mint(id: string | undefined): void {
+function runMint(id: string | undefined): void {
   if (id?.trim() === '') throw new CloveError('invalid_argument', '--id cannot be empty')
   const { token, hash } = mintToken()
   console.log(`${token}
@@ -19,5 +21,5 @@ export function addTokenCommand(program: Command): void {
     .command('mint')
     .description('Print a new token, and the lines with its hash for the accounts file')
     .option('--id <id>', 'the name of the token in the accounts file and the audit log')
-    .action(({ id }: { id?: string }): void => mint(id))
+    .action(({ id }: { id?: string }): void => runMint(id))
 }

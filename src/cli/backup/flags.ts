@@ -1,5 +1,7 @@
-import { DURATION_MS, listOf, oneOf, SWITCH, TEXT, wholeNumber } from '../flags/types.js'
+// The flags of the `clove backup` commands.
+
 import { flag } from '../flags/table.js'
+import { DURATION_MS, listOf, oneOf, SWITCH, TEXT, wholeNumber } from '../flags/types.js'
 
 export const PREFIX_FLAGS = {
   'prefix-filter': flag(TEXT, '', 'Keep only the definitions under this prefix, and the relationships between them'),

@@ -1,18 +1,25 @@
+// Opens the library's `Clove` for the commands that can work either on a server (`--endpoint`) or on a datastore in
+// their own process (`--datastore`): `policy`, `kube-proxy` and `sync`.
+
 import { type Clove, connect, open } from '../../client/index.js'
-import { invalid } from '../../model/options.js'
-import { connectionOf } from './resolve.js'
-import type { Flag } from '../flags/table.js'
+import { invalidArgumentError } from '../../model/errors.js'
 import type { Invocation } from '../command/client-command.js'
+import type { Flag } from '../flags/table.js'
+import { resolveConnection } from './resolve.js'
 
-export type WithDatastore = Invocation<{ datastore: Flag<string> }>
+export type DatastoreInvocation = Invocation<{ datastore: Flag<string> }>
 
-/** Whether a command runs Clove in its own process. `--datastore` has a default in those that usually do. */
-export function isEmbedded({ flags: { values, given } }: WithDatastore): boolean {
-  if (given.has('endpoint') && given.has('datastore')) throw invalid('give --endpoint or --datastore, not both')
+/**
+ * Returns true if the command runs Clove in its own process. Without `--endpoint` or `--datastore`, it does so only if
+ * its `--datastore` has a default.
+ */
+export function isEmbedded({ flags: { values, given } }: DatastoreInvocation): boolean {
+  if (given.has('endpoint') && given.has('datastore'))
+    throw invalidArgumentError('give --endpoint or --datastore, not both')
   return !given.has('endpoint') && (given.has('datastore') || values.datastore !== '')
 }
 
-export async function databaseOf(invocation: WithDatastore): Promise<Clove> {
+export async function openDatabase(invocation: DatastoreInvocation): Promise<Clove> {
   if (isEmbedded(invocation)) return open({ datastore: invocation.flags.values.datastore })
-  return connect(await connectionOf(invocation))
+  return connect(await resolveConnection(invocation))
 }

@@ -1,10 +1,12 @@
+// `clove context set`, `use`, `remove` and `list`. The contexts are stored by src/files/contexts-file.ts.
+
+import { type Context, readContexts, removeContext, saveContext, setCurrentContext } from '../../files/contexts-file.js'
 import { CloveError, quote } from '../../model/errors.js'
-import { currentContextName, tlsSettingsOf, validateServer } from '../connection/resolve.js'
-import { print } from '../terminal/output.js'
-import { printable } from '../terminal/escape.js'
 import type { Invocation } from '../command/client-command.js'
-import type { LIST_FLAGS } from './commands.js'
-import { type Context, changeContexts, contextNamed, readContexts } from '../../files/contexts-file.js'
+import { currentContextName, tlsSettingsFromFlags, validateServer } from '../connection/resolve.js'
+import { escapeControlCharacters } from '../terminal/escape.js'
+import { print } from '../terminal/output.js'
+import type { LIST_FLAGS } from './flags.js'
 
 const CONTEXT_NAME = /^[^\p{C}\p{Zl}\p{Zp}]{1,200}$/u
 
@@ -12,44 +14,37 @@ export async function runSet(invocation: Invocation): Promise<void> {
   const [name, endpoint, token] = invocation.operands
   if (!CONTEXT_NAME.test(name))
     throw new CloveError('invalid_argument', `invalid name ${quote(name)}: it must be 1 to 200 printable characters`)
-  const context = { name, endpoint, token: token.trim(), ...tlsSettingsOf(invocation) }
+  const context = { name, endpoint, token: token.trim(), ...tlsSettingsFromFlags(invocation) }
   validateServer(context)
-  await changeContexts(({ contexts }) => ({
-    current: name,
-    contexts: [...contexts.filter((each) => each.name !== name), context].sort((a, b) => (a.name < b.name ? -1 : 1)),
-  }))
+  await saveContext(context)
   if (invocation.flags.values.proxy) invocation.logger.warn('a context keeps no proxy: pass --proxy or set ZED_PROXY')
 }
 
 export async function runUse({ operands: [name] }: Invocation): Promise<void> {
-  if (name !== undefined) return changeContexts((before) => ({ ...before, current: contextNamed(before, name).name }))
+  if (name !== undefined) return setCurrentContext(name)
   const current = currentContextName()
   if (current === undefined) throw new CloveError('not_found', 'no context is current; `clove context set` makes one')
-  await print(printable(current))
+  await print(escapeControlCharacters(current))
 }
 
 export function runRemove({ operands: [name] }: Invocation): Promise<void> {
-  return changeContexts((before) => {
-    const removed = contextNamed(before, name)
-    return {
-      current: before.current === name ? undefined : before.current,
-      contexts: before.contexts.filter((each) => each !== removed),
-    }
-  })
+  return removeContext(name)
 }
 
-function trustOf({ insecure, noVerifyCa, certificates }: Context): string {
+function describeTls({ insecure, noVerifyCa, certificates }: Context): string {
   return insecure ? 'insecure' : noVerifyCa ? 'no-verify-ca' : certificates ? 'custom' : 'system'
 }
 
 export async function runList({ flags }: Invocation<typeof LIST_FLAGS>): Promise<void> {
   const { current, contexts } = readContexts()
-  const shown = (token: string): string =>
+  const formatToken = (token: string): string =>
     flags.values['reveal-tokens'] ? token : `${token.slice(0, token.replace(/_+$/, '').lastIndexOf('_') + 1)}<redacted>`
   const rows = [
     ['CURRENT', 'NAME', 'ENDPOINT', 'TOKEN', 'TLS CERT'],
     ...contexts.map((each) =>
-      [each.name === current ? '✓' : '', each.name, each.endpoint, shown(each.token), trustOf(each)].map(printable),
+      [each.name === current ? '✓' : '', each.name, each.endpoint, formatToken(each.token), describeTls(each)].map(
+        escapeControlCharacters,
+      ),
     ),
   ]
   const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)))

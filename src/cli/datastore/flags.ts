@@ -1,4 +1,9 @@
+// The flags that choose and tune a datastore, for `clove serve` and `clove datastore`. open.ts turns them into a store.
+// After a change here, run `npm run docs` and `npm run surface`.
+
 import { DEFAULT_SETTINGS } from '../../engine/settings.js'
+import { SERVER_COMMAND_FLAGS } from '../flags/logging.js'
+import { type Flag, flag } from '../flags/table.js'
 import {
   BYTES,
   DURATION_MS,
@@ -12,7 +17,6 @@ import {
   wholeNumber,
   zeroAsDefault,
 } from '../flags/types.js'
-import { type Flag, flag } from '../flags/table.js'
 
 const SHORT_DURATION_MS: FlagType<number> = {
   ...DURATION_MS,
@@ -23,10 +27,10 @@ const SHORT_DURATION_MS: FlagType<number> = {
   },
 }
 
-/** Each value is JSON, which has commas of its own. */
+/** Each value is JSON, which has commas of its own, so values are not split at commas. */
 const JSON_TEXTS: FlagType<string[]> = { placeholder: 'json', parse: (values) => values.filter((text) => text !== '') }
 
-/** A comma separates two URLs, but not the hosts of one. */
+/** A list of URLs. It is split only at a comma between two URLs, because one URL may list several hosts. */
 const CONNECTION_STRINGS: FlagType<string[]> = {
   placeholder: 'url,…',
   parse: (values) =>
@@ -42,7 +46,7 @@ const CREDENTIALS_PROVIDER: FlagType<'aws-iam' | undefined> = {
   parse: (values) => (values.at(-1) ? oneOf(['aws-iam']).parse(values) : undefined),
 }
 
-/** For every command that opens a datastore. */
+/** The flags of every command that opens a datastore. */
 export const STORE_FLAGS = {
   'datastore-engine': flag(
     oneOf(['sqlite', 'postgres', 'memory']),
@@ -59,6 +63,10 @@ export const STORE_FLAGS = {
   ),
 }
 
+/** The flags of `clove datastore gc`, `migrate`, `head` and `repair`. */
+export const MAINTENANCE_FLAGS = { ...STORE_FLAGS, ...SERVER_COMMAND_FLAGS }
+
+/** `STORE_FLAGS`, and those that only `clove serve` uses. ../serve/flags.ts has a few more `--datastore-*` flags. */
 export const SERVED_STORE_FLAGS = {
   ...STORE_FLAGS,
   'datastore-memory-budget': flag(
@@ -121,9 +129,9 @@ export const SERVED_STORE_FLAGS = {
 
 export const ANY = '<any>'
 
-const filterFlag = (what: string): Flag<string> => flag(TEXT, '', `Required: ${what}, or \`${ANY}\``)
+const filterFlag = (description: string): Flag<string> => flag(TEXT, '', `Required: ${description}, or \`${ANY}\``)
 
-/** None has a default, so that a forgotten one cannot widen a delete. */
+/** None of these has a default, so that a forgotten flag cannot widen a delete. */
 export const FILTER_FLAGS = {
   'resource-type': filterFlag("the resource's type"),
   'resource-id': filterFlag("the resource's id"),

@@ -1,5 +1,7 @@
-import { PATH, SWITCH, TEXT, wholeNumber } from './types.js'
+// The flags with which every client command finds its server. connection/resolve.ts turns them into connection options.
+
 import { flag } from './table.js'
+import { PATH, SWITCH, TEXT, wholeNumber } from './types.js'
 
 export const CONNECTION_FLAGS = {
   endpoint: flag(TEXT, '', "The server's gRPC address; by default the current context's, or else localhost:50051"),

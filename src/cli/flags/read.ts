@@ -1,5 +1,7 @@
-import { SWITCH, TEXT } from './types.js'
+// `--json` and the consistency flags, which the `permission` and `relationship` commands share.
+
 import { flag } from './table.js'
+import { SWITCH, TEXT } from './types.js'
 
 export const JSON_FLAG = { json: flag(SWITCH, 'false', "Print only the server's replies, as JSON") }
 

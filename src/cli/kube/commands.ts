@@ -1,20 +1,25 @@
+// Registers `clove kube-proxy`.
+
 import type { Command } from 'commander'
-import type { Flags, Variable } from '../flags/table.js'
-import { addTool } from '../command/client-command.js'
+import { addClientCommand } from '../command/client-command.js'
+import type { ParsedFlags, Variable } from '../flags/table.js'
 import { KUBE_FLAGS } from './flags.js'
 
-const SAME_AS = {
+const FLAG_ALIASES = {
   'spicedb-token': 'token',
   'spicedb-ca-path': 'certificate-path',
   'spicedb-insecure': 'insecure',
   'spicedb-skip-verify-ca': 'no-verify-ca',
 } as const
 
-/** spicedb-kubeapi-proxy's flags for its database, as Clove's own. */
-async function translated({ values, given }: Flags<typeof KUBE_FLAGS>): Promise<Map<string, Variable>> {
+/** Translates spicedb-kubeapi-proxy's `--spicedb-*` flags into values for Clove's own. */
+async function translateSpiceDBFlags({
+  values,
+  given,
+}: ParsedFlags<typeof KUBE_FLAGS>): Promise<Map<string, Variable>> {
   const settings = new Map<string, Variable>()
-  for (const [theirs, ours] of Object.entries(SAME_AS) as [keyof typeof SAME_AS, string][])
-    if (given.has(theirs)) settings.set(ours, { key: `--${theirs}`, value: String(values[theirs]) })
+  for (const [alias, name] of Object.entries(FLAG_ALIASES) as [keyof typeof FLAG_ALIASES, string][])
+    if (given.has(alias)) settings.set(name, { key: `--${alias}`, value: String(values[alias]) })
   if (!given.has('spicedb-endpoint')) return settings
   const [key, value] = ['--spicedb-endpoint', values['spicedb-endpoint']]
   const file = /^embedded:\/\/(.*)$/.exec(value)?.[1]
@@ -26,5 +31,5 @@ async function translated({ values, given }: Flags<typeof KUBE_FLAGS>): Promise<
 
 export function addKubeCommand(program: Command): void {
   const command = program.command('kube-proxy').description('Authorize the Kubernetes API by relationships')
-  addTool(command, KUBE_FLAGS, async () => (await import('./run.js')).runKubeProxy, translated)
+  addClientCommand(command, KUBE_FLAGS, async () => (await import('./run.js')).runKubeProxy, translateSpiceDBFlags)
 }

@@ -1,6 +1,9 @@
-import { DURATION_MS, listOf, PATH, SWITCH, TEXT, wholeNumber } from '../flags/types.js'
+// The flags of `clove kube-proxy`.
+
+import { listenerFlags } from '../flags/listener.js'
 import { flag } from '../flags/table.js'
-import { listener, tracingFlags } from '../serve/flags.js'
+import { tracingFlags } from '../flags/tracing.js'
+import { DURATION_MS, listOf, PATH, SWITCH, TEXT, wholeNumber } from '../flags/types.js'
 
 export const KUBE_FLAGS = {
   'rule-config': flag(PATH, '', 'The rule file'),
@@ -52,6 +55,6 @@ export const KUBE_FLAGS = {
   'requestheader-group-headers': flag(listOf('header'), 'X-Remote-Group', 'Headers with groups'),
   'requestheader-extra-headers-prefix': flag(listOf('prefix'), 'X-Remote-Extra-', 'Headers with further values'),
 
-  ...listener('metrics', 'Prometheus metrics', true, ':9090'),
+  ...listenerFlags('metrics', 'Prometheus metrics', true, ':9090'),
   ...tracingFlags('clove-kube-proxy'),
 }

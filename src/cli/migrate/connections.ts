@@ -1,27 +1,44 @@
+// Turns the `--from*` and `--to*` flags of `clove migrate` into connection options.
+
 import type { ConnectOptions } from '../../client/connection-options.js'
 import { CloveError, quote } from '../../model/errors.js'
-import { connectionOf } from '../connection/resolve.js'
 import type { Invocation } from '../command/client-command.js'
-import type { End, EndSetting, MIGRATE_FLAGS } from './flags.js'
+import { resolveConnection } from '../connection/resolve.js'
+import type { MIGRATE_FLAGS, Side, SideSetting } from './flags.js'
 
-const SETTINGS: readonly EndSetting[] = ['token', 'insecure', 'no-verify-ca', 'certificate-path', 'hostname-override']
+const CONNECTION_SETTINGS: readonly SideSetting[] = [
+  'token',
+  'insecure',
+  'no-verify-ca',
+  'certificate-path',
+  'hostname-override',
+]
 
-/** One end's connection. It takes nothing from `--token` or the current context, which may be another server's. */
-export function connectionOfEnd(invocation: Invocation<typeof MIGRATE_FLAGS>, end: End): Promise<ConnectOptions> {
+/**
+ * Returns the connection to one side. It uses neither `--token` nor the current context's token, because those may
+ * belong to another server.
+ */
+export function resolveSideConnection(
+  invocation: Invocation<typeof MIGRATE_FLAGS>,
+  side: Side,
+): Promise<ConnectOptions> {
   const { values, given } = invocation.flags
-  const place = values[end]
-  const refuse = (cause: string): never => {
+  const server = values[side]
+  const reject = (cause: string): never => {
     throw new CloveError('invalid_argument', cause)
   }
-  if (!place) refuse(`--${end} is required: give a context's name, or host:port`)
-  if (!place.includes(':')) {
-    const extra = SETTINGS.find((name) => given.has(`${end}-${name}`))
-    if (extra) refuse(`--${end}-${extra} goes with host:port, but ${quote(place)} is taken for a context's name`)
-    return connectionOf(invocation, place)
+  if (!server) reject(`--${side} is required: give a context's name, or host:port`)
+  if (!server.includes(':')) {
+    const extra = CONNECTION_SETTINGS.find((name) => given.has(`${side}-${name}`))
+    if (extra) reject(`--${side}-${extra} goes with host:port, but ${quote(server)} is taken for a context's name`)
+    return resolveConnection(invocation, server)
   }
-  if (!values[`${end}-token`])
-    refuse(`${quote(place)} needs --${end}-token, or the variable CLOVE_${end.toUpperCase()}_TOKEN`)
-  const own = { endpoint: place, ...Object.fromEntries(SETTINGS.map((name) => [name, values[`${end}-${name}`]])) }
+  if (!values[`${side}-token`])
+    reject(`${quote(server)} needs --${side}-token, or the variable CLOVE_${side.toUpperCase()}_TOKEN`)
+  const own = {
+    endpoint: server,
+    ...Object.fromEntries(CONNECTION_SETTINGS.map((name) => [name, values[`${side}-${name}`]])),
+  }
   const flags = { values: { ...values, ...own }, given: new Set([...given, ...Object.keys(own)]) }
-  return connectionOf({ ...invocation, flags })
+  return resolveConnection({ ...invocation, flags })
 }

@@ -1,9 +1,11 @@
-import { PATH, SWITCH, TEXT, wholeNumber } from '../flags/types.js'
+// The flags of `clove migrate`. Each connection setting exists once for each side, as `--from-*` and `--to-*`.
+
 import { flag } from '../flags/table.js'
+import { PATH, SWITCH, TEXT, wholeNumber } from '../flags/types.js'
 
-export type End = 'from' | 'to'
+export type Side = 'from' | 'to'
 
-function endFlags(server: string) {
+function sideFlags(server: string) {
   return {
     token: flag(TEXT, '', `The ${server}'s key or token`),
     insecure: flag(SWITCH, 'false', `Connect to the ${server} without TLS`),
@@ -13,14 +15,14 @@ function endFlags(server: string) {
   }
 }
 
-type EndFlags = ReturnType<typeof endFlags>
-export type EndSetting = keyof EndFlags
+type SideFlags = ReturnType<typeof sideFlags>
+export type SideSetting = keyof SideFlags
 
-function prefixed<Prefix extends End>(
-  end: Prefix,
-  flags: EndFlags,
-): { [Name in EndSetting as `${Prefix}-${Name}`]: EndFlags[Name] } {
-  return Object.fromEntries(Object.entries(flags).map(([name, each]) => [`${end}-${name}`, each])) as never
+function prefixed<Prefix extends Side>(
+  side: Prefix,
+  flags: SideFlags,
+): { [Name in SideSetting as `${Prefix}-${Name}`]: SideFlags[Name] } {
+  return Object.fromEntries(Object.entries(flags).map(([name, each]) => [`${side}-${name}`, each])) as never
 }
 
 export const MIGRATE_FLAGS = {
@@ -30,6 +32,6 @@ export const MIGRATE_FLAGS = {
   verify: flag(SWITCH, 'true', 'Compare the two servers at the end'),
   'state-file': flag(PATH, 'clove-migrate.json', 'Where progress is kept, so that the same command resumes'),
   'page-limit': flag(wholeNumber(0), '0', "Relationships in a page of an export; 0 is the server's default"),
-  ...prefixed('from', endFlags('source')),
-  ...prefixed('to', endFlags('target')),
+  ...prefixed('from', sideFlags('source')),
+  ...prefixed('to', sideFlags('target')),
 }

@@ -1,45 +1,50 @@
-import { CloveError } from '../../model/errors.js'
-import type { Logger } from '../../server/logger.js'
-import { Remote } from '../../backup/operations/remote-server.js'
-import { print } from '../terminal/output.js'
-import type { Invocation } from '../command/client-command.js'
-import { connectionOfEnd } from './connections.js'
-import type { MIGRATE_FLAGS } from './flags.js'
+// `clove migrate`: runs the live migration of src/migrate, shows its lag, and prints the result of the verification.
+// With `--follow`, the first signal after the copy makes it finish, and a second one stops it at once.
+
+import { RemoteServer } from '../../backup/operations/remote-server.js'
 import type { Lag } from '../../migrate/follow.js'
 import { migrate } from '../../migrate/migrate.js'
-import type { Verdict } from '../../migrate/verify.js'
+import type { VerifyResult } from '../../migrate/verify.js'
+import { CloveError } from '../../model/errors.js'
+import type { Logger } from '../../server/logger.js'
+import type { Invocation } from '../command/client-command.js'
+import { print } from '../terminal/output.js'
+import { withProgress } from '../terminal/progress-line.js'
+import { resolveSideConnection } from './connections.js'
+import type { MIGRATE_FLAGS } from './flags.js'
 
 const LOG_LAG_EVERY_MS = 5000
-/** npm passes on a Ctrl-C that the terminal has already delivered. */
-const SAME_SIGNAL_MS = 500
+/** npm forwards a Ctrl-C that the terminal has already delivered, so signals this close together count as one. */
+const DUPLICATE_SIGNAL_MS = 500
 
 export async function runMigrate(invocation: Invocation<typeof MIGRATE_FLAGS>): Promise<void> {
   const { flags, logger } = invocation
   const { values } = flags
-  const from = await connectionOfEnd(invocation, 'from')
-  const to = await connectionOfEnd(invocation, 'to')
-  const [source, target] = [new Remote(from), new Remote(to)]
+  const from = await resolveSideConnection(invocation, 'from')
+  const to = await resolveSideConnection(invocation, 'to')
+  const [source, target] = [new RemoteServer(from), new RemoteServer(to)]
   const lag = new LagDisplay(logger)
-  let finishing = !values.follow
+  let shouldFinish = !values.follow
   const finish = (): void => {
-    finishing = true
+    shouldFinish = true
     lag.clear()
     logger.info('catching up with the source to finish; another signal stops at once')
   }
   try {
-    const verdict = await migrate({
+    const result = await migrate({
       source,
       target,
       logger,
+      withProgress,
       statePath: values['state-file'],
       verify: values.verify,
       pageLimit: values['page-limit'],
-      finishing: () => finishing,
+      shouldFinish: () => shouldFinish,
       onLag: (now) => lag.show(now),
       onCopied: () => values.follow && onFirstSignal(finish),
       onCaughtUp: () => lag.clear(),
     })
-    await print(conclusionOf(verdict))
+    await print(formatConclusion(result))
   } finally {
     lag.clear()
     source.close()
@@ -47,12 +52,12 @@ export async function runMigrate(invocation: Invocation<typeof MIGRATE_FLAGS>): 
   }
 }
 
-function conclusionOf(verdict: Verdict | undefined): string {
-  if (!verdict) return 'Caught up, but not verified.'
-  const { relationships, differences, named } = verdict
+function formatConclusion(result: VerifyResult | undefined): string {
+  if (!result) return 'Caught up, but not verified.'
+  const { relationships, differences, examples } = result
   if (differences === 0) return `Verified: both servers hold the same schema and ${relationships} relationships.`
-  const more = differences > named.length ? [`and ${differences - named.length} more`] : []
-  const lines = ['the target differs from the source; has something else written to it?', ...named, ...more]
+  const more = differences > examples.length ? [`and ${differences - examples.length} more`] : []
+  const lines = ['the target differs from the source; has something else written to it?', ...examples, ...more]
   throw new CloveError('precondition_failed', lines.join('\n  '))
 }
 
@@ -61,15 +66,15 @@ function onFirstSignal(stop: () => void): void {
   const handle = (): void => {
     if (firstAt === undefined) stop()
     firstAt ??= performance.now()
-    if (performance.now() - firstAt > SAME_SIGNAL_MS) process.exit(1)
+    if (performance.now() - firstAt > DUPLICATE_SIGNAL_MS) process.exit(1)
   }
   process.on('SIGINT', handle).on('SIGTERM', handle)
 }
 
-/** One line that is redrawn on a terminal, and elsewhere a log line now and then. */
+/** Shows the lag: on a terminal as one line that is redrawn, and elsewhere as a log line at most every 5 seconds. */
 class LagDisplay {
   private loggedAt = Number.NEGATIVE_INFINITY
-  private drawn = false
+  private isDrawn = false
 
   constructor(private readonly logger: Logger) {}
 
@@ -77,7 +82,7 @@ class LagDisplay {
     if (process.stderr.isTTY) {
       const lag = lagMs === undefined ? 'catching up' : `at most ${(lagMs / 1000).toFixed(1)} s behind`
       process.stderr.write(`\r\x1b[K${changes.toLocaleString('en')} changes applied, ${lag}`)
-      this.drawn = true
+      this.isDrawn = true
     } else if (performance.now() - this.loggedAt > LOG_LAG_EVERY_MS) {
       this.loggedAt = performance.now()
       if (lagMs === undefined) this.logger.info({ changes }, 'catching up')
@@ -86,7 +91,7 @@ class LagDisplay {
   }
 
   clear(): void {
-    if (this.drawn) process.stderr.write('\r\x1b[K')
-    this.drawn = false
+    if (this.isDrawn) process.stderr.write('\r\x1b[K')
+    this.isDrawn = false
   }
 }

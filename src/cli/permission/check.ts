@@ -1,115 +1,118 @@
+// `clove permission check` and `bulk`. They call SpiceDB's standard methods, unless `--assuming` needs Clove's own.
+
 import type { v1 } from '@authzed/authzed-node'
 import type { Decoded } from '../../api/codec.js'
-import { ErrorInfo } from '../../api/status.js'
 import { toCheck } from '../../api/convert/to-wire.js'
-import { objectFrom, subjectFrom } from '../../client/arguments.js'
+import { ErrorInfo } from '../../api/status.js'
+import { parseObjectRef, parseSubjectRef } from '../../client/arguments.js'
 import type { Channel, ResponseOf } from '../../client/remote/channel.js'
-import { checkAnswer, pairResult } from '../../client/remote/from-responses.js'
-import type { CheckQuestion } from '../../evaluate/query.js'
+import { toBulkCheckResult, toCheckAnswer } from '../../client/remote/from-responses.js'
+import type { CheckQuery } from '../../evaluate/query.js'
 import { CloveError } from '../../model/errors.js'
 import { relationshipSize } from '../../model/protobuf-size.js'
 import { formatKey } from '../../model/relationship-text.js'
-import { replyJson, withChannel } from '../connection/calls.js'
-import { print } from '../terminal/output.js'
-import { printable } from '../terminal/escape.js'
-import { parseLine } from '../relationship/line.js'
 import type { Invocation } from '../command/client-command.js'
-import type { BULK_FLAGS, CHECK_FLAGS } from './commands.js'
-import { explanation, unwrapped } from './explain.js'
-import { failureTrace } from './failure-trace.js'
-import { circumstancesOf, contextOf } from './query-options.js'
+import { formatReplyJson, withChannel } from '../connection/calls.js'
+import { parseLine } from '../relationship/line.js'
+import { escapeControlCharacters } from '../terminal/escape.js'
+import { print } from '../terminal/output.js'
+import { formatExplanation, unwrapBulkTrace } from './explain.js'
+import { parseFailureTrace } from './failure-trace.js'
+import type { BULK_FLAGS, CHECK_FLAGS } from './flags.js'
+import { caveatContextFromFlags, queryOptionsFromFlags } from './query-options.js'
 
-type Checking = Invocation<typeof BULK_FLAGS>
-type Verdict = Decoded<v1.CheckBulkPermissionsResponseItem>
+type CheckInvocation = Invocation<typeof BULK_FLAGS>
+type CheckItem = Decoded<v1.CheckBulkPermissionsResponseItem>
 
-const WORDS = { yes: 'true', no: 'false', conditional: 'caveated' } as const
+const RESULT_WORDS = { yes: 'true', no: 'false', conditional: 'caveated' } as const
 
 export async function runCheck(invocation: Invocation<typeof CHECK_FLAGS>): Promise<void> {
   const { operands, flags, logger } = invocation
-  const { json, 'error-on-no-permission': mustHave } = flags.values
-  const question = {
-    resource: objectFrom(operands[0]),
+  const { json, 'error-on-no-permission': failUnlessAllowed } = flags.values
+  const query = {
+    resource: parseObjectRef(operands[0]),
     permission: operands[1],
-    subject: subjectFrom(operands[2]),
-    context: contextOf(invocation),
+    subject: parseSubjectRef(operands[2]),
+    context: caveatContextFromFlags(invocation),
   }
-  const reply = await withChannel(invocation, (channel) => checkOne(channel, invocation, question)).catch(
+  const reply = await withChannel(invocation, (channel) => checkOne(channel, invocation, query)).catch(
     async (error) => {
-      if (error instanceof CloveError && !json) await print(...detailsOf(invocation, error))
+      if (error instanceof CloveError && !json) await print(...explanationLines(invocation, error))
       throw error
     },
   )
-  const answer = checkAnswer(reply)
-  if (mustHave && answer.kind !== 'yes') process.exitCode = 1
-  if (json) return print(replyJson('CheckPermission', reply))
+  const answer = toCheckAnswer(reply)
+  if (failUnlessAllowed && answer.kind !== 'yes') process.exitCode = 1
+  if (json) return print(formatReplyJson('CheckPermission', reply))
   if (answer.kind === 'conditional') logger.warn({ fields: answer.missing }, 'the caveat context lacks these fields')
-  await print(WORDS[answer.kind], ...detailsOf(invocation, reply), ...schemaOf(invocation, reply))
+  await print(RESULT_WORDS[answer.kind], ...explanationLines(invocation, reply), ...schemaLines(invocation, reply))
 }
 
-export async function runBulk(invocation: Checking): Promise<void> {
-  const shared = contextOf(invocation)
+export async function runBulk(invocation: CheckInvocation): Promise<void> {
+  const sharedContext = caveatContextFromFlags(invocation)
   const checks = invocation.operands.map((text) => parseLine(text.trim()))
-  // This refuses a context that is nested too deep to send.
+  // This throws if a context is nested too deeply to send.
   for (const check of checks) relationshipSize(check)
-  const questions = checks.map((check) => ({
+  const queries = checks.map((check) => ({
     resource: { type: check.resourceType, id: check.resourceId },
     permission: check.relation,
     subject: { type: check.subjectType, id: check.subjectId, relation: check.subjectRelation },
-    context: check.caveat?.context ? { ...shared, ...check.caveat.context } : shared,
+    context: check.caveat?.context ? { ...sharedContext, ...check.caveat.context } : sharedContext,
   }))
-  const reply = await withChannel(invocation, (channel) => checkMany(channel, invocation, questions))
+  const reply = await withChannel(invocation, (channel) => checkMany(channel, invocation, queries))
   if (invocation.flags.values.json)
-    return print(replyJson('CheckBulkPermissions', { ...reply, pairs: reply.pairs.map(withKnownDetails) }))
+    return print(formatReplyJson('CheckBulkPermissions', { ...reply, pairs: reply.pairs.map(withKnownDetails) }))
   for (const [index, pair] of reply.pairs.entries()) {
-    const result = pairResult(pair)
-    const word = result instanceof CloveError ? `error: ${printable(result.message)}` : WORDS[result.kind]
-    const outcome = result instanceof CloveError ? result : pair.item && unwrapped(pair.item)
-    await print(`${formatKey(checks[index])} => ${word}`, ...detailsOf(invocation, outcome))
+    const result = toBulkCheckResult(pair)
+    const word =
+      result instanceof CloveError ? `error: ${escapeControlCharacters(result.message)}` : RESULT_WORDS[result.kind]
+    const outcome = result instanceof CloveError ? result : pair.item && unwrapBulkTrace(pair.item)
+    await print(`${formatKey(checks[index])} => ${word}`, ...explanationLines(invocation, outcome))
   }
-  await print(...schemaOf(invocation, reply.pairs.find(({ item }) => item)?.item))
+  await print(...schemaLines(invocation, reply.pairs.find(({ item }) => item)?.item))
 }
 
-const tracing = ({ flags: { values } }: Checking): boolean => values.explain || values.schema
+const needsTrace = ({ flags: { values } }: CheckInvocation): boolean => values.explain || values.schema
 
 async function checkOne(
   channel: Channel,
-  invocation: Checking,
-  question: CheckQuestion,
+  invocation: CheckInvocation,
+  query: CheckQuery,
 ): Promise<ResponseOf<'CheckPermission'>> {
-  const { consistency, assuming } = circumstancesOf(invocation)
+  const { consistency, assuming } = queryOptionsFromFlags(invocation)
   if (!assuming)
-    return channel.unary('CheckPermission', { ...toCheck(question), consistency, withTracing: tracing(invocation) })
-  const { pairs, checkedAt } = await checkMany(channel, invocation, [question])
-  if (!pairs[0].item) throw pairResult(pairs[0])
-  return { ...unwrapped(pairs[0].item), checkedAt }
+    return channel.unary('CheckPermission', { ...toCheck(query), consistency, withTracing: needsTrace(invocation) })
+  const { pairs, checkedAt } = await checkMany(channel, invocation, [query])
+  if (!pairs[0].item) throw toBulkCheckResult(pairs[0])
+  return { ...unwrapBulkTrace(pairs[0].item), checkedAt }
 }
 
 async function checkMany(
   channel: Channel,
-  invocation: Checking,
-  questions: readonly CheckQuestion[],
+  invocation: CheckInvocation,
+  queries: readonly CheckQuery[],
 ): Promise<ResponseOf<'CheckBulkPermissions'>> {
-  const { consistency, assuming } = circumstancesOf(invocation)
-  const request = { items: questions.map(toCheck), consistency, assuming, withTracing: tracing(invocation) }
+  const { consistency, assuming } = queryOptionsFromFlags(invocation)
+  const request = { items: queries.map(toCheck), consistency, assuming, withTracing: needsTrace(invocation) }
   const reply = await channel.unary(assuming ? 'CheckAssuming' : 'CheckBulkPermissions', request)
-  if (reply.pairs.length === questions.length && reply.pairs.every(({ item, error }) => item || error)) return reply
+  if (reply.pairs.length === queries.length && reply.pairs.every(({ item, error }) => item || error)) return reply
   throw new CloveError('internal', 'the server did not answer each question once')
 }
 
-/** A detail of a type that is not known here has no JSON form. */
+/** Drops every error detail but ErrorInfo, because a detail of an unknown type has no JSON form. */
 function withKnownDetails(pair: Decoded<v1.CheckBulkPermissionsPair>): Decoded<v1.CheckBulkPermissionsPair> {
   if (!pair.error) return pair
   const details = pair.error.details.filter(({ typeUrl }) => typeUrl.endsWith(`/${ErrorInfo.typeName}`))
   return { ...pair, error: { ...pair.error, details } }
 }
 
-function detailsOf({ flags }: Checking, outcome: Verdict | CloveError | null | undefined): string[] {
+function explanationLines({ flags }: CheckInvocation, outcome: CheckItem | CloveError | null | undefined): string[] {
   if (!flags.values.explain) return []
-  const trace = outcome instanceof CloveError ? failureTrace(outcome) : outcome?.debugTrace?.check
-  return trace ? [explanation(trace)] : []
+  const trace = outcome instanceof CloveError ? parseFailureTrace(outcome) : outcome?.debugTrace?.check
+  return trace ? [formatExplanation(trace)] : []
 }
 
-function schemaOf({ flags }: Checking, verdict: Verdict | null | undefined): string[] {
-  const text = flags.values.schema && verdict?.debugTrace?.schemaUsed
-  return text ? ['', text.replace(/[^\n\t]+/g, printable)] : []
+function schemaLines({ flags }: CheckInvocation, checkItem: CheckItem | null | undefined): string[] {
+  const text = flags.values.schema && checkItem?.debugTrace?.schemaUsed
+  return text ? ['', text.replace(/[^\n\t]+/g, escapeControlCharacters)] : []
 }

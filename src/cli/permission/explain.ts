@@ -1,17 +1,19 @@
+// Formats the trace of a check, from Clove or from SpiceDB, as the tree that `--explain` prints.
+
 import type { v1 } from '@authzed/authzed-node'
 import type { Decoded } from '../../api/codec.js'
+import { CAVEAT_RESULTS, type DebugInformation } from '../../api/convert/debug-trace.js'
 import { fromStruct } from '../../api/convert/struct.js'
 import { CHECK_PERMISSIONSHIP } from '../../api/convert/to-wire.js'
-import { CAVEAT_VERDICTS, type DebugInformation } from '../../api/convert/debug-trace.js'
-import { parseGate } from '../../model/trace-gate.js'
 import { canonicalJson } from '../../model/json.js'
+import { parseGate } from '../../model/trace-gate.js'
 import { formatTree, type Tree } from '../terminal/tree.js'
 
 type FullTrace = NonNullable<Decoded<DebugInformation>['check']>
 type Caveat = NonNullable<FullTrace['caveatEvaluationInfo']>
-type Verdict = Decoded<v1.CheckBulkPermissionsResponseItem>
+type CheckItem = Decoded<v1.CheckBulkPermissionsResponseItem>
 
-/** What the tree shows of a step of a server's trace. */
+/** The parts of a step in a server's trace that the tree shows. */
 export interface Trace
   extends Pick<FullTrace, 'resource' | 'permission' | 'result'>,
     Partial<Pick<FullTrace, 'subject' | 'caveatEvaluationInfo' | 'duration' | 'wasCachedResult' | 'source'>> {
@@ -19,22 +21,22 @@ export interface Trace
 }
 
 const YES = '✓'
-const MARKS = { yes: YES, no: '⨉', conditional: '?' } as const
+const SYMBOLS = { yes: YES, no: '⨉', conditional: '?' } as const
 
-function markBy(codes: Readonly<Record<keyof typeof MARKS, number>>, code: number): string | undefined {
-  const kind = (Object.keys(MARKS) as (keyof typeof MARKS)[]).find((each) => codes[each] === code)
-  return kind && MARKS[kind]
+function symbolForCode(codes: Readonly<Record<keyof typeof SYMBOLS, number>>, code: number): string | undefined {
+  const kind = (Object.keys(SYMBOLS) as (keyof typeof SYMBOLS)[]).find((each) => codes[each] === code)
+  return kind && SYMBOLS[kind]
 }
 
-const nameOf = ({ resource, permission }: Trace): string =>
+const stepName = ({ resource, permission }: Trace): string =>
   `${resource?.objectType}:${resource?.objectId} ${permission}`
 
-/** Takes off the extra root that a bulk check puts around each trace. */
-export function unwrapped(verdict: Verdict): Verdict {
-  const { debugTrace } = verdict
+/** Removes the extra root that a bulk check puts around each trace. */
+export function unwrapBulkTrace(item: CheckItem): CheckItem {
+  const { debugTrace } = item
   const inner = debugTrace?.check?.subProblems?.traces
-  if (!debugTrace?.check || inner?.length !== 1 || nameOf(inner[0]) !== nameOf(debugTrace.check)) return verdict
-  return { ...verdict, debugTrace: { ...debugTrace, check: inner[0] } }
+  if (!debugTrace?.check || inner?.length !== 1 || stepName(inner[0]) !== stepName(debugTrace.check)) return item
+  return { ...item, debugTrace: { ...debugTrace, check: inner[0] } }
 }
 
 function durationNote({ duration }: Trace): string {
@@ -48,7 +50,7 @@ function caveatTree({ result, expression, caveatName, context, partialCaveatInfo
   const values = fromStruct(context)
   const missing = partialCaveatInfo?.missingRequiredContext ?? []
   return {
-    label: `${markBy(CAVEAT_VERDICTS, result) ?? '?'} ${expression.replace(/\s*\n\s*/g, ' ')} ${caveatName}`,
+    label: `${symbolForCode(CAVEAT_RESULTS, result) ?? '?'} ${expression.replace(/\s*\n\s*/g, ' ')} ${caveatName}`,
     children: [
       { label: values ? canonicalJson(values) : '(no context)' },
       ...(missing.length > 0 ? [{ label: `missing context: ${missing.join(', ')}` }] : []),
@@ -56,35 +58,34 @@ function caveatTree({ result, expression, caveatName, context, partialCaveatInfo
   }
 }
 
-function markOf({ result, resource, caveatEvaluationInfo: caveat }: Trace): string {
-  const mark = markBy(CHECK_PERMISSIONSHIP, result)
-  // A step that hangs on a caveat stays conditional, and the caveat has the verdict.
-  const decided = caveat && mark === MARKS.conditional && markBy(CAVEAT_VERDICTS, caveat.result)
-  return decided || (mark ?? (resource?.objectId.includes(',') ? '∵' : '!'))
+function stepSymbol({ result, resource, caveatEvaluationInfo: caveat }: Trace): string {
+  const symbol = symbolForCode(CHECK_PERMISSIONSHIP, result)
+  // A step that depends on a caveat stays conditional in the trace, and the caveat's own result says how it ended.
+  const decided = caveat && symbol === SYMBOLS.conditional && symbolForCode(CAVEAT_RESULTS, caveat.result)
+  return decided || (symbol ?? (resource?.objectId.includes(',') ? '∵' : '!'))
 }
 
-function stepTree(trace: Trace, above: Set<string>): Tree {
+function stepTree(trace: Trace, ancestors: Set<string>): Tree {
   const { caveatEvaluationInfo: caveat, subject, wasCachedResult } = trace
-  const name = nameOf(trace)
+  const name = stepName(trace)
   // Past this point, a trace that ran into a depth limit only repeats itself.
-  if (above.has(name)) return { label: `! ${name} (cycle)` }
-  above.add(name)
-  const steps = (trace.subProblems?.traces ?? []).map((step) => stepTree(step, above))
-  above.delete(name)
-  const mark = markOf(trace)
-  if (mark === YES && steps.length === 0 && !wasCachedResult && subject?.object) {
+  if (ancestors.has(name)) return { label: `! ${name} (cycle)` }
+  ancestors.add(name)
+  const steps = (trace.subProblems?.traces ?? []).map((step) => stepTree(step, ancestors))
+  ancestors.delete(name)
+  const symbol = stepSymbol(trace)
+  if (symbol === YES && steps.length === 0 && !wasCachedResult && subject?.object) {
     const relation = subject.optionalRelation && `#${subject.optionalRelation}`
     steps.push({ label: `${subject.object.objectType}:${subject.object.objectId}${relation}` })
   }
   const gate = parseGate(trace.source)
-  const gateNote = gate ? ` (reached if ${gate.caveat}: ${MARKS[gate.result]})` : ''
+  const gateNote = gate ? ` (reached if ${gate.caveat}: ${SYMBOLS[gate.result]})` : ''
   return {
-    label: `${mark} ${name}${gateNote}${wasCachedResult ? ' (cached)' : ''}${durationNote(trace)}`,
+    label: `${symbol} ${name}${gateNote}${wasCachedResult ? ' (cached)' : ''}${durationNote(trace)}`,
     children: caveat ? [caveatTree(caveat), ...steps] : steps,
   }
 }
 
-/** The tree that `--explain` prints. */
-export function explanation(trace: Trace): string {
+export function formatExplanation(trace: Trace): string {
   return formatTree(stepTree(trace, new Set()))
 }

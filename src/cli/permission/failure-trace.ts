@@ -1,3 +1,6 @@
+// Recovers the trace of a failed check, for `--explain`. A server sends it in the details of its error, in protobuf's
+// text format.
+
 import type { CloveError } from '../../model/errors.js'
 import type { Trace } from './explain.js'
 
@@ -25,38 +28,38 @@ function parseFields(text: string): Fields {
   return open[0]
 }
 
-const blocksIn = (fields: Fields | undefined, name: string): Fields[] =>
+const getBlocks = (fields: Fields | undefined, name: string): Fields[] =>
   (fields?.get(name) ?? []).filter((value) => value instanceof Map)
-const textIn = (fields: Fields | undefined, name: string): string => String(fields?.get(name)?.[0] ?? '')
+const getText = (fields: Fields | undefined, name: string): string => String(fields?.get(name)?.[0] ?? '')
 
-function traceOf(fields: Fields): Trace {
-  const [resource] = blocksIn(fields, 'resource')
+function toTrace(fields: Fields): Trace {
+  const [resource] = getBlocks(fields, 'resource')
   return {
-    resource: { objectType: textIn(resource, 'object_type'), objectId: textIn(resource, 'object_id') },
-    permission: textIn(fields, 'permission'),
-    result: RESULTS.indexOf(textIn(fields, 'result').replace('PERMISSIONSHIP_', '')),
-    wasCachedResult: textIn(fields, 'was_cached_result') === 'true',
-    subProblems: { traces: blocksIn(blocksIn(fields, 'sub_problems')[0], 'traces').map(traceOf) },
+    resource: { objectType: getText(resource, 'object_type'), objectId: getText(resource, 'object_id') },
+    permission: getText(fields, 'permission'),
+    result: RESULTS.indexOf(getText(fields, 'result').replace('PERMISSIONSHIP_', '')),
+    wasCachedResult: getText(fields, 'was_cached_result') === 'true',
+    subProblems: { traces: getBlocks(getBlocks(fields, 'sub_problems')[0], 'traces').map(toTrace) },
   }
 }
 
-const heightOf = ({ subProblems }: Trace): number =>
-  1 + (subProblems?.traces ?? []).reduce((highest, step) => Math.max(highest, heightOf(step)), 0)
+const traceHeight = ({ subProblems }: Trace): number =>
+  1 + (subProblems?.traces ?? []).reduce((highest, step) => Math.max(highest, traceHeight(step)), 0)
 
 /** Clears the results along the longest paths, which are the ones that ran into the depth limit. */
 function withoutFailedResults(trace: Trace): Trace {
-  const below = heightOf(trace) - 1
+  const childHeight = traceHeight(trace) - 1
   const traces = (trace.subProblems?.traces ?? []).map((step) =>
-    heightOf(step) === below ? withoutFailedResults(step) : step,
+    traceHeight(step) === childHeight ? withoutFailedResults(step) : step,
   )
   return { ...trace, result: RESULTS.indexOf('UNSPECIFIED'), subProblems: { traces } }
 }
 
-/** The way to a failed check, which a server sends as text among the details of its error. */
-export function failureTrace({ code, details }: CloveError): Trace | undefined {
-  const [check] = blocksIn(parseFields(details.debug_trace_proto_text ?? ''), 'check')
-  const trace = check && traceOf(check)
-  // SpiceDB reports a step that failed as a no, which it is not.
+/** Returns undefined if the error carries no trace. */
+export function parseFailureTrace({ code, details }: CloveError): Trace | undefined {
+  const [check] = getBlocks(parseFields(details.debug_trace_proto_text ?? ''), 'check')
+  const trace = check && toTrace(check)
+  // SpiceDB reports a step that failed as NO_PERMISSION, although it has no result.
   const isMisreported = code === 'depth_exceeded' && RESULTS[trace?.result] === 'NO_PERMISSION'
   return isMisreported ? withoutFailedResults(trace) : trace
 }

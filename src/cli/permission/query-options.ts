@@ -1,47 +1,48 @@
+// Turns the flags that checks and lookups share into request fields: the consistency, the caveat context, and the
+// assumed relationships.
+
 import type { v1 } from '@authzed/authzed-node'
 import type { Encodable } from '../../api/codec.js'
 import { toStruct } from '../../api/convert/struct.js'
 import { toRelationship } from '../../api/convert/to-wire.js'
-import { messageOf } from '../../model/errors.js'
+import { invalidArgumentError, messageOf } from '../../model/errors.js'
 import type { JsonObject } from '../../model/json.js'
 import { relationshipSize } from '../../model/protobuf-size.js'
-import { invalid } from '../../model/options.js'
-import { consistencyOf } from '../connection/calls.js'
-import { parseContext } from '../flags/caveat-context.js'
-import { parseLine } from '../relationship/line.js'
 import type { Invocation } from '../command/client-command.js'
-import type { QUESTION_FLAGS } from './commands.js'
+import { consistencyFromFlags } from '../connection/calls.js'
+import { parseCaveatContext } from '../flags/caveat-context.js'
+import { parseLine } from '../relationship/line.js'
+import type { QUERY_FLAGS } from './flags.js'
 
-type Asking = Invocation<typeof QUESTION_FLAGS>
+type QueryInvocation = Invocation<typeof QUERY_FLAGS>
 
-interface Circumstances extends Encodable<Pick<v1.CheckPermissionRequest, 'consistency' | 'context'>> {
-  /** Absent unless there are some, as only Clove's own methods take them. */
+interface QueryOptions extends Encodable<Pick<v1.CheckPermissionRequest, 'consistency' | 'context'>> {
+  /** Undefined without `--assuming`, because only Clove's own methods accept it. */
   readonly assuming?: readonly Encodable<v1.Relationship>[]
 }
 
-export function contextOf({ flags }: Asking): JsonObject | undefined {
+export function caveatContextFromFlags({ flags }: QueryInvocation): JsonObject | undefined {
   const text = flags.values['caveat-context']
-  return text ? parseContext(text, '--caveat-context') : undefined
+  return text ? parseCaveatContext(text, '--caveat-context') : undefined
 }
 
-function assumed(text: string): Encodable<v1.Relationship> {
+function parseAssumedRelationship(text: string): Encodable<v1.Relationship> {
   try {
     const relationship = parseLine(text.trim())
-    // This refuses a context that is nested too deep to send.
+    // This throws if the context is nested too deeply to send.
     relationshipSize(relationship)
     return toRelationship(relationship)
   } catch (error) {
-    throw invalid(`--assuming: ${messageOf(error)}`)
+    throw invalidArgumentError(`--assuming: ${messageOf(error)}`)
   }
 }
 
-/** The fields that the flags give to every kind of question. */
-export function circumstancesOf(invocation: Asking): Circumstances {
+export function queryOptionsFromFlags(invocation: QueryInvocation): QueryOptions {
   const { given, values } = invocation.flags
-  const context = contextOf(invocation)
+  const context = caveatContextFromFlags(invocation)
   return {
-    consistency: consistencyOf(invocation),
+    consistency: consistencyFromFlags(invocation),
     context: context && toStruct(context),
-    assuming: given.has('assuming') ? values.assuming.map(assumed) : undefined,
+    assuming: given.has('assuming') ? values.assuming.map(parseAssumedRelationship) : undefined,
   }
 }

@@ -1,6 +1,8 @@
+// Registers `clove policy` and its subcommands. Each also takes permissions-api's settings (see settings.ts).
+
 import type { Command } from 'commander'
-import type { Flags } from '../flags/table.js'
-import { addTool, type Invocation } from '../command/client-command.js'
+import { addClientCommand, type Invocation } from '../command/client-command.js'
+import type { ParsedFlags } from '../flags/table.js'
 import {
   APPLY_FLAGS,
   CREATE_ROLE_FLAGS,
@@ -21,8 +23,11 @@ export function addPolicyCommands(program: Command): void {
     load: () => Promise<(invocation: Invocation<Table>) => Promise<void>>,
   ): Command {
     const command = policy.command(name).description(description).argument('[path...]', 'Policy files or directories')
-    return addTool(command, table, load, async (flags, logger) =>
-      (await import('./settings.js')).upstreamSettings((flags as Flags<typeof POLICY_FLAGS>).values.config, logger),
+    return addClientCommand(command, table, load, async (flags, logger) =>
+      (await import('./settings.js')).readPermissionsApiSettings(
+        (flags as ParsedFlags<typeof POLICY_FLAGS>).values.config,
+        logger,
+      ),
     )
   }
 

@@ -1,5 +1,7 @@
-import { ADDRESS, DURATION_MS, listOf, PATH, SWITCH, TEXT } from '../flags/types.js'
+// The flags of the `clove policy` commands.
+
 import { flag } from '../flags/table.js'
+import { ADDRESS, DURATION_MS, listOf, PATH, SWITCH, TEXT } from '../flags/types.js'
 
 export const POLICY_FLAGS = {
   policy: flag(listOf('path'), '', 'Policy files or directories, if none follow the command'),

@@ -1,12 +1,14 @@
-// permissions-api's settings, from its file and its variables, as values of flags.
+// Translates permissions-api's settings, from its YAML file and its `PERMISSIONSAPI_*` variables, into values for
+// Clove's flags. A setting that has no flag is named in a warning.
+
 import { readText } from '../../files/text.js'
 import type { Logger } from '../../server/logger.js'
-import { Field } from '../../yaml/field.js'
+import { YamlField } from '../../yaml/field.js'
 import { YamlFile } from '../../yaml/file.js'
-import { type Variable, variablesIn } from '../flags/table.js'
+import { collectVariables, type Variable } from '../flags/table.js'
 
-/** By key, in lower case and with `-` between its parts. */
-const FLAG_OF_KEY = new Map([
+/** Clove's flag for each setting. A key is in lower case, with `-` between its parts. */
+const FLAG_BY_KEY = new Map([
   ['spicedb-endpoint', 'endpoint'],
   ['spicedb-key', 'token'],
   ['spicedb-insecure', 'insecure'],
@@ -26,33 +28,33 @@ const FLAG_OF_KEY = new Map([
 ])
 const MAX_KEY_PARTS = 3
 
-function* settingsIn(field: Field, path: readonly string[]): Generator<[string, Variable]> {
-  for (const [name, value] of field.merged()) {
+function* flattenSettings(field: YamlField, path: readonly string[]): Generator<[string, Variable]> {
+  for (const [name, value] of field.nonNullEntries()) {
     const parts = [...path, name]
     const key = parts.join('.')
     const dashed = key.toLowerCase().replaceAll('.', '-')
-    if (FLAG_OF_KEY.has(dashed)) {
+    if (FLAG_BY_KEY.has(dashed)) {
       const values = value.isList ? value.items('an item') : [value]
-      yield [dashed, { key, value: values.map((each) => each.written()).join() }]
-    } else if (value.isMapping && parts.length < MAX_KEY_PARTS) yield* settingsIn(value, parts)
+      yield [dashed, { key, value: values.map((each) => each.scalarText()).join() }]
+    } else if (value.isMapping && parts.length < MAX_KEY_PARTS) yield* flattenSettings(value, parts)
     else yield [dashed, { key, value: '' }]
   }
 }
 
-function opposite(text: string): string {
+function negateBoolean(text: string): string {
   if (/^(1|t|true)$/i.test(text)) return 'false'
   return /^(0|f|false)$/i.test(text) ? 'true' : text
 }
 
-export function upstreamSettings(path: string, logger: Logger): Map<string, Variable> {
-  const documents = path ? YamlFile.allIn(path, readText(path)) : []
-  const fromFile = documents.flatMap((file) => [...settingsIn(Field.topOf(file, 'the file'), [])])
+export function readPermissionsApiSettings(path: string, logger: Logger): Map<string, Variable> {
+  const documents = path ? YamlFile.allDocuments(path, readText(path)) : []
+  const fromFile = documents.flatMap((file) => [...flattenSettings(YamlField.root(file, 'the file'), [])])
   const settings = new Map<string, Variable>()
   const unused: string[] = []
-  for (const [name, { key, value }] of [...fromFile, ...variablesIn([process.env], ['PERMISSIONSAPI_'])]) {
-    const flag = FLAG_OF_KEY.get(name)
+  for (const [name, { key, value }] of [...fromFile, ...collectVariables([process.env], ['PERMISSIONSAPI_'])]) {
+    const flag = FLAG_BY_KEY.get(name)
     if (!flag) unused.push(key)
-    else if (value !== '') settings.set(flag, { key, value: flag === 'no-verify-ca' ? opposite(value) : value })
+    else if (value !== '') settings.set(flag, { key, value: flag === 'no-verify-ca' ? negateBoolean(value) : value })
   }
   if (unused.length > 0) logger.warn({ keys: unused }, 'these settings have no meaning in Clove')
   return settings

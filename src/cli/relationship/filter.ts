@@ -1,62 +1,69 @@
-import { quote } from '../../model/errors.js'
+// Parses the relationship filters that `read`, `bulk-delete` and `watch` take as text.
+//
+// A part that is written but empty, such as the id in `doc:`, stays empty here. It is then rejected, and not taken to
+// mean "any", which could widen a delete.
+
+import { invalidArgumentError, quote } from '../../model/errors.js'
 import type { Filter } from '../../model/filter.js'
-import { follows, OBJECT_ID, requireName, TYPE_NAME } from '../../model/names.js'
-import { invalid } from '../../model/options.js'
+import { isValidName, OBJECT_ID, requireName, TYPE_NAME } from '../../model/names.js'
 import { splitRelation } from '../../model/relationship-text.js'
-import { type Invocation, textFlag } from '../command/client-command.js'
-import type { PATTERN_FLAGS } from './commands.js'
+import { type Invocation, nonEmptyFlag } from '../command/client-command.js'
+import type { SUBJECT_FILTER_FLAG } from './flags.js'
 
-// A part that is written but empty, as in `doc:`, stays empty here, and so is refused rather than taken for "any".
-
-function cut(text: string, separator: string): [before: string, after?: string] {
-  const at = text.indexOf(separator)
-  return at < 0 ? [text] : [text.slice(0, at), text.slice(at + 1)]
+function splitOnce(text: string, separator: string): [before: string, after?: string] {
+  const index = text.indexOf(separator)
+  return index < 0 ? [text] : [text.slice(0, index), text.slice(index + 1)]
 }
 
-function resourceFilter(text: string): Filter {
-  const [type, id] = cut(text, ':')
+function parseResourceFilter(text: string): Filter {
+  const [type, id] = splitOnce(text, ':')
   const resourceType = type || undefined
   return id?.endsWith('%') ? { resourceType, resourceIdPrefix: id.slice(0, -1) } : { resourceType, resourceId: id }
 }
 
-/** Cuts off `#relation`. If it follows an id and is no relation, the error quotes the two as one id. */
-function cutRelation(text: string, role: 'resource' | 'subject'): [object: string, relation?: string] {
-  const [type, rest] = cut(text, ':')
-  if (rest === undefined) return cut(text, '#')
-  const [id, relation] = splitRelation(rest, role)
+/** Splits off `#relation`. If it follows an id and is not a valid relation, the error quotes the two as one id. */
+function splitOffRelation(text: string, label: 'resource' | 'subject'): [object: string, relation?: string] {
+  const [type, rest] = splitOnce(text, ':')
+  if (rest === undefined) return splitOnce(text, '#')
+  const [id, relation] = splitRelation(rest, label)
   return [`${type}:${id}`, relation]
 }
 
-function subjectFilter(text: string): Filter {
-  const [object, relation] = cutRelation(text, 'subject')
-  const [subjectType, subjectId] = cut(object, ':')
-  if (relation === '') throw invalid(`invalid subject ${quote(text)}: expected a relation after \`#\``)
+function parseSubjectFilter(text: string): Filter {
+  const [object, relation] = splitOffRelation(text, 'subject')
+  const [subjectType, subjectId] = splitOnce(object, ':')
+  if (relation === '') throw invalidArgumentError(`invalid subject ${quote(text)}: expected a relation after \`#\``)
   return { subjectType, subjectId, subjectRelation: relation === '...' ? '' : relation }
 }
 
-/** Reads `type[:id] [relation] [type[:id][#relation]]`. A subject with an id and no relation means just that. */
-export function patternOf(invocation: Invocation<typeof PATTERN_FLAGS>): Filter {
+/**
+ * Parses `type[:id] [relation] [type[:id][#relation]]`. A subject with an id and no relation matches only subjects
+ * without a relation.
+ */
+export function filterFromArguments(invocation: Invocation<typeof SUBJECT_FILTER_FLAG>): Filter {
   const [resource, relation, operand] = invocation.operands
-  const flagged = textFlag(invocation, 'subject-filter')
-  if (operand !== undefined && flagged) throw invalid('give the subject as an argument or --subject-filter, not both')
-  const text = flagged ?? operand
-  // An empty relation holds the place before a subject. Elsewhere it is more likely an unset variable.
-  if (relation === '' && text === undefined) throw invalid('the relation is empty: name one, or leave it out')
-  const subject = text === undefined ? {} : subjectFilter(text)
+  const fromFlag = nonEmptyFlag(invocation, 'subject-filter')
+  if (operand !== undefined && fromFlag)
+    throw invalidArgumentError('give the subject as an argument or --subject-filter, not both')
+  const text = fromFlag ?? operand
+  // An empty relation is a placeholder before a subject. Without a subject, it is more likely an unset variable.
+  if (relation === '' && text === undefined)
+    throw invalidArgumentError('the relation is empty: name one, or leave it out')
+  const subject = text === undefined ? {} : parseSubjectFilter(text)
   return {
-    ...resourceFilter(resource),
+    ...parseResourceFilter(resource),
     relation: relation || undefined,
     ...subject,
     subjectRelation: subject.subjectRelation ?? (subject.subjectId === undefined ? undefined : ''),
   }
 }
 
-/** Reads `type[:id][#relation][@type[:id][#relation]]`. */
-export function watchFilter(text: string): Filter {
-  const [left, subject] = cut(text, '@')
-  // In `doc:ann@example.com`, what follows the `@` is no type, so it was meant as part of the id.
+/** Parses `type[:id][#relation][@type[:id][#relation]]`. */
+export function parseWatchFilter(text: string): Filter {
+  const [left, subject] = splitOnce(text, '@')
+  // In `doc:ann@example.com`, the text after the `@` is not a type name, so it is reported as part of an invalid id.
   const [, id, after] = /^[^:#@]*:([^#@]*@([^:#]*))/.exec(text) ?? []
-  if (id && !follows(TYPE_NAME, after)) requireName(OBJECT_ID, 'resource id', id)
-  const [resource, relation] = cutRelation(left, 'resource')
-  return { ...resourceFilter(resource), relation, ...(subject !== undefined && subjectFilter(subject)) }
+  if (id && !isValidName(TYPE_NAME, after)) requireName(OBJECT_ID, 'resource id', id)
+  const [resource, relation] = splitOffRelation(left, 'resource')
+  return { ...parseResourceFilter(resource), relation, ...(subject !== undefined && parseSubjectFilter(subject)) }
 }

@@ -1,12 +1,15 @@
+// `clove schema diff`: lists the differences between two schema files.
+
+import { runToCompletion } from '../../model/concurrency/coroutine.js'
 import { unreachable } from '../../model/errors.js'
-import { finish } from '../../model/concurrency/coroutine.js'
 import { type Difference, diffSchemas } from '../../schema/diff.js'
-import { print } from '../terminal/output.js'
 import type { Invocation } from '../command/client-command.js'
-import { schemaOf } from './input-output.js'
+import { print } from '../terminal/output.js'
+import { loadSchema } from './input-output.js'
 
 export async function runDiff({ operands: [before, after] }: Invocation): Promise<void> {
-  for (const line of diffLines(finish(diffSchemas(await schemaOf(before), await schemaOf(after))))) await print(line)
+  for (const line of diffLines(runToCompletion(diffSchemas(await loadSchema(before), await loadSchema(after)))))
+    await print(line)
 }
 
 export function* diffLines(differences: readonly Difference[]): Generator<string> {

@@ -1,11 +1,14 @@
+// `clove schema format`: lays out schema files, and prints them, rewrites them, or lists those that would change.
+
+import { replaceFile } from '../../files/replace-file.js'
 import { fileError } from '../../model/decode-text.js'
 import { CloveError } from '../../model/errors.js'
-import { tidySchema } from '../../schema/print/format-file.js'
-import { print } from '../terminal/output.js'
-import { printable } from '../terminal/escape.js'
+import { formatSchemaFile } from '../../schema/print/format-file.js'
 import type { Invocation } from '../command/client-command.js'
-import type { FORMAT_FLAGS } from './commands.js'
-import { printSchema, readSchemaInput, replaceFile } from './input-output.js'
+import { escapeControlCharacters } from '../terminal/escape.js'
+import { print } from '../terminal/output.js'
+import type { FORMAT_FLAGS } from './flags.js'
+import { printSchema, readSchemaInput } from './input-output.js'
 
 export async function runFormat({ flags, operands }: Invocation<typeof FORMAT_FLAGS>): Promise<void> {
   const { write, check } = flags.values
@@ -16,16 +19,16 @@ export async function runFormat({ flags, operands }: Invocation<typeof FORMAT_FL
   if (!write && !check && operands.length > 1) {
     throw new CloveError('invalid_argument', 'several files need --write or --check')
   }
-  // All are formatted first, so that a fault in one leaves every file as it was.
+  // All files are formatted before any is written, so that a syntax error in one leaves every file as it was.
   const changed: { path: string; text: string }[] = []
   for (const path of operands.length > 0 ? operands : [undefined]) {
     if (path && /\.ya?ml$/i.test(path)) throw fileError(path, 'only a bare schema can be formatted, not YAML')
     const source = await readSchemaInput(path)
-    const text = tidySchema(source)
+    const text = formatSchemaFile(source)
     if (!write && !check) return text === '' ? undefined : printSchema(text.slice(0, -1))
     if (text !== source.text) changed.push({ path: path ?? source.name, text })
   }
   if (check && changed.length > 0) process.exitCode = 1
   if (write) for (const { path, text } of changed) replaceFile(path, text)
-  await print(...changed.map(({ path }) => printable(path)))
+  await print(...changed.map(({ path }) => escapeControlCharacters(path)))
 }

@@ -1,17 +1,25 @@
-// What `schema write`, `schema copy` and `import` share.
-import type { Channel } from '../../client/remote/channel.js'
-import { CloveError, quote } from '../../model/errors.js'
-import { finish } from '../../model/concurrency/coroutine.js'
-import { flattenSchema } from '../../schema/print/flatten.js'
-import type { ImportReader } from '../../schema/imports.js'
-import { parseSchema } from '../../schema/syntax/parse.js'
-import { parsePrefix, prefixSchema, sharedPrefix } from '../../schema/prefix.js'
-import type { Source } from '../../schema/source.js'
-import type { Invocation } from '../command/client-command.js'
-import type { PREFIX_FLAGS } from './commands.js'
+// Prepares a schema's text for a server, for `schema write`, `schema copy` and `import`: resolves its imports and adds
+// a prefix to its names.
 
-/** The prefix that was given, even an empty one; else the one that all of the server's definitions share. */
-export async function prefixFor({ flags, logger }: Invocation<typeof PREFIX_FLAGS>, channel: Channel): Promise<string> {
+import type { Channel } from '../../client/remote/channel.js'
+import { runToCompletion } from '../../model/concurrency/coroutine.js'
+import { CloveError, quote } from '../../model/errors.js'
+import type { ImportReader } from '../../schema/imports.js'
+import { parsePrefix, prefixSchema, sharedPrefix } from '../../schema/prefix.js'
+import { flattenSchema } from '../../schema/print/flatten.js'
+import type { Source } from '../../schema/source.js'
+import { parseSchema } from '../../schema/syntax/parse.js'
+import type { Invocation } from '../command/client-command.js'
+import type { DEFINITION_PREFIX_FLAGS } from './flags.js'
+
+/**
+ * Returns the prefix that was given, even an empty one. Otherwise returns the one that all of the server's definitions
+ * share.
+ */
+export async function resolvePrefix(
+  { flags, logger }: Invocation<typeof DEFINITION_PREFIX_FLAGS>,
+  channel: Channel,
+): Promise<string> {
   if (flags.given.has('schema-definition-prefix')) return parsePrefix(flags.values['schema-definition-prefix'])
   try {
     const { schemaText: text } = await channel.unary('ReadSchema', {})
@@ -27,10 +35,10 @@ export async function prefixFor({ flags, logger }: Invocation<typeof PREFIX_FLAG
   }
 }
 
-/** The text as it is, unless it needs a prefix, or has imports, which no server resolves. */
-export function textToWrite(source: Source, prefix: string, readImport?: ImportReader): string {
-  // Parsed only if need be, so that the server judges the rest.
-  const imports = /\bimport\s*["']/.test(source.text) && finish(parseSchema(source)).imports.length > 0
-  const whole = imports ? { name: 'compiled schema', text: flattenSchema(source, readImport) } : source
-  return prefix ? prefixSchema(prefix, whole) : whole.text
+/** Returns the text unchanged, unless it needs a prefix or has imports, which no server resolves. */
+export function prepareSchemaText(source: Source, prefix: string, readImport?: ImportReader): string {
+  // The text is parsed only if it may have imports, so that otherwise the server is the one to judge it.
+  const hasImports = /\bimport\s*["']/.test(source.text) && runToCompletion(parseSchema(source)).imports.length > 0
+  const flattened = hasImports ? { name: 'compiled schema', text: flattenSchema(source, readImport) } : source
+  return prefix ? prefixSchema(prefix, flattened) : flattened.text
 }

@@ -1,20 +1,24 @@
-import { quote } from '../../model/errors.js'
-import { invalid } from '../../model/options.js'
-import { AuditLog } from '../../server/audit/audit-log.js'
+// Turns the access flags of `clove serve` into its keys, service accounts, rate limiter and audit log.
+
+import { invalidArgumentError, quote } from '../../model/errors.js'
+import { Authenticator } from '../../server/access/authenticator.js'
+import { KEY_FILE, readOrCreateKey } from '../../server/access/key-file.js'
 import { RateLimiter } from '../../server/access/rate-limiter.js'
 import { ServiceAccounts } from '../../server/access/service-accounts.js'
-import { Callers } from '../../server/access/authenticator.js'
+import { AuditLog } from '../../server/audit/audit-log.js'
 import type { Logger } from '../../server/logger.js'
-import type { Flags } from '../flags/table.js'
-import { KEY_FILE, readOrMakeKey } from '../../server/access/key-file.js'
+import type { ParsedFlags } from '../flags/table.js'
 import type { SERVE_FLAGS } from './flags.js'
 
-type ServeFlags = Flags<typeof SERVE_FLAGS>
+type ServeFlags = ParsedFlags<typeof SERVE_FLAGS>
 
 const ACCOUNTS_EXTENDER = 'authzed-fgam'
 
-/** Whether the server has been told of nobody who may call it, and so makes a key for this machine alone. */
-export function isLocal({ values, given }: ServeFlags): boolean {
+/**
+ * Returns true if no key or service account is configured. The server then generates a key, and serves this machine
+ * only.
+ */
+export function hasNoCredentials({ values, given }: ServeFlags): boolean {
   return (
     !given.has('grpc-preshared-key') &&
     values['extender-enabled'].length === 0 &&
@@ -22,44 +26,45 @@ export function isLocal({ values, given }: ServeFlags): boolean {
   )
 }
 
-export function callersOf(flags: ServeFlags): Callers {
-  if (isLocal(flags)) return new Callers([readOrMakeKey(KEY_FILE)], undefined)
+export function createAuthenticator(flags: ServeFlags): Authenticator {
+  if (hasNoCredentials(flags)) return new Authenticator([readOrCreateKey(KEY_FILE)], undefined)
   const keys = flags.values['grpc-preshared-key']
   if (keys.length === 0 && flags.given.has('grpc-preshared-key'))
-    throw invalid('--grpc-preshared-key: the key is empty')
+    throw invalidArgumentError('--grpc-preshared-key: the key is empty')
   if (!keys.every((key) => /^[ -~]+$/.test(key))) {
-    throw invalid('--grpc-preshared-key: a key travels in a header, so it must be printable ASCII')
+    throw invalidArgumentError('--grpc-preshared-key: a key travels in a header, so it must be printable ASCII')
   }
-  return new Callers(keys, accountsOf(flags))
+  return new Authenticator(keys, readServiceAccounts(flags))
 }
 
-function accountsOf({ values }: ServeFlags): ServiceAccounts | undefined {
+function readServiceAccounts({ values }: ServeFlags): ServiceAccounts | undefined {
   const extenders = values['extender-enabled']
   const endpoint = values['extender-authzed-fgam-endpoint']
   const unknown = extenders.find((name) => name !== ACCOUNTS_EXTENDER)
   if (unknown)
-    throw invalid(
+    throw invalidArgumentError(
       `--extender-enabled: ${quote(unknown)} is not supported; the only extender is \`${ACCOUNTS_EXTENDER}\``,
     )
   if (extenders.length === 0 && !endpoint) return undefined
   if (extenders.length === 0 || !endpoint) {
-    throw invalid(
+    throw invalidArgumentError(
       `service accounts need both --extender-enabled ${ACCOUNTS_EXTENDER} and --extender-authzed-fgam-endpoint`,
     )
   }
   const path = endpoint.replace(/^file:\/\//, '')
-  if (path.includes('://')) throw invalid('--extender-authzed-fgam-endpoint must be a file')
+  if (path.includes('://')) throw invalidArgumentError('--extender-authzed-fgam-endpoint must be a file')
   return ServiceAccounts.read(path)
 }
 
-export function rateLimiterOf({ values }: ServeFlags): RateLimiter | undefined {
+export function createRateLimiter({ values }: ServeFlags): RateLimiter | undefined {
   const perSecond = values['rate-limit']
   if (perSecond > 0) return new RateLimiter(perSecond, values['rate-limit-burst'] || Math.ceil(perSecond))
-  if (values['rate-limit-burst'] > 0) throw invalid('--rate-limit-burst limits nothing without --rate-limit')
+  if (values['rate-limit-burst'] > 0)
+    throw invalidArgumentError('--rate-limit-burst limits nothing without --rate-limit')
   return undefined
 }
 
-export function auditLogOf({ values }: ServeFlags, logger: Logger): AuditLog | undefined {
+export function openAuditLog({ values }: ServeFlags, logger: Logger): AuditLog | undefined {
   if (!values['audit-log']) return undefined
   const log = new AuditLog(values['audit-log'], (error) => logger.error({ err: error }, 'the audit log failed'))
   process.on('SIGHUP', () => log.reopen())

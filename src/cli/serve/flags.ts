@@ -1,10 +1,26 @@
+// The flags of `clove serve` and `clove serve-testing`. Most datastore flags are in ../datastore/flags.ts.
+//
+// To add a flag to `clove serve`:
+//
+// 1. Add an entry to `SERVE_FLAGS`, or to `COMMON_FLAGS` if `serve-testing` should have it too. The entry also yields
+//    the help and the environment variables (see ../flags/table.ts). Its place in the table decides its section in
+//    docs/configuration.md.
+// 2. Read it as `values['my-flag']`, and pass it on. An engine setting goes in `openEngine` in run.ts or, for a common
+//    flag, in `engineSettingsFromFlags` below. An option of the server goes in `runServe`. For a numeric engine limit,
+//    one `limitFlag` entry in `LIMIT_FLAGS` replaces steps 1 and 2.
+// 3. If spicedb-flags.ts lists the flag by name as ignored, warned of or rejected, remove it there.
+// 4. Run `npm run docs` and `npm run surface`, which regenerate docs/configuration.md and the record of public flags.
+
 import { DEFAULT_SETTINGS, type EngineSettings } from '../../engine/settings.js'
-import type { Address } from '../../server/net/address.js'
-import type { GrpcLimits } from '../../server/transport/limits.js'
-import { LOG_FORMATS, LOG_LEVELS, type Logger } from '../../server/logger.js'
-import type { TracingOptions } from '../../server/telemetry/tracing.js'
+import type { Logger } from '../../server/logger.js'
+import type { TransportLimits } from '../../server/transport/limits.js'
+import type { ShutdownOptions } from '../command/signals.js'
+import { SERVED_STORE_FLAGS } from '../datastore/flags.js'
+import { listenerFlags } from '../flags/listener.js'
+import { SERVER_COMMAND_FLAGS } from '../flags/logging.js'
+import { type Flag, flag, type ParsedFlags } from '../flags/table.js'
+import { tracingFlags } from '../flags/tracing.js'
 import {
-  ADDRESS,
   DURATION_MS,
   decimal,
   type FlagType,
@@ -12,20 +28,16 @@ import {
   oneOf,
   PATH,
   SWITCH,
-  TEXT,
   wholeNumber,
   zeroAsDefault,
 } from '../flags/types.js'
-import { type Flag, type Flags, flag } from '../flags/table.js'
-import type { Shutdown } from '../command/signals.js'
-import { SERVED_STORE_FLAGS, STORE_FLAGS } from '../datastore/flags.js'
 
 type NumericSetting = {
   [K in keyof EngineSettings]: EngineSettings[K] extends number ? K : never
 }[keyof EngineSettings]
 
-/** A flag that sets a number in the engine, and has the engine's default. */
-function limit(
+/** Declares a flag that sets a numeric engine setting, and has the engine's default. */
+function limitFlag(
   setting: NumericSetting,
   help: string,
   type = zeroAsDefault(wholeNumber(1), String(DEFAULT_SETTINGS[setting])),
@@ -40,99 +52,31 @@ const SIZE_OR_UNLIMITED: FlagType<number> = {
 }
 
 const LIMIT_FLAGS = {
-  'dispatch-max-depth': limit('maxDepth', 'How many relationships deep an answer may lie'),
-  'write-relationships-max-updates-per-call': limit('maxUpdates', 'Most updates in one write'),
-  'update-relationships-max-preconditions-per-call': limit(
+  'dispatch-max-depth': limitFlag('maxDepth', 'How many relationships deep an answer may lie'),
+  'write-relationships-max-updates-per-call': limitFlag('maxUpdates', 'Most updates in one write'),
+  'update-relationships-max-preconditions-per-call': limitFlag(
     'maxPreconditions',
     'Most preconditions in one write or delete',
   ),
-  'max-caveat-context-size': limit(
+  'max-caveat-context-size': limitFlag(
     'maxRequestContextBytes',
     'Largest caveat context in a check; 0 for no limit',
     SIZE_OR_UNLIMITED,
   ),
-  'max-relationship-context-size': limit('maxStoredContextBytes', 'Largest caveat on a relationship, in bytes'),
-  'max-read-relationships-limit': limit('maxReadLimit', 'Largest limit that a read may state'),
-  'max-delete-relationships-limit': limit('maxDeleteLimit', 'Largest limit that a delete may state'),
-  'max-bulk-export-relationships-limit': limit('maxExportPage', 'Largest page of an export, and the default'),
-  'max-lookup-resources-limit': limit('maxLookupLimit', 'Largest limit that either lookup may state'),
-  'max-lookup-resources-response-batch-size': limit(
+  'max-relationship-context-size': limitFlag('maxStoredContextBytes', 'Largest caveat on a relationship, in bytes'),
+  'max-read-relationships-limit': limitFlag('maxReadLimit', 'Largest limit that a read may state'),
+  'max-delete-relationships-limit': limitFlag('maxDeleteLimit', 'Largest limit that a delete may state'),
+  'max-bulk-export-relationships-limit': limitFlag('maxExportPage', 'Largest page of an export, and the default'),
+  'max-lookup-resources-limit': limitFlag('maxLookupLimit', 'Largest limit that either lookup may state'),
+  'max-lookup-resources-response-batch-size': limitFlag(
     'maxLookupBatchSize',
     'Most results that a lookup may ask for in one message',
   ),
 }
 
-export type ListenerName = 'grpc' | 'http' | 'metrics' | 'readonly-grpc' | 'readonly-http'
-
-export type ListenerFlags<Name extends ListenerName> = Record<`${Name}-enabled`, Flag<boolean>> &
-  Record<`${Name}-addr`, Flag<Address>> &
-  Record<`${Name}-tls-${'cert' | 'key'}-path`, Flag<string>>
-
-export function listener<Name extends ListenerName>(
-  name: Name,
-  what: string,
-  enabled: boolean,
-  address: string,
-): ListenerFlags<Name> {
-  return {
-    [`${name}-enabled`]: flag(SWITCH, String(enabled), `Serve ${what}`),
-    [`${name}-addr`]: flag(ADDRESS, address, `Where to serve ${what}`),
-    [`${name}-tls-cert-path`]: {
-      ...flag(PATH, '', 'Its PEM certificate chain, reloaded when the file changes'),
-      formerName: `${name}-cert-path`,
-    },
-    [`${name}-tls-key-path`]: { ...flag(PATH, '', 'Its PEM private key'), formerName: `${name}-key-path` },
-  } as ListenerFlags<Name>
-}
-
-export const tracingFlags = (serviceName: string) => ({
-  'otel-provider': flag(oneOf(['none', 'otlphttp', 'otlpgrpc']), 'none', 'How to send OpenTelemetry traces'),
-  'otel-endpoint': flag(
-    TEXT,
-    '',
-    "The collector's `host:port` or URL; else the `OTEL_EXPORTER_OTLP_*` variables decide",
-  ),
-  'otel-insecure': flag(SWITCH, 'false', 'Reach `host:port` without TLS'),
-  'otel-service-name': flag(TEXT, serviceName, 'The service name in traces'),
-  'otel-sample-ratio': flag(
-    decimal(1),
-    '0.01',
-    'The share of calls to trace, of those that bring no trace of their own',
-  ),
-  'otel-ignore-remote-sampling': flag(
-    SWITCH,
-    'false',
-    "Apply that share to every call, whatever its caller's trace has decided",
-  ),
-})
-
-export function tracingOf({ values }: Flags<ReturnType<typeof tracingFlags>>): TracingOptions | undefined {
-  const provider = values['otel-provider']
-  if (provider === 'none') return undefined
-  return {
-    provider,
-    endpoint: values['otel-endpoint'],
-    insecure: values['otel-insecure'],
-    serviceName: values['otel-service-name'],
-    sampleRatio: values['otel-sample-ratio'],
-    ignoreRemoteSampling: values['otel-ignore-remote-sampling'],
-  }
-}
-
-export const LOG_FLAGS = {
-  'log-level': flag(oneOf(LOG_LEVELS), 'info', 'The least level that is logged; `debug` logs every call'),
-  'log-format': flag(oneOf(LOG_FORMATS), 'auto', 'JSON lines, or text; `auto` gives text on a terminal'),
-}
-
-/** For every command that a deployment runs: the servers, and the steps that look after a datastore. */
-export const PROCESS_FLAGS = {
-  ...LOG_FLAGS,
-  'termination-log-path': flag(PATH, '', 'Where to write the cause of a failed start, as JSON, for Kubernetes'),
-}
-
 const COMMON_FLAGS = {
-  ...listener('grpc', 'the gRPC API', true, ':50051'),
-  ...listener('http', 'the HTTP API', false, ':8443'),
+  ...listenerFlags('grpc', 'the gRPC API', true, ':50051'),
+  ...listenerFlags('http', 'the HTTP API', false, ':8443'),
   'grpc-max-conn-age': flag(DURATION_MS, '0', 'Age at which a connection is asked to reconnect; 0 for never'),
   'grpc-max-conn-age-grace': flag(DURATION_MS, '0', 'How long its open calls may go on after that; 0 for ever'),
   'grpc-shutdown-drain-delay': flag(
@@ -148,12 +92,10 @@ const COMMON_FLAGS = {
   ),
   'watch-api-heartbeat': flag(DURATION_MS, '1s', 'How often an idle watch gets a checkpoint'),
   ...LIMIT_FLAGS,
-  ...PROCESS_FLAGS,
+  ...SERVER_COMMAND_FLAGS,
 }
 
-type CommonFlags = Flags<typeof COMMON_FLAGS>['values']
-
-export const DATASTORE_FLAGS = { ...STORE_FLAGS, ...PROCESS_FLAGS }
+type CommonValues = ParsedFlags<typeof COMMON_FLAGS>['values']
 
 export const SERVE_FLAGS = {
   'grpc-preshared-key': flag(
@@ -189,18 +131,18 @@ export const SERVE_FLAGS = {
   'http-cors-enabled': flag(SWITCH, 'false', 'Let pages of other origins call the HTTP API'),
   'http-cors-allowed-origins': flag(listOf('origin'), '*', 'Which origins'),
   'disable-version-response': flag(SWITCH, 'false', 'Do not tell clients the version'),
-  ...listener('metrics', 'Prometheus metrics', true, ':9090'),
+  ...listenerFlags('metrics', 'Prometheus metrics', true, ':9090'),
   ...tracingFlags('spicedb'),
 }
 
 export const SERVE_TESTING_FLAGS = {
   'load-configs': flag(listOf('path'), '', 'Validation or schema files that every datastore starts with'),
-  ...listener('readonly-grpc', 'the same datastores read-only over gRPC', true, ':50052'),
-  ...listener('readonly-http', 'the same datastores read-only over HTTP', false, ':8444'),
+  ...listenerFlags('readonly-grpc', 'the same datastores read-only over gRPC', true, ':50052'),
+  ...listenerFlags('readonly-http', 'the same datastores read-only over HTTP', false, ':8444'),
   ...COMMON_FLAGS,
 }
 
-export function commonSettings(values: CommonFlags, logger: Logger): Partial<EngineSettings> {
+export function engineSettingsFromFlags(values: CommonValues, logger: Logger): Partial<EngineSettings> {
   const names = Object.keys(LIMIT_FLAGS) as (keyof typeof LIMIT_FLAGS)[]
   return {
     ...Object.fromEntries(names.map((name) => [LIMIT_FLAGS[name].setting, values[name]])),
@@ -210,7 +152,7 @@ export function commonSettings(values: CommonFlags, logger: Logger): Partial<Eng
   }
 }
 
-export function connectionLimits(values: CommonFlags): Partial<GrpcLimits> {
+export function grpcLimitsFromFlags(values: CommonValues): Partial<TransportLimits> {
   return {
     maxConnectionAgeMs: values['grpc-max-conn-age'] || Number.POSITIVE_INFINITY,
     maxConnectionAgeGraceMs: values['grpc-max-conn-age-grace'] || Number.POSITIVE_INFINITY,
@@ -218,7 +160,7 @@ export function connectionLimits(values: CommonFlags): Partial<GrpcLimits> {
   }
 }
 
-export function shutdownOf(values: CommonFlags): Shutdown {
+export function shutdownFromFlags(values: CommonValues): ShutdownOptions {
   return {
     drainDelayMs: values['grpc-shutdown-drain-delay'],
     graceMs: values['grpc-shutdown-grace-period'] || Number.POSITIVE_INFINITY,

@@ -1,12 +1,19 @@
+// Lets an existing SpiceDB command line start Clove. Each SpiceDB flag that Clove lacks is in one of three lists:
+// ignored, warned of, or rejected. A flag that asks for protection is rejected, so that nobody relies on protection
+// that is not there.
+
 import { type Command, Option } from 'commander'
-import { suggestion } from '../../model/did-you-mean.js'
-import { invalid } from '../../model/options.js'
+import { didYouMean } from '../../model/did-you-mean.js'
+import { invalidArgumentError } from '../../model/errors.js'
 import type { Logger } from '../../server/logger.js'
 import type { FlagTable, Variable } from '../flags/table.js'
 import { SERVE_FLAGS } from './flags.js'
 
-/** SpiceDB's flags for machinery that Clove does not have, or needs no tuning for. A final `-` stands for any ending. */
-export const MEANINGLESS_FLAGS = [
+/**
+ * Flags for machinery that Clove does not have, or does not need tuned. In all three lists, a name that ends in `-` is
+ * a prefix.
+ */
+export const IGNORED_FLAGS = [
   'dashboard-',
   'datastore-allowed-migrations',
   'datastore-bootstrap-timeout',
@@ -64,15 +71,15 @@ export const MEANINGLESS_FLAGS = [
 
 const OFF = /^(|0|f|false|\[\])$/i
 
-interface UnhonouredFlag {
+interface UnsupportedFlag {
   readonly name: string
-  /** The values that ask for nothing. */
+  /** Matches the values that ask for nothing, such as `false`, and are therefore ignored. */
   readonly harmless: RegExp
   readonly reason: string
 }
 
-/** Flags without which Clove runs safely, but not as whoever set them may believe. Each gets a warning of its own. */
-export const WARNED_FLAGS: readonly UnhonouredFlag[] = [
+/** Clove runs safely without these, but not as whoever set them may expect. Each gets a warning of its own. */
+export const WARNED_FLAGS: readonly UnsupportedFlag[] = [
   { name: 'datastore-disable-watch-support', harmless: OFF, reason: 'Watch stays on; a role can withhold it' },
   { name: 'datastore-mysql-', harmless: OFF, reason: 'Clove does not run on MySQL' },
   { name: 'datastore-spanner-', harmless: /^(|\d+|none|native|otel)$/, reason: 'Clove does not run on Spanner' },
@@ -84,8 +91,8 @@ export const WARNED_FLAGS: readonly UnhonouredFlag[] = [
   },
 ]
 
-/** Flags that ask for protection that Clove does not give. Each passes only with a value that asks for nothing. */
-export const REFUSED_FLAGS: readonly UnhonouredFlag[] = [
+/** These ask for protection or a network that Clove does not provide. Each is accepted only with a harmless value. */
+export const REJECTED_FLAGS: readonly UnsupportedFlag[] = [
   { name: 'testing-only-schema-additive-writes', harmless: OFF, reason: 'a schema write replaces the whole schema' },
   { name: 'disable-v1-schema-api', harmless: OFF, reason: 'give callers a role without the schema methods instead' },
   { name: 'schema-prefixes-required', harmless: OFF, reason: 'Clove does not enforce prefixes' },
@@ -96,57 +103,69 @@ export const REFUSED_FLAGS: readonly UnhonouredFlag[] = [
   ]),
 ]
 
-function covers(pattern: string, name: string): boolean {
+function matchesPattern(pattern: string, name: string): boolean {
   return pattern.endsWith('-') ? name.startsWith(pattern) : name === pattern
 }
 
-const ruleFor = (rules: readonly UnhonouredFlag[], name: string): UnhonouredFlag | undefined =>
-  rules.find((rule) => covers(rule.name, name))
+const findRule = (rules: readonly UnsupportedFlag[], name: string): UnsupportedFlag | undefined =>
+  rules.find((rule) => matchesPattern(rule.name, name))
 
-// The commands that look after a datastore have no use for the flags that tune serving it.
-const isSpiceDBs = (name: string): boolean =>
+// `serve`'s own `datastore-*` flags count too, so that the `clove datastore` commands ignore those that they lack.
+const isSpiceDBFlag = (name: string): boolean =>
   (name.startsWith('datastore-') && Object.hasOwn(SERVE_FLAGS, name)) ||
-  MEANINGLESS_FLAGS.some((pattern) => covers(pattern, name)) ||
-  ruleFor([...WARNED_FLAGS, ...REFUSED_FLAGS], name) !== undefined
+  IGNORED_FLAGS.some((pattern) => matchesPattern(pattern, name)) ||
+  findRule([...WARNED_FLAGS, ...REJECTED_FLAGS], name) !== undefined
 
-/** A misspelt variable is no error, since others share the prefixes. But one of these would change what is served, or how. */
-function warnOfUnknown(variables: ReadonlyMap<string, Variable>, table: FlagTable, logger: Logger): void {
-  const known = Object.keys({ ...table, ...SERVE_FLAGS })
+/**
+ * An unknown variable is not an error, because other programs share the prefixes. But a misspelt variable for the
+ * datastore, access, auditing or TLS would change what is served or how, so it gets a warning.
+ */
+function warnOfUnknownVariables(variables: ReadonlyMap<string, Variable>, table: FlagTable, logger: Logger): void {
+  const flagNames = Object.keys({ ...table, ...SERVE_FLAGS })
   for (const [name, { key }] of variables) {
-    if (/^(datastore-|extender|audit-)|-(tls|preshared)-/.test(name) && !known.includes(name) && !isSpiceDBs(name))
-      logger.warn({ variable: key }, `ignoring a variable that names no flag${suggestion(name, known)}`)
+    if (
+      /^(datastore-|extender|audit-)|-(tls|preshared)-/.test(name) &&
+      !flagNames.includes(name) &&
+      !isSpiceDBFlag(name)
+    )
+      logger.warn({ variable: key }, `ignoring a variable that names no flag${didYouMean(name, flagNames)}`)
   }
 }
 
 /**
- * Lets a command take the rest of a SpiceDB command line. Gives the function to call once that has been parsed, with
- * the variables in force and the values of the command's own flags, which refuses what cannot be honoured and logs what is ignored.
+ * Lets a command accept the SpiceDB flags that its table does not declare.
+ *
+ * Returns a function to call after parsing, with the variables and the values of the command's own flags. That function
+ * throws for a flag that cannot be honoured, and logs those that are ignored.
  */
 export function acceptSpiceDBFlags(
   command: Command,
   table: FlagTable,
   argv: readonly string[],
 ): (variables: ReadonlyMap<string, Variable>, values: Readonly<Record<string, unknown>>, logger: Logger) => void {
-  const isOthers = (name: string): boolean => !Object.hasOwn(table, name) && isSpiceDBs(name)
-  const typed = new Map<string, string>()
+  const isUndeclared = (name: string): boolean => !Object.hasOwn(table, name) && isSpiceDBFlag(name)
+  const fromCommandLine = new Map<string, string>()
   for (const name of new Set(argv.flatMap((argument) => /^--([a-z0-9-]+)(?:=|$)/.exec(argument)?.[1] ?? []))) {
-    if (!isOthers(name)) continue
+    if (!isUndeclared(name)) continue
     command.addOption(new Option(`--${name} [value]`).hideHelp())
-    command.on(`option:${name}`, (value: string | null) => typed.set(name, value ?? 'true'))
+    command.on(`option:${name}`, (value: string | null) => fromCommandLine.set(name, value ?? 'true'))
   }
   return (variables, values, logger) => {
     const fromVariables = [...variables].map(([name, { value }]) => [name, value] as const)
     const ignored: string[] = []
-    for (const [name, value] of new Map([...fromVariables, ...typed].filter(([each]) => isOthers(each)))) {
-      const [refused, warned] = [REFUSED_FLAGS, WARNED_FLAGS].map((rules) => ruleFor(rules, name))
-      if (refused && !refused.harmless.test(value)) throw invalid(`--${name} is not supported: ${refused.reason}`)
+    for (const [name, value] of new Map(
+      [...fromVariables, ...fromCommandLine].filter(([each]) => isUndeclared(each)),
+    )) {
+      const [rejected, warned] = [REJECTED_FLAGS, WARNED_FLAGS].map((rules) => findRule(rules, name))
+      if (rejected && !rejected.harmless.test(value))
+        throw invalidArgumentError(`--${name} is not supported: ${rejected.reason}`)
       const certificate = name.replace(/-no-tls$/, '-tls-cert-path')
       if (certificate !== name && values[certificate] && !OFF.test(value))
-        throw invalid(`--${name} contradicts --${certificate}; leave out one of the two`)
+        throw invalidArgumentError(`--${name} contradicts --${certificate}; leave out one of the two`)
       if (warned && !warned.harmless.test(value)) logger.warn(`--${name} has no effect: ${warned.reason}`)
       else ignored.push(name)
     }
     if (ignored.length > 0) logger.info({ flags: ignored.sort() }, 'ignoring flags that have no meaning in Clove')
-    warnOfUnknown(variables, table, logger)
+    warnOfUnknownVariables(variables, table, logger)
   }
 }

@@ -1,5 +1,7 @@
-import { DURATION_MS, decimal, PATH, SWITCH, TEXT, wholeNumber } from '../flags/types.js'
+// The flags of `clove sync`.
+
 import { flag } from '../flags/table.js'
+import { DURATION_MS, decimal, PATH, SWITCH, TEXT, wholeNumber } from '../flags/types.js'
 
 export const SYNC_FLAGS = {
   'config-path': flag(PATH, '', "The file of queries, in baton-sql's form"),

@@ -1,23 +1,28 @@
+// Writes a command's results to standard output, and decides what happens when the reader closes the pipe.
+
 import { once } from 'node:events'
 
-let endsWithReader = true
-let readerLeft = false
+let exitOnBrokenPipe = true
+let isPipeBroken = false
 
-// A reader that has seen enough, such as `head`, is no failure.
+// A reader that closes the pipe early, such as `head`, is not a failure. By default the process just exits.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') throw error
-  if (endsWithReader) process.exit()
-  readerLeft = true
+  if (exitOnBrokenPipe) process.exit()
+  isPipeBroken = true
 })
 
-/** For a command that changes data: it must finish even if nobody reads its output any more. */
-export function outliveReader(): void {
-  endsWithReader = false
+/**
+ * Keeps the command running after its reader has closed the pipe. A command that changes data must finish even if
+ * nobody reads its output.
+ */
+export function ignoreBrokenPipe(): void {
+  exitOnBrokenPipe = false
 }
 
 /** Writes to standard output, and waits for a slow reader, so that long output takes constant memory. */
 export async function print(...lines: readonly string[]): Promise<void> {
-  if (readerLeft || lines.length === 0 || process.stdout.write(`${lines.join('\n')}\n`)) return
-  // A failure is the business of the listener above.
+  if (isPipeBroken || lines.length === 0 || process.stdout.write(`${lines.join('\n')}\n`)) return
+  // The listener above handles a write error.
   await once(process.stdout, 'drain').catch(() => {})
 }

@@ -1,9 +1,11 @@
+// Shows the progress of long work on standard error.
+
 import { print } from './output.js'
 
 const REDRAW_MS = 100
 
-/** One line on standard error that counts long work as it goes. It shows only on a terminal. */
-export class Progress {
+/** One line with a count and a rate, redrawn in place. It is drawn only on a terminal, but `count` is always kept. */
+export class ProgressLine {
   count = 0
   private readonly startedAt = performance.now()
   private drawnAt = 0
@@ -11,8 +13,8 @@ export class Progress {
   /** `label` follows the count, as in `relationships written`. */
   constructor(private readonly label: string) {}
 
-  add(more: number): void {
-    this.count += more
+  add(count: number): void {
+    this.count += count
     const now = performance.now()
     if (!process.stderr.isTTY || now - Math.max(this.drawnAt, this.startedAt) < REDRAW_MS) return
     this.drawnAt = now
@@ -22,7 +24,7 @@ export class Progress {
     )
   }
 
-  /** Prints results, taking the line out of their way if they go to the terminal too. */
+  /** Prints results. If they go to the terminal too, the line is cleared first. */
   print(...lines: readonly string[]): Promise<void> {
     if (process.stdout.isTTY) this.end()
     return print(...lines)
@@ -32,5 +34,17 @@ export class Progress {
   end(): void {
     if (this.drawnAt > 0) process.stderr.write('\r\x1b[K')
     this.drawnAt = 0
+  }
+}
+
+/**
+ * Runs work with a progress line, and clears the line afterwards. Code outside src/cli takes it as an option.
+ */
+export async function withProgress<T>(label: string, work: (progress: ProgressLine) => Promise<T>): Promise<T> {
+  const progress = new ProgressLine(label)
+  try {
+    return await work(progress)
+  } finally {
+    progress.end()
   }
 }

@@ -1,4 +1,6 @@
-import { printable } from './escape.js'
+// Draws a tree with box characters, for `--explain`, `permission expand` and `validate`. Labels are escaped.
+
+import { escapeControlCharacters } from './escape.js'
 
 export interface Tree {
   readonly label: string
@@ -8,10 +10,10 @@ export interface Tree {
 export function formatTree(root: Tree): string {
   const lines: string[] = []
   const add = ({ label, children = [] }: Tree, branch: string, indent: string): void => {
-    lines.push(branch + printable(label))
+    lines.push(branch + escapeControlCharacters(label))
     children.forEach((child, index) => {
-      const last = index === children.length - 1
-      add(child, indent + (last ? '└── ' : '├── '), indent + (last ? '    ' : '│   '))
+      const isLast = index === children.length - 1
+      add(child, indent + (isLast ? '└── ' : '├── '), indent + (isLast ? '    ' : '│   '))
     })
   }
   add(root, '', '')
