@@ -1,4 +1,5 @@
-// The limit: a gRPC server on node:http2 that reads each request and answers it with a constant.
+// The baseline for server CPU: a gRPC server on node:http2 that reads each request and answers with a constant.
+
 import { once } from 'node:events'
 import { createServer as createHttpServer } from 'node:http'
 import { createServer } from 'node:http2'

@@ -1,9 +1,10 @@
-// Clove beside SpiceDB, beside a constant server, and beside itself. docs/performance.md has the method.
+// Runs the benchmark's sections and prints their tables. docs/performance.md has the method.
+
 import { writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
-import { chartOf } from './chart.js'
-import { number, printTable } from './measure.js'
+import { renderChart } from './chart.js'
+import { formatNumber, printTable } from './measure.js'
 import { kube } from './sections/kube.js'
 import { peer, shapes } from './sections/peer.js'
 import { rag } from './sections/rag.js'
@@ -12,12 +13,12 @@ import { calls, stalls, writes } from './sections/server.js'
 import { sync } from './sections/sync.js'
 
 // SpiceDB comes last, as it cannot be stopped.
-const USUAL = { calls, writes, stalls, churn, scale, peer, shapes }
-const SECTIONS = { ...USUAL, objects, rag, sync, kube }
+const DEFAULT_SECTIONS = { calls, writes, stalls, churn, scale, peer, shapes }
+const SECTIONS = { ...DEFAULT_SECTIONS, objects, rag, sync, kube }
 
 const { values } = parseArgs({
   options: {
-    only: { type: 'string', default: Object.keys(USUAL).join() },
+    only: { type: 'string', default: Object.keys(DEFAULT_SECTIONS).join() },
     largest: { type: 'string', default: '10000000' },
     chart: { type: 'string', default: 'benchmark.svg' },
   },
@@ -32,8 +33,8 @@ const rows = []
 function report(row) {
   const { speedUp, target } = row
   const relative = speedUp && {
-    result: `${number(speedUp)}×`,
-    target: target && `${number(target)}×`,
+    result: `${formatNumber(speedUp)}×`,
+    target: target && `${formatNumber(target)}×`,
     met: target && speedUp >= target,
   }
   rows.push({ ...row, ...relative })
@@ -44,12 +45,12 @@ for (const name of names) await SECTIONS[name](report, { largest })
 console.log(`\nNode ${process.version}, ${cpus().length} × ${cpus()[0].model}\n`)
 const verdict = ({ target, met }) => (target ? `${target}: ${met ? 'met' : '**missed**'}` : '')
 const cells = (row) => [row.name, row.clove, row.other ?? '', row.result ?? '', verdict(row)]
-const besidePeer = rows.filter((row) => 'speedUp' in row)
-const others = rows.filter((row) => !besidePeer.includes(row))
-if (besidePeer.length > 0) printTable(['Measure', 'Clove', 'SpiceDB', 'Faster', 'Target'], besidePeer.map(cells))
-if (others.length > 0) printTable(['Measure', 'Figure', 'Beside', 'Ratio', 'Target'], others.map(cells))
-if (besidePeer.length > 0) {
-  writeFileSync(values.chart, chartOf(besidePeer.filter(({ speedUp }) => speedUp)))
+const spicedbRows = rows.filter((row) => 'speedUp' in row)
+const others = rows.filter((row) => !spicedbRows.includes(row))
+if (spicedbRows.length > 0) printTable(['Measure', 'Clove', 'SpiceDB', 'Faster', 'Target'], spicedbRows.map(cells))
+if (others.length > 0) printTable(['Measure', 'Figure', 'Baseline', 'Ratio', 'Target'], others.map(cells))
+if (spicedbRows.length > 0) {
+  writeFileSync(values.chart, renderChart(spicedbRows.filter(({ speedUp }) => speedUp)))
   console.log(`The chart is in ${values.chart}.`)
 }
 process.stdout.write('', () => process.exit())

@@ -1,15 +1,17 @@
-export const number = (value) =>
+// Timing and formatting helpers for the benchmark.
+
+export const formatNumber = (value) =>
   (value >= 100 ? Math.round(value) : Number(value.toPrecision(value < 10 ? 2 : 3))).toLocaleString('en', {
     maximumFractionDigits: 4,
   })
 
-export function duration(ms) {
-  if (ms < 1) return `${number(ms * 1000)} µs`
-  return ms < 1000 ? `${number(ms)} ms` : `${number(ms / 1000)} s`
+export function formatDuration(ms) {
+  if (ms < 1) return `${formatNumber(ms * 1000)} µs`
+  return ms < 1000 ? `${formatNumber(ms)} ms` : `${formatNumber(ms / 1000)} s`
 }
 
-export function quantile(values, share) {
-  return Float64Array.from(values).sort()[Math.min(values.length - 1, Math.floor(values.length * share))]
+export function quantile(values, fraction) {
+  return Float64Array.from(values).sort()[Math.min(values.length - 1, Math.floor(values.length * fraction))]
 }
 
 export async function elapsedMs(task) {
@@ -18,15 +20,18 @@ export async function elapsedMs(task) {
   return performance.now() - startedAt
 }
 
-/** Runs a task over and over, some at a time, and gives the milliseconds that each run added. The first quarter warms up. */
-export async function msEach(forMs, task, atOnce = 1) {
+/**
+ * Runs a task repeatedly for `forMs`, and returns the elapsed time divided by the calls. The first quarter is a
+ * warm-up.
+ */
+export async function msPerCall(forMs, task, concurrency = 1) {
   let count = 0
   async function until(endMs) {
     do await task(count++)
     while (performance.now() < endMs)
   }
   const phase = (ms) =>
-    elapsedMs(() => Promise.all(Array.from({ length: atOnce }, () => until(performance.now() + ms))))
+    elapsedMs(() => Promise.all(Array.from({ length: concurrency }, () => until(performance.now() + ms))))
   await phase(forMs / 4)
   const before = count
   return (await phase(forMs * 0.75)) / (count - before)

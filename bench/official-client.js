@@ -1,4 +1,4 @@
-// Questions and answers as SpiceDB's official client has them. Both engines are asked through these.
+// Queries and answers as SpiceDB's official client has them. Both engines are asked through these.
 import { v1 } from '@authzed/authzed-node'
 import { toRelationship } from '../dist/api/convert/to-wire.js'
 
@@ -18,28 +18,27 @@ export const toMessages = (batch) => batch.map((relationship) => v1.Relationship
 const isYes = ({ permissionship }) => permissionship === v1.CheckPermissionResponse_Permissionship.HAS_PERMISSION
 const distinct = (ids) => [...new Set(ids)].sort()
 
-export function asking(client, consistency) {
+export function queriesThrough(client, consistency) {
   return {
-    check: async (question) =>
-      isYes(await client.checkPermission({ ...toItem(question), consistency, withTracing: false })),
-    async bulk(questions) {
+    check: async (query) => isYes(await client.checkPermission({ ...toItem(query), consistency, withTracing: false })),
+    async bulk(queries) {
       const { pairs } = await client.checkBulkPermissions({
-        items: questions.map(toItem),
+        items: queries.map(toItem),
         consistency,
         withTracing: false,
       })
       return pairs.map(({ response }) => isYes(response.item))
     },
-    async resources(question) {
+    async resources(query) {
       const request = v1.LookupResourcesRequest.create({
-        ...toItem(question),
+        ...toItem(query),
         resourceObjectType: 'document',
         consistency,
       })
       return distinct((await client.lookupResources(request)).map(({ resourceObjectId }) => resourceObjectId))
     },
-    async subjects(question) {
-      const request = v1.LookupSubjectsRequest.create({ ...toItem(question), subjectObjectType: 'user', consistency })
+    async subjects(query) {
+      const request = v1.LookupSubjectsRequest.create({ ...toItem(query), subjectObjectType: 'user', consistency })
       return distinct((await client.lookupSubjects(request)).map(({ subject }) => subject.subjectObjectId))
     },
   }

@@ -1,19 +1,20 @@
-// A gRPC client that decodes nothing, so that on a small machine it leaves the server its share.
+// A gRPC client that decodes no replies, so that on a small machine it leaves most of the CPU to the server.
+
 import { connect } from 'node:http2'
-import { methodNamed } from '../dist/client/remote/channel.js'
+import { methodByName } from '../dist/client/remote/channel.js'
 import { encodeFrames } from '../dist/server/grpc/frames.js'
 import { KEY } from './servers.js'
 
-export const framed = (name, request) => encodeFrames([methodNamed(name).request.encode(request)])
+export const encodeRequest = (name, request) => encodeFrames([methodByName(name).request.encode(request)])
 
-export function lightClient({ endpoint }) {
+export function rawClient({ endpoint }) {
   const session = connect(`http://${endpoint}`, { maxSessionMemory: 1000 })
   return {
     /** Sends frames, and gives the number of bytes that came back. */
     call(name, ...frames) {
       const stream = session.request({
         ':method': 'POST',
-        ':path': methodNamed(name).path,
+        ':path': methodByName(name).path,
         'content-type': 'application/grpc',
         te: 'trailers',
         authorization: `Bearer ${KEY}`,
@@ -21,8 +22,8 @@ export function lightClient({ endpoint }) {
       return new Promise((resolve, reject) => {
         let bytes = 0
         let status
-        const see = (headers) => (status = headers['grpc-status'] ? headers : status)
-        stream.on('response', see).on('trailers', see).on('error', reject)
+        const recordStatus = (headers) => (status = headers['grpc-status'] ? headers : status)
+        stream.on('response', recordStatus).on('trailers', recordStatus).on('error', reject)
         stream.on('data', (chunk) => (bytes += chunk.length))
         stream.on('close', () =>
           status?.['grpc-status'] === '0'

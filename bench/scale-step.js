@@ -5,7 +5,7 @@ import { open } from '../dist/client/index.js'
 import { Engine } from '../dist/engine/engine.js'
 import { openSqliteStore } from '../dist/store/sqlite/open.js'
 import { embedded, openWith } from './embedded.js'
-import { elapsedMs, msEach } from './measure.js'
+import { elapsedMs, msPerCall } from './measure.js'
 import { sharingWorkload } from './workloads/sharing.js'
 import { edge, workload } from './workloads/workload.js'
 
@@ -13,7 +13,7 @@ const [step, path, sizeText] = process.argv.slice(2)
 const size = Number(sizeText)
 const datastore = `sqlite:${path}`
 
-async function settled() {
+async function memoryAfterGc() {
   for (let round = 0; round < 3; round++) {
     globalThis.gc()
     await sleep(100)
@@ -28,29 +28,32 @@ const steps = {
 
   async resident() {
     const empty = await open({ datastore: `${datastore}-empty` })
-    const before = await settled()
+    const before = await memoryAfterGc()
     const db = await open({ datastore })
-    const bytes = (await settled()).rss - before.rss
-    const questions = sharingWorkload(size).questions(500_000)
+    const bytes = (await memoryAfterGc()).rss - before.rss
+    const queries = sharingWorkload(size).queries(500_000)
     const { check } = embedded(db)
-    const checkMs = await msEach(3000, (n) => check(questions[n % questions.length]))
+    const checkMs = await msPerCall(3000, (n) => check(queries[n % queries.length]))
     await Promise.all([db.close(), empty.close()])
     return { bytes, checkMs }
   },
 
   async paged() {
     const db = await open({ datastore, memoryBudgetBytes: 512 * 2 ** 20 })
-    const questions = sharingWorkload(size).questions(2000)
+    const queries = sharingWorkload(size).queries(2000)
     const { check } = embedded(db)
     const coldMs = await elapsedMs(async () => {
-      for (const question of questions) await check(question)
+      for (const query of queries) await check(query)
     })
-    const warmMs = await msEach(1500, (n) => check(questions[n % questions.length]))
+    const warmMs = await msPerCall(1500, (n) => check(queries[n % queries.length]))
     await db.close()
-    return { coldMs: coldMs / questions.length, warmMs }
+    return { coldMs: coldMs / queries.length, warmMs }
   },
 
-  /** Replaces a live set with new names over and over. History is kept for a moment, so that a short run reaches its level. */
+  /**
+   * Replaces all relationships with new ones, ten times. The GC window is short, so that memory levels off within the
+   * run.
+   */
   async churn() {
     const engine = await Engine.open(await openSqliteStore(path), { gcWindowMs: 500, gcIntervalMs: 500 })
     await engine.writeSchema(sharingWorkload(1).schema)
@@ -65,7 +68,7 @@ const steps = {
         updates: [...updates('create', made), ...(made < size ? [] : updates('delete', made - size))],
       })
       if ((made + 500) % (5 * size) !== 0) continue
-      const { heapUsed, arrayBuffers } = await settled()
+      const { heapUsed, arrayBuffers } = await memoryAfterGc()
       readings.push(heapUsed + arrayBuffers)
     }
     await engine.close()
@@ -91,7 +94,7 @@ const steps = {
       })
       ok((value.kind === 'yes') === (document === user))
     }
-    const { heapUsed } = await settled()
+    const { heapUsed } = await memoryAfterGc()
     await engine.close()
     return { objects: engine.size.objects, heapUsed }
   },

@@ -4,9 +4,9 @@ import { equal } from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { connect } from '../dist/client/index.js'
 import { newDatabase, PostgresServer, query } from '../test/support/postgres.js'
-import { count, number, printTable } from './measure.js'
+import { count, formatNumber, printTable } from './measure.js'
 import { KEY, startClove } from './servers.js'
-import { seeded } from './workloads/workload.js'
+import { seededRandom } from './workloads/workload.js'
 
 const MINUTES = Number(process.argv[2] ?? 20)
 const SAMPLES = 10
@@ -28,8 +28,8 @@ const servers = [
   await startClove(url, ...collecting, '--datastore-memory-budget=2MiB'),
 ]
 const nodes = servers.map(({ endpoint }) => connect({ endpoint, token: KEY, maxRetries: 0 }))
-const below = seeded(1)
-const anyNode = () => nodes[below(2)]
+const randomInt = seededRandom(1)
+const anyNode = () => nodes[randomInt(2)]
 const done = { writes: 0, reads: 0, 'schema changes': 0, 'short watches': 0, 'changes seen': 0 }
 const ending = new AbortController()
 
@@ -50,18 +50,21 @@ async function replaceOldest() {
     delete: grantsOf(removed),
     metadata: { added },
   })
-  const questions = [added, removed].map((n) => ({
+  const queries = [added, removed].map((n) => ({
     resource: `document:d${n}`,
     permission: 'view',
     subject: `user:u${n}`,
   }))
-  const answers = await anyNode().checkMany(questions, { consistency: { atLeastAsFresh: token } })
+  const answers = await anyNode().checkMany(queries, { consistency: { atLeastAsFresh: token } })
   equal(answers.map(({ result }) => result).join(), 'yes,no')
 }
 
 async function read() {
-  const options = { consistency: 'fully_consistent', limit: below(2) ? 100 : undefined }
-  equal(await count(anyNode().lookupResources('document', 'view', `user:m${below(50)}`, options)), LIVE_DOCUMENTS / 50)
+  const options = { consistency: 'fully_consistent', limit: randomInt(2) ? 100 : undefined }
+  equal(
+    await count(anyNode().lookupResources('document', 'view', `user:m${randomInt(50)}`, options)),
+    LIVE_DOCUMENTS / 50,
+  )
   equal(await count(anyNode().read({ resourceType: 'group' }, options)), 50)
 }
 
@@ -90,7 +93,7 @@ async function sample() {
   for (let taken = 1; taken <= SAMPLES; taken++) {
     await sleep((MINUTES * 60_000) / SAMPLES)
     const held = servers.map(async ({ metric }) => [
-      `${number((await metric('process_resident_memory_bytes')) / 1e6)} MB`,
+      `${formatNumber((await metric('process_resident_memory_bytes')) / 1e6)} MB`,
       await metric('process_open_fds'),
     ])
     const [[rowCount, bytes]] = (
@@ -100,10 +103,10 @@ async function sample() {
       )
     ).map(Object.values)
     rows.push([
-      number((taken * MINUTES) / SAMPLES),
+      formatNumber((taken * MINUTES) / SAMPLES),
       ...(await Promise.all(held)).flat(),
       rowCount,
-      `${number(bytes / 1e6)} MB`,
+      `${formatNumber(bytes / 1e6)} MB`,
     ])
     console.error(rows.at(-1).join('  '))
   }
@@ -126,7 +129,7 @@ try {
   await Promise.race([sample(), ...work])
   console.log(
     `No errors in ${Object.entries(done)
-      .map(([name, times]) => `${number(times)} ${name}`)
+      .map(([name, times]) => `${formatNumber(times)} ${name}`)
       .join(', ')}.`,
   )
   ending.abort()

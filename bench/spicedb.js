@@ -54,7 +54,7 @@ function loadPackage() {
 }
 
 /** `rows` go straight into its table, which is quicker than its API. It is never closed, as that can hang. */
-export async function startPeer(postgres, schema, rows = []) {
+export async function startSpiceDB(postgres, schema, rows = []) {
   const url = await newDatabase(postgres.url, { plainOrder: true })
   await query(url, TABLES)
   for (const batch of rows) {

@@ -1,3 +1,6 @@
+// Writes a schema and a relationship, and checks a permission, with the official SpiceDB client. Run it in the folder
+// of a running server, where it reads the key from clove.key.
+
 import { readFileSync } from 'node:fs'
 import { v1 } from '@authzed/authzed-node'
 

@@ -1,17 +1,49 @@
 // Prints docs/configuration.md from the flag tables of the built command.
-import { DATASTORE_FLAGS, SERVE_FLAGS, SERVE_TESTING_FLAGS } from '../dist/cli/serve/flags.js'
-import { MEANINGLESS_FLAGS, REFUSED_FLAGS, WARNED_FLAGS } from '../dist/cli/serve/spicedb-flags.js'
-import { DELETE_RELATIONSHIPS_FLAGS } from '../dist/cli/datastore/flags.js'
+
+import { DELETE_RELATIONSHIPS_FLAGS, MAINTENANCE_FLAGS } from '../dist/cli/datastore/flags.js'
+import { SERVE_FLAGS, SERVE_TESTING_FLAGS } from '../dist/cli/serve/flags.js'
+import { IGNORED_FLAGS, REJECTED_FLAGS, WARNED_FLAGS } from '../dist/cli/serve/spicedb-flags.js'
 
 const code = (text) => (text === '' ? '' : `\`${text.replaceAll('|', '\\|')}\``)
 const named = (name) => code(`--${name}${name.endsWith('-') ? '*' : ''}`)
 const inServe = (name) => Object.hasOwn(SERVE_FLAGS, name)
 
 function table(entries) {
-  const rows = entries.map(([name, { type, fallback, help }]) => {
-    return `| ${named(name)} | ${code(type.placeholder ?? 'true|false')} | ${code(fallback)} | ${help} |`
+  const rows = entries.map(([name, { type, defaultValue, help }]) => {
+    return `| ${named(name)} | ${code(type.placeholder ?? 'true|false')} | ${code(defaultValue)} | ${help} |`
   })
   return ['| Flag | Takes | Default | Meaning |', '|---|---|---|---|', ...rows].join('\n')
+}
+
+/** The sections of `clove serve`, in the order of `SERVE_FLAGS`. Each starts at its `first` flag. */
+const SERVE_SECTIONS = [
+  { first: 'grpc-preshared-key', heading: 'Access' },
+  { first: 'datastore-engine', heading: 'Datastore' },
+  { first: 'grpc-enabled', heading: 'Listeners and connections' },
+  {
+    first: 'dispatch-max-depth',
+    heading: 'Limits',
+    note: `The size of a write is limited by \`--write-relationships-max-updates-per-call\`, and that of each caveat in it by
+\`--max-relationship-context-size\`. A request is also limited to about 4 MiB, which no flag changes.`,
+  },
+  { first: 'log-level', heading: 'Log' },
+  { first: 'console', heading: 'Console, CORS and version' },
+  {
+    first: 'metrics-enabled',
+    heading: 'Metrics and tracing',
+    note: `\`--metrics-enabled=false\` turns metrics off. If neither that flag nor \`--metrics-addr\` is set, and the default port is
+in use, the server starts without metrics. The read-only gRPC listener of \`serve-testing\` is skipped in the same way.`,
+  },
+]
+
+function serveSections() {
+  const entries = Object.entries(SERVE_FLAGS)
+  const starts = SERVE_SECTIONS.map(({ first }) => entries.findIndex(([name]) => name === first))
+  if (starts[0] !== 0 || starts.some((start, index) => start <= starts[index - 1]))
+    throw new Error('SERVE_SECTIONS does not match the order of SERVE_FLAGS')
+  return SERVE_SECTIONS.flatMap(({ heading, note = [] }, index) =>
+    [`### ${heading}`, table(entries.slice(starts[index], starts[index + 1]))].concat(note),
+  ).join('\n\n')
 }
 
 function reasons(rules) {
@@ -23,49 +55,79 @@ console.log(`# Configuration
 
 <!-- Written by \`npm run docs\` from the flag tables in src/cli. -->
 
-A flag \`--some-flag\` can also be set as \`CLOVE_SOME_FLAG\` or \`SPICEDB_SOME_FLAG\`, in the environment or in
-\`./spicedb.env\`. The command line wins, then the environment, then the file; and \`CLOVE_\` wins over \`SPICEDB_\`.
+Configure the server with flags, with environment variables, or with both. These two commands do the same thing:
 
-A switch may stand alone or take \`=true\` or \`=false\`. Durations look like \`90s\` or \`1h30m\`. A list takes commas, or the
-flag may be repeated. An address without a host means every interface, and port 0 means any free port. A limit of
-0 means its default, unless the table says otherwise. If the default
-port of the metrics or read-only listener is taken, and no flag asked for that listener, the server goes on without it.
+\`\`\`sh
+clove serve --datastore-engine memory --http-enabled
+CLOVE_DATASTORE_ENGINE=memory CLOVE_HTTP_ENABLED=true clove serve
+\`\`\`
+
+## Setting a flag
+
+Each flag \`--some-flag\` can also be set as the variable \`CLOVE_SOME_FLAG\` or \`SPICEDB_SOME_FLAG\`, either in the
+environment or in the file \`./spicedb.env\`. The command line overrides the environment, and the environment overrides
+the file. Within either, a \`CLOVE_\` variable overrides a \`SPICEDB_\` variable. An empty variable counts as unset.
+
+| Kind of value | How to write it |
+|---|---|
+| Switch | The flag alone, or with \`=true\` or \`=false\`. A variable takes \`true\` or \`false\` |
+| Duration | A number with a unit, such as \`90s\` or \`1h30m\` |
+| List | Values separated by commas, or the flag repeated |
+| Address | \`host:port\`, where no host means every interface and port 0 means any free port |
+| Limit | A number, where 0 means the default unless the flag's description says otherwise |
+
+A server that has no keys or service accounts listens only on loopback, so there an address with no host means
+\`127.0.0.1\`.
 
 ## \`clove serve\`
 
-${table(Object.entries(SERVE_FLAGS))}
+${serveSections()}
 
 ## \`clove serve-testing\`
 
-Each bearer token, and the absence of one, gets its own datastore in memory, with a GC window of 1 hour. There is no
-authentication. It takes the \`--grpc-\` and \`--http-\` listener flags, the limits and the log flags of \`serve\`, and:
+This server is for tests, and has no authentication. Each bearer token gets its own datastore in memory, and calls
+without a token share one more. The garbage collection window is 1 hour.
+
+The command takes the flags of \`serve\` under [Listeners and connections](#listeners-and-connections),
+[Limits](#limits) and [Log](#log). It also takes:
 
 ${table(Object.entries(SERVE_TESTING_FLAGS).filter(([name]) => !inServe(name)))}
 
 ## \`clove datastore\`
 
-[Operations](operations.md#datastore-commands) describes these commands. Each takes
-${Object.keys(DATASTORE_FLAGS).map(named).join(', ')}.
+[Operations](operations.md#datastore-commands) describes these commands. Each of them takes these flags of \`serve\`:
+${Object.keys(MAINTENANCE_FLAGS).map(named).join(', ')}.
+
 \`delete-relationships\` also takes:
 
 ${table(Object.entries(DELETE_RELATIONSHIPS_FLAGS).filter(([name]) => !inServe(name)))}
 
 ## Other flags of SpiceDB
 
-Every flag of SpiceDB 1.56.2 is either above or below. The older names \`--grpc-cert-path\` and \`--grpc-key-path\` work too.
-An unknown flag stops the start. An unknown variable does not, but one that seems to be about the datastore, TLS or keys
-gets a warning.
+Every flag of SpiceDB 1.56.2 is listed on this page, either above or in this section. A name that ends in \`*\` covers
+every flag with that prefix, except those in the tables above. The older names \`--grpc-cert-path\` and
+\`--grpc-key-path\` work too.
 
-These ask for something that Clove does not give, so they stop the start unless they are turned off:
+The server does not start if it is given an unknown flag. It ignores an unknown variable, but logs a warning if the
+variable seems to be about the datastore, service accounts, auditing, TLS or keys.
 
-${reasons(REFUSED_FLAGS)}
+### Flags that prevent the server from starting
 
-These have no effect, and each gets a warning:
+These flags ask for something that Clove does not provide. The server does not start unless they are turned off or, for
+a \`-network\` flag, set to \`tcp\`.
+
+${reasons(REJECTED_FLAGS)}
+
+### Flags that get a warning
+
+These flags have no effect, and the server logs a warning for each.
 
 ${reasons(WARNED_FLAGS)}
 
-These have no meaning in Clove. They are accepted, and named in one log line:
+### Flags that are ignored
 
-${MEANINGLESS_FLAGS.map(named).join(', ')}.
+These flags have no meaning in Clove. The server accepts them, and names them in one log line.
 
-A \`-no-tls\` flag stops the start if its listener has a certificate too.`)
+${IGNORED_FLAGS.map(named).join(', ')}.
+
+There is one exception: the server does not start if a listener has both its \`-no-tls\` flag and a certificate.`)

@@ -9,7 +9,7 @@ import { readPolicyFiles } from '../dist/integrations/policy/compiler/files.js'
 import { serviceOf } from '../dist/integrations/policy/service.js'
 import { ROUTES } from '../dist/server/http/routes.js'
 
-const MOST_DEPTH = 3
+const MAX_DEPTH = 3
 const { exports: entryPoints } = JSON.parse(readFileSync('package.json', 'utf8'))
 const typings = Object.entries(entryPoints)
   .filter(([, file]) => file.endsWith('.js'))
@@ -27,7 +27,7 @@ const exported = new Set(typings.flatMap(([, file]) => exportsOf(file).map(targe
 
 /** A type's members, options and literal values. A type that is exported is described once, under its own name. */
 function* partsOf(path, type, depth) {
-  if (depth > MOST_DEPTH || (depth > 0 && (exported.has(type.aliasSymbol) || exported.has(type.symbol)))) return
+  if (depth > MAX_DEPTH || (depth > 0 && (exported.has(type.aliasSymbol) || exported.has(type.symbol)))) return
   if (type.isStringLiteral()) return yield `${path} = ${type.value}`
   if (type.isUnion()) return yield* type.types.flatMap((each) => [...partsOf(path, each, depth)])
   if (type.symbol && !isOurs(type.symbol) && type.objectFlags & ts.ObjectFlags.Reference)

@@ -1,5 +1,6 @@
-// Runs `clove validate` on every validation file in a folder, all of which must pass. Then it turns each assertion
-// around, and spoils each expected relation, one at a time: every one of those must fail. Needs a build.
+// Runs `clove validate` on every validation file in a folder, all of which must pass. It then mutates each file, one
+// assertion or expected relation at a time, and checks that every mutated copy fails. Build the project first.
+
 import { spawnSync } from 'node:child_process'
 import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
@@ -11,7 +12,7 @@ import { validate } from '../dist/validate/validate.js'
 
 const COMMAND = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url))
 
-function* spoiled(document) {
+function* mutations(document) {
   const bare = { ...document, assertions: null, validation: null }
   for (const [key, lines] of Object.entries(document.assertions ?? {})) {
     for (const line of lines ?? []) {
@@ -20,12 +21,12 @@ function* spoiled(document) {
   }
   for (const [key, given] of Object.entries(document.validation ?? {})) {
     const lines = given ?? []
-    const listing = (changed) => ({ ...bare, validation: { [key]: changed } })
-    yield listing([...lines, `[user:a_stranger] is <${key}>`])
+    const withLines = (changed) => ({ ...bare, validation: { [key]: changed } })
+    yield withLines([...lines, `[user:a_stranger] is <${key}>`])
     for (const [index, line] of lines.entries()) {
-      yield listing(lines.toSpliced(index, 1))
-      yield listing(lines.with(index, line.replace(/<([^:]+):/, '<$1:other_')))
-      yield listing(
+      yield withLines(lines.toSpliced(index, 1))
+      yield withLines(lines.with(index, line.replace(/<([^:]+):/, '<$1:other_')))
+      yield withLines(
         lines.with(index, line.includes('[...]') ? line.replace('[...]', '') : line.replace(/( - \{|\])/, '[...]$1')),
       )
     }
@@ -52,10 +53,10 @@ if (run.status !== 0) {
 let count = 0
 for (const path of paths) {
   const input = await openFileOrUrl(path)
-  for (const document of spoiled(parse(input.source.text))) {
+  for (const document of mutations(parse(input.source.text))) {
     count++
     const { errors } = validate({ name: path, text: stringify(document) }, input)
-    // Only a wrong answer counts, not a file that the change made unreadable.
+    // The copy must fail because of a wrong answer, and not because the mutation made it unreadable.
     if (errors.some(({ trace, actual }) => trace || actual)) continue
     console.error(`${path} should fail with ${JSON.stringify(document.assertions ?? document.validation)}`)
     process.exitCode = 1

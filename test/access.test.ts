@@ -48,7 +48,7 @@ function accounts(rights) {
   return accountFlags(JSON.stringify(file))
 }
 
-/** Each gives a function that sends messages to any RPC with any key, and resolves to the name of the status. */
+/** Each returns a function that sends messages to any RPC with any key, and resolves to the name of the status. */
 function overGrpc(server) {
   const client = grpcClient(Number(server.endpoint.split(':').at(-1)))
   return (rpc, key, messages) =>
@@ -94,7 +94,7 @@ test('every RPC and every HTTP route needs a role that names it', async () => {
       const denied = ['wrong', ...['unknown', 'idle', 'never', ...others].map(tokenOf)]
       expect(await withKey(undefined), rpc.name).toBe('UNAUTHENTICATED')
       expect(await Promise.all(denied.map(withKey)), rpc.name).toEqual(denied.map(() => 'PERMISSION_DENIED'))
-      // Most of these requests are empty, so the handler's own complaint shows that it was reached.
+      // Most of these requests are empty, so the handler's own error shows that it was reached.
       const reached = await withKey(KEY)
       expect(['OK', 'INVALID_ARGUMENT', 'FAILED_PRECONDITION'], rpc.name).toContain(reached)
       expect([await withKey(tokenOf(rpc.name)), await withKey(tokenOf('always'))], rpc.name).toEqual([reached, reached])
@@ -261,7 +261,7 @@ test("the manual's example works with minted tokens, and with no preshared key",
   expect(await rag.check('document:plan#view@user:ben')).toBe('no')
 })
 
-test('a fault in the accounts file stops the start, with its line', async () => {
+test('an error in the accounts file stops the start, with its line', async () => {
   const flags = accountFlags('role:\n  - id: reader\n    permission:\n      authzed.v1/ReadSchema:\n')
   const { code, stderr } = await run(['serve', ...QUIET, ...flags])
   expect(code).toBe(1)

@@ -4,13 +4,13 @@ import { join } from 'node:path'
 import { v1 } from '@authzed/authzed-node'
 import { expect, onTestFinished, test } from 'vitest'
 import { Engine } from '../src/engine/engine.js'
+import { Authenticator } from '../src/server/access/authenticator.js'
 import { AuditLog } from '../src/server/audit/audit-log.js'
-import { formatAddress } from '../src/server/net/address.js'
-import { Callers } from '../src/server/access/authenticator.js'
 import { createLogger } from '../src/server/logger.js'
+import { formatAddress } from '../src/server/net/address.js'
 import { serve } from '../src/server/serve.js'
 import { openMemoryStore } from '../src/store/sqlite/open.js'
-import { CommitInDoubt, plainStore } from '../src/store/store.js'
+import { bindStoreMethods, CommitInDoubtError } from '../src/store/store.js'
 import { connect, failure, relationship, updates } from './support/client.js'
 import { KEY } from './support/clove.js'
 import { rel } from './support/engine.js'
@@ -22,7 +22,7 @@ const DOCS = { relationshipFilter: { resourceType: 'doc' } }
 /** `beforeCommit` runs inside each transaction, after the seed's. */
 async function start(beforeCommit) {
   const path = join(tempFolder(), 'audit.log')
-  const store = plainStore(await openMemoryStore())
+  const store = bindStoreMethods(await openMemoryStore())
   let hook = () => {}
   const transact = (work) => store.transact((transaction) => work(transaction).finally(() => hook()))
   const seed = { schema: SCHEMA, relationships: [rel('doc:a#viewer@user:ann')] }
@@ -30,7 +30,7 @@ async function start(beforeCommit) {
   const server = await serve({
     store: { ...store, transact },
     load: (held) => Engine.open(held, {}, (engine) => engine.bootstrap(seed)),
-    callers: new Callers([KEY], undefined),
+    authenticator: new Authenticator([KEY], undefined),
     auditLog: new AuditLog(path, (error) => expect.unreachable(error)),
     grpc: anyPort,
     http: anyPort,
@@ -43,7 +43,7 @@ async function start(beforeCommit) {
   return { server, ...connect(grpc), http, onlyLine }
 }
 
-/** Each starts a call, and gives the function that hangs up. */
+/** Each starts a call, and returns the function that hangs up. */
 const unary = (name, request) => (ends) => {
   const call = ends.client[name[0].toLowerCase() + name.slice(1)](v1[`${name}Request`].create(request), () => {})
   return () => call.cancel()
@@ -86,7 +86,7 @@ test.each([
 })
 
 test('a write whose commit was cut off is logged as in doubt', async () => {
-  const { server, write, onlyLine } = await start(() => Promise.reject(new CommitInDoubt(new Error('lost'))))
+  const { server, write, onlyLine } = await start(() => Promise.reject(new CommitInDoubtError(new Error('lost'))))
   await failure(write('doc:b#viewer@user:bob'))
   await server.close(0)
   expect(onlyLine()).toMatchObject({ status: 'UNAVAILABLE', inDoubt: true })

@@ -2,7 +2,7 @@
 import { Readable } from 'node:stream'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { connect, open, ref } from '../src/client/index.js'
-import { checkOf } from '../src/console/queries/query-fields.js'
+import { toCheckQuery } from '../src/console/queries/query-fields.js'
 import { quote } from '../src/model/errors.js'
 import { validate } from '../src/validate/validate.js'
 import { errorOf, SCHEMA, useServer } from './cli/in-process.js'
@@ -92,9 +92,9 @@ describe.each(IDS)('the id %j', (id, character) => {
     }
   })
 
-  test('in a question of the console', async () => {
+  test('in a console query', async () => {
     for (const [resource, subject] of pairs) {
-      const { message } = await failureOf(() => checkOf({ resource, permission: 'view', subject, context: '' }))
+      const { message } = await failureOf(() => toCheckQuery({ resource, permission: 'view', subject, context: '' }))
       expectExplained(message, resource)
       expect(message).toMatch(resource === 'doc:plan' ? 'invalid subject' : 'invalid resource id')
     }

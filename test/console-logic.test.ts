@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest'
-import { unfold } from '../src/console/diagrams/visible-steps.js'
-import { localOracle } from '../src/console/playground/local-backend.js'
-import { workspaceOf, yamlOf } from '../src/console/playground/workspace.js'
+import { selectVisibleSteps } from '../src/console/diagrams/visible-steps.js'
+import { createLocalBackend } from '../src/console/playground/local-backend.js'
+import { formatWorkspace, parseWorkspace } from '../src/console/playground/workspace.js'
 import { parseRelationship } from '../src/model/relationship-text.js'
 import { compileSchema } from '../src/schema/compile.js'
-import { scopeOf } from '../src/validate/validate.js'
+import { createScope } from '../src/validate/validate.js'
 
-/** The names of the steps that have colour, below the first. */
+/** Returns the names of the deciding steps, which the diagram colours, without the root. */
 async function reasonsFor(expression, lines) {
   const schema = compileSchema(`
     caveat open(hour int) { hour > 8 }
@@ -18,19 +18,19 @@ async function reasonsFor(expression, lines) {
       relation three: user
       permission view = ${expression}
     }`)
-  const scope = scopeOf(
+  const scope = createScope(
     schema,
     lines.map((line) => parseRelationship(line)),
     0,
   )
-  const root = await localOracle(schema, scope).explain({
+  const root = await createLocalBackend(schema, scope).explain({
     resource: { type: 'doc', id: 'plan' },
     permission: 'view',
     subject: { type: 'user', id: 'ann', relation: '' },
     context: { hour: 3 },
   })
-  return unfold(root, schema, new Map())
-    .flatMap(({ decides, step }) => (decides ? step.name : []))
+  return selectVisibleSteps(root, schema, new Map())
+    .flatMap(({ isDeciding, step }) => (isDeciding ? step.name : []))
     .slice(1)
 }
 
@@ -48,7 +48,7 @@ test.each([
   expect(await reasonsFor(expression, lines)).toEqual(reasons.split(' '))
 })
 
-test('a way whose caveat is false is not given as the reason for a yes', async () => {
+test('a path whose caveat is false is not given as the reason for a yes', async () => {
   const lines = ['doc:plan#one@team:ops#member[open]', 'team:ops#member@user:ann', 'doc:plan#one@user:ann']
   expect(await reasonsFor('one', lines)).toEqual(['one'])
 })
@@ -58,10 +58,10 @@ test('an exclusion whose caveat is false is not given as the reason for a no', a
   expect(await reasonsFor('two - one', lines)).toEqual(['two'])
 })
 
-test('saving keeps the other keys of a file that only Go would read', () => {
+test('saving keeps the other keys of a file that only a Go YAML parser accepts', () => {
   const origin = `schema: "definition user {}"# why\nvalidation: {\nuser:a#pal: [\n]}\nassertions:\n  assertTrue:\n  -\n`
-  const saved = yamlOf(workspaceOf('a.yaml', origin))
-  expect(workspaceOf('a.yaml', saved)).toMatchObject({ assertions: [], expectations: [['user:a#pal', []]] })
+  const saved = formatWorkspace(parseWorkspace('a.yaml', origin))
+  expect(parseWorkspace('a.yaml', saved)).toMatchObject({ assertions: [], expectations: [['user:a#pal', []]] })
   expect(saved).toContain('# why')
 })
 
@@ -76,13 +76,13 @@ assertions:
   assertFalse:
     - doc:gone#view@user:ann
 `
-  const opened = workspaceOf('a.yaml', origin)
+  const opened = parseWorkspace('a.yaml', origin)
   const added = [
     { expected: 'yes', text: 'doc:b#view@user:ann' },
     { expected: 'conditional', text: 'doc:c#view@user:ann' },
   ]
   const edits = { schema: 'definition robot {}\n', assertions: [opened.assertions[0], ...added] }
-  const saved = yamlOf({ ...opened, ...edits })
-  expect(workspaceOf('a.yaml', saved)).toMatchObject(edits)
+  const saved = formatWorkspace({ ...opened, ...edits })
+  expect(parseWorkspace('a.yaml', saved)).toMatchObject(edits)
   for (const kept of ['# why', '# note', 'copy: *text']) expect(saved).toContain(kept)
 })

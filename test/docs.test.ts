@@ -26,7 +26,7 @@ test("the README's first check runs", async () => {
 
 test("the library page's examples run", async () => {
   const outputs = await Promise.all(blocksIn('docs/library.md', 'js').map(runModule))
-  expect(outputs.map(({ stdout }) => stdout)).toEqual(['a\n', '', '', ''])
+  expect(outputs.map(({ stdout }) => stdout)).toEqual(['a\n', '', '', '', '', ''])
 })
 
 test("the RAG page's examples run", async () => {

@@ -47,7 +47,7 @@ test('a call gets the trailers that zed reads, and its request id is in the log'
   expect(stderr).not.toContain('a-test-key')
 })
 
-test("metrics have SpiceDB's names, the size of the graph and the lag of the feed", async () => {
+test("metrics have SpiceDB's names, the size of the graph and its lag behind the change log", async () => {
   const { server, write, check, call } = await withSchema([
     '--metrics-enabled',
     '--metrics-addr',
@@ -145,7 +145,7 @@ test('`datastore migrate head` makes a datastore, and `datastore gc` frees its h
   expect((await gc()).stdout).toBe('Freed 1 deleted or expired relationship.\n')
 })
 
-test('SpiceDB flags without meaning are accepted with one log line, which holds no value', async () => {
+test('SpiceDB flags that do not apply are accepted with one log line, which holds no value', async () => {
   const flags = [
     '--dispatch-cluster-enabled',
     '--dispatch-upstream-addr',
@@ -176,7 +176,7 @@ test.each([
   [['--extender-authzed-fgam-endpoint', 'file://roles.yaml'], {}, 'need both'],
   [['--grpc-tls-cert-path', 'cert.pem'], {}, 'TLS needs both'],
   [['--datastore-read-only'], {}, 'unknown option'],
-])('protection that would not be given is an error: %j %j', async (args, env, cause) => {
+])('a flag whose protection Clove would not provide is an error: %j %j', async (args, env, cause) => {
   expect(await run(['serve', ...QUIET, ...args], { env })).toMatchObject({
     code: 1,
     stderr: expect.stringContaining(cause),

@@ -75,7 +75,7 @@ describe.each(['', 'Experimental'])('the methods with the prefix "%s"', (prefix)
     expect((await call('ReflectSchema', { consistency: exactly(writtenAt) })).definitions).toHaveLength(4)
   })
 
-  test('diff it against a text', async () => {
+  test('diff the schema against a given text', async () => {
     const { call } = await start()
     const kinds = async (from, to) => {
       const { diffs } = await call('DiffSchema', { comparisonSchema: SCHEMA.replaceAll(from, to) })
@@ -100,7 +100,7 @@ describe.each(['', 'Experimental'])('the methods with the prefix "%s"', (prefix)
     expect((await failure(kinds('= author', '='))).reason).toBe('ERROR_REASON_SCHEMA_PARSE_ERROR')
   })
 
-  test('say what feeds what', async () => {
+  test('list computable permissions and dependent relations', async () => {
     const { call } = await start()
     const fed = async (definitionName, relationName, optionalDefinitionNameFilter?) =>
       namesOf(

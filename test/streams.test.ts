@@ -93,7 +93,7 @@ test('no streamed message passes 4 MiB, and a page cut by size skips no row', as
   })
 })
 
-test('the deprecated twins and counters work through the official client', async () => {
+test('the deprecated methods and counters work through the official client', async () => {
   const { call, importing } = await setUp(['--max-bulk-export-relationships-limit=1400'])
   expect(
     await importing(

@@ -9,7 +9,7 @@ import { Cluster } from '../src/integrations/kube/cluster.js'
 import { closedAtEnd } from './library/clients.js'
 import { certificateFor, IDENTITY_CASES } from './support/certificates.js'
 import { run } from './support/clove.js'
-import { kubeconfigOf } from './support/kube-cluster.js'
+import { buildKubeconfig } from './support/kube-cluster.js'
 import { tempFolder } from './support/temp.js'
 
 /** Answers every request with a schema, and notes the SNI name that each one came under. */
@@ -32,7 +32,7 @@ async function overGrpc(endpoint, tls) {
 
 async function toCluster(url, ca, serverName?) {
   const path = join(tempFolder(), 'kubeconfig')
-  const config = JSON.parse(kubeconfigOf(url, ca, { token: 'a-token' }))
+  const config = JSON.parse(buildKubeconfig(url, ca, { token: 'a-token' }))
   config.clusters[0].cluster['tls-server-name'] = serverName
   writeFileSync(path, JSON.stringify(config))
   const cluster = closedAtEnd(await Cluster.open(path, false))

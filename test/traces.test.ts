@@ -88,7 +88,7 @@ test('a trace hides no step: aliases, shared branches, cycles and caveats', asyn
   expect(lines(asked.debugTrace.check)).toEqual(['eng#member no'])
 })
 
-test('a way whose caveat does not hold is shown beside the one that grants', async () => {
+test('a path whose caveat does not hold is shown beside the one that grants', async () => {
   const { call, write } = connect((await serve()).endpoint)
   await call('WriteSchema', { schema: SCHEMA })
   await write([

@@ -3,9 +3,9 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
-import { clientOf, KubeCluster } from '../../test/support/kube-cluster.js'
+import { createClient, KubeCluster } from '../../test/support/kube-cluster.js'
 import { freePort } from '../../test/support/postgres.js'
-import { duration, elapsedMs, number, quantile } from '../measure.js'
+import { elapsedMs, formatDuration, formatNumber, quantile } from '../measure.js'
 
 const fileAt = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url))
 const PODS = 5000
@@ -60,11 +60,11 @@ async function startProxy(cluster) {
     child.stderr.on('data', (text) => String(text).includes('"ready"') && resolve())
     child.on('exit', () => reject(new Error('the proxy did not start')))
   })
-  const [ann, all] = ['ann', 'all'].map((user) => clientOf(`https://127.0.0.1:${port}`, cluster.ca, user))
+  const [ann, all] = ['ann', 'all'].map((user) => createClient(`https://127.0.0.1:${port}`, cluster.ca, user))
   return { ann, all, stop: () => child.kill('SIGKILL') && once(child, 'exit') }
 }
 
-/** The median time of each client, which take turns. The first third of the rounds warms up. */
+/** Returns the median time for each client. The clients alternate, and the first third of the rounds is a warm-up. */
 async function medians(clients, rounds, path, accept) {
   const times = clients.map(() => [])
   for (let round = 0; round < rounds; round++) {
@@ -91,16 +91,16 @@ export async function kube(report) {
     if (String(counts) !== String([PODS / 2, PODS])) throw new Error(`the lists had ${counts} pods`)
     const cases = [
       ['get of a pod', proxy.ann, 9000, '/api/v1/namespaces/anns/pods/pod-0'],
-      [`list of ${number(PODS)} pods, half allowed`, proxy.ann, 30, '/api/v1/pods'],
-      [`list of ${number(PODS)} pods, all allowed`, proxy.all, 30, '/api/v1/pods'],
+      [`list of ${formatNumber(PODS)} pods, half allowed`, proxy.ann, 30, '/api/v1/pods'],
+      [`list of ${formatNumber(PODS)} pods, all allowed`, proxy.all, 30, '/api/v1/pods'],
     ]
     for (const [name, user, rounds, path] of cases) {
       for (const [format, accept] of Object.entries(FORMATS)) {
         const [proxied, direct] = await medians([user, cluster.admin], rounds, path, accept)
         report({
           name: `Kubernetes ${name}, in ${format}: through the proxy, beside directly`,
-          clove: duration(proxied),
-          other: duration(direct),
+          clove: formatDuration(proxied),
+          other: formatDuration(direct),
           result: `${(proxied / direct).toFixed(2)}×`,
           target: `${TARGET}×`,
           met: proxied / direct <= TARGET,

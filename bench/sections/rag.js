@@ -1,8 +1,9 @@
-// What authorization adds to a retrieval, on the sharing workload.
+// Measures the time that authorization adds to a retrieval, on the sharing workload.
+
 import { connect } from '../../dist/client/index.js'
 import { createAuthorizer } from '../../dist/integrations/rag/index.js'
 import { openWith } from '../embedded.js'
-import { duration, msEach, number } from '../measure.js'
+import { formatDuration, formatNumber, msPerCall } from '../measure.js'
 import { KEY, newDatastore, startClove } from '../servers.js'
 import { sharingWorkload } from '../workloads/sharing.js'
 
@@ -12,23 +13,23 @@ export async function rag(report) {
   await (await openWith(workload, { datastore: `sqlite:${path}` })).close()
   const server = await startClove(path)
   const clients = [await openWith(workload), connect({ endpoint: server.endpoint, token: KEY })]
-  const questions = workload.questions(100_000)
-  const documents = questions.map(({ resource }) => ({ metadata: { resource_id: resource.id } }))
-  const subjectAt = (run) => questions[run % questions.length].subject.id
+  const queries = workload.queries(100_000)
+  const documents = queries.map(({ resource }) => ({ metadata: { resource_id: resource.id } }))
+  const subjectAt = (run) => queries[run % queries.length].subject.id
   let [listings, listed] = [0, 0]
 
   async function compare(name, task) {
     const times = []
     for (const client of clients) {
       const authorizer = createAuthorizer({ client })
-      times.push(await msEach(3000, (run) => task(authorizer, run)))
+      times.push(await msPerCall(3000, (run) => task(authorizer, run)))
     }
     const [embedded, remote] = times
     report({
       name: name(),
-      clove: duration(embedded),
-      other: duration(remote),
-      result: `${number(embedded / remote)}×`,
+      clove: formatDuration(embedded),
+      other: formatDuration(remote),
+      result: `${formatNumber(embedded / remote)}×`,
     })
   }
 
@@ -38,7 +39,7 @@ export async function rag(report) {
       authorizer.filter(documents.slice((run % 1000) * 100, (run % 1000) * 100 + 100), subjectAt(run)),
   )
   await compare(
-    () => `Listing ${number(listed / listings)} allowed ids: embedded, beside gRPC`,
+    () => `Listing ${formatNumber(listed / listings)} allowed ids: embedded, beside gRPC`,
     async (authorizer, run) => {
       const ids = await authorizer.allowedIds(subjectAt(run))
       listings++

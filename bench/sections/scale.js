@@ -3,11 +3,11 @@ import { execFile } from 'node:child_process'
 import { rmSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
-import { duration, number } from '../measure.js'
+import { formatDuration, formatNumber } from '../measure.js'
 import { newDatastore, startClove } from '../servers.js'
 
 const STEP = fileURLToPath(new URL('../scale-step.js', import.meta.url))
-const megabytes = (bytes) => `${number(bytes / 1e6)} MB`
+const megabytes = (bytes) => `${formatNumber(bytes / 1e6)} MB`
 
 async function step(name, path, size) {
   return JSON.parse((await promisify(execFile)(process.execPath, ['--expose-gc', STEP, name, path, size])).stdout)
@@ -34,11 +34,11 @@ async function figuresAt(size) {
 
 export async function scale(report, { largest }) {
   const [small, large] = [await figuresAt(largest / 10), await figuresAt(largest)]
-  const sizes = `${number(largest / 1e6)} million, beside ${number(largest / 1e7)}`
+  const sizes = `${formatNumber(largest / 1e6)} million (baseline: ${formatNumber(largest / 1e7)} million)`
   function row(name, key, show, target, met) {
     const growth = large[key] / small[key]
     report({
-      name: `${name}: ${sizes}`,
+      name: `${name}, at ${sizes}`,
       clove: show(large[key]),
       other: show(small[key]),
       result: `${growth.toFixed(2)}×`,
@@ -49,29 +49,29 @@ export async function scale(report, { largest }) {
   // A tenth more than linear for each doubling is what a B-tree costs.
   const isLinear = (growth) => growth <= 1.35
   row(
-    'Memory a relationship',
+    'Memory per relationship',
     'bytes',
-    (bytes) => `${number(bytes)} B`,
+    (bytes) => `${formatNumber(bytes)} B`,
     'at most 120 B',
     () => large.bytes <= 120,
   )
   row(
-    'Restart to ready, a million',
+    'Restart time per million relationships',
     'restartMs',
-    duration,
+    formatDuration,
     'under 3 s; linear',
     (growth) => Math.max(small.restartMs, large.restartMs) < 3000 && isLinear(growth),
   )
-  row('Import, a million', 'importMs', duration, 'linear', isLinear)
-  row('Embedded check', 'checkMs', duration, 'at most 2×', (growth) => growth <= 2)
-  row('Paged check, cold', 'coldMs', duration)
-  row('Paged check, warm', 'warmMs', duration)
+  row('Import time per million relationships', 'importMs', formatDuration, 'linear', isLinear)
+  row('Embedded check', 'checkMs', formatDuration, 'at most 2×', (growth) => growth <= 2)
+  row('Paged check, cold', 'coldMs', formatDuration)
+  row('Paged check, warm', 'warmMs', formatDuration)
 }
 
 export async function churn(report) {
   const [half, end] = await step('churn', newDatastore(), 50_000)
   report({
-    name: 'Memory after replacing 50,000 ten times, beside five',
+    name: 'Memory after replacing 50,000 ten times (baseline: five times)',
     clove: megabytes(end),
     other: megabytes(half),
     result: `${(end / half).toFixed(2)}×`,
@@ -83,7 +83,7 @@ export async function churn(report) {
 export async function objects(report) {
   const { objects: count, heapUsed } = await step('objects', newDatastore(), 8_600_000)
   report({
-    name: `JavaScript heap with ${number(count)} objects loaded`,
+    name: `JavaScript heap with ${formatNumber(count)} objects loaded`,
     clove: megabytes(heapUsed),
     target: 'default heap',
     met: count > 17e6,

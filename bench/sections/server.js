@@ -1,11 +1,12 @@
-// What a call costs the server, and what other work costs a check.
+// Measures the server's CPU for a check, and how much other work slows checks down.
+
 import { ok } from 'node:assert'
-import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
+import { setTimeout as sleep, setImmediate as yieldToEventLoop } from 'node:timers/promises'
 import { toCheck, toRelationship } from '../../dist/api/convert/to-wire.js'
 import { formatKey } from '../../dist/model/relationship-text.js'
 import { embedded, openWith } from '../embedded.js'
-import { framed, lightClient } from '../raw-client.js'
-import { duration, elapsedMs, msEach, number, quantile } from '../measure.js'
+import { elapsedMs, formatDuration, formatNumber, msPerCall, quantile } from '../measure.js'
+import { encodeRequest, rawClient } from '../raw-client.js'
 import { newDatastore, startClove, startConstant } from '../servers.js'
 import { sharingWorkload } from '../workloads/sharing.js'
 import { edge, idOf } from '../workloads/workload.js'
@@ -19,8 +20,8 @@ async function withSharing(work, ...flags) {
   const path = newDatastore()
   await (await openWith(workload, { datastore: `sqlite:${path}` })).close()
   const server = await startClove(path, ...flags)
-  const [client, other] = [lightClient(server), lightClient(server)]
-  const checks = workload.questions(200_000).map((question) => framed('CheckPermission', toCheck(question)))
+  const [client, other] = [rawClient(server), rawClient(server)]
+  const checks = workload.queries(200_000).map((query) => encodeRequest('CheckPermission', toCheck(query)))
   let asked = 0
   const checkWith =
     ({ call }) =>
@@ -31,16 +32,19 @@ async function withSharing(work, ...flags) {
   await server.stop()
 }
 
-async function cpuMsEach(server, call) {
+async function cpuMsPerCall(server, call) {
   const cpuMs = async () => (await server.metric('process_cpu_seconds_total')) * 1000
   const before = await cpuMs()
   let calls = 0
-  await msEach(1200, () => call(calls++), 32)
+  await msPerCall(1200, () => call(calls++), 32)
   return ((await cpuMs()) - before) / calls
 }
 
-/** The two sides take turns, so that both meet the same noise. The first round warms up. */
-async function inTurns(first, second) {
+/**
+ * Alternates two measurements, so that both see the same noise, and returns their medians. The first round is a
+ * warm-up.
+ */
+async function measureAlternately(first, second) {
   const rounds = []
   for (let round = 0; round < 6; round++) rounds.push([await first(), await second()])
   return [0, 1].map((side) =>
@@ -66,40 +70,40 @@ async function underWrites(report, name, write, timeChecks) {
     await Promise.all(writes)
     return ms
   }
-  const [busyMs, quietMs] = await inTurns(busy, timeChecks)
-  const share = quietMs / busyMs
+  const [busyMs, quietMs] = await measureAlternately(busy, timeChecks)
+  const fraction = quietMs / busyMs
   report({
-    name: `${name} during 1,000 writes a second, beside none`,
-    clove: `${number(1000 / busyMs)}/s`,
-    other: `${number(1000 / quietMs)}/s`,
-    result: `${Math.round(share * 100)}%`,
+    name: `${name} during 1,000 writes a second (baseline: without)`,
+    clove: `${formatNumber(1000 / busyMs)}/s`,
+    other: `${formatNumber(1000 / quietMs)}/s`,
+    result: `${Math.round(fraction * 100)}%`,
     target: 'at least 70%',
-    met: share >= 0.7,
+    met: fraction >= 0.7,
   })
 }
 
 export async function writes(report) {
   const workload = sharingWorkload(70_000)
   const db = await openWith(workload, { datastore: `sqlite:${newDatastore()}` })
-  const [questions, ask] = [workload.questions(200_000), embedded(db).check]
-  // A program that never lets its event loop turn would let no write land.
-  const turning = (n) =>
-    n % 50 === 0 ? nextTurn().then(() => ask(questions[n % questions.length])) : ask(questions[n % questions.length])
+  const [queries, ask] = [workload.queries(200_000), embedded(db).check]
+  // Without an occasional yield to the event loop, no write could complete.
+  const checkAndYield = (n) =>
+    n % 50 === 0 ? yieldToEventLoop().then(() => ask(queries[n % queries.length])) : ask(queries[n % queries.length])
   await underWrites(
     report,
     'Embedded checks',
     (each) => db.write({ touch: [formatKey(each)] }),
-    () => msEach(1200, turning),
+    () => msPerCall(1200, checkAndYield),
   )
   await db.close()
   await withSharing(({ other, check }) => {
     const request = (each) =>
-      framed('WriteRelationships', { updates: [{ operation: TOUCH, relationship: toRelationship(each) }] })
+      encodeRequest('WriteRelationships', { updates: [{ operation: TOUCH, relationship: toRelationship(each) }] })
     return underWrites(
       report,
       'Checks over gRPC',
       (each) => other.call('WriteRelationships', request(each)),
-      () => msEach(1200, check, 32),
+      () => msPerCall(1200, check, 32),
     )
   })
 }
@@ -107,18 +111,18 @@ export async function writes(report) {
 export const calls = (report) =>
   withSharing(async ({ server, check, checkWith }) => {
     const constant = await startConstant()
-    const limit = lightClient(constant)
-    const [cloveMs, limitMs] = await inTurns(
-      () => cpuMsEach(server, check),
-      () => cpuMsEach(constant, checkWith(limit)),
+    const baseline = rawClient(constant)
+    const [cloveMs, baselineMs] = await measureAlternately(
+      () => cpuMsPerCall(server, check),
+      () => cpuMsPerCall(constant, checkWith(baseline)),
     )
-    limit.close()
+    baseline.close()
     await constant.stop()
-    const ratio = cloveMs / limitMs
+    const ratio = cloveMs / baselineMs
     report({
-      name: 'Server CPU for a check, beside the constant server',
-      clove: duration(cloveMs),
-      other: duration(limitMs),
+      name: 'Server CPU for a check (baseline: the constant server)',
+      clove: formatDuration(cloveMs),
+      other: formatDuration(baselineMs),
       result: `${ratio.toFixed(2)}×`,
       target: 'at most 1.4×',
       met: ratio <= 1.4,
@@ -137,15 +141,15 @@ async function p99During(check, task) {
 export const stalls = (report) =>
   withSharing(
     async ({ server, other, check }) => {
-      await msEach(1500, check, 8)
+      await msPerCall(1500, check, 8)
       const quietMs = await p99During(check, () => sleep(2000))
       async function during(name, task) {
         const busyMs = await p99During(check, task)
         report({
-          name: `Check p99 during ${name}, beside none`,
-          clove: duration(busyMs),
-          other: duration(quietMs),
-          result: `+${duration(Math.max(0, busyMs - quietMs))}`,
+          name: `Check p99 during ${name} (baseline: without)`,
+          clove: formatDuration(busyMs),
+          other: formatDuration(quietMs),
+          result: `+${formatDuration(Math.max(0, busyMs - quietMs))}`,
           target: 'at most +10 ms',
           met: busyMs - quietMs <= 10,
         })
@@ -155,20 +159,20 @@ export const stalls = (report) =>
           toRelationship(edge('document', 1e7 + first + n, 'owner', 'user', READER)),
         )
       const frames = Array.from({ length: LISTED / 1000 }, (_, n) =>
-        framed('ImportBulkRelationships', { relationships: owned(n * 1000) }),
+        encodeRequest('ImportBulkRelationships', { relationships: owned(n * 1000) }),
       )
       await during('an import of 500,000', () => other.call('ImportBulkRelationships', ...frames))
 
       const subject = { object: { objectType: 'user', objectId: idOf('user', READER) } }
-      const listing = framed('LookupResources', { resourceObjectType: 'document', permission: 'view', subject })
-      await during('a listing of 500,000', async () => ok((await other.call('LookupResources', listing)) > LISTED * 20))
+      const listing = encodeRequest('LookupResources', { resourceObjectType: 'document', permission: 'view', subject })
+      await during('a lookup of 500,000', async () => ok((await other.call('LookupResources', listing)) > LISTED * 20))
 
       const relationshipFilter = {
         optionalSubjectFilter: { subjectType: 'user', optionalSubjectId: idOf('user', READER) },
       }
       await during('deleting and collecting 500,000', async () => {
         const collected = () => server.metric('spicedb_datastore_gc_duration_seconds_count')
-        await other.call('DeleteRelationships', framed('DeleteRelationships', { relationshipFilter }))
+        await other.call('DeleteRelationships', encodeRequest('DeleteRelationships', { relationshipFilter }))
         // A collection that was under way, one that may be too early for the window, and the one that frees them.
         for (const before = await collected(); (await collected()) < before + 3; ) await sleep(500)
         ok((await server.metric('clove_graph_relationships')) < LISTED)

@@ -1,10 +1,11 @@
-// `clove sync` from PostgreSQL to a server, at two sizes.
+// Measures the time and memory of `clove sync` from PostgreSQL to a server, with 100,000 and a million grants.
+
 import { execFile } from 'node:child_process'
 import { writeFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import { newDatabase, PostgresServer, query } from '../../test/support/postgres.js'
-import { duration, elapsedMs, number } from '../measure.js'
+import { elapsedMs, formatDuration, formatNumber } from '../measure.js'
 import { KEY, newDatastore, startClove } from '../servers.js'
 
 const COMMAND = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url))
@@ -39,7 +40,7 @@ async function measure(postgres, grants) {
     if (!stdout.includes(expected)) throw new Error(`the sync said: ${stdout}`)
     peakMb = Math.max(peakMb, Number(stderr) / 1000)
   }
-  const firstMs = await elapsedMs(() => run(`${number(grants)} relationships written`))
+  const firstMs = await elapsedMs(() => run(`${formatNumber(grants)} relationships written`))
   const againMs = await elapsedMs(() => run(' 0 relationships written, 0 deleted'))
   await server.stop()
   return { firstMs, againMs, peakMb }
@@ -50,11 +51,11 @@ export async function sync(report) {
   try {
     const [small, large] = [await measure(postgres, 100_000), await measure(postgres, 1_000_000)]
     for (const [name, key, show] of [
-      ['First sync', 'firstMs', duration],
-      ['Sync with nothing to change', 'againMs', duration],
-      ['Peak memory of a sync', 'peakMb', (mb) => `${number(mb)} MB`],
+      ['First sync', 'firstMs', formatDuration],
+      ['Sync with nothing to change', 'againMs', formatDuration],
+      ['Peak memory of a sync', 'peakMb', (mb) => `${formatNumber(mb)} MB`],
     ]) {
-      const result = `${number(large[key] / small[key])}×`
+      const result = `${formatNumber(large[key] / small[key])}×`
       report({
         name: `${name}: a million grants, beside 100,000`,
         clove: show(large[key]),

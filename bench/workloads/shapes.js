@@ -1,4 +1,5 @@
-// Graphs whose shape is the difficulty.
+// Workloads that are hard because of their shape: role bindings, a very wide fan-out, and very deep chains.
+
 import { edge, workload } from './workload.js'
 
 /** Tenants in a tree bind roles to users and groups. A role grants an action by a wildcard, which a binding intersects. */
@@ -28,23 +29,23 @@ export function rolesWorkload() {
         relation owner: tenant
         permission view = owner->view
       }`,
-    *relationships(below) {
+    *relationships(randomInt) {
       for (let role = 0; role < roles; role += 2) yield edge('role', role, 'reader', 'user', '*')
       for (let tenant = 1; tenant < tenants; tenant++)
         yield edge('tenant', tenant, 'parent', 'tenant', Math.floor((tenant - 1) / 6))
       for (let user = 0; user < users; user++) {
-        for (const group of new Set([below(groups), below(groups), below(groups)]))
+        for (const group of new Set([randomInt(groups), randomInt(groups), randomInt(groups)]))
           yield edge('group', group, 'member', 'user', user)
       }
       for (let binding = 0; binding < bindings; binding++) {
-        yield edge('binding', binding, 'role', 'role', below(roles))
-        yield below(2)
-          ? edge('binding', binding, 'subject', 'user', below(users))
-          : edge('binding', binding, 'subject', 'group', below(groups))
-        yield edge('tenant', below(tenants), 'grant', 'binding', binding)
+        yield edge('binding', binding, 'role', 'role', randomInt(roles))
+        yield randomInt(2)
+          ? edge('binding', binding, 'subject', 'user', randomInt(users))
+          : edge('binding', binding, 'subject', 'group', randomInt(groups))
+        yield edge('tenant', randomInt(tenants), 'grant', 'binding', binding)
       }
       for (let document = 0; document < documents; document++)
-        yield edge('document', document, 'owner', 'tenant', below(tenants))
+        yield edge('document', document, 'owner', 'tenant', randomInt(tenants))
     },
     documents,
     users,
@@ -65,12 +66,12 @@ export function wideWorkload() {
         relation viewer: group#member
         permission view = viewer
       }`,
-    *relationships(below) {
+    *relationships(randomInt) {
       yield edge('document', 0, 'viewer', 'group', 0)
       for (let member = 0; member < members; member++) yield edge('group', 0, 'member', 'user', member * 2)
       for (let group = 1; group <= groups; group++) {
         yield edge('document', 1, 'viewer', 'group', group)
-        for (const user of new Set([below(users), below(users), below(users)]))
+        for (const user of new Set([randomInt(users), randomInt(users), randomInt(users)]))
           yield edge('group', group, 'member', 'user', user)
       }
     },
@@ -95,10 +96,10 @@ export function chainWorkload() {
         relation parent: folder
         permission view = parent->view
       }`,
-    *relationships(below) {
+    *relationships(randomInt) {
       for (let chain = 0; chain < chains; chain++) {
         const top = chain * depth
-        for (const user of new Set(Array.from({ length: 50 }, () => below(users))))
+        for (const user of new Set(Array.from({ length: 50 }, () => randomInt(users))))
           yield edge('folder', top, 'viewer', 'user', user)
         for (let folder = top + 1; folder < top + depth; folder++)
           yield edge('folder', folder, 'parent', 'folder', folder - 1)

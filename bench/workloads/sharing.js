@@ -29,34 +29,35 @@ function parentIn(tree, fanOut, node) {
   return rank === 0 ? undefined : node - rank + Math.floor((rank - 1) / fanOut)
 }
 
-/** Exactly `size` relationships. With `caveats`, a third of them have one, and each question brings its context. */
+/** Exactly `size` relationships. With `caveats`, a third of them have one, and each query brings its context. */
 export function sharingWorkload(size, { caveats = false } = {}) {
   const [users, groups, folders, documents] = [10, 100, 40, 5.2].map((share) => Math.ceil(size / share))
 
-  function* endless(below) {
+  function* endless(randomInt) {
     // Grants are 60% of all relationships.
     const grant = (...ends) =>
-      edge(...ends, caveats && below(9) < 5 ? { name: 'cleared', context: { needed: below(5) } } : undefined)
+      edge(...ends, caveats && randomInt(9) < 5 ? { name: 'cleared', context: { needed: randomInt(5) } } : undefined)
     for (let group = 0; group < groups; group++) {
       const parent = parentIn(GROUP_TREE, GROUP_FAN_OUT, group)
       if (parent !== undefined) yield grant('group', parent, 'member', 'group', group)
     }
     for (let user = 0; user < users; user++) {
-      for (const group of new Set([below(groups), below(groups)])) yield grant('group', group, 'member', 'user', user)
+      for (const group of new Set([randomInt(groups), randomInt(groups)]))
+        yield grant('group', group, 'member', 'user', user)
     }
     for (let folder = 0; folder < folders; folder++) {
       const parent = parentIn(FOLDER_TREE, FOLDER_FAN_OUT, folder)
       if (parent !== undefined) yield edge('folder', folder, 'parent', 'folder', parent)
-      yield grant('folder', folder, 'viewer', 'group', below(groups))
-      yield grant('folder', folder, 'viewer', 'user', below(users))
+      yield grant('folder', folder, 'viewer', 'group', randomInt(groups))
+      yield grant('folder', folder, 'viewer', 'user', randomInt(users))
     }
     for (let document = 0; ; document++) {
-      yield edge('document', document, 'parent', 'folder', below(folders))
-      yield edge('document', document, 'owner', 'user', below(users))
-      if (below(100) === 0) yield edge('document', document, 'viewer', 'user', '*')
-      else yield grant('document', document, 'viewer', 'user', below(users))
-      if (below(2) === 0) yield grant('document', document, 'viewer', 'group', below(groups))
-      if (below(10) === 0) yield edge('document', document, 'banned', 'user', below(users))
+      yield edge('document', document, 'parent', 'folder', randomInt(folders))
+      yield edge('document', document, 'owner', 'user', randomInt(users))
+      if (randomInt(100) === 0) yield edge('document', document, 'viewer', 'user', '*')
+      else yield grant('document', document, 'viewer', 'user', randomInt(users))
+      if (randomInt(2) === 0) yield grant('document', document, 'viewer', 'group', randomInt(groups))
+      if (randomInt(10) === 0) yield edge('document', document, 'banned', 'user', randomInt(users))
     }
   }
 
@@ -64,12 +65,12 @@ export function sharingWorkload(size, { caveats = false } = {}) {
   return workload({
     name: caveats ? 'Sharing, with caveats' : 'Sharing',
     schema: schemaWith(caveats ? `${plain} | user with cleared | group#member with cleared` : plain),
-    *relationships(below) {
-      const source = endless(below)
+    *relationships(randomInt) {
+      const source = endless(randomInt)
       for (let made = 0; made < size; made++) yield source.next().value
     },
     documents,
     users,
-    context: caveats ? (below) => ({ level: below(5) }) : undefined,
+    context: caveats ? (randomInt) => ({ level: randomInt(5) }) : undefined,
   })
 }

@@ -1,4 +1,4 @@
-export function seeded(seed) {
+export function seededRandom(seed) {
   let state = Math.imul(seed + 1, 0x9e3779b1)
   return (bound) => {
     state = (state + 0x6d2b79f5) | 0
@@ -23,27 +23,27 @@ export function edge(resourceType, resource, relation, subjectType, subject, cav
   }
 }
 
-/** `relationships` makes the same ones each time. Questions are uniformly random, about `view` on a document. */
+/** `relationships` makes the same ones each time. Queries are uniformly random, about `view` on a document. */
 export function workload({ name, schema, relationships, documents, users, context }) {
   return {
     name,
     schema,
     *batches(size) {
       let batch = []
-      for (const relationship of relationships(seeded(1))) {
+      for (const relationship of relationships(seededRandom(1))) {
         if (batch.push(relationship) < size) continue
         yield batch
         batch = []
       }
       if (batch.length > 0) yield batch
     },
-    questions(count, seed = 2) {
-      const below = seeded(seed)
+    queries(count, seed = 2) {
+      const randomInt = seededRandom(seed)
       return Array.from({ length: count }, () => ({
-        resource: { type: 'document', id: idOf('document', below(documents)) },
+        resource: { type: 'document', id: idOf('document', randomInt(documents)) },
         permission: 'view',
-        subject: { type: 'user', id: idOf('user', below(users)), relation: '' },
-        context: context?.(below),
+        subject: { type: 'user', id: idOf('user', randomInt(users)), relation: '' },
+        context: context?.(randomInt),
       }))
     },
   }

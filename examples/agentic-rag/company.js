@@ -1,4 +1,5 @@
-// The documents, who may see them, and the index that finds them.
+// Sets up the example company: its documents, the relationships that say who may see them, and a search index.
+
 import { readFileSync } from 'node:fs'
 import { open } from 'clovedb'
 import { parse } from 'yaml'
@@ -14,9 +15,9 @@ definition document {
   permission edit = owner
 }`
 
-export const DEPARTMENT_OF = { alice: 'engineering', bob: 'sales', hr_manager: 'hr', finance_manager: 'finance' }
+export const DEPARTMENT_BY_USER = { alice: 'engineering', bob: 'sales', hr_manager: 'hr', finance_manager: 'finance' }
 
-const SHARED = [
+const EXTRA_GRANTS = [
   'document:sales-guide-005#viewer@department:engineering#member',
   'document:engineering-architecture-001#viewer@department:sales#member',
   'document:hr-policy-001#viewer@department:finance#member',
@@ -40,7 +41,7 @@ export function readCorpus() {
 
 function viewersOf({ department }) {
   if (department !== 'public') return [`department:${department}#member`]
-  return Object.keys(DEPARTMENT_OF).map((user) => `user:${user}`)
+  return Object.keys(DEPARTMENT_BY_USER).map((user) => `user:${user}`)
 }
 
 export async function openCompany(model) {
@@ -52,9 +53,11 @@ export async function openCompany(model) {
   const db = await open()
   await db.writeSchema(SCHEMA)
   await db.import([
-    ...Object.entries(DEPARTMENT_OF).map(([user, department]) => `department:${department}#member@user:${user}`),
-    ...documents.flatMap(({ id, metadata }) => viewersOf(metadata).map((who) => `document:${id}#viewer@${who}`)),
-    ...SHARED,
+    ...Object.entries(DEPARTMENT_BY_USER).map(([user, department]) => `department:${department}#member@user:${user}`),
+    ...documents.flatMap(({ id, metadata }) =>
+      viewersOf(metadata).map((subject) => `document:${id}#viewer@${subject}`),
+    ),
+    ...EXTRA_GRANTS,
   ])
   return { db, index }
 }

@@ -1,12 +1,14 @@
-// retrieve → authorize → generate, with a way back through reason. Every edge out of retrieve leads to authorize.
+// The agent, as a LangGraph graph: retrieve → authorize → generate. If no document is allowed, it goes through `reason`
+// and retrieves again. The only edge out of `retrieve` leads to `authorize`, so the check cannot be skipped.
+
 import { Annotation, END, START, StateGraph } from '@langchain/langgraph'
 import { createAuthorizationNode, createRagState } from 'clovedb/langchain'
 import { createAuthorizer } from 'clovedb/rag'
-import { answerFrom } from '../support/model.js'
+import { answerFromPassages } from '../support/model.js'
 
 const HITS_PER_ATTEMPT = 5
-const MOST_QUESTION_CHARACTERS = 1000
-const MOST_ATTEMPTS = 5
+const MAX_QUESTION_CHARACTERS = 1000
+const MAX_ATTEMPTS = 5
 
 const State = createRagState({
   query: Annotation(),
@@ -28,12 +30,12 @@ export function createAgent({ db, index, model }) {
   }
 
   async function authorize(state, config) {
-    const verdict = await filter(state, config).catch((error) => ({
+    const update = await filter(state, config).catch((error) => ({
       authorizedDocuments: [],
       failure: `Permissions could not be checked, so nothing is shown: ${error.message}.`,
     }))
-    // Later nodes, and whoever reads the final state, never hold a denied document.
-    return { ...verdict, retrievedDocuments: [] }
+    // Clear the unfiltered list, so that neither later nodes nor the final state contain a denied document.
+    return { ...update, retrievedDocuments: [] }
   }
 
   async function reason({ question, query, authResults }) {
@@ -43,7 +45,7 @@ export function createAgent({ db, index, model }) {
       { role: 'system', content: 'Write a different search query for the question. Reply with the query alone.' },
       { role: 'user', content: `Question: ${question}\nThe query ${outcome}.` },
     ])
-    const rewritten = reply.trim().slice(0, MOST_QUESTION_CHARACTERS) || query
+    const rewritten = reply.trim().slice(0, MAX_QUESTION_CHARACTERS) || query
     return { query: rewritten, reasoning: `${outcome}; trying "${rewritten}".` }
   }
 
@@ -52,12 +54,12 @@ export function createAgent({ db, index, model }) {
     const withheld = authResults.totalRetrieved - authResults.totalAuthorized
     const answer =
       authorizedDocuments.length > 0
-        ? await answerFrom(model, question, authorizedDocuments)
+        ? await answerFromPassages(model, question, authorizedDocuments)
         : 'No document that you may read answers this.'
     return { answer: withheld > 0 ? `${answer}\n(Documents withheld: ${withheld}.)` : answer }
   }
 
-  const next = ({ authorizedDocuments, attempt, maxAttempts, failure }) =>
+  const routeAfterAuthorize = ({ authorizedDocuments, attempt, maxAttempts, failure }) =>
     authorizedDocuments.length === 0 && attempt < maxAttempts && !failure ? 'reason' : 'generate'
 
   const graph = new StateGraph(State)
@@ -67,17 +69,17 @@ export function createAgent({ db, index, model }) {
     .addNode('generate', generate)
     .addEdge(START, 'retrieve')
     .addEdge('retrieve', 'authorize')
-    .addConditionalEdges('authorize', next, ['reason', 'generate'])
+    .addConditionalEdges('authorize', routeAfterAuthorize, ['reason', 'generate'])
     .addEdge('reason', 'retrieve')
     .addEdge('generate', END)
     .compile()
 
   async function ask(subjectId, text, maxAttempts = 1) {
-    const question = text.trim().slice(0, MOST_QUESTION_CHARACTERS)
+    const question = text.trim().slice(0, MAX_QUESTION_CHARACTERS)
     if (!question) throw new RangeError('the question is empty')
     if (!/^[\w-]{1,100}$/.test(subjectId)) throw new RangeError('a user is 1 to 100 letters, digits, `_` or `-`')
-    if (!Number.isInteger(maxAttempts) || maxAttempts < 1 || maxAttempts > MOST_ATTEMPTS)
-      throw new RangeError(`the attempts must be from 1 to ${MOST_ATTEMPTS}`)
+    if (!Number.isInteger(maxAttempts) || maxAttempts < 1 || maxAttempts > MAX_ATTEMPTS)
+      throw new RangeError(`the attempts must be from 1 to ${MAX_ATTEMPTS}`)
     return graph.invoke({ subjectId, question, query: question, attempt: 0, maxAttempts })
   }
 

@@ -1,7 +1,7 @@
-# Anyone may make a namespace, and then has it to themselves, with the pods that they make in it.
+# Anyone may create a namespace. At first only its creator can use it, and the pods in it.
 #
-# Rules judge requests, not what a pod does once it runs. Set the cluster's default Pod Security level to `baseline` or
-# `restricted`, or whoever may make a pod can take over a node with it.
+# Rules cover requests, not what a pod does once it runs. Set the cluster's default Pod Security level to `baseline` or
+# `restricted`, or whoever may create a pod can take over a node with it.
 metadata: { name: create-namespace }
 match: [{ apiVersion: v1, resource: namespaces, verbs: [create] }]
 if:
@@ -9,7 +9,7 @@ if:
   # These labels would lift that level for the namespace.
   - '!has(object.metadata.labels) || object.metadata.labels == null || object.metadata.labels.all(key, !key.startsWith("pod-security.kubernetes.io/"))'
 update:
-  # Whatever is stored under the name is from before this namespace, and must not give it a second owner.
+  # Delete any relationships left by an earlier namespace of this name, so that the new one has only one owner.
   deleteByFilter:
     - tpl: "namespace:{{name}}#$resourceRelation@$subjectType:$subjectID"
   creates:
@@ -28,7 +28,7 @@ prefilter:
   - fromObjectIDNameExpr: "{{resourceId}}"
     lookupMatchingResources: { tpl: "namespace:$#edit@user:{{user.name}}" }
 update:
-  # These go when the namespace is gone, whoever deletes it.
+  # These relationships are deleted once the namespace is gone, whoever deletes it.
   deleteByFilter:
     - tpl: "namespace:{{name}}#$resourceRelation@$subjectType:$subjectID"
     - tpl: "pod:$resourceID#namespace@namespace:{{name}}"

@@ -1,14 +1,17 @@
-// An OpenAI-compatible endpoint, if the environment names one.
+// A small client for an OpenAI-compatible API, which the examples use if OPENAI_BASE_URL is set.
+
 const EMBEDDING_BATCH = 64
 const TIMEOUT_MS = 60_000
 
+/** A failed call to the model. Its message contains neither the address nor the key. */
 export class ModelError extends Error {}
 
-export const NO_MODEL = 'No model is configured (OPENAI_BASE_URL), so search is by BM25 and answers quote the passages.'
+export const NO_MODEL_NOTICE =
+  'No model is configured (OPENAI_BASE_URL), so search is by BM25 and answers quote the passages.'
 
-export function modelFrom(env) {
+export function modelFromEnv(env) {
   const { OPENAI_BASE_URL: address, OPENAI_API_KEY: key } = env
-  // A key alone sends nothing: it is often set for other programs.
+  // A key without an address is ignored, because the key is often set for other programs.
   if (!address) return undefined
   const chatModel = env.OPENAI_MODEL || 'gpt-4o-mini'
   const embeddingModel = env.OPENAI_EMBEDDING_MODEL || 'text-embedding-3-small'
@@ -52,8 +55,8 @@ export function modelFrom(env) {
   }
 }
 
-/** Answers from passages of `{ id, text }` alone: through the model, or without one by quoting them. */
-export function answerFrom(model, question, passages, history = []) {
+/** Answers a question using only the `{ id, text }` passages. Without a model, it quotes them. */
+export function answerFromPassages(model, question, passages, history = []) {
   const quoted = passages.map(({ id, text }) => `[${id}] ${text}`).join('\n')
   if (!model) return `No model is configured; these are the best passages.\n${quoted}`
   return model.chat([

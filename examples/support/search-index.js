@@ -1,8 +1,10 @@
+// The in-memory search index that both RAG examples use, built on Orama.
+
 import { create, insert, search } from '@orama/orama'
 
-const COMMON_WORDS = 'a an and are do does for how i in is it of on our the to was we what when which who'.split(' ')
+const STOP_WORDS = 'a an and are do does for how i in is it of on our the to was we what when which who'.split(' ')
 
-/** Passages in Orama, found by cosine similarity if there is a model, and otherwise by BM25. */
+/** Finds passages by the cosine similarity of their embeddings if there is a model, and otherwise by BM25. */
 export class SearchIndex {
   #model
   #store
@@ -16,7 +18,7 @@ export class SearchIndex {
   add({ id, text, metadata, vector }) {
     this.#store ??= create({
       schema: { text: 'string', ...(vector && { vector: `vector[${vector.length}]` }) },
-      components: { tokenizer: { stemming: true, stopWords: COMMON_WORDS } },
+      components: { tokenizer: { stemming: true, stopWords: STOP_WORDS } },
     })
     insert(this.#store, { id, text, ...(vector && { vector }) })
     this.#passages.set(id, { id, text, metadata })
@@ -26,8 +28,10 @@ export class SearchIndex {
     if (!this.#store) return []
     const [value] = (await this.#model?.embed([query])) ?? []
     // Without a similarity of 0, Orama drops all but very close vectors.
-    const how = value ? { mode: 'vector', vector: { value, property: 'vector' }, similarity: 0 } : { term: query }
-    const { hits } = await search(this.#store, { ...how, limit })
+    const searchOptions = value
+      ? { mode: 'vector', vector: { value, property: 'vector' }, similarity: 0 }
+      : { term: query }
+    const { hits } = await search(this.#store, { ...searchOptions, limit })
     return hits.map(({ id, score }) => ({ ...this.#passages.get(id), score }))
   }
 }

@@ -14,7 +14,7 @@ resource_types:
     static_entitlements:
       - { id: member, grantable_to: [user] }
     grants:
-      # One query for all teams; `skip_if` ties each row to its own.
+      # One query for all teams. `skip_if` drops the rows that belong to another team.
       - query: SELECT id, team, email FROM users WHERE id > ?<cursor> ORDER BY id LIMIT ?<limit>
         pagination: { strategy: cursor, primary_key: id, page_size: 1000 }
         map:

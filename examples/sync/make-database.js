@@ -1,4 +1,5 @@
-// Makes ./app.db, for app.yaml to read.
+// Creates ./app.db, the SQLite database that app.yaml reads.
+
 import { existsSync } from 'node:fs'
 import Database from 'libsql'
 

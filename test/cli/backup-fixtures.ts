@@ -1,6 +1,6 @@
-// What the tests of backups and of migration share.
+// Sample data and test servers for the tests of backups and of the live migration.
 import { onTestFinished, vi } from 'vitest'
-import { Remote } from '../../src/backup/operations/remote-server.js'
+import { RemoteServer } from '../../src/backup/operations/remote-server.js'
 import { connect } from '../../src/client/index.js'
 import { formatRelationship } from '../../src/model/relationship-text.js'
 import { startTestServer } from '../../src/testing/index.js'
@@ -38,17 +38,17 @@ export const SAMPLES = [
 
 export const many = (count, stem = 'd') => Array.from({ length: count }, (_, n) => `doc:${stem}${n}#viewer@user:u${n}`)
 
-/** A library client, and the commands' own view, of a server that the test started. */
-export function clientsOf({ endpoint, token }) {
+/** Connects a library client and a `RemoteServer` to a server that the test started. */
+export function connectTo({ endpoint, token }) {
   const db = connect({ endpoint, token })
-  const remote = new Remote({ endpoint, token })
+  const remote = new RemoteServer({ endpoint, token })
   onTestFinished(async () => {
     remote.close()
     await db.close()
   })
   const contents = async () => {
     const lines = []
-    for await (const page of remote.pages((await remote.head()).revision))
+    for await (const page of remote.exportPages((await remote.head()).revision))
       lines.push(...page.relationships.map(formatRelationship))
     return lines.sort()
   }
@@ -58,10 +58,10 @@ export function clientsOf({ endpoint, token }) {
 export async function serverWith(relationships?, schema = relationships && SCHEMA) {
   const server = await startTestServer({ schema, relationships })
   onTestFinished(() => server.close())
-  return clientsOf(server)
+  return connectTo(server)
 }
 
-/** Each write that the target gets, as `+key` and `-key`. */
+/** Records each write that the target gets, as `+key` and `-key`. */
 export function recordWrites({ remote }) {
   const writes = []
   const unary = remote.channel.unary.bind(remote.channel)

@@ -3,22 +3,28 @@ import { appendFileSync, existsSync, readdirSync, readFileSync, statSync, trunca
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { describe, expect, test, vi } from 'vitest'
-import { Prefixes } from '../../src/backup/prefix-rules.js'
-import { createBackup } from '../../src/cli/backup/create.js'
+import { createBackup } from '../../src/backup/operations/create.js'
+import { restoreBackup } from '../../src/backup/operations/restore.js'
+import { PrefixRules } from '../../src/backup/prefix-rules.js'
 import { withBackup } from '../../src/cli/backup/input.js'
-import { restore } from '../../src/cli/backup/restore.js'
 import { CloveError } from '../../src/model/errors.js'
 import { COMMAND, launch, run } from '../support/clove.js'
 import { blocksIn } from '../support/docs.js'
 import { tempFolder } from '../support/temp.js'
 import { many, SAMPLES, serverWith } from './backup-fixtures.js'
 
-const prefixes = new Prefixes('', [])
+const prefixes = new PrefixRules('', [])
 const create = (server, path, more = {}) =>
   createBackup({ source: server.remote, prefixes, pageLimit: 10, ...more }, path)
 const restoreTo = (server, path, more = {}) =>
   withBackup(path, async (read) =>
-    restore(server.remote, await read(), { prefixes, onConflict: 'fail', retry: true, perTransaction: 20, ...more }),
+    restoreBackup(server.remote, await read(), {
+      prefixes,
+      onConflict: 'fail',
+      retry: true,
+      perTransaction: 20,
+      ...more,
+    }),
   )
 
 async function backupOf(relationships) {
@@ -93,8 +99,8 @@ describe('create', () => {
   test('resumes only the backup that the lock describes', async () => {
     const { source, cwd, path: other } = await backupOf(many(25))
     const path = join(cwd, 'cut')
-    const pages = source.remote.pages.bind(source.remote)
-    vi.spyOn(source.remote, 'pages').mockImplementationOnce(async function* (...given) {
+    const pages = source.remote.exportPages.bind(source.remote)
+    vi.spyOn(source.remote, 'exportPages').mockImplementationOnce(async function* (...given) {
       for await (const page of pages(...given)) {
         yield page
         throw new CloveError('unavailable', 'gone')
@@ -102,7 +108,9 @@ describe('create', () => {
     })
     await expect(create(source, path)).rejects.toThrow('run the same command again')
     await expect(create(await serverWith([]), path)).rejects.toThrow(`was begun from \`${source.endpoint}\``)
-    await expect(create(source, path, { prefixes: new Prefixes('', ['=app']) })).rejects.toThrow('other prefix flags')
+    await expect(create(source, path, { prefixes: new PrefixRules('', ['=app']) })).rejects.toThrow(
+      'other prefix flags',
+    )
 
     const [lock, whole] = [readFileSync(`${path}.lock`), readFileSync(other)]
     writeFileSync(`${other}.lock`, lock)

@@ -2,9 +2,9 @@ import { readdirSync, readFileSync, renameSync, statSync, writeFileSync } from '
 import { join } from 'node:path'
 import { Command } from 'commander'
 import { expect, test, vi } from 'vitest'
-import { connectionOf, currentContextName } from '../../src/cli/connection/resolve.js'
-import { changeContexts, readContexts } from '../../src/files/contexts-file.js'
-import { addTool } from '../../src/cli/command/client-command.js'
+import { addClientCommand } from '../../src/cli/command/client-command.js'
+import { currentContextName, resolveConnection } from '../../src/cli/connection/resolve.js'
+import { readContexts, updateContexts } from '../../src/files/contexts-file.js'
 import { FIRST_CERTIFICATE } from '../support/grpc-certificates.js'
 import { freePort } from '../support/postgres.js'
 import { errorOf, isolate, lines, useServer } from './in-process.js'
@@ -14,8 +14,8 @@ const FILE = 'config/clove/contexts.json'
 /** Where these flags would connect. Nothing is dialled. */
 async function resolved(flags = [], contextName = undefined) {
   let options: unknown
-  const command = addTool(new Command(), {}, async () => async (invocation) => {
-    options = await connectionOf(invocation, contextName)
+  const command = addClientCommand(new Command(), {}, async () => async (invocation) => {
+    options = await resolveConnection(invocation, contextName)
   })
   await command.parseAsync(flags, { from: 'user' })
   return options
@@ -57,7 +57,7 @@ test('a change waits for the one before it, and a damaged file is named and left
   isolate()
   await lines('ctx set a a.test:1 t')
   writeFileSync(`${FILE}.lock`, JSON.stringify({ contexts: [{ name: 'b', endpoint: 'b.test:1', token: 't' }] }))
-  const waiting = changeContexts((before) => ({ ...before, current: 'b' }))
+  const waiting = updateContexts((before) => ({ ...before, current: 'b' }))
   renameSync(`${FILE}.lock`, FILE)
   await waiting
   expect(readContexts()).toMatchObject({ current: 'b', contexts: [{ name: 'b' }] })

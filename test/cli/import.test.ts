@@ -27,7 +27,7 @@ test('writes schema and relationships under a prefix, which a later import finds
   expect([await countIn(db), await db.can('app/page:b', 'viewer', 'app/user:bo')]).toEqual([26, true])
 })
 
-test('a file at odds with itself writes nothing, and a refusal by the server says how far it came', async () => {
+test('a file that breaks its own schema writes nothing, and a server error says how much was imported', async () => {
   const { db, env } = await serverWith(SCHEMA)
   const before = await db.readSchema()
   const cwd = folderWith({

@@ -1,8 +1,10 @@
+// Runs `clove` commands inside the test's own process, and captures what they print.
+
 import { join } from 'node:path'
 import { Command } from 'commander'
 import { onTestFinished, vi } from 'vitest'
-import { arrangeArguments } from '../../src/cli/command/arguments.js'
 import { addBackupCommands } from '../../src/cli/backup/commands.js'
+import { normalizeArguments } from '../../src/cli/command/arguments.js'
 import { addContextCommands } from '../../src/cli/context/commands.js'
 import { addPermissionCommands } from '../../src/cli/permission/commands.js'
 import { addRelationshipCommands } from '../../src/cli/relationship/commands.js'
@@ -75,7 +77,7 @@ export async function clove(line, ...more) {
     return true
   })
   try {
-    await program.parseAsync(arrangeArguments(program, [...line.split(' '), ...more]), { from: 'user' })
+    await program.parseAsync(normalizeArguments(program, [...line.split(' '), ...more]), { from: 'user' })
     return { ...result, code: process.exitCode ?? 0 }
   } catch (error) {
     if (!(error instanceof CloveError)) throw error

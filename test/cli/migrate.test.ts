@@ -4,22 +4,29 @@ import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { describe, expect, test, vi } from 'vitest'
 import { migrate } from '../../src/migrate/migrate.js'
-import { verify } from '../../src/migrate/verify.js'
+import { verifySnapshots } from '../../src/migrate/verify.js'
 import { parseRelationship } from '../../src/model/relationship-text.js'
 import { COMMAND, KEY, launch, run, serve } from '../support/clove.js'
 import { blocksIn } from '../support/docs.js'
 import { relayTo } from '../support/relay.js'
 import { tempFolder } from '../support/temp.js'
-import { clientsOf, many, recordWrites, SAMPLES, SCHEMA, serverWith } from './backup-fixtures.js'
+import { connectTo, many, recordWrites, SAMPLES, SCHEMA, serverWith } from './backup-fixtures.js'
 
-const PATIENTLY = { timeout: 60_000, interval: 2 }
-const SAME = { differences: 0, named: [] }
+const LONG_WAIT = { timeout: 60_000, interval: 2 }
+const NO_DIFFERENCES = { differences: 0, examples: [] }
 
-async function pair(relationships, given = {}) {
+async function setUpMigration(relationships, given = {}) {
   const [source, target] = [await serverWith(relationships), given.target ?? (await serverWith())]
   const cwd = tempFolder()
   const statePath = join(cwd, 'clove-migrate.json')
-  const defaults = { statePath, verify: true, pageLimit: 0, finishing: () => true, onLag() {}, logger: { info() {} } }
+  const defaults = {
+    statePath,
+    verify: true,
+    pageLimit: 0,
+    shouldFinish: () => true,
+    onLag() {},
+    logger: { info() {} },
+  }
   return {
     source,
     target,
@@ -49,7 +56,7 @@ function keepWriting(db) {
 }
 
 test('the examples of the guide run', async () => {
-  const { source, target, cwd } = await pair(SAMPLES)
+  const { source, target, cwd } = await setUpMigration(SAMPLES)
   const spare = await serverWith()
   const [contexts, byBackup, live, back] = blocksIn('docs/moving-from-spicedb.md', 'sh')
   const shell = (script, { endpoint, token }, old = source) => {
@@ -77,11 +84,11 @@ test('the examples of the guide run', async () => {
 })
 
 test('under writes it survives SIGKILL while copying and while following, and ends on SIGTERM', async () => {
-  const { source, target, cwd, args, env, state, statePath } = await pair([...SAMPLES, ...many(2000)])
+  const { source, target, cwd, args, env, state, statePath } = await setUpMigration([...SAMPLES, ...many(2000)])
   const stopWriting = keepWriting(source.db)
 
   const copying = launch([...args, '--page-limit', '2'], { cwd, env })
-  await vi.waitFor(() => expect(state().copied).toBeGreaterThan(10), PATIENTLY)
+  await vi.waitFor(() => expect(state().copied).toBeGreaterThan(10), LONG_WAIT)
   await copying.stop('SIGKILL')
   expect(state().phase).toBe('copying')
 
@@ -90,12 +97,12 @@ test('under writes it survives SIGKILL while copying and while following, and en
   const following = launch([...args, '--follow'], { cwd, env })
   await vi.waitFor(
     () => expect(state()).toMatchObject({ phase: 'following', inDoubt: expect.toSatisfy(Boolean) }),
-    PATIENTLY,
+    LONG_WAIT,
   )
   await following.stop('SIGKILL')
 
   const last = launch([...args, '--follow'], { cwd, env })
-  await vi.waitFor(() => expect(last.log().some(({ lagMs }) => lagMs >= 0)).toBe(true), PATIENTLY)
+  await vi.waitFor(() => expect(last.log().some(({ lagMs }) => lagMs >= 0)).toBe(true), LONG_WAIT)
   await stopWriting()
   const { code, stdout, stderr } = await last.stop('SIGTERM')
   const contents = await source.contents()
@@ -108,19 +115,19 @@ test('under writes it survives SIGKILL while copying and while following, and en
   expect(readFileSync(statePath, 'utf8') + stderr).not.toMatch(new RegExp(`${source.token}|${target.token}`))
 })
 
-test('it catches up and verifies while the source never stops writing, and a later run goes on from there', async () => {
-  const { source, target, go, cwd } = await pair([...SAMPLES, ...many(500)])
+test('it catches up and verifies while the source never stops writing, and a later run resumes from there', async () => {
+  const { source, target, go, cwd } = await setUpMigration([...SAMPLES, ...many(500)])
   const stopWriting = keepWriting(source.db)
-  expect(await go({ pageLimit: 50 })).toMatchObject(SAME)
+  expect(await go({ pageLimit: 50 })).toMatchObject(NO_DIFFERENCES)
   await stopWriting()
-  expect(await go()).toMatchObject(SAME)
+  expect(await go()).toMatchObject(NO_DIFFERENCES)
   expect(await target.contents()).toEqual(await source.contents())
   expect(readdirSync(cwd)).toEqual(['clove-migrate.json'])
 })
 
 describe('replay', () => {
   test('takes each schema in its place, though the source has moved on', async () => {
-    const { source, target, go } = await pair(SAMPLES)
+    const { source, target, go } = await setUpMigration(SAMPLES)
     await go()
     const withFolder = (type) => `${SCHEMA}\ndefinition folder { relation owner: ${type} }`
     await source.db.writeSchema(withFolder('user'))
@@ -129,34 +136,34 @@ describe('replay', () => {
     await source.db.write({ delete: ['folder:one#owner@user:ann'], touch: ['folder:two#owner@team:eng'] })
     await source.db.writeSchema(withFolder('team'))
     const writes = recordWrites(target)
-    expect(await go()).toMatchObject(SAME)
+    expect(await go()).toMatchObject(NO_DIFFERENCES)
     expect(writes).toEqual(['schema', ['+one'], 'schema', ['-one', '+two'], 'schema'])
   })
 
   test('passes through a schema without relations', async () => {
-    const { source, target, go } = await pair([])
+    const { source, target, go } = await setUpMigration([])
     await go()
     await source.db.writeSchema('caveat low(n list<int>) { n[0] < 3 } /** Anyone. */ definition user {}')
-    expect(await go()).toMatchObject(SAME)
+    expect(await go()).toMatchObject(NO_DIFFERENCES)
     expect(await target.db.readSchema()).toBe(await source.db.readSchema())
   })
 
   test("splits transactions that pass the target's limit, deletions first", async () => {
     const limited = await serve(['--datastore-engine', 'memory', '--write-relationships-max-updates-per-call', '400'])
-    const { source, target, go } = await pair(many(500), {
-      target: clientsOf({ endpoint: limited.endpoint, token: KEY }),
+    const { source, target, go } = await setUpMigration(many(500), {
+      target: connectTo({ endpoint: limited.endpoint, token: KEY }),
     })
     await go()
     await source.db.write({ touch: many(500, 'e'), delete: many(500) })
     await source.db.import(many(6000, 'f'))
     const writes = recordWrites(target)
-    expect(await go()).toEqual({ ...SAME, relationships: 6500 })
+    expect(await go()).toEqual({ ...NO_DIFFERENCES, relationships: 6500 })
     const signs = writes.flat().map((each) => each[0])
     expect(signs.join('')).toBe('-'.repeat(500) + '+'.repeat(6500))
   })
 
   test('does not bring a revoked grant back when it repeats a write that was in doubt', async () => {
-    const { source, target, go, state, statePath } = await pair(SAMPLES)
+    const { source, target, go, state, statePath } = await setUpMigration(SAMPLES)
     await go()
     const before = state()
     await source.db.write({ touch: ['doc:brief#viewer@user:ann'] })
@@ -167,12 +174,12 @@ describe('replay', () => {
       for await (const messages of watch(...given)) for (const message of messages) yield [message]
     })
     const writes = recordWrites(target)
-    expect(await go()).toMatchObject(SAME)
+    expect(await go()).toMatchObject(NO_DIFFERENCES)
     expect(writes).toEqual([['-brief']])
   })
 
   test('applies a change once, though the source sends it again after a later one', async () => {
-    const { source, target, go } = await pair(SAMPLES)
+    const { source, target, go } = await setUpMigration(SAMPLES)
     await go()
     await source.db.write({ touch: ['doc:brief#viewer@user:ann'] })
     await source.db.write({ delete: ['doc:brief#viewer@user:ann'] })
@@ -185,14 +192,14 @@ describe('replay', () => {
       }
     })
     const writes = recordWrites(target)
-    expect(await go()).toMatchObject(SAME)
+    expect(await go()).toMatchObject(NO_DIFFERENCES)
     await source.db.write({ touch: ['doc:later#viewer@user:ann'] })
-    expect(await go()).toMatchObject(SAME)
+    expect(await go()).toMatchObject(NO_DIFFERENCES)
     expect(writes).toEqual([['+brief'], ['-brief'], ['+later']])
   })
 
   test('settles on a source whose watch has no checkpoints and never names the head', async () => {
-    const { source, go } = await pair(SAMPLES)
+    const { source, go } = await setUpMigration(SAMPLES)
     await go()
     await source.db.write({ touch: many(3) })
     await source.db.write({ delete: ['doc:absent#viewer@user:ann'] })
@@ -200,41 +207,41 @@ describe('replay', () => {
     vi.spyOn(source.remote.channel, 'watch').mockImplementation(async function* (...given) {
       for await (const messages of watch(...given)) yield messages.filter(({ isCheckpoint }) => !isCheckpoint)
     })
-    expect(await go({ quietMs: 500 })).toEqual({ ...SAME, relationships: 11 })
+    expect(await go({ quietMs: 500 })).toEqual({ ...NO_DIFFERENCES, relationships: 11 })
   })
 })
 
-describe('refusals', () => {
+describe('safety checks', () => {
   test('a target that holds relationships or another schema is left alone', async () => {
     for (const [target, what] of [
       [await serverWith(many(1)), 'relationships'],
       [await serverWith([], 'definition other {}'), 'another schema'],
     ]) {
-      const { go, cwd } = await pair(SAMPLES, { target })
+      const { go, cwd } = await setUpMigration(SAMPLES, { target })
       const before = await target.remote.head()
       await expect(go()).rejects.toThrow(`is not empty: it has ${what}`)
       expect([await target.remote.head(), readdirSync(cwd)]).toEqual([before, []])
     }
-    expect(await (await pair(SAMPLES, { target: await serverWith([]) })).go()).toMatchObject(SAME)
+    expect(await (await setUpMigration(SAMPLES, { target: await serverWith([]) })).go()).toMatchObject(NO_DIFFERENCES)
   })
 
   test('the source is not its own target, under any address', async () => {
-    const { source, go } = await pair([])
+    const { source, go } = await setUpMigration([])
     const { endpoint } = await relayTo(Number(source.endpoint.split(':')[1]))
-    await expect(go({ target: clientsOf({ ...source, endpoint }).remote })).rejects.toThrow('the same datastore')
+    await expect(go({ target: connectTo({ ...source, endpoint }).remote })).rejects.toThrow('the same datastore')
   })
 
   test('a state file resumes only between the datastores that it began with', async () => {
-    const { go, state, statePath } = await pair(SAMPLES)
+    const { go, state, statePath } = await setUpMigration(SAMPLES)
     await go()
     const [other, saved] = [await serverWith(), state()]
     await expect(go({ target: other.remote })).rejects.toThrow('this is the state of the migration from')
-    for (const [end, role] of [
+    for (const [end, option] of [
       ['to', 'target'],
       ['from', 'source'],
     ]) {
       writeFileSync(statePath, JSON.stringify({ ...saved, [end]: other.endpoint }))
-      await expect(go({ [role]: other.remote })).rejects.toThrow('no longer serves the datastore')
+      await expect(go({ [option]: other.remote })).rejects.toThrow('no longer serves the datastore')
     }
     writeFileSync(statePath, JSON.stringify({ ...saved, seen: 7 }))
     await expect(go()).rejects.toThrow('damaged')
@@ -245,8 +252,8 @@ describe('refusals', () => {
     expect(await other.remote.headIfAny()).toBeUndefined()
   })
 
-  test("an end never borrows another server's token", async () => {
-    const { args, env } = await pair([])
+  test("--from and --to never use another server's token", async () => {
+    const { args, env } = await setUpMigration([])
     const { code, stderr } = await run(args, { env: { ZED_TOKEN: env.CLOVE_FROM_TOKEN } })
     expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringContaining('needs --from-token') })
   })
@@ -254,7 +261,7 @@ describe('refusals', () => {
 
 describe('verification', () => {
   test('names what differs, and the command fails', async () => {
-    const { target, go, args, cwd, env } = await pair(SAMPLES)
+    const { target, go, args, cwd, env } = await setUpMigration(SAMPLES)
     await go()
     await target.db.writeSchema(SCHEMA.replace(' - banned', ''))
     const touch = [
@@ -278,13 +285,15 @@ describe('verification', () => {
     const side = (lines) => ({
       schema: '',
       revision: '',
-      server: { pages: () => [{ relationships: lines.map(parseRelationship) }] },
+      server: { exportPages: () => [{ relationships: lines.map(parseRelationship) }] },
     })
     const lines = [...SAMPLES, ...many(1000)]
     const expired = 'doc:old#viewer@user:ann[expiration:2020-01-01T00:00:00Z]'
-    const options = { scratchFolder: join(tempFolder(), 'scratch'), expected: 500_000 }
-    expect(await verify(side([...lines, expired]), side(lines.toReversed()), options)).toMatchObject(SAME)
-    const { differences, named } = await verify(side(lines), side(lines.slice(0, 8)), options)
-    expect([differences, named.length]).toEqual([1000, 20])
+    const options = { scratchFolder: join(tempFolder(), 'scratch'), maxRelationships: 500_000 }
+    expect(await verifySnapshots(side([...lines, expired]), side(lines.toReversed()), options)).toMatchObject(
+      NO_DIFFERENCES,
+    )
+    const { differences, examples } = await verifySnapshots(side(lines), side(lines.slice(0, 8)), options)
+    expect([differences, examples.length]).toEqual([1000, 20])
   })
 })

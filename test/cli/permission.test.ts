@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { METHODS } from '../../src/api/methods.js'
-import { explanation } from '../../src/cli/permission/explain.js'
-import { failureTrace } from '../../src/cli/permission/failure-trace.js'
+import { formatExplanation } from '../../src/cli/permission/explain.js'
+import { parseFailureTrace } from '../../src/cli/permission/failure-trace.js'
 import { CloveError } from '../../src/model/errors.js'
 import { serve } from '../support/grpc-harness.js'
 import { clove, errorOf, isolate, jsonOf, lines, useServer, variablesFor } from './in-process.js'
@@ -95,7 +95,7 @@ test('--explain shows the steps, caveats and cycles, the same in a bulk check', 
   expect(await lines('perm check doc:a view user:ann --schema')).toContain('definition user {}')
 })
 
-test('deep answers print as a tree, and as JSON up to a point, and a check that is too deep shows its way', async () => {
+test('deep answers print as a tree, and as JSON up to a point, and a check that is too deep shows its trace', async () => {
   await useServer([...chain(1100), 'folder:f1100#viewer@user:ann'])
   expect((await lines('perm check folder:f110 view user:ann --explain')).at(-1)).toMatch(/└── user:ann$/)
   expect(await errorOf('perm check folder:f110 view user:ann --explain --json')).toMatch('too deep or too large')
@@ -112,16 +112,16 @@ test('traces may hold batches, cached steps and durations, or come as text in an
     ...more,
   })
   const traces = [step('b,c', 0, { duration: { seconds: '0', nanos: 1500 } }), step('d', 2, { wasCachedResult: true })]
-  expect(explanation(step('a', 2, { subProblems: { traces }, duration: { seconds: '2', nanos: 0 } }))).toBe(
+  expect(formatExplanation(step('a', 2, { subProblems: { traces }, duration: { seconds: '2', nanos: 0 } }))).toBe(
     '✓ doc:a view (2s)\n├── ∵ doc:b,c view (1.5µs)\n└── ✓ doc:d view (cached)',
   )
-  expect(explanation(step('a', 2, { source: 'caveat:on_site=no' }))).toBe('✓ doc:a view (reached if on_site: ⨉)')
-  expect(explanation(step('a', 2, { source: 'spicedb:node-1' }))).toBe('✓ doc:a view')
+  expect(formatExplanation(step('a', 2, { source: 'caveat:on_site=no' }))).toBe('✓ doc:a view (reached if on_site: ⨉)')
+  expect(formatExplanation(step('a', 2, { source: 'spicedb:node-1' }))).toBe('✓ doc:a view')
   const self = 'resource: { object_type: "doc" object_id: "a" }\n permission: "view"'
   const text = `check: { ${self} sub_problems: { traces: { ${self} } } } schema_used: "definition doc { \\" }"`
-  expect(explanation(failureTrace(new CloveError('depth_exceeded', '', { debug_trace_proto_text: text })))).toBe(
-    '! doc:a view\n└── ! doc:a view (cycle)',
-  )
+  expect(
+    formatExplanation(parseFailureTrace(new CloveError('depth_exceeded', '', { debug_trace_proto_text: text }))),
+  ).toBe('! doc:a view\n└── ! doc:a view (cycle)')
 })
 
 test('lookups print conditions, exclusions and the cursor, and with --json nothing but JSON', async () => {
@@ -156,7 +156,7 @@ const ADDITIONS = [
   ['perm list doc:a user:ann --assuming doc:a#banned@user:ann', 'blocked'],
 ]
 
-test("Clove's additions answer, and refuse an empty or stray flag", async () => {
+test("Clove's additions answer, and reject an empty or stray flag", async () => {
   await useServer(DATA)
   for (const [command, output] of ADDITIONS) expect((await lines(command)).join(), command).toBe(output)
   const lookup = 'perm lookup-resources doc view user:ann'
@@ -165,7 +165,7 @@ test("Clove's additions answer, and refuse an empty or stray flag", async () => 
   expect(await errorOf(`${lookup} --assuming=`)).toMatch('--assuming: invalid relationship')
 })
 
-test("a server without Clove's methods refuses the additions, and is asked for them by nothing else", async () => {
+test("a server without Clove's methods rejects the additions, and no other command calls those methods", async () => {
   const reply = { permissionship: 2, resourceObjectId: 'a', subject: { permissionship: 1 }, pairs: [{ item: {} }] }
   const { port } = await serve(({ path }) => {
     if (path.startsWith('/clove.')) throw new CloveError('unimplemented', 'unknown service')

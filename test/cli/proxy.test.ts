@@ -41,7 +41,7 @@ test.each([false, true])('calls go through the proxy (greeting along with its re
   expect(asked).toEqual(['inner.invalid:7'])
 })
 
-test('a proxy that refuses is not gone around, and its password is never shown', async () => {
+test('a proxy that rejects the login is not bypassed, and its password is never shown', async () => {
   const { endpoint } = await useServer(['doc:a#viewer@user:ann'])
   const { address } = await socksProxy(endpoint, { login: 'me:p@ss' })
   expect(await lines(`${READ} --proxy socks5://me:p@ss@${address}`)).toHaveLength(1)

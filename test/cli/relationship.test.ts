@@ -14,7 +14,7 @@ function piped(input, command) {
   return clove(`relationship ${command}`)
 }
 
-test('what is written with a caveat or expiry reads back as valid input, and cannot steer a terminal', async () => {
+test('what is written with a caveat or expiry reads back as valid input, and control characters are escaped', async () => {
   await useServer()
   await lines('relationship write doc:a viewer group:eng#member')
   await lines('relationship touch doc:a viewer user:ann --caveat', 'noted:{"note":"a #b@ \u009b\u202e"}')
@@ -53,7 +53,7 @@ test.each([
   ['read doc --revision x --consistency-at-least y', 'only one of'],
   ['read doc --revision=', '--revision is empty'],
   ['watch doc --filter doc', 'not both'],
-])('`%s` is refused', async (command, message) => {
+])('`%s` is rejected', async (command, message) => {
   await useServer(['doc:b#viewer@user:bo'])
   expect(await errorOf(`relationship ${command}`)).toContain(message)
   expect(await read()).toEqual(['doc:b viewer user:bo'])
@@ -81,7 +81,7 @@ test.each([
   'doc:x view user:ann',
   'doc:x viewer folder:f',
   'doc:d0000 viewer user:ann',
-])('the fault in `%s` names its line and what was written', async (bad) => {
+])('the error for `%s` names its line and what was written', async (bad) => {
   await useServer()
   const [a, b, c, d, e] = viewers(5)
   const { error } = await piped([a, '', b, c, d, bad, e], 'create -b 3')
@@ -127,7 +127,7 @@ test('read filters by each part of its pattern', async () => {
   expect(await ids('doc --subject-filter user:ann')).toBe('b')
 })
 
-test('read pages through everything, and goes on from a cursor', async () => {
+test('read pages through everything, and resumes from a cursor', async () => {
   await useServer(viewers(10))
   const all = await read('doc --page-limit 0')
   expect(all).toHaveLength(10)

@@ -22,9 +22,9 @@ definition page {
 }`
 
 const PARTS = "resource: 'page:a', relation: 'viewer', subject: 'user:ann'"
-const QUESTION = "resource: 'page:a', permission: 'view', subject: 'user:ann'"
+const QUERY = "resource: 'page:a', permission: 'view', subject: 'user:ann'"
 
-/** Each compiles. Each `[right|wrong]` in it, made wrong alone, must not. */
+/** Each call compiles with every `[right|wrong]` choice right, and must fail with any one choice wrong. */
 const CALLS = [
   ...['can', 'check', 'explain'].map(
     (method) =>
@@ -36,7 +36,7 @@ const CALLS = [
   "db.can('[page|user]:a', 'view', 'user:ann', { context: { end: [new Date()|5], limits: { a: [[1n|true]] }, extra: null } })",
   "db.checkMany([{ resource: '[page|pgae]:a', permission: '[view|enter]', subject: '[user|usr]:a', context: { [ip|pi]: ['::1'|1] } }])",
   "db.checkMany([{ resource: ref('app/team', id), permission: '[enter|view]', subject: ref('user', id) }])",
-  `db.checkMany([{ ${QUESTION} }], { context: { [key|kye]: [new Uint8Array()|1] } })`,
+  `db.checkMany([{ ${QUERY} }], { context: { [key|kye]: [new Uint8Array()|1] } })`,
   "db.lookupResources('[page|pgae]', '[view|enter]', '[user|usr]:a', { within: '[page|pgae]:b', context: { [floor|flor]: [2|true] } })",
   "db.lookupSubjects('[page|pgae]:a', '[view|veiw]', '[user|usr]', { context: { [floor|flor]: [2|true] } })",
   "db.lookupSubjects(ref('page', id), 'view', 'app/team#[member|membr]')",
@@ -58,7 +58,7 @@ function variantsOf(call) {
   return { right: choose(-1), wrong: [...call.matchAll(CHOICE)].map(({ index }) => choose(index)) }
 }
 
-/** Compiles modules against the built library, and gives each error with the line that it is on. */
+/** Compiles modules against the built library, and returns each error with the line that it is on. */
 function errorsIn(files) {
   const folder = tempFolder()
   for (const [name, text] of Object.entries({ ...files, 'package.json': '{"type":"module"}' })) {
@@ -82,7 +82,7 @@ function errorsIn(files) {
   }))
 }
 
-function expectVerdicts(schema, calls) {
+function expectCompilerResults(schema, calls) {
   const variants = calls.map(variantsOf)
   const wrong = variants.flatMap((each) => each.wrong).map((line) => `;${line}`)
   const main = [
@@ -98,15 +98,15 @@ function expectVerdicts(schema, calls) {
   expect(wrong.filter((each) => !errors.some(({ line }) => line === each))).toEqual([])
 }
 
-test('right calls compile, and each slip is an error', () => expectVerdicts(SCHEMA, CALLS))
+test('correct calls compile, and each typo is an error', () => expectCompilerResults(SCHEMA, CALLS))
 
-test('so too with 200 definitions', () => {
+test('typos are still caught with 200 definitions', () => {
   const definition = (n) => `definition kind${n} {
     ${times(5, (r) => `relation rel${r}_${n}: user | user with on_site | app/team#member | kind${(n + r) % 200}`).join('\n')}
     ${times(5, (p) => `permission may${p}_${n} = rel${p}_${n}`).join('\n')}
   }`
-  expectVerdicts([SCHEMA, ...times(200, definition)].join('\n'), [
-    `db.checkMany([{ ${QUESTION} }])`,
+  expectCompilerResults([SCHEMA, ...times(200, definition)].join('\n'), [
+    `db.checkMany([{ ${QUERY} }])`,
     "db.lookupSubjects('kind7:a', '[may0_7|view]', 'app/team#[member|membr]')",
     "db.write({ touch: [{ resource: 'kind9:a', relation: '[rel0_9|rel0_8]', subject: ref('user', id) }] })",
     "db.can('kind199:a', '[may4_199|may4_198]', 'user:ann')",
@@ -115,7 +115,7 @@ test('so too with 200 definitions', () => {
 })
 
 test('a schema with no caveat takes no context', () => {
-  expectVerdicts('definition user { relation pal: user }', [
+  expectCompilerResults('definition user { relation pal: user }', [
     "db.can('user:a', 'pal', 'user:b', { context: { [/**/|floor: 1] } })",
     "db.write({ touch: [{ resource: 'user:a', relation: 'pal', subject: 'user:b', [/**/|caveat: { name: 'any' }] }] })",
   ])

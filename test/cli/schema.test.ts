@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { diffLines } from '../../src/cli/schema/diff.js'
-import { finish } from '../../src/model/concurrency/coroutine.js'
+import { runToCompletion } from '../../src/model/concurrency/coroutine.js'
 import { compileSchema } from '../../src/schema/compile.js'
 import { diffSchemas } from '../../src/schema/diff.js'
 import { run } from '../support/clove.js'
@@ -58,7 +58,7 @@ test('names each difference', () => {
     definition page { relation viewer: user  permission view = viewer  permission edit = nil }`
   const after = `definition user {} definition team {} caveat late(hour int, day int) { hour > day }
     definition page { relation viewer: team  relation owner: user  permission view = owner }`
-  expect([...diffLines(finish(diffSchemas(compileSchema(before), compileSchema(after))))]).toEqual([
+  expect([...diffLines(runToCompletion(diffSchemas(compileSchema(before), compileSchema(after))))]).toEqual([
     'Added definition: team',
     'Removed definition: old',
     'Changed definition: page',

@@ -91,7 +91,7 @@ test('wrong expected relations come with the right ones', () => {
   )
 })
 
-test('an excerpt is short, and cannot steer the terminal', () => {
+test('an excerpt is short, and has no control characters', () => {
   const text = printed(`schema: '/* \u009b2J ${'x'.repeat(9000)} */ oops /* \u009b2J ${'y'.repeat(9000)} */'`)
   const [, line, underline] = text.split('\n')
   expect([text.length < 600, text.includes('\u009b')]).toEqual([true, false])
@@ -120,10 +120,8 @@ test('a download has limits, and its secrets stay out of messages', async () => 
     else response.writeHead(404).end()
   })
   const secret = url.replace('//', '//ann:p%40ss@')
-  await expect(fetchSource(`${url}/big`, { mostBytes: 2 ** 20, timeoutMs: 60_000 })).rejects.toThrow(
-    'larger than 1 MiB',
-  )
-  await expect(fetchSource(`${url}/slow`, { mostBytes: 100, timeoutMs: 100 })).rejects.toThrow('more than 0.1 s')
+  await expect(fetchSource(`${url}/big`, { maxBytes: 2 ** 20, timeoutMs: 60_000 })).rejects.toThrow('larger than 1 MiB')
+  await expect(fetchSource(`${url}/slow`, { maxBytes: 100, timeoutMs: 100 })).rejects.toThrow('more than 0.1 s')
   await expect(fetchSource(`${secret}/gone?token=x`)).rejects.toMatchObject({
     message: `\`${url}/gone\`: cannot fetch it: the server answered with status 404`,
   })

@@ -1,5 +1,7 @@
-// A stand-in for what a real API server cannot be made to do: answer with nonsense, show exactly what it was sent, run
-// `exec` without a node, or go back to one state for a crash at each step. All else is in test/services/kube.
+// A fake API server, for what a real one cannot be made to do: answer with nonsense, show exactly what it was sent, run
+// `exec` without a node, or reset its state so that a crash can be tried at each step. Everything else is tested
+// against a real server, in test/services/kube.
+
 import { randomUUID } from 'node:crypto'
 import { EventEmitter, once } from 'node:events'
 import { createServer } from 'node:https'
@@ -10,32 +12,32 @@ import { FIRST_CERTIFICATE } from '../support/grpc-certificates.js'
 export const CLUSTER_TOKEN = 'the-proxys-own-token'
 const KINDS = { namespaces: 'Namespace', pods: 'Pod' }
 
-const statusOf = (code, reason, name?) => [
+const statusReply = (code, reason, name?) => [
   code,
   { kind: 'Status', apiVersion: 'v1', status: 'Failure', reason, message: reason, details: { name }, code },
 ]
 
-function merged(base, patch) {
+function merge(base, patch) {
   if (typeof patch !== 'object' || patch === null || Array.isArray(patch)) return patch
   return {
     ...base,
-    ...Object.fromEntries(Object.entries(patch).map(([key, value]) => [key, merged(base?.[key], value)])),
+    ...Object.fromEntries(Object.entries(patch).map(([key, value]) => [key, merge(base?.[key], value)])),
   }
 }
 
-function patched(object, patch) {
-  if (!Array.isArray(patch)) return merged(object, patch)
+function applyPatch(object, patch) {
+  if (!Array.isArray(patch)) return merge(object, patch)
   const nested = ({ path, value }) =>
     path
       .split('/')
       .slice(1)
       .reduceRight((inner, key) => ({ [key.replace('~1', '/')]: inner }), value)
-  return patch.map(nested).reduce(merged, object)
+  return patch.map(nested).reduce(merge, object)
 }
 
 export async function startApiServer() {
   const [objects, history, events] = [new Map(), [], new EventEmitter().setMaxListeners(0)]
-  const keyOf = (resource, namespace, name) => `${resource}/${namespace ?? ''}/${name}`
+  const objectKey = (resource, namespace, name) => `${resource}/${namespace ?? ''}/${name}`
 
   function commit(type, resource, given) {
     const metadata = {
@@ -45,7 +47,7 @@ export async function startApiServer() {
       resourceVersion: String(history.length + 2),
     }
     const object = { ...given, kind: KINDS[resource], apiVersion: 'v1', metadata }
-    const key = keyOf(resource, metadata.namespace, metadata.name)
+    const key = objectKey(resource, metadata.namespace, metadata.name)
     if (type === 'DELETED') objects.delete(key)
     else objects.set(key, object)
     history.push({ type, object })
@@ -71,27 +73,27 @@ export async function startApiServer() {
 
   function handle(request, response, bytes) {
     const { pathname, searchParams: query } = new URL(request.url, 'https://localhost')
-    if (request.headers.authorization !== `Bearer ${CLUSTER_TOKEN}`) return statusOf(401, 'Unauthorized')
-    const [, namespace, resource, written] =
+    if (request.headers.authorization !== `Bearer ${CLUSTER_TOKEN}`) return statusReply(401, 'Unauthorized')
+    const [, namespace, resource, nameInPath] =
       /^\/api\/v1(?:\/namespaces\/([^/]+)(?=\/pods))?\/(namespaces|pods)(?:\/([^/]+))?$/.exec(pathname) ?? []
-    if (!resource) return statusOf(404, 'NotFound')
-    if (request.method === 'GET' && !written) {
+    if (!resource) return statusReply(404, 'NotFound')
+    if (request.method === 'GET' && !nameInPath) {
       const matches = ({ kind, metadata }) =>
         kind === KINDS[resource] && (!namespace || metadata.namespace === namespace)
       return query.has('watch') ? watch(response, query, matches) : list(resource, matches)
     }
     const body = bytes.length > 0 ? JSON.parse(bytes) : {}
-    const name = written ? decodeURIComponent(written) : body.metadata.name
-    const existing = objects.get(keyOf(resource, namespace, name))
-    if (!written) {
-      if (existing) return statusOf(409, 'AlreadyExists')
-      if (name.startsWith('bad')) return statusOf(422, 'Invalid')
-      return [201, commit('ADDED', resource, merged(body, { metadata: { namespace } }))]
+    const name = nameInPath ? decodeURIComponent(nameInPath) : body.metadata.name
+    const existing = objects.get(objectKey(resource, namespace, name))
+    if (!nameInPath) {
+      if (existing) return statusReply(409, 'AlreadyExists')
+      if (name.startsWith('bad')) return statusReply(422, 'Invalid')
+      return [201, commit('ADDED', resource, merge(body, { metadata: { namespace } }))]
     }
-    if (!existing) return statusOf(404, 'NotFound', name)
+    if (!existing) return statusReply(404, 'NotFound', name)
     if (request.method === 'GET') return [200, existing]
     if (request.method === 'DELETE') return [200, commit('DELETED', resource, existing)]
-    return [200, commit('MODIFIED', resource, patched(existing, body))]
+    return [200, commit('MODIFIED', resource, applyPatch(existing, body))]
   }
 
   const cluster = {
@@ -99,7 +101,7 @@ export async function startApiServer() {
     commit,
     /** What callers have sent. The proxy's own reads are left out. */
     requests: [],
-    /** May give `[status, body]`, to be sent in place of the right reply. */
+    /** May return `[status, body]`, which is then sent in place of the normal reply. */
     intercept: () => undefined,
   }
   const server = createServer(FIRST_CERTIFICATE, async (request, response) => {

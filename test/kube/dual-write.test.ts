@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { CloveError, open } from '../../src/client/index.js'
-import { Cluster, Unanswered } from '../../src/integrations/kube/cluster.js'
+import { Cluster, NoReplyError } from '../../src/integrations/kube/cluster.js'
 import { DualWriter } from '../../src/integrations/kube/write/dual-writer.js'
 import { openJournal } from '../../src/integrations/kube/write/journal.js'
 import { closedAtEnd } from '../library/clients.js'
@@ -18,7 +18,7 @@ const REQUESTS = {
   delete: ['DELETE', `${NAMESPACES}/x`],
 }
 
-function planOf(verb, pessimistic) {
+function buildPlan(verb, pessimistic) {
   const [method, url, body] = REQUESTS[verb]
   return {
     ...{ verb, pessimistic, subresource: '', objectPath: `${NAMESPACES}/x`, request: { method, url, headers: {} } },
@@ -44,7 +44,7 @@ describe.each(
 )('a %s, pessimistic: %s', (verb, pessimistic) => {
   test.each(['crash', 'request lost', 'reply lost'])(
     '%s at each step leaves both changed, or neither',
-    async (fault) => {
+    async (failure) => {
       const { cluster: api, cwd } = await prepare({ embedded: true })
       const cluster = closedAtEnd(await Cluster.open(join(cwd, 'backend'), false))
       const db = closedAtEnd(await open())
@@ -69,18 +69,18 @@ describe.each(
           (call, error) =>
           async (...args) => {
             if (steps++ !== failAt) return call(...args)
-            if (fault !== 'request lost') await call(...args)
-            if (fault !== 'crash') throw error
+            if (failure !== 'request lost') await call(...args)
+            if (failure !== 'crash') throw error
             crash()
             return new Promise(() => {})
           }
         const flaky = {
           db: { ...db, write: failing(db.write, new CloveError('unavailable', 'lost')) },
-          cluster: { send: failing((request) => cluster.send(request), new Unanswered('lost', true)) },
+          cluster: { send: failing((request) => cluster.send(request), new NoReplyError('lost', true)) },
         }
         const reply = await Promise.race([
           new DualWriter({ ...flaky, journal, logger: QUIET })
-            .write(planOf(verb, pessimistic))
+            .write(buildPlan(verb, pessimistic))
             .catch(() => ({ status: 502 })),
           crashed,
         ])

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { isCreatedBy, managerOf, showsBody } from '../../src/integrations/kube/write/evidence.js'
+import { fieldManagerName, isCreatedBy, reflectsBody } from '../../src/integrations/kube/write/evidence.js'
 
 const STORED = {
   metadata: {
@@ -36,13 +36,16 @@ test.each([
   ],
   [false, [{ op: 'add', path: '/metadata/labels/a~1b', value: '2' }], true],
   [false, [{ op: 'remove', path: '/metadata/labels' }], true],
-])('%s that the object shows %j', (shows, sent, isPatch) => {
-  expect(showsBody(STORED, sent, isPatch)).toBe(shows)
+])('it is %s that the object reflects %j', (shows, sent, isPatch) => {
+  expect(reflectsBody(STORED, sent, isPatch)).toBe(shows)
 })
 
 test('an object counts as created by a request only with its manager, and while it could have been running', () => {
   const at = (time) => Date.parse(`2030-01-01T${time}Z`)
-  expect([managerOf('/?fieldManager=m', 'kubectl/1'), managerOf('/', 'kubectl/1')]).toEqual(['m', 'kubectl'])
+  expect([fieldManagerName('/?fieldManager=m', 'kubectl/1'), fieldManagerName('/', 'kubectl/1')]).toEqual([
+    'm',
+    'kubectl',
+  ])
   expect([
     isCreatedBy(STORED, 'kubectl', at('00:00:10')),
     isCreatedBy(STORED, 'other', at('00:00:10')),

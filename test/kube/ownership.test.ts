@@ -13,18 +13,18 @@ const rule = (verb, update, more = '') =>
   `match: [{ apiVersion: v1, resource: pods, verbs: [${verb}] }]\nupdate: ${JSON.stringify(update)}\n${more}`
 const creating = (tpl, more?) => rule('create', { creates: [{ tpl }] }, more)
 
-/** What goes with the pod `shop/web`, with `*` for an open field. */
+/** Returns the filters for what is removed with the pod `shop/web`, with `*` for an open field. */
 function removedUnder(...rules) {
   const ownership = new Ownership(new RuleSet(parseRules('rules.yaml', rules.join('\n---\n'), () => {})))
   return ownership
-    .filtersFor(WEB, ownership.ownedBy(WEB), SCHEMA)
+    .removalFilters(WEB, ownership.ownedBy(WEB), SCHEMA)
     .map(
       ({ resourceType, resourceId = '*', relation = '*', subjectType = '*', subjectId = '*' }) =>
         `${resourceType}:${resourceId}#${relation}@${subjectType}:${subjectId}`,
     )
 }
 
-test('a definition that is named after the resource is the object, so all that names it goes', () => {
+test('a definition that is named after the resource is the object, so every relationship that names it is removed', () => {
   const all = ['team:*#pod@pod:shop/web', 'pod:shop/web#creator@*:*', 'pod:shop/web#deleter@*:*']
   const create = creating('pod:{{namespacedName}}#creator@user:{{user.name}}')
   expect(removedUnder(create)).toEqual(all)
@@ -46,11 +46,11 @@ test.each([
   ['team:{{object.spec.team}}#member@user:{{name}}', []],
   ['team:{{user.name}}#member@user:{{name}}', []],
   ['unknown:{{name}}#member@user:x', []],
-])('of %s, %j', (template, removed) => {
+])('for the template %s, these are removed: %j', (template, removed) => {
   expect(removedUnder(creating(template))).toEqual(removed)
 })
 
-test("a delete rule's filters go, and an `if` counts unless it needs the caller", () => {
+test("what a delete rule's filters match is removed, and an `if` counts unless it needs the caller", () => {
   expect(removedUnder(rule('delete', { deleteByFilter: [{ tpl: 'team:$resourceID#member@user:{{name}}' }] }))).toEqual([
     'team:*#member@user:web',
   ])
@@ -60,7 +60,7 @@ test("a delete rule's filters go, and an `if` counts unless it needs the caller"
   ])
 })
 
-test('what a delete rule writes stays, and the rest of what it removes goes', () => {
+test('what a delete rule writes stays, and the rest of what it deletes is removed', () => {
   const update = {
     deleteByFilter: [{ tpl: 'thing:{{name}}#$resourceRelation@$subjectType:$subjectID' }],
     touches: [{ tpl: 'thing:{{name}}#creator@user:{{user.name}}' }],

@@ -87,7 +87,7 @@ test('what is authorized is what is forwarded', async () => {
   expect(cluster.requests).toEqual([{ line: `GET ${PODS}/ann.1?a=b%3Bwatch%3D1`, headers: own, body: '' }])
 })
 
-test('what cannot be filtered is not forwarded, and what passes keeps its digits', async () => {
+test('what cannot be filtered is not forwarded, and what passes keeps its 64-bit integers', async () => {
   const { call, cluster } = await withPods()
   for (const reply of [
     [200, 'k8s\0secret'],

@@ -1,16 +1,16 @@
 import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
-import { namesOf } from '../../src/integrations/kube/rules/inputs.js'
+import { nameInputs } from '../../src/integrations/kube/rules/inputs.js'
+import { idToName, nameToId } from '../../src/integrations/kube/rules/object-ids.js'
 import { parseRules } from '../../src/integrations/kube/rules/rule-file.js'
-import { relationshipOf } from '../../src/integrations/kube/rules/template.js'
-import { idOfName, nameOfId } from '../../src/integrations/plain-ids.js'
+import { toRelationship } from '../../src/integrations/kube/rules/template.js'
 import { textOf } from '../library/clients.js'
 import { seeded, times } from '../support/seeded.js'
 
 const MATCH = 'match: [{ apiVersion: v1, resource: pods, verbs: [create] }]\n'
-const ruleOf = (text) => parseRules('rules.yaml', MATCH + text, () => {})[0]
-const inputsOf = (more = {}) => ({
-  ...namesOf('shop', 'web'),
+const parseRule = (text) => parseRules('rules.yaml', MATCH + text, () => {})[0]
+const buildInputs = (more = {}) => ({
+  ...nameInputs('shop', 'web'),
   request: { verb: 'create' },
   user: { name: 'ann', uid: '1', groups: ['ops', 'dev'], extra: {} },
   headers: { 'X-Team': ['red'] },
@@ -22,9 +22,9 @@ const inputsOf = (more = {}) => ({
   ...more,
 })
 const written = (template, more?) =>
-  ruleOf(`update: { creates: [${JSON.stringify(template)}] }`)
-    .update.creates[0](inputsOf(more))
-    .map(relationshipOf)
+  parseRule(`update: { creates: [${JSON.stringify(template)}] }`)
+    .update.creates[0](buildInputs(more))
+    .map(toRelationship)
     .map(textOf)
 
 test.each([
@@ -69,7 +69,7 @@ test('the three forms of a template', () => {
 test.each(['*', 'x#member', 'a@team:x', 'system:serviceaccount:a:b', 'a[caveat]', '$subjectID', '{{name}}', 'Zoë\n'])(
   'the name %j is only ever an id',
   (name) => {
-    const [id, more] = [idOfName(name), { name, user: { ...inputsOf().user, name } }]
+    const [id, more] = [nameToId(name), { name, user: { ...buildInputs().user, name } }]
     for (const template of [
       { tpl: 'pod:{{name}}#viewer@user:{{user.name}}' },
       { tupleSet: '["pod:" + name + "#viewer@user:" + user.name]' },
@@ -77,19 +77,19 @@ test.each(['*', 'x#member', 'a@team:x', 'system:serviceaccount:a:b', 'a[caveat]'
       expect(written(template, more)).toEqual([`pod:${id}#viewer@user:${id}`])
     expect(() => written({ tupleSet: '["pod:a#viewer@" + user.name]' }, more)).toThrow()
     expect(() => written({ tpl: 'pod:a#{{name}}@user:b' }, more)).toThrow('not a valid name')
-    const [filter] = ruleOf("update: { deleteByFilter: [tpl: 'pod:$resourceID#viewer@user:{{name}}'] }").update
+    const [filter] = parseRule("update: { deleteByFilter: [tpl: 'pod:$resourceID#viewer@user:{{name}}'] }").update
       .deleteByFilter
-    expect(filter(inputsOf(more))).toEqual([
+    expect(filter(buildInputs(more))).toEqual([
       { resourceType: 'pod', relation: 'viewer', subjectType: 'user', subjectId: id },
     ])
   },
 )
 
 test('valid ids stay as they are, and no two names share an id', () => {
-  expect(['a/b', 'YQ==', 'a.b', 'a=2Eb'].map(idOfName)).toEqual(['a/b', 'YQ==', 'a=2Eb', 'a=3D2Eb'])
+  expect(['a/b', 'YQ==', 'a.b', 'a=2Eb'].map(nameToId)).toEqual(['a/b', 'YQ==', 'a=2Eb', 'a=3D2Eb'])
   const below = seeded(1)
   for (const name of times(5000, () => times(1 + below(4), () => ['a', '=', '2E', '3D', '.', 'é'][below(6)]).join('')))
-    expect(nameOfId(idOfName(name))).toBe(name)
+    expect(idToName(nameToId(name))).toBe(name)
 })
 
 test.each([
@@ -101,8 +101,8 @@ test.each([
   ['has(object.gone) && "gone" in object // null deletes', true],
   ['user.groups.exists(g, g == name)', false],
 ])('if %s', (source, result) => {
-  const [{ holds }] = ruleOf(`if: ['${source}']`).conditions
-  expect(holds(inputsOf())).toBe(result)
+  const [{ holds }] = parseRule(`if: ['${source}']`).conditions
+  expect(holds(buildInputs())).toBe(result)
 })
 
 const check = (tpl) => `check:\n  - tpl: '${tpl}'`
@@ -134,13 +134,13 @@ test.each([
   ["postfilter: [checkPermissionTemplate: { tupleSet: '[]' }]", 'cannot use `tupleSet`'],
   ["---\nmatch: [{ apiVersion: v1, resource: '*', verbs: [get] }]", 'line 3: `*` can match no request'],
   ['---\nmatch: [{ apiVersion: v1, resource: pods, verbs: [lst] }]', 'did you mean `list`?'],
-])('refused at load: %s', (text, message) => {
-  expect(() => ruleOf(text)).toThrow(message)
+])('rejected at load: %s', (text, message) => {
+  expect(() => parseRule(text)).toThrow(message)
 })
 
 test.each(['!has(object.spec.x)', 'int("") == 0', 'double(name) != 1.0'])('if %s cannot be evaluated', (source) => {
-  const [{ holds }] = ruleOf(`if: ['${source}']`).conditions
-  expect(() => holds(inputsOf({ object: undefined }))).toThrow('could not be evaluated')
+  const [{ holds }] = parseRule(`if: ['${source}']`).conditions
+  expect(() => holds(buildInputs({ object: undefined }))).toThrow('could not be evaluated')
 })
 
 test("the Kubernetes page's tupleSet", () => {

@@ -1,3 +1,6 @@
+// Sets up the files, the database and the cluster for a test of the Kubernetes proxy, and starts the proxy as a
+// process.
+
 import { once } from 'node:events'
 import { readFileSync, writeFileSync } from 'node:fs'
 import { request } from 'node:https'
@@ -13,7 +16,7 @@ import { closedAtEnd, textOf } from '../library/clients.js'
 import { start } from '../support/clove.js'
 import { all } from '../support/engine.js'
 import { FIRST_CERTIFICATE } from '../support/grpc-certificates.js'
-import { kubeconfigOf } from '../support/kube-cluster.js'
+import { buildKubeconfig } from '../support/kube-cluster.js'
 import { tempFolder } from '../support/temp.js'
 import { CLUSTER_TOKEN, startApiServer } from './api-server.js'
 
@@ -24,12 +27,14 @@ export const SOON = { timeout: 30_000, interval: 20 }
 export const NAMESPACES = '/api/v1/namespaces'
 export const named = (name, more = {}) => ({ metadata: { name, ...more } })
 export const everythingIn = async (db) => (await all(db.export({ consistency: 'fully_consistent' }))).map(textOf).sort()
-/** All relationships but the proxy's records of which objects exist. */
+/** All relationships except the proxy's uid records. */
 export const storedIn = async (db) => (await everythingIn(db)).filter((line) => !line.startsWith('workflow:object/'))
 
 /**
- * A folder with all that a proxy needs, for a `real` cluster or else for a new stand-in. Unless it is `embedded`, the proxy
- * uses `server`, or else a new one, whose client is `db`.
+ * Prepares a folder with everything that a proxy needs. The cluster is `real`, or else a new fake API server.
+ *
+ * Unless it is `embedded`, the proxy keeps its relationships in `server`, or else in a new test server. `db` is a
+ * client of that server.
  */
 export async function prepare({
   rules = RULES,
@@ -43,7 +48,7 @@ export async function prepare({
   write('rules.yaml', rules)
   write(
     'backend',
-    kubeconfigOf(cluster.url, real?.ca ?? FIRST_CERTIFICATE.cert, { token: real?.token ?? CLUSTER_TOKEN }),
+    buildKubeconfig(cluster.url, real?.ca ?? FIRST_CERTIFICATE.cert, { token: real?.token ?? CLUSTER_TOKEN }),
   )
   write('tokens.csv', '\ufeffann-token,ann,1,"ops,dev"\r\n\r\nbob-token, bob@example.com ,2\r\ncy-token,cy,3\r\n')
   server ??= embedded ? undefined : closedAtEnd(await startTestServer({ schema }))
@@ -59,7 +64,7 @@ export async function prepare({
     '--metrics-addr=127.0.0.1:0',
     ...database,
   ]
-  // If the tests run in a pod, the proxy must not turn to that pod's cluster.
+  // If the tests run in a pod, the proxy must not use that pod's cluster.
   const options = { cwd, env: { KUBERNETES_SERVICE_HOST: '' } }
 
   async function startProxy(...more) {
@@ -101,7 +106,7 @@ export async function prepare({
       ca,
       begin,
       call,
-      kubeconfig: (user) => kubeconfigOf(url, ca, { token: `${user}-token` }),
+      kubeconfig: (user) => buildKubeconfig(url, ca, { token: `${user}-token` }),
     }
   }
   return { cwd, cluster, write, args, options, startProxy, db: server && closedAtEnd(connect(server)) }

@@ -1,3 +1,5 @@
+// Fixtures for tests that use the client library: a schema, client factories and matchers.
+
 import { expect, onTestFinished } from 'vitest'
 import { connect, open } from '../../src/client/index.js'
 import { startTestServer } from '../../src/testing/index.js'
@@ -25,24 +27,28 @@ export function closedAtEnd(closable) {
   return closable
 }
 
-/** A way to get a client: `empty` gives one with no schema, and `holding` one with SCHEMA and some relationships. */
-export const way = (name, empty) => ({
+/**
+ * Describes one way to get a client. `openEmpty` returns a client with no schema, and `openWith` returns one with
+ * SCHEMA and the given relationships.
+ */
+export const clientFactory = (name, openEmpty) => ({
   name,
-  empty,
-  async holding(...touch) {
-    const db = await empty()
+  openEmpty,
+  async openWith(...touch) {
+    const db = await openEmpty()
     await db.writeSchema(SCHEMA)
     if (touch.length > 0) await db.import(touch)
     return db
   },
 })
 
-export const WAYS = [
-  way('open', async () => closedAtEnd(await open())),
-  way('connect', async () => closedAtEnd(connect(closedAtEnd(await startTestServer())))),
+export const CLIENT_FACTORIES = [
+  clientFactory('open', async () => closedAtEnd(await open())),
+  clientFactory('connect', async () => closedAtEnd(connect(closedAtEnd(await startTestServer())))),
 ]
 
 export const textOf = ({ resource, relation, subject }) => `${resource}#${relation}@${subject}`
+/** Matches a CloveError by its code and message. */
 export const failure = (code, message = /./) => ({
   name: expect.stringMatching(/^(Clove|Schema)Error$/),
   code,

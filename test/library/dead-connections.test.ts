@@ -17,7 +17,7 @@ async function throughRelay() {
   return { db, relay }
 }
 
-test('a connection that has died in silence is replaced', async () => {
+test('a connection that has silently died is replaced', async () => {
   const { db, relay } = await throughRelay()
   await expect(db.readSchema()).rejects.toMatchObject(failure('deadline_exceeded'))
   relay.mode = 'open'

@@ -1,9 +1,9 @@
 import { describe } from 'vitest'
-import { changeTests } from './write-tests.js'
-import { WAYS } from './clients.js'
-import { questionTests } from './query-tests.js'
+import { CLIENT_FACTORIES } from './clients.js'
+import { queryTests } from './query-tests.js'
+import { writeTests } from './write-tests.js'
 
-describe.for(WAYS)('$name', (way) => {
-  changeTests(way)
-  questionTests(way)
+describe.for(CLIENT_FACTORIES)('$name', (factory) => {
+  writeTests(factory)
+  queryTests(factory)
 })

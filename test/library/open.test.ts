@@ -20,13 +20,13 @@ test.for([
   { datastore: 'mysql://me:secret@db/x' },
   { dataStore: 'memory' },
   { maxDepth: 0 },
-])('`open` refuses %j', async (options) => {
+])('`open` rejects %j', async (options) => {
   const error = await open(options).catch((thrown) => thrown)
   expect(error).toMatchObject(failure('invalid_argument'))
   expect(error.message).not.toContain('secret')
 })
 
-test('`connect` refuses a URL or a missing token at once', () => {
+test('`connect` rejects a URL or a missing token at once', () => {
   expect(() => connect({ endpoint: 'https://example.test', token: 'key' })).toThrow('host:port')
   expect(() => connect({ endpoint: 'example.test:1', token: undefined })).toThrow('token')
 })

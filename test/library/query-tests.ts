@@ -15,10 +15,10 @@ const GRAPH = [
   'page:b#banned@user:bo',
 ]
 
-/** Declares the tests of checks and lookups, for one way to get a client. */
-export function questionTests({ holding, empty }) {
+/** Declares the tests of checks and lookups, for one client factory. */
+export function queryTests({ openWith, openEmpty }) {
   test('`can` is true only for a definite yes', async () => {
-    const { can, check } = await holding(...GRAPH)
+    const { can, check } = await openWith(...GRAPH)
     expect(await can('page:a', 'view', 'user:bo')).toBe(true)
     expect(await can('page:a', 'view', 'group:eng#member')).toBe(true)
     expect(await can('page:b', 'view', 'user:bo')).toBe(false)
@@ -45,20 +45,20 @@ export function questionTests({ holding, empty }) {
     [['page:a', 'view', 'user:bo', { asuming: [] }], 'invalid_argument', /did you mean `assuming`/],
     [['page:a', 'view', 'user:bo', { consistency: 'full' }], 'invalid_argument', /fully_consistent/],
     [['page:a', 'view', 'user:bo', { signal: AbortSignal.abort() }], 'cancelled', /./],
-  ])('a bad question is an error, never an answer: %j', async ([question, code, message]) => {
-    await expect((await holding(...GRAPH)).can(...question)).rejects.toMatchObject(failure(code, message))
+  ])('a bad query is an error, never an answer: %j', async ([query, code, message]) => {
+    await expect((await openWith(...GRAPH)).can(...query)).rejects.toMatchObject(failure(code, message))
   })
 
   test('an old token shows the old answer', async () => {
-    const db = await holding()
+    const db = await openWith()
     const { token } = await db.write({ touch: ['page:a#author@user:ann'] })
     await db.write({ delete: ['page:a#author@user:ann'] })
     expect(await db.can('page:a', 'edit', 'user:ann', { consistency: { atExactSnapshot: token } })).toBe(true)
     expect(await db.can('page:a', 'edit', 'user:ann', { consistency: { atLeastAsFresh: token } })).toBe(false)
   })
 
-  test('a bulk check keeps its order, and a bad question fails alone', async () => {
-    const db = await holding(...GRAPH)
+  test('a bulk check keeps its order, and a bad query fails alone', async () => {
+    const db = await openWith(...GRAPH)
     const ask = (resource, subject, more?) => ({ resource, permission: 'view', subject, ...more })
     const results = await db.checkMany(
       [
@@ -85,7 +85,7 @@ export function questionTests({ holding, empty }) {
   })
 
   test('`explain` shows the path', async () => {
-    const db = await holding(...GRAPH)
+    const db = await openWith(...GRAPH)
     const granting = ({ resource, permission, result, steps }) =>
       result === 'yes' ? [`${resource}#${permission}`, ...steps.flatMap(granting)] : []
     expect(granting(await db.explain('page:a', 'view', 'user:di'))).toEqual([
@@ -106,8 +106,8 @@ export function questionTests({ holding, empty }) {
     ])
   })
 
-  test('`explain` gives the caveat on the way to a step', async () => {
-    const db = await holding()
+  test('`explain` reports the caveat on the relationship that leads to a step', async () => {
+    const db = await openWith()
     await db.writeSchema(`caveat late(hour int) { hour > 20 }
       definition user {}
       definition group { relation member: user | group#member with late }`)
@@ -121,7 +121,7 @@ export function questionTests({ holding, empty }) {
   })
 
   test('lookups leave out conditional results unless asked, and name what a wildcard excludes', async () => {
-    const db = await holding(...GRAPH)
+    const db = await openWith(...GRAPH)
     expect(await ids(db.lookupResources('page', 'view', 'user:cy'))).toEqual(['b'])
     expect(await all(db.lookupResources('page', 'view', 'user:cy', { includeConditional: true }))).toEqual([
       { id: 'b', result: 'yes', missing: [] },
@@ -136,7 +136,7 @@ export function questionTests({ holding, empty }) {
 
   test('pages hold one revision while the client goes on writing, and may be larger than a server allows', async () => {
     const expected = Array.from({ length: 2500 }, (_, at) => `p${at}`).sort()
-    const db = await holding(...expected.map((id) => `page:${id}#author@user:ann`))
+    const db = await openWith(...expected.map((id) => `page:${id}#author@user:ann`))
     const seen = []
     for (let cursor: string | undefined, page = []; !cursor || page.length === 1100; ) {
       page = await all(db.lookupResources('page', 'edit', 'user:ann', { limit: 1100, cursor }))
@@ -150,8 +150,8 @@ export function questionTests({ holding, empty }) {
     )
   })
 
-  test('a lookup that is aborted half-way fails, so it is not taken for whole', async () => {
-    const db = await holding(...Array.from({ length: 5000 }, (_, at) => `page:p${at}#author@user:ann`))
+  test('a lookup that is aborted half-way fails, so it is not mistaken for a complete list', async () => {
+    const db = await openWith(...Array.from({ length: 5000 }, (_, at) => `page:p${at}#author@user:ann`))
     const controller = new AbortController()
     const read = async () => {
       for await (const _ of db.lookupResources('page', 'edit', 'user:ann', { signal: controller.signal }))
@@ -160,8 +160,8 @@ export function questionTests({ holding, empty }) {
     await expect(read()).rejects.toMatchObject(failure('cancelled'))
   })
 
-  test('assumed relationships hold for one question, and obey the schema', async () => {
-    const db = await holding(...GRAPH)
+  test('assumed relationships hold for one query, and obey the schema', async () => {
+    const db = await openWith(...GRAPH)
     const assuming = ['page:new#author@user:zoe', 'page:a#banned@user:ann']
     expect(await db.can('page:new', 'view', 'user:zoe', { assuming })).toBe(true)
     expect(await db.can('page:a', 'view', 'user:ann', { assuming })).toBe(false)
@@ -176,14 +176,14 @@ export function questionTests({ holding, empty }) {
   })
 
   test('`permissions` tells granted from conditional', async () => {
-    expect(await (await holding(...GRAPH)).permissions('page:a', 'user:cy')).toMatchObject({
+    expect(await (await openWith(...GRAPH)).permissions('page:a', 'user:cy')).toMatchObject({
       granted: [],
       conditional: [{ permission: 'view', missing: ['badge'] }],
     })
   })
 
-  test('`within` confines a lookup, and an unset parent is refused', async () => {
-    const db = await holding(...GRAPH)
+  test('`within` confines a lookup, and an undefined parent is rejected', async () => {
+    const db = await openWith(...GRAPH)
     expect(await ids(db.lookupResources('page', 'view', 'user:ann', { within: 'folder:root' }))).toEqual(['a'])
     expect(await ids(db.lookupResources('page', 'view', 'user:ann', { within: 'folder:other' }))).toEqual([])
     await expect(all(db.lookupResources('page', 'view', 'user:ann', { within: undefined }))).rejects.toMatchObject(
@@ -191,8 +191,8 @@ export function questionTests({ holding, empty }) {
     )
   })
 
-  test('a schema error has its place, and a closed client says so', async () => {
-    const db = await empty()
+  test('schema errors and a closed client have their own error codes', async () => {
+    const db = await openEmpty()
     await expect(db.readSchema()).rejects.toMatchObject(failure('no_schema'))
     await expect(db.writeSchema('definition user {}\ndefinition page { relation owner: usr }')).rejects.toMatchObject(
       failure('schema_type', /usr/),

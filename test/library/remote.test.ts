@@ -32,7 +32,7 @@ function cutReply(relay, text) {
   }
 }
 
-/** A server with only SpiceDB's methods, and of those only the ones given. */
+/** Starts a stub server that implements only the methods in `replies`, and records their requests. */
 async function standardServer(replies) {
   const requests = []
   const handlers = METHODS.filter(({ info }) => info.name in replies).map(({ path, info, request, response }) => {
@@ -50,14 +50,14 @@ async function standardServer(replies) {
   return { requests, db: closedAtEnd(connect({ endpoint: `127.0.0.1:${port}`, token: 'any' })) }
 }
 
-test('a question is asked again after a lost connection', async () => {
+test('a query is retried after a lost connection', async () => {
   const { relay, db } = await behindRelay([authored('a')])
   cutReply(relay, 'definition')
   expect(await db.readSchema()).toContain('definition page')
   expect(relay.cutOn).toBeUndefined()
 })
 
-test('a long listing goes on where it was cut', async () => {
+test('a long read resumes after a lost connection', async () => {
   const lines = Array.from({ length: 4000 }, (_, at) => authored(`p${at}`)).sort()
   const { relay, db } = await behindRelay(lines)
   cutReply(relay, 'p3500')
@@ -68,7 +68,7 @@ test('a long listing goes on where it was cut', async () => {
 test('a write whose reply is lost is not sent again', async () => {
   const { relay, db, direct } = await behindRelay()
   const { token } = await direct.write({ touch: [authored('a')] })
-  // All of a datastore's tokens end alike.
+  // All of a datastore's tokens have the same suffix.
   cutReply(relay, token.slice(-8))
   await expect(db.write({ create: [authored('b')] })).rejects.toMatchObject(failure('unavailable'))
   expect(await db.can('page:b', 'edit', 'user:ann')).toBe(true)
@@ -122,24 +122,24 @@ test('a watch gives each change once across a cut and a restart', async () => {
   expect(await next()).toBe(authored('c'))
 })
 
-test('questions ask for the freshness of the last write, or for all of it after writes that overlapped', async () => {
+test('queries use the token of the last write, or full consistency after overlapping writes', async () => {
   let written = 0
   const { db, requests } = await standardServer({
     WriteRelationships: () => ({ writtenAt: { token: `w${++written}` } }),
     CheckPermission: () => ({ permissionship: 2, checkedAt: { token: 'checked' } }),
   })
-  const asked = async () =>
+  const checkedConsistency = async () =>
     (await db.can('page:a', 'view', 'user:ann')) && JSON.parse(JSON.stringify(requests.at(-1).consistency))
   const write = () => db.write({ touch: [authored('a')] })
-  expect(await asked()).toMatchObject({ minimizeLatency: true })
+  expect(await checkedConsistency()).toMatchObject({ minimizeLatency: true })
   await write()
-  expect(await asked()).toMatchObject({ atLeastAsFresh: { token: 'w1' } })
+  expect(await checkedConsistency()).toMatchObject({ atLeastAsFresh: { token: 'w1' } })
   await Promise.all([write(), write()])
-  expect(await asked()).toMatchObject({ fullyConsistent: true })
-  expect(await asked()).toMatchObject({ atLeastAsFresh: { token: 'checked' } })
+  expect(await checkedConsistency()).toMatchObject({ fullyConsistent: true })
+  expect(await checkedConsistency()).toMatchObject({ atLeastAsFresh: { token: 'checked' } })
 })
 
-test('a write that the datastore has lost fails one question, and not every one', async () => {
+test('a write that the datastore has lost fails only the next query', async () => {
   const { db } = await standardServer({
     WriteRelationships: () => ({ writtenAt: { token: 'lost' } }),
     CheckPermission: ({ consistency }) =>
@@ -152,12 +152,12 @@ test('a write that the datastore has lost fails one question, and not every one'
   expect(await db.can('page:a', 'view', 'user:ann')).toBe(false)
 })
 
-test('an answer that the client does not know is no yes', async () => {
+test('an unknown permissionship is not a yes', async () => {
   const { db } = await standardServer({ CheckPermission: () => ({ permissionship: 9 }) })
   expect(await db.can('page:a', 'view', 'user:ann')).toBe(false)
 })
 
-test("a server without Clove's methods refuses the additions, and never sees the plain question", async () => {
+test("a server without Clove's methods rejects the additions, and is never sent the query without them", async () => {
   const { db, requests } = await standardServer({
     CheckPermission: () => ({ permissionship: 2 }),
     CheckBulkPermissions: () => ({}),

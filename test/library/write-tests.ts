@@ -5,10 +5,10 @@ import { failure, SCHEMA, textOf } from './clients.js'
 const stored = async (db) => (await all(db.export())).map(textOf).sort()
 const [A, B, C] = ['a', 'b', 'c'].map((id) => `page:${id}#author@user:ann`)
 
-/** Declares the tests of writes, imports and watches, for one way to get a client. */
-export function changeTests({ holding, empty }) {
+/** Declares the tests of writes, imports and watches, for one client factory. */
+export function writeTests({ openWith, openEmpty }) {
   test('a write is all or nothing', async () => {
-    const db = await holding(A)
+    const db = await openWith(A)
     await expect(db.write({ touch: [B], create: [A] })).rejects.toMatchObject(failure('already_exists'))
     await expect(
       db.write({ touch: [B], preconditions: [{ mustNotMatch: { resourceType: 'page' } }] }),
@@ -35,13 +35,13 @@ export function changeTests({ holding, empty }) {
         caveat: { name: 'on_floor', context: { floor: 2 } },
       },
     ]
-    const read = await all((await holding(...written)).read({ resourceType: 'page' }, { limit: 10 }))
+    const read = await all((await openWith(...written)).read({ resourceType: 'page' }, { limit: 10 }))
     expect(read).toMatchObject(JSON.parse(JSON.stringify(written)))
-    expect(await all((await holding(...read)).export())).toEqual(JSON.parse(JSON.stringify(written)))
+    expect(await all((await openWith(...read)).export())).toEqual(JSON.parse(JSON.stringify(written)))
   })
 
-  test('a delete by filter counts, keeps to its limit, and refuses a field that is undefined', async () => {
-    const db = await holding(A, B, C)
+  test('a delete by filter counts, keeps to its limit, and rejects a field that is undefined', async () => {
+    const db = await openWith(A, B, C)
     await expect(db.delete({ resourceType: 'page', resourceId: undefined })).rejects.toMatchObject(
       failure('invalid_argument', /resourceId/),
     )
@@ -56,8 +56,8 @@ export function changeTests({ holding, empty }) {
     expect(await db.delete({ resourceType: 'page' })).toMatchObject({ count: 1, partial: false })
   })
 
-  test('deleting an object takes it from both ends', async () => {
-    const db = await holding(
+  test('deleting an object removes it as both resource and subject', async () => {
+    const db = await openWith(
       A,
       'group:eng#member@user:ann',
       'page:a#viewer@group:eng#member',
@@ -70,7 +70,7 @@ export function changeTests({ holding, empty }) {
   test('an import fails whole, skips, or touches', async () => {
     const old = 'page:a#viewer@user:cy[on_floor:{"floor":1}]'
     const incoming = [B, 'page:a#viewer@user:cy', C]
-    const db = await holding(old)
+    const db = await openWith(old)
     await expect(db.import(incoming)).rejects.toMatchObject(failure('already_exists'))
     expect(await db.import(incoming, { onConflict: 'skip' })).toEqual({ written: 2, skipped: 1 })
     expect(await db.can('page:a', 'view', 'user:cy')).toBe(false)
@@ -79,7 +79,7 @@ export function changeTests({ holding, empty }) {
   })
 
   test('an import whose source fails, or that is aborted, leaves nothing', async () => {
-    const db = await holding()
+    const db = await openWith()
     async function* lines(atEnd) {
       for (let at = 0; at < 2500; at++) yield `page:p${at}#author@user:ann`
       atEnd()
@@ -99,8 +99,8 @@ export function changeTests({ holding, empty }) {
     expect(await db.import(lines(() => {}))).toEqual({ written: 2500, skipped: 0 })
   })
 
-  test('a watch sees every write made after the call, and goes on from a token', async () => {
-    const db = await holding(A)
+  test('a watch sees every write made after the call, and resumes from a token', async () => {
+    const db = await openWith(A)
     const changes = db.watch()[Symbol.asyncIterator]()
     const { token } = await db.write({ touch: [B], metadata: { by: 'ann' } })
     await db.writeSchema(`${SCHEMA}\ndefinition robot {}`)
@@ -125,7 +125,7 @@ export function changeTests({ holding, empty }) {
   })
 
   test('a watch that starts before any schema misses nothing', async () => {
-    const db = await empty()
+    const db = await openEmpty()
     const changes = db.watch()[Symbol.asyncIterator]()
     await db.writeSchema(SCHEMA)
     await db.write({ touch: [A] })

@@ -12,7 +12,7 @@ const FAMILIES: readonly Family[] = [
   {
     name: 'small worlds',
     cases: 20,
-    leanings: {},
+    profileOverrides: {},
     covers: [
       ...['conditional', 'caveat_parameter', 'caveat_evaluation', 'failed lookup'],
       ...['write change', 'delete change', 'schema change'],
@@ -24,13 +24,13 @@ const FAMILIES: readonly Family[] = [
   {
     name: 'cycles through every operator',
     cases: 25,
-    leanings: { cyclic: true, types: ['group', 'user'], operators: ['+', '+', '&', '-', '-'] },
+    profileOverrides: { cyclic: true, types: ['group', 'user'], operators: ['+', '+', '&', '-', '-'] },
     covers: ['yes on a cycle', 'no on a cycle', 'conditional on a cycle', 'exclusion_cycle', 'failed lookup'],
   },
   {
     name: 'wildcards under caveats',
     cases: 20,
-    leanings: {
+    profileOverrides: {
       wildcardChance: 0.6,
       types: ['doc', 'group', 'user'],
       caveatChance: 0.3,
@@ -41,7 +41,7 @@ const FAMILIES: readonly Family[] = [
   {
     name: 'the table of set operations',
     cases: 20,
-    leanings: {
+    profileOverrides: {
       cyclic: false,
       wildcardChance: 0.6,
       types: ['doc', 'group', 'user'],
@@ -50,19 +50,31 @@ const FAMILIES: readonly Family[] = [
     },
     covers: ['excluded: yes', 'named beside a wildcard'],
   },
-  { name: 'long chains of permissions', cases: 6, leanings: { longChain: true }, covers: [] },
-  { name: 'wide fan-outs', cases: 12, leanings: { wide: true }, covers: ['yes on a fan-out'] },
-  { name: 'a low depth limit', cases: 10, leanings: { shallow: true }, covers: ['depth_exceeded'] },
+  { name: 'long chains of permissions', cases: 6, profileOverrides: { longChain: true }, covers: [] },
+  { name: 'wide fan-outs', cases: 12, profileOverrides: { wide: true }, covers: ['yes on a fan-out'] },
+  { name: 'a low depth limit', cases: 10, profileOverrides: { hasLowDepthLimit: true }, covers: ['depth_exceeded'] },
   {
     name: 'history that is collected',
     cases: 12,
-    leanings: { forgetful: true, expiryChance: 0.4 },
+    profileOverrides: { hasShortGcWindow: true, expiryChance: 0.4 },
     covers: ['rows collected', 'revision_out_of_range'],
   },
-  { name: 'a file that is reopened', cases: 3, leanings: {}, storage: inFile, covers: ['restart'] },
-  { name: 'small worlds, paged', cases: 16, leanings: {}, paged: true, covers: ['conditional', 'assumed over stored'] },
-  { name: 'cycles, paged', cases: 10, leanings: { cyclic: true }, paged: true, covers: ['yes on a cycle'] },
-  { name: 'wide fan-outs, paged', cases: 5, leanings: { wide: true }, paged: true, covers: ['yes on a fan-out'] },
+  { name: 'a file that is reopened', cases: 3, profileOverrides: {}, storage: inFile, covers: ['restart'] },
+  {
+    name: 'small worlds, paged',
+    cases: 16,
+    profileOverrides: {},
+    paged: true,
+    covers: ['conditional', 'assumed over stored'],
+  },
+  { name: 'cycles, paged', cases: 10, profileOverrides: { cyclic: true }, paged: true, covers: ['yes on a cycle'] },
+  {
+    name: 'wide fan-outs, paged',
+    cases: 5,
+    profileOverrides: { wide: true },
+    paged: true,
+    covers: ['yes on a fan-out'],
+  },
 ]
 
 compareWithModel(FAMILIES)

@@ -10,13 +10,13 @@ async function viewersOf(definitions, lines, options = {}) {
   onTestFinished(() => engine.close())
   await engine.bootstrap({ schema: `definition user {} ${definitions}`, relationships: lines.map(parseRelationship) })
   const ids: string[] = []
-  const question = {
+  const query = {
     resource: { type: 'doc', id: 'plan' },
     permission: 'view',
     subjectType: 'user',
     subjectRelation: '',
   }
-  for await (const { items } of engine.lookupSubjects(question)) ids.push(...items.map(({ id }) => id))
+  for await (const { items } of engine.lookupSubjects(query)) ids.push(...items.map(({ id }) => id))
   return ids
 }
 

@@ -1,10 +1,12 @@
+// Starts embedded nodes on PostgreSQL, for tests that need several of them.
+
 import { onTestFinished } from 'vitest'
 import { createClient } from '../../src/client/client.js'
-import { embeddedBackend } from '../../src/client/embedded/embedded-backend.js'
+import { createEmbeddedBackend } from '../../src/client/embedded/embedded-backend.js'
 import { Engine } from '../../src/engine/engine.js'
 import { openPostgres } from '../../src/store/open.js'
 
-/** An embedded node, with the settings that the library does not offer. */
+/** Starts a node that is closed when the test ends. It takes engine settings that the public library does not offer. */
 export async function startNode(url, { setup = {}, ...settings } = {}) {
   const warnings = []
   const engine = await Engine.open(await openPostgres(url, setup), {
@@ -12,7 +14,7 @@ export async function startNode(url, { setup = {}, ...settings } = {}) {
     onWarning: (message) => warnings.push(message),
     ...settings,
   })
-  const db = createClient(embeddedBackend(engine))
+  const db = createClient(createEmbeddedBackend(engine))
   onTestFinished(() => db.close())
   return { ...db, engine, warnings }
 }

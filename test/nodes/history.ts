@@ -1,5 +1,8 @@
+// A consistency checker for the multi-node tests. It compares what clients were told with the datastore's change log,
+// replayed on the reference model.
+
 import { expect } from 'vitest'
-import { Tokens } from '../../src/engine/zed-token.js'
+import { TokenCodec } from '../../src/engine/zed-token.js'
 import { formatKey, parseRelationship } from '../../src/model/relationship-text.js'
 import { openPostgres } from '../../src/store/open.js'
 import { applyChange } from '../model/reference/changes.js'
@@ -25,98 +28,100 @@ export const SCHEMA: Schema = {
   },
 }
 
-const REFUSALS = ['already_exists', 'precondition_failed']
-const idOf = ({ revision, mark }) => `${revision} ${mark}`
+const REJECTION_CODES = ['already_exists', 'precondition_failed']
+const formatRevisionId = ({ revision, mark }) => `${revision} ${mark}`
 
-/** What clients asked and were told, and what the database logged, in every history that it has had. */
+/** Records clients' requests and answers, and every revision that the database has logged, including lost ones. */
 export class History {
   /** `{ node, startMs, endMs, updates, preconditions, token | error }`; its index is in the write's metadata. */
   readonly writes = []
-  /** `{ node, startMs, consistency, question, token, allowed }` */
+  /** `{ node, startMs, consistency, query, token, allowed }` */
   readonly reads = []
   /** When the database last lost commits. */
   forkedAtMs = Number.NEGATIVE_INFINITY
-  private readonly points = new Map()
-  private tip
-  private tokens: Tokens
+  private readonly entries = new Map()
+  private head
+  private tokens: TokenCodec
 
-  /** Replays on the model what the log has gained. Call it before the log is lost or collected. */
+  /** Replays the log's new revisions on the model. Call it before they can be lost or garbage collected. */
   async record(url) {
     const store = await openPostgres(url)
-    this.tokens = new Tokens(store.id)
-    this.tip ??= { ...(await store.commit(0)), state: { schema: SCHEMA, stored: new Map() } }
-    this.points.set(idOf(this.tip), this.tip)
-    while ((await store.commit(this.tip.revision))?.mark !== this.tip.mark) this.tip = this.tip.parent
+    this.tokens = new TokenCodec(store.id)
+    this.head ??= { ...(await store.findCommit(0)), state: { schema: SCHEMA, stored: new Map() } }
+    this.entries.set(formatRevisionId(this.head), this.head)
+    while ((await store.findCommit(this.head.revision))?.mark !== this.head.mark) this.head = this.head.parent
     const head = await store.head()
-    for await (const { revision, mark, metadata, removed, added } of store.log(this.tip, head)) {
+    for await (const { revision, mark, metadata, removed, added } of store.readLog(this.head, head)) {
       const write = metadata && this.writes[metadata.index]
-      const before = this.tip.state
-      const { state, refusals } = write
+      const before = this.head.state
+      const { state, errorCodes } = write
         ? applyChange(before, { kind: 'write', ...write }, 0)
-        : { state: before, refusals: [] }
-      expect(refusals, `revision ${revision} should have been refused`).toEqual([])
+        : { state: before, errorCodes: [] }
+      expect(errorCodes, `revision ${revision} should have been refused`).toEqual([])
       expect(removed.map(formatKey).sort()).toEqual(
         [...before.stored.keys()].filter((key) => !state.stored.has(key)).sort(),
       )
       expect(added.map(formatKey).sort()).toEqual(
         [...state.stored.keys()].filter((key) => !before.stored.has(key)).sort(),
       )
-      this.tip = { revision, mark, state, parent: this.tip }
-      this.points.set(idOf(this.tip), this.tip)
+      this.head = { revision, mark, state, parent: this.head }
+      this.entries.set(formatRevisionId(this.head), this.head)
       if (!write) continue
-      expect(write.point, 'a write is logged once').toBeUndefined()
-      write.point = this.tip
+      expect(write.logEntry, 'a write is logged once').toBeUndefined()
+      write.logEntry = this.head
     }
     await store.close()
     return head
   }
 
-  /** Gives the number of acknowledged writes that the database lost. */
+  /** Checks every recorded write and read. Returns the number of acknowledged writes that the database lost. */
   verify(maxStalenessMs) {
-    const kept = new Set()
-    for (let point = this.tip; point; point = point.parent) kept.add(point)
-    for (const { token, error, point } of this.writes) {
+    const surviving = new Set()
+    for (let entry = this.head; entry; entry = entry.parent) surviving.add(entry)
+    for (const { token, error, logEntry: entry } of this.writes) {
       if (token)
-        expect(point && idOf(point), 'an acknowledged write is in the log').toBe(idOf(this.tokens.positionOf(token)))
-      else if (REFUSALS.includes(error.code)) expect(point, 'a refused write is not').toBeUndefined()
+        expect(entry && formatRevisionId(entry), 'an acknowledged write is in the log').toBe(
+          formatRevisionId(this.tokens.decode(token)),
+        )
+      else if (REJECTION_CODES.includes(error.code)) expect(entry, 'a refused write is not').toBeUndefined()
       else expect(error.code, error.message).toBe('unavailable')
     }
-    const acknowledged = this.writes.filter(({ token, point }) => token && kept.has(point))
+    const acknowledged = this.writes.filter(({ token, logEntry: entry }) => token && surviving.has(entry))
     for (const read of this.reads) {
-      const { node, startMs, consistency, question, allowed } = read
-      const point = this.pointOf(read.token)
-      const label = `${question} on node ${node} at ${point.revision}, ${JSON.stringify(consistency)}`
-      expect(allowed, label).toBe(modelAllows(point.state, question))
+      const { node, startMs, consistency, query, allowed } = read
+      const entry = this.entryAt(read.token)
+      const label = `${query} on node ${node} at ${entry.revision}, ${JSON.stringify(consistency)}`
+      expect(allowed, label).toBe(modelAllows(entry.state, query))
 
       const graceMs = consistency === 'fully_consistent' ? 0 : maxStalenessMs
-      const due = acknowledged.filter((write) => write.endMs < startMs - (write.node === node ? 0 : graceMs))
-      const least = due
-        .map((write) => write.point)
+      const mustBeVisible = acknowledged.filter((write) => write.endMs < startMs - (write.node === node ? 0 : graceMs))
+      const minimums = mustBeVisible
+        .map((write) => write.logEntry)
         .sort((a, b) => b.revision - a.revision)
         .slice(0, 1)
-      if (consistency.atLeastAsFresh) least.push(this.pointOf(consistency.atLeastAsFresh))
-      for (const earlier of least)
-        expect(descends(point, earlier), `${label} lacks revision ${earlier.revision}`).toBe(true)
-      if (startMs > this.forkedAtMs + graceMs) expect(kept.has(point), `${label} is of a lost history`).toBe(true)
+      if (consistency.atLeastAsFresh) minimums.push(this.entryAt(consistency.atLeastAsFresh))
+      for (const earlier of minimums)
+        expect(descendsFrom(entry, earlier), `${label} lacks revision ${earlier.revision}`).toBe(true)
+      if (startMs > this.forkedAtMs + graceMs) expect(surviving.has(entry), `${label} is of a lost history`).toBe(true)
     }
     return this.writes.filter(({ token }) => token).length - acknowledged.length
   }
 
-  private pointOf(token) {
-    const point = this.points.get(idOf(this.tokens.positionOf(token)))
-    expect(point, 'a token names a revision that was committed').toBeDefined()
-    return point
+  private entryAt(token) {
+    const entry = this.entries.get(formatRevisionId(this.tokens.decode(token)))
+    expect(entry, 'a token names a revision that was committed').toBeDefined()
+    return entry
   }
 }
 
-function descends(point, ancestor) {
-  let at = point
+function descendsFrom(entry, ancestor) {
+  let at = entry
   while (at.revision > ancestor.revision) at = at.parent
   return at === ancestor
 }
 
-function modelAllows({ schema, stored }, question) {
-  const { resourceId, subjectId } = parseRelationship(question)
+function modelAllows({ schema, stored }, query) {
+  const { resourceId, subjectId } = parseRelationship(query)
   const target = { resource: { type: 'doc', id: resourceId }, permission: 'view' }
   return (
     checkEach(new World(schema, stored.values(), 0), [target], { type: 'user', id: subjectId, relation: '' }, {})[0]

@@ -1,12 +1,13 @@
 // Caveats mean the same to Clove as to the real SpiceDB. `CEL_SEEDS=100-150` tries other random ones.
+
 import { expect, test } from 'vitest'
-import { typesInSpiceDB } from '../../src/cel/checker/check.js'
-import { parseUnchecked } from '../../src/cel/parser/parse.js'
+import { inferSpiceDBTypes } from '../../src/caveat/type-check.js'
+import { parse } from '../../src/cel/index.js'
 import { connect } from '../support/client.js'
 import { times } from '../support/seeded.js'
-import { ask } from './cel/run-caveats.js'
 import { AGREEMENTS, DIFFERENCES } from './cel/differences.js'
 import { randomCaveats } from './cel/generate.js'
+import { runCaveats } from './cel/run-caveats.js'
 import { startBoth } from './support/servers.js'
 
 const [FIRST_SEED, LAST_SEED] = (process.env.CEL_SEEDS ?? '1-5').split('-').map(Number)
@@ -16,7 +17,7 @@ const CAVEATS_PER_SEED = 200
 const DELIBERATE_ERRORS =
   /`uint` above|ipaddress is compared|map key has the wrong|needs `value\(\)`|cannot compare two lists/
 /** SpiceDB 1.56.2 may exit on a caveat that gets this error, so it is not given one. */
-const ENDS_SPICEDB = /`has` of an optional/
+const CRASHES_SPICEDB = /`has` of an optional/
 
 /** On PostgreSQL, SpiceDB fails to store the largest contexts. */
 async function connectBoth() {
@@ -27,20 +28,20 @@ async function connectBoth() {
 const isError = ({ answer }) => !/^(yes|no|conditional)/.test(answer)
 const outcomeOf = ({ refusal, checks }) => (refusal ? 'refused' : isError(checks[0]) ? 'error' : checks[0].answer)
 
-function typeOf(text) {
+function parseType(text) {
   const [, name, of] = /^(\w+)(?:<(.*)>)?$/.exec(text)
-  return of ? { name, of: typeOf(of) } : { name }
+  return of ? { name, of: parseType(of) } : { name }
 }
 
 /** Clove accepts more than SpiceDB, but must know which caveats those are. */
-function isKnownToBeRefused({ parameters, expression }, { message }) {
+function isKnownToBeRejected({ parameters, expression }, { message }) {
   const declared = parameters.split(', ').map((each) => each.split(' '))
-  const types = new Map(declared.map(([name, type]) => [name, typeOf(type)]))
-  return /is unused/.test(message) || !typesInSpiceDB(parseUnchecked(expression).expression, types)
+  const types = new Map(declared.map(([name, type]) => [name, parseType(type)]))
+  return /is unused/.test(message) || !inferSpiceDBTypes(parse(expression).expression, types)
 }
 
 /** SpiceDB drops the brackets of `(-x).a` and `!(!x)`, and so prints text that means something else. */
-function printedAlike(theirs, ours) {
+function isPrintedAlike(theirs, ours) {
   const bare = (text) => text.replace(/[()\s]/g, '')
   return theirs === ours || (/\(-|[!-]\([!-]/.test(ours) && bare(theirs) === bare(ours))
 }
@@ -55,12 +56,12 @@ function mismatches(caveat, theirs, ours) {
   const { parameters, expression, contexts } = caveat
   const found = (spicedb, clove, context?) => [{ parameters, expression, context, spicedb, clove }]
   if (theirs.refusal === undefined && ours.refusal === undefined) {
-    if (!printedAlike(theirs.printed, ours.printed)) return found(theirs.printed, ours.printed)
-    return theirs.checks.flatMap((check, at) =>
-      checksAgree(check, ours.checks[at]) ? [] : found(check, ours.checks[at], contexts[at]),
+    if (!isPrintedAlike(theirs.printed, ours.printed)) return found(theirs.printed, ours.printed)
+    return theirs.checks.flatMap((check, index) =>
+      checksAgree(check, ours.checks[index]) ? [] : found(check, ours.checks[index], contexts[index]),
     )
   }
-  if (theirs.refusal === ours.refusal || (!ours.refusal && isKnownToBeRefused(caveat, theirs))) return []
+  if (theirs.refusal === ours.refusal || (!ours.refusal && isKnownToBeRejected(caveat, theirs))) return []
   return found(theirs.message, ours.message)
 }
 
@@ -72,15 +73,15 @@ test('random caveats are accepted, printed and answered alike', { timeout: SEEDS
   const outcomes = new Set()
   for (const seed of SEEDS) {
     const caveats = randomCaveats(seed, CAVEATS_PER_SEED)
-    const cases = (await ask(clove, caveats))
-      .map((ours, at) => ({ caveat: caveats[at], ours }))
-      .filter(({ ours }) => !ours.checks?.some(({ message = '' }) => ENDS_SPICEDB.test(message)))
-    const theirs = await ask(
+    const cases = (await runCaveats(clove, caveats))
+      .map((ours, index) => ({ caveat: caveats[index], ours }))
+      .filter(({ ours }) => !ours.checks?.some(({ message = '' }) => CRASHES_SPICEDB.test(message)))
+    const theirs = await runCaveats(
       spicedb,
       cases.map(({ caveat }) => caveat),
     )
-    for (const [at, { caveat, ours }] of cases.entries()) {
-      found.push(...mismatches(caveat, theirs[at], ours).map((each) => JSON.stringify({ seed, ...each })))
+    for (const [index, { caveat, ours }] of cases.entries()) {
+      found.push(...mismatches(caveat, theirs[index], ours).map((each) => JSON.stringify({ seed, ...each })))
       outcomes.add(outcomeOf(ours).split(' ')[0])
     }
   }
@@ -96,8 +97,8 @@ test('the known differences and agreements are as listed', async () => {
     suspect: true,
     contexts: [{ stored: {}, request }],
   }))
-  const [theirs, ours] = await Promise.all((await connectBoth()).map((client) => ask(client, caveats)))
-  expect(rows.map((row, at) => [...row.slice(0, 3), outcomeOf(theirs[at]), outcomeOf(ours[at])])).toEqual(rows)
+  const [theirs, ours] = await Promise.all((await connectBoth()).map((client) => runCaveats(client, caveats)))
+  expect(rows.map((row, index) => [...row.slice(0, 3), outcomeOf(theirs[index]), outcomeOf(ours[index])])).toEqual(rows)
 })
 
 test('no known difference is a yes or a no to a caveat that SpiceDB accepts', () => {
@@ -120,7 +121,7 @@ test("a caveat within SpiceDB's default context sizes is answered", async () => 
     }),
   )
   for (const client of await connectBoth()) {
-    const answers = (await ask(client, caveats)).flatMap(({ checks }) => checks.map(({ answer }) => answer))
+    const answers = (await runCaveats(client, caveats)).flatMap(({ checks }) => checks.map(({ answer }) => answer))
     expect(answers).toEqual(['no', 'yes', 'no', 'yes'])
   }
 })

@@ -7,7 +7,7 @@ import { everythingIn, RULES, SCHEMA } from '../kube/support.js'
 import {
   BOB,
   configMap,
-  made,
+  createObject,
   newNamespace,
   pod,
   proxyFor,
@@ -47,8 +47,8 @@ describe.each([
     write('controller', proxy.kubeconfig('bob').replace(proxy.url, `https://${network.endpoint}`))
     const [own, first, second] = [await newNamespace(ann), await newNamespace(ann), await newNamespace(ann)]
     for (const { path } of [own, first, second]) {
-      await made(ann, `${path}/pods`, pod('web'))
-      await made(ann, `${path}/configmaps`, configMap('settings'))
+      await createObject(ann, `${path}/pods`, pod('web'))
+      await createObject(ann, `${path}/configmaps`, configMap('settings'))
     }
     const viewer = ({ name }) => `namespace:${name}#viewer@${BOB}`
     await db.write({ touch: [`namespace:${own.name}#creator@${BOB}`] })
@@ -65,7 +65,7 @@ describe.each([
     }
     async function expectReconciled(wanted) {
       const path = `${own.path}/configmaps`
-      await made(ann, path, configMap(wanted, { wanted }))
+      await createObject(ann, path, configMap(wanted, { wanted }))
       await expect.poll(async () => (await admin.call(`GET ${path}/${wanted}`)).body.data.done, EVENTUALLY).toBe(wanted)
       await ann.call(`DELETE ${path}/${wanted}`)
       await expect.poll(async () => (await admin.call(`GET ${path}/${wanted}`)).status, EVENTUALLY).toBe(404)
@@ -99,7 +99,7 @@ describe.each([
     await expectCachesOf('a restart of the API server', own, first)
 
     await whileDisconnected(async () => {
-      await made(ann, `${first.path}/pods`, pod('late'))
+      await createObject(ann, `${first.path}/pods`, pod('late'))
       await admin.call(`DELETE ${own.path}/pods/web`)
       await db.write({ touch: [viewer(second)] })
       await cluster.compact()
@@ -118,14 +118,14 @@ describe('with the relationships in SpiceDB', () => {
     const server = { endpoint: spiceDb.endpoint, token: KEY }
     const { ann, bob, admin, db, proxy } = await proxyFor(shared.cluster, { rules: RULES, server })
     const { name, path } = await newNamespace(ann)
-    for (const each of ['one', 'two']) await made(ann, `${path}/pods`, pod(each))
+    for (const each of ['one', 'two']) await createObject(ann, `${path}/pods`, pod(each))
     const { seen } = await watch(bob, `${path}/pods?watch=1`)
     await db.write({ touch: ['one', 'two'].map((each) => `pod:${name}/${each}#creator@${BOB}`) })
     await expect.poll(() => seen, EVENTUALLY).toEqual(['ADDED one', 'ADDED two'])
     expect([await statusOf(bob, `DELETE ${path}/pods/one`), await statusOf(admin, `DELETE ${path}/pods/two`)]).toEqual([
       200, 200,
     ])
-    await made(admin, `${path}/pods`, pod('two'))
+    await createObject(admin, `${path}/pods`, pod('two'))
     await expect
       .poll(() => seen.slice(2), EVENTUALLY)
       .toEqual(['MODIFIED one', 'DELETED one', 'MODIFIED two', 'DELETED two'])

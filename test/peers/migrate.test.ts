@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test, vi } from 'vitest'
-import { clientsOf, serverWith } from '../cli/backup-fixtures.js'
+import { connectTo, serverWith } from '../cli/backup-fixtures.js'
 import { KEY, launch, run, start } from '../support/clove.js'
 import { freePort } from '../support/postgres.js'
 import { tempFolder } from '../support/temp.js'
@@ -15,7 +15,7 @@ const PER_IMPORT = 50_000
 const WITH_REVIEWER = SCHEMA.replace('relation author: user', '$&\n\trelation reviewer: user')
 const WITH_PROJECT = `${SCHEMA}\n\ndefinition project {\n\trelation lead: user\n}`
 
-const endsOf = (from, to) => ['--from', from.endpoint, '--from-insecure', '--to', to.endpoint, '--to-insecure']
+const endpointFlags = (from, to) => ['--from', from.endpoint, '--from-insecure', '--to', to.endpoint, '--to-insecure']
 
 /** Ten for each document: plain, caveated, expiring, banned, and through a team and a folder. */
 function relationshipNumber(n) {
@@ -42,12 +42,12 @@ async function startClove() {
   return { endpoint, stop: (signal) => running.stop(signal), start: async () => (running = await start(args, { cwd })) }
 }
 
-/** Moves `count` relationships from `source` to `target`, with every mishap on the way, and cuts over. */
+/** Moves `count` relationships from `source` to `target`, through restarts and kills of each process, and cuts over. */
 async function move(source, target, count) {
-  const [from, to] = [source, target].map(({ endpoint }) => clientsOf({ endpoint, token: KEY }))
-  const lasting = Array.from({ length: count }, (_, n) => relationshipNumber(n))
+  const [from, to] = [source, target].map(({ endpoint }) => connectTo({ endpoint, token: KEY }))
+  const permanent = Array.from({ length: count }, (_, n) => relationshipNumber(n))
   await from.db.writeSchema(WITH_REVIEWER)
-  for (let next = 0; next < count; next += PER_IMPORT) await from.db.import(lasting.slice(next, next + PER_IMPORT))
+  for (let next = 0; next < count; next += PER_IMPORT) await from.db.import(permanent.slice(next, next + PER_IMPORT))
   await from.db.write({ touch: ['doc:old#reviewer@user:ann'] })
   const application = await startApplication(source)
   const answersBefore = await application.answers()
@@ -57,11 +57,11 @@ async function move(source, target, count) {
   const env = { CLOVE_FROM_TOKEN: KEY, CLOVE_TO_TOKEN: KEY }
   let command
   const migrate = () =>
-    (command = launch(['migrate', '--follow', '--max-retries=60', ...endsOf(source, target)], { cwd, env }))
+    (command = launch(['migrate', '--follow', '--max-retries=60', ...endpointFlags(source, target)], { cwd, env }))
   const until = async (condition) => {
-    const over = () => command.child.exitCode !== null || application.faults.length > 0
+    const over = () => command.child.exitCode !== null || application.errors.length > 0
     await vi.waitFor(() => expect(over() || condition()).toBeTruthy(), { timeout: LONG_MS, interval: 10 })
-    expect(application.faults).toEqual([])
+    expect(application.errors).toEqual([])
     expect(condition(), command.output.stderr).toBeTruthy()
   }
   const followsMore = async () => {
@@ -103,7 +103,7 @@ async function move(source, target, count) {
   await followsMore()
   await until(() => command.log().some(({ lagMs }) => lagMs >= 0) && Date.now() > expiry)
 
-  // The cut-over, as the guide gives it.
+  // The cut-over, as the guide describes it.
   await application.pauseWrites()
   command.child.kill('SIGINT')
   await until(() => command.log().some(({ message }) => message === 'caught up'))
@@ -122,11 +122,11 @@ async function move(source, target, count) {
   expect(await application.answers()).toEqual(answersBefore)
   expect(new Set(answersBefore.flatMap(({ checks }) => checks)).size).toBe(3)
   await application.stop()
-  expect(application.faults).toEqual([])
+  expect(application.errors).toEqual([])
   expect(await to.db.readSchema()).toContain('definition project')
-  const wanted = new Set([...lasting, 'project:new#lead@user:ann', ...application.relationships()])
-  const leftOver = (await to.contents()).filter((line) => !wanted.delete(line))
-  expect({ leftOver: leftOver.slice(0, 10), lost: [...wanted].slice(0, 10) }).toEqual({ leftOver: [], lost: [] })
+  const expected = new Set([...permanent, 'project:new#lead@user:ann', ...application.relationships()])
+  const leftOver = (await to.contents()).filter((line) => !expected.delete(line))
+  expect({ leftOver: leftOver.slice(0, 10), lost: [...expected].slice(0, 10) }).toEqual({ leftOver: [], lost: [] })
 }
 
 test('a million relationships move from a live SpiceDB to Clove', { timeout: LONG_MS }, async () => {
@@ -140,9 +140,9 @@ test('the way back leads from a live Clove to SpiceDB', { timeout: LONG_MS }, as
 test('the way back takes a layout and a precision that SpiceDB itself lacks', async () => {
   const precise = 'doc:precise#viewer@user:ann[expiration:2999-01-02T03:04:05.123456789Z]'
   const source = await serverWith([precise], `${SCHEMA} definition project { relation lead: user }`)
-  const target = clientsOf({ endpoint: (await startSpiceDB()).endpoint, token: KEY })
+  const target = connectTo({ endpoint: (await startSpiceDB()).endpoint, token: KEY })
   const env = { CLOVE_FROM_TOKEN: source.token, CLOVE_TO_TOKEN: KEY }
-  const { code, stderr } = await run(['migrate', ...endsOf(source, target)], { env })
+  const { code, stderr } = await run(['migrate', ...endpointFlags(source, target)], { env })
   expect(code, stderr).toBe(0)
   expect(await target.contents()).toEqual([precise.replace('789Z', 'Z')])
 })

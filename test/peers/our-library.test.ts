@@ -23,7 +23,7 @@ async function allPages(list, limit) {
   }
 }
 
-describe('questions', () => {
+describe('queries', () => {
   test.for([false, true])('checks, alone and in bulk (TLS: %s)', async (tls) => {
     const { db } = await spicedb({ tls })
     expect(await db.readSchema()).toBe(SCHEMA)
@@ -32,14 +32,14 @@ describe('questions', () => {
     expect(await db.can('doc:menu', 'view', 'user:bo')).toBe(false)
     expect(await db.check('doc:lab', 'view', 'user:cy')).toMatchObject({ result: 'conditional', missing: ['badge'] })
     const ask = (resource, subject, more?) => ({ resource, permission: 'view', subject, ...more })
-    const questions = [
+    const queries = [
       ask('doc:lab', 'user:cy'),
       ask('doc:lab', 'user:cy', { context: { badge: 3 } }),
       ask('nope:a', 'user:cy'),
       ask('doc:lab', 'user:*'),
       ask('doc:lab', 'user:cy'),
     ]
-    const results = await db.checkMany(questions, { context: { badge: 2 } })
+    const results = await db.checkMany(queries, { context: { badge: 2 } })
     expect(results.map(({ result, error }) => error?.code ?? result)).toEqual([
       'yes',
       'no',
@@ -50,7 +50,7 @@ describe('questions', () => {
     expect(await db.checkMany([])).toEqual([])
   })
 
-  test('`explain` shows the path, and the caveat that the answer hangs on', async () => {
+  test('`explain` shows the path, and the caveat that the answer depends on', async () => {
     const { db } = await spicedb()
     const granting = ({ resource, permission, result, steps }) =>
       result === 'yes' ? [`${resource}#${permission}`, ...steps.flatMap(granting)] : []
@@ -67,7 +67,7 @@ describe('questions', () => {
     expect(await db.explain('doc:lab', 'view', 'user:cy', { context: { badge: 3 } })).toMatchObject({ result: 'no' })
   })
 
-  test("every question sees the client's own writes, though SpiceDB's default reads would be an hour old", async () => {
+  test("every query sees the client's own writes, though SpiceDB's default reads would be an hour old", async () => {
     const { db, token } = await spicedb({ flags: ['--datastore-revision-quantization-interval=1h'] })
     const seen = async () => [
       await ids(db.lookupResources('doc', 'edit', 'user:zoe')),
@@ -111,7 +111,7 @@ describe('lookups', () => {
     ])
   })
 
-  test('tell of a second path to an id: a yes after a conditional, or more missing parameters', async () => {
+  test('report a second path to an id: a yes after a conditional, or more missing parameters', async () => {
     const { db } = await spicedb()
     await db.writeSchema(SCHEMA.replace('permission edit', 'permission open = viewer + folder->view\npermission edit'))
     await db.write({ touch: ['doc:lab#folder@folder:lab', 'folder:lab#viewer@user:cy[tagged]'] })
@@ -158,7 +158,7 @@ describe('changes', () => {
     expect(await stored(server)).toEqual(RELATIONSHIPS)
   })
 
-  test('an import fails whole, skips or touches, and one that is broken off leaves nothing', async () => {
+  test('an import fails whole, skips or touches, and one that is interrupted leaves nothing', async () => {
     const server = await spicedb()
     const { db } = server
     async function* lines(atEnd) {

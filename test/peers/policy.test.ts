@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import { expectEveryReply, policyOfBothVersions } from '../policy/response-contract.js'
-import { POLICY, prepare, READER } from '../policy/support.js'
+import { expectEveryResponse, policyWithV1AndV2Roles } from '../policy/response-contract.js'
+import { POLICY, READER, setUpPolicy } from '../policy/support.js'
 import { until } from '../support/clock.js'
 import { KEY, run } from '../support/clove.js'
 import { membership, startNats } from '../support/nats.js'
@@ -19,12 +19,12 @@ async function spiceDbWith(policy) {
 }
 
 test('on SpiceDB, every route replies as it does on Clove', async () => {
-  await expectEveryReply(await spiceDbWith(policyOfBothVersions()))
+  await expectEveryResponse(await spiceDbWith(policyWithV1AndV2Roles()))
 })
 
 test('on SpiceDB, another instance sees each revocation at once, also through restarts of NATS', async () => {
   const nats = await startNats()
-  const { serve } = await prepare(await spiceDbWith(POLICY))
+  const { serve } = await setUpPolicy(await spiceDbWith(POLICY))
   const [writer, reader] = await Promise.all([serve('--nats-url', nats.url, '--worker'), serve('--nats-url', nats.url)])
   const { ask } = await nats.connect()
   const { body: role } = await writer.boss('POST /api/v2/resources/ten-left/roles', READER)
@@ -62,13 +62,13 @@ test('on SpiceDB, another instance sees each revocation at once, also through re
     expect(await reader.allows('usr-bob', 'project_view', 'prj-one')).toBe(200)
   }
   const recoveries = () => reader.log().filter(({ message }) => message === 'the token cache is back').length
-  for (const fate of ['kept', 'lost']) {
+  for (const storeOutcome of ['kept', 'lost']) {
     await expectAllowed()
     await nats.stop()
     await changes.binding(false)
     await expectReplaced()
     const before = recoveries()
-    if (fate === 'lost') nats.loseStore()
+    if (storeOutcome === 'lost') nats.loseStore()
     await nats.start()
     await until(() => expectReplaced().then(() => recoveries() > before))
     await expectReplaced()

@@ -1,4 +1,4 @@
-// The real zed and SpiceDB get the same YAML as Clove, and must find the same in it.
+// Gives the same YAML files to Clove and to the real zed and SpiceDB, and checks that all read the same content.
 import { execFile } from 'node:child_process'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
@@ -15,21 +15,21 @@ import {
   ACCEPTED,
   AMBIGUOUS,
   ONLY_CLOVE,
-  REFUSED,
   REINDENTED_COUNTS,
+  REJECTED,
   reindented,
-  shifted,
+  withShiftedLine,
 } from '../support/yaml-cases.js'
 import { goProgram } from './support/programs.js'
 import { startSpiceDB } from './support/spicedb.js'
 
-function saved(content, name = 'rooms.yaml') {
+function writeTempFile(content, name = 'rooms.yaml') {
   const path = join(tempFolder(), name)
   writeFileSync(path, content)
   return path
 }
 
-/** What zed prints, or undefined if it refuses. */
+/** Runs zed, and returns what it prints, or undefined if it exits with 1. */
 function zed(...args) {
   const home = tempFolder()
   return new Promise((resolve, reject) => {
@@ -40,9 +40,9 @@ function zed(...args) {
   })
 }
 
-/** For zed and for Clove: the counts of a valid file, or `refused`. */
-async function verdictsOn(text) {
-  const path = saved(text)
+/** Validates a file with zed and with Clove. Each result is the counts of a valid file, or `rejected`. */
+async function validateWithBoth(text) {
+  const path = writeTempFile(text)
   const printed = await zed('validate', path)
   const input = await openFileOrUrl(path)
   const { errors, counts } = validate(input.source, input)
@@ -51,44 +51,44 @@ async function verdictsOn(text) {
       printed
         ?.match(/(\d+) relationships loaded, (\d+) assertions run, (\d+) expected/)
         .slice(1)
-        .map(Number) ?? 'refused',
-    clove: errors.length > 0 ? 'refused' : Object.values(counts),
+        .map(Number) ?? 'rejected',
+    clove: errors.length > 0 ? 'rejected' : Object.values(counts),
   }
 }
 
 test.each(ACCEPTED)('both read %s', async (_, text, counts) => {
-  expect(await verdictsOn(text)).toEqual({ zed: counts, clove: counts })
+  expect(await validateWithBoth(text)).toEqual({ zed: counts, clove: counts })
 })
 
-test.each(REFUSED)('both refuse %s', async (_, text) => {
-  expect(await verdictsOn(text)).toEqual({ zed: 'refused', clove: 'refused' })
+test.each(REJECTED)('both reject %s', async (_, text) => {
+  expect(await validateWithBoth(text)).toEqual({ zed: 'rejected', clove: 'rejected' })
 })
 
-test.each(AMBIGUOUS)('only Clove refuses %s', async (_, text) => {
-  expect(await verdictsOn(text)).toEqual({ zed: expect.any(Array), clove: 'refused' })
+test.each(AMBIGUOUS)('only Clove rejects %s', async (_, text) => {
+  expect(await validateWithBoth(text)).toEqual({ zed: expect.any(Array), clove: 'rejected' })
 })
 
 test.each(ONLY_CLOVE)('only Clove reads %s', async (_, text, counts) => {
-  expect(await verdictsOn(text)).toEqual({ zed: 'refused', clove: counts })
+  expect(await validateWithBoth(text)).toEqual({ zed: 'rejected', clove: counts })
 })
 
 test('both read a file however its quotes and brackets are indented', async () => {
   for (const text of times(40, reindented)) {
-    expect(await verdictsOn(text), text).toEqual({ zed: REINDENTED_COUNTS, clove: REINDENTED_COUNTS })
+    expect(await validateWithBoth(text), text).toEqual({ zed: REINDENTED_COUNTS, clove: REINDENTED_COUNTS })
   }
 })
 
-test('both judge alike a file with a line out of place', async () => {
+test('both agree on a file with one wrongly indented line', async () => {
   const seen = new Set()
-  for (const text of times(80, shifted)) {
-    const verdicts = await verdictsOn(text)
-    expect(verdicts.clove, text).toEqual(verdicts.zed)
-    seen.add(String(verdicts.zed))
+  for (const text of times(80, withShiftedLine)) {
+    const results = await validateWithBoth(text)
+    expect(results.clove, text).toEqual(results.zed)
+    seen.add(String(results.zed))
   }
-  expect([...seen]).toEqual(expect.arrayContaining(['refused', String(REINDENTED_COUNTS)]))
+  expect([...seen]).toEqual(expect.arrayContaining(['rejected', String(REINDENTED_COUNTS)]))
 })
 
-async function storedIn({ endpoint }) {
+async function readStored({ endpoint }) {
   const db = await connect({ endpoint, token: KEY, tls: false })
   onTestFinished(() => db.close())
   const stored = []
@@ -101,25 +101,25 @@ async function storedIn({ endpoint }) {
   return stored.sort()
 }
 
-const loadedFrom = (paths) => readBootstrapFiles(paths).relationships.map(formatRelationship).sort()
+const loadBootstrap = (paths) => readBootstrapFiles(paths).relationships.map(formatRelationship).sort()
 
 test('SpiceDB loads the same from bootstrap files of any name, encoding and style', async () => {
   const guest = (name) => `room:red#guest@user:${name}`
   const paths = [
-    saved(reindented(1)),
-    saved(JSON.stringify({ relationships: guest('json') }), 'bootstrap'),
-    saved(`relationships: ${guest('named')}\n`, 'rooms.zed'),
-    saved(Buffer.from(`\ufeffrelationships: |\r\n  ${guest('little')}\r\n`, 'utf16le')),
-    saved(Buffer.from(`\ufeffrelationships: ${guest('big')}`, 'utf16le').swap16()),
-    ...['', '# None\n', 'relationships: ""\n', 'assertions: {}\n'].map((text) => saved(text)),
+    writeTempFile(reindented(1)),
+    writeTempFile(JSON.stringify({ relationships: guest('json') }), 'bootstrap'),
+    writeTempFile(`relationships: ${guest('named')}\n`, 'rooms.zed'),
+    writeTempFile(Buffer.from(`\ufeffrelationships: |\r\n  ${guest('little')}\r\n`, 'utf16le')),
+    writeTempFile(Buffer.from(`\ufeffrelationships: ${guest('big')}`, 'utf16le').swap16()),
+    ...['', '# None\n', 'relationships: ""\n', 'assertions: {}\n'].map((text) => writeTempFile(text)),
   ]
-  const stored = await storedIn(await startSpiceDB([`--datastore-bootstrap-files=${paths}`]))
+  const stored = await readStored(await startSpiceDB([`--datastore-bootstrap-files=${paths}`]))
   expect(stored).toHaveLength(6)
-  expect(loadedFrom(paths)).toEqual(stored)
+  expect(loadBootstrap(paths)).toEqual(stored)
 })
 
 test('`zed import` writes the relationships that Clove reads', async () => {
-  const [server, path] = [await startSpiceDB(), saved(reindented(2))]
+  const [server, path] = [await startSpiceDB(), writeTempFile(reindented(2))]
   await zed('import', path, `--endpoint=${server.endpoint}`, `--token=${KEY}`, '--insecure')
-  expect(await storedIn(server)).toEqual(loadedFrom([path]))
+  expect(await readStored(server)).toEqual(loadBootstrap([path]))
 })

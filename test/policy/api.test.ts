@@ -7,8 +7,8 @@ import { loadPolicy } from '../../src/integrations/policy/index.js'
 import { startTestServer } from '../../src/testing/index.js'
 import { closedAtEnd } from '../library/clients.js'
 import { tempFolder } from '../support/temp.js'
-import { expectEveryReply, policyOfBothVersions } from './response-contract.js'
-import { namespaced, OK, POLICY, prepare, READER, STAMPS } from './support.js'
+import { expectEveryResponse, policyWithV1AndV2Roles } from './response-contract.js'
+import { AUDIT_FIELDS, namespaced, OK, POLICY, READER, setUpPolicy } from './support.js'
 
 async function onServer(policy = POLICY) {
   const server = closedAtEnd(await startTestServer({ schema: loadPolicy(policy).schema }))
@@ -22,25 +22,28 @@ test.each([
   ['embedded', async () => ({})],
   ['on a server', onServer],
 ])('%s, a role on a parent, bound to a group, holds on a child until it is unbound', async (_, where) => {
-  const { serve, createRole, first } = await prepare(await where())
+  const { serve, createRole, first } = await setUpPolicy(await where())
   expect(JSON.parse((await createRole()).stdout)).toEqual(first)
   const before = await serve()
   const created = await before.boss('POST /api/v2/resources/ten-left/roles', { ...READER, name: ' reader ' })
   const id = expect.stringMatching(/^rol-[\w-]{21}$/)
-  expect(created).toEqual({ status: 201, body: { id, ...READER, resource_id: 'ten-left', ...STAMPS } })
+  expect(created).toEqual({ status: 201, body: { id, ...READER, resource_id: 'ten-left', ...AUDIT_FIELDS } })
   const role = created.body
   await before.stop('SIGKILL')
 
   const { boss, allows, stop } = await serve()
   expect((await boss(`GET /api/v2/roles/${role.id}`)).body).toEqual(role)
   expect(await allows('usr-ann', 'project_view', 'prj-one')).toBe(403)
-  const wanted = { role_id: role.id, subject_ids: ['grp-crew'], manager: 'tf' }
-  const { status, body: binding } = await boss('POST /api/v2/resources/ten-left/role-bindings', wanted)
-  expect([status, binding]).toEqual([201, { id: expect.any(String), ...wanted, resource_id: 'ten-left', ...STAMPS }])
+  const request = { role_id: role.id, subject_ids: ['grp-crew'], manager: 'tf' }
+  const { status, body: binding } = await boss('POST /api/v2/resources/ten-left/role-bindings', request)
+  expect([status, binding]).toEqual([
+    201,
+    { id: expect.any(String), ...request, resource_id: 'ten-left', ...AUDIT_FIELDS },
+  ])
   expect(await allows('usr-ann', 'project_view', 'prj-one')).toBe(200)
   expect(await allows('usr-ann', 'project_edit', 'prj-one')).toBe(403)
   expect(await allows('usr-ann', 'project_view', 'ten-right')).toBe(403)
-  expect((await boss('POST /api/v2/resources/ten-right/role-bindings', wanted)).status).toBe(404)
+  expect((await boss('POST /api/v2/resources/ten-right/role-bindings', request)).status).toBe(404)
 
   const namesOn = async (tenant) =>
     (await boss(`GET /api/v2/resources/${tenant}/roles`)).body.data.map(({ name }) => name).sort()
@@ -79,12 +82,12 @@ test.each([
 })
 
 test('every route replies as permissions-api does', async () => {
-  const policy = policyOfBothVersions()
-  await expectEveryReply({ policy, ...(await onServer(policy)) })
+  const policy = policyWithV1AndV2Roles()
+  await expectEveryResponse({ policy, ...(await onServer(policy)) })
 })
 
-test('every route has its guard, and bad input a clear refusal', async () => {
-  const { serve, first } = await prepare()
+test('every route checks the permission, and bad input gets a clear error', async () => {
+  const { serve, first } = await setUpPolicy()
   const { boss, as } = await serve()
   const [roles, bindings] = ['roles', 'role-bindings'].map((kind) => `/api/v2/resources/ten-root/${kind}`)
   for (const [prefix, collection, one] of [
@@ -133,13 +136,15 @@ test('every route has its guard, and bad input a clear refusal', async () => {
   expect((await boss('POST /api/v1/allow/bulk', `[{"resource_id":${deep},"action":${deep}}]`)).status).toBe(400)
   expect((await boss('GET /api/v2/actions')).body).toHaveLength(13)
 
-  const [yes, no, odd] = ['role_get', 'project_view', 'fly'].map((action) => ({ resource_id: 'ten-left', action }))
+  const [yes, no, unknown] = ['role_get', 'project_view', 'fly'].map((action) => ({ resource_id: 'ten-left', action }))
   const statusOf = async (...actions) => (await boss('POST /api/v1/allow', { actions })).status
   expect(await boss('POST /api/v1/allow', { actions: [yes, yes] })).toEqual({ status: 200, body: undefined })
-  expect([await statusOf(yes, odd), await statusOf(odd, no, yes), await statusOf(no, {})]).toEqual([400, 403, 400])
-  expect((await boss('POST /api/v1/allow/bulk', [no, odd, yes])).body).toEqual([
+  expect([await statusOf(yes, unknown), await statusOf(unknown, no, yes), await statusOf(no, {})]).toEqual([
+    400, 403, 400,
+  ])
+  expect((await boss('POST /api/v1/allow/bulk', [no, unknown, yes])).body).toEqual([
     { ...no, allowed: false },
-    { ...odd, allowed: false, error: "invalid action 'fly' for resource 'ten-left'" },
+    { ...unknown, allowed: false, error: "invalid action 'fly' for resource 'ten-left'" },
     { ...yes, allowed: true },
   ])
   expect(await boss('POST /api/v1/allow/bulk', [yes, { ...yes, resource_id: '*' }])).toMatchObject({
@@ -148,8 +153,8 @@ test('every route has its guard, and bad input a clear refusal', async () => {
   })
 })
 
-test('only a current token, signed by the issuer for this audience, is taken', async () => {
-  const { serve, issuer } = await prepare()
+test('only a current token, signed by the issuer for this audience, is accepted', async () => {
+  const { serve, issuer } = await setUpPolicy()
   const { send, output } = await serve('--log-level=debug')
   const statusOf = async (token) => (await send(await token, 'GET /api/v2/actions')).status
   issuer.down = true
@@ -196,7 +201,7 @@ test('v1 roles are made, assigned, changed and deleted', async () => {
   }
   writeFileSync(policy, JSON.stringify(document))
   const world = [namespaced('tenant:ten-left#parent@tenant:ten-root')]
-  const { boss, as, allows } = await (await prepare({ policy, actions, world })).serve()
+  const { boss, as, allows } = await (await setUpPolicy({ policy, actions, world })).serve()
   const { body: role } = await boss('POST /api/v1/resources/ten-left/roles', {
     name: 'viewer',
     actions: [],
@@ -216,7 +221,7 @@ test('v1 roles are made, assigned, changed and deleted', async () => {
   expect((await boss(`GET ${one}/assignments`)).body).toEqual({ data: [{ subject_id: 'usr-ann' }] })
   expect((await boss(`GET ${one}/resource`)).body).toEqual({ id: 'ten-left' })
   expect((await boss('GET /api/v1/resources/ten-left/roles')).body.data).toEqual([
-    { id: role.id, name: 'viewer', manager: 'tf', actions: ['tenant_view'], ...STAMPS },
+    { id: role.id, name: 'viewer', manager: 'tf', actions: ['tenant_view'], ...AUDIT_FIELDS },
   ])
   expect((await boss('GET /api/v1/resources/ten-left/relationships')).body.data).toHaveLength(1)
   for (const method of ['GET', 'PATCH', 'DELETE']) expect((await as('usr-ann')(`${method} ${one}`)).status).toBe(403)

@@ -171,7 +171,7 @@ test.each(
   expect(() => compilePolicy(text)).toThrow(message)
 })
 
-test('every fault is reported at once, and an unknown key gets a warning', () => {
+test('every error is reported at once, and an unknown key gets a warning', () => {
   expect(() => compilePolicy(V1.replace('shf', 'a').replace('usr', 'b'))).toThrow(
     /^`policy`, line 2: .*\n`policy`, line 4: /,
   )

@@ -1,26 +1,26 @@
 import { expect, test } from 'vitest'
 import { open } from '../../src/client/index.js'
 import { openRecords } from '../../src/integrations/policy/records/open.js'
-import { Bindings } from '../../src/integrations/policy/roles/bindings.js'
-import { Ledger } from '../../src/integrations/policy/roles/repository.js'
-import { actionsOf } from '../../src/integrations/policy/roles/roles.js'
+import { RoleBindings } from '../../src/integrations/policy/roles/bindings.js'
+import { RoleRepository } from '../../src/integrations/policy/roles/repository.js'
+import { roleActions } from '../../src/integrations/policy/roles/roles.js'
 import { V2Roles } from '../../src/integrations/policy/roles/v2-roles.js'
 import { serviceOf } from '../../src/integrations/policy/service.js'
 import { createLogger } from '../../src/server/logger.js'
 import { closedAtEnd } from '../library/clients.js'
 import { all } from '../support/engine.js'
 import { times } from '../support/seeded.js'
-import { plainPolicy } from './support.js'
+import { policyWithoutNamespace } from './support.js'
 
-const policy = plainPolicy()
+const policy = policyWithoutNamespace()
 const logger = createLogger('error', 'json')
 
 function apiOn(db, records) {
-  const ledger = new Ledger(serviceOf(policy, db, undefined, logger), records)
-  const [boss, tenant] = ['usr-boss', 'ten-root'].map((id) => ledger.catalog.entity(id))
-  // More than one write holds.
-  const users = times(1100, (n) => ledger.catalog.entity(`usr-${n}`))
-  return { roles: new V2Roles(ledger), bindings: new Bindings(ledger), boss, tenant, users }
+  const repository = new RoleRepository(serviceOf(policy, db, undefined, logger), records)
+  const [boss, tenant] = ['usr-boss', 'ten-root'].map((id) => repository.catalog.parseId(id))
+  // More subjects than fit in one write.
+  const users = times(1100, (n) => repository.catalog.parseId(`usr-${n}`))
+  return { roles: new V2Roles(repository), bindings: new RoleBindings(repository), boss, tenant, users }
 }
 
 test('after a crash at any write, the API shows all access that exists, and can revoke it', async () => {
@@ -30,7 +30,7 @@ test('after a crash at any write, the API shows all access that exists, and can 
     const [db, records] = [closedAtEnd(await open()), closedAtEnd(await openRecords('memory'))]
     await db.writeSchema(policy.schema)
     let writes = 0
-    const mortal = (target, ...names) =>
+    const crashing = (target, ...names) =>
       Object.assign(
         Object.create(target),
         Object.fromEntries(
@@ -41,7 +41,7 @@ test('after a crash at any write, the API shows all access that exists, and can 
         ),
       )
     try {
-      const { roles, bindings, boss, tenant, users } = apiOn(mortal(db, 'write'), mortal(records, 'save', 'remove'))
+      const { roles, bindings, boss, tenant, users } = apiOn(crashing(db, 'write'), crashing(records, 'save', 'remove'))
       const role = await roles.create(boss, tenant, { name: 'reader' }, ['project_edit'])
       const binding = await bindings.create(boss, tenant, role.entity, users)
       await roles.update(boss, role, 'viewer', ['project_view'])
@@ -58,7 +58,7 @@ test('after a crash at any write, the API shows all access that exists, and can 
     const holders = async (action) =>
       (await all(db.lookupSubjects(tenant.ref, action, 'user'))).map(({ id }) => `user:${id}`)
     for (const action of ['project_view', 'project_edit']) {
-      const shown = shownRoles.flatMap(actionsOf).includes(action)
+      const shown = shownRoles.flatMap(roleActions).includes(action)
         ? shownBindings.flatMap(({ subjects }) => subjects)
         : []
       expect(await holders(action)).toEqual(shown.map(({ subject }) => subject).sort())

@@ -44,13 +44,13 @@ test('a credentials file is read however an editor saved it', () => {
 test('a damaged credentials file is refused without being shown', () => {
   const { jwt, seed, text, path } = natsOperator().user()
   const mistyped = `${seed.slice(0, 30)}${seed[30] === 'A' ? 'B' : 'A'}${seed.slice(31)}`
-  for (const [saved, fault] of [
+  for (const [saved, message] of [
     [seed, ': this is not a NATS credentials file: no line holds a whole user JWT'],
     [text.replace(seed, seed.slice(0, -1)), ': this is not a NATS credentials file: no line holds a whole user seed'],
     [text.replace(seed, mistyped), ', line 6: the user seed is damaged'],
     [text.replace(jwt, 'eyJa.b.c'), ', line 2: the user JWT is damaged'],
   ]) {
     writeFileSync(path, saved)
-    expect(() => readCredentials(path, nkeys.fromSeed)).toThrow(new RegExp(`^.${path}.${fault}$`))
+    expect(() => readCredentials(path, nkeys.fromSeed)).toThrow(new RegExp(`^.${path}.${message}$`))
   }
 })

@@ -1,3 +1,5 @@
+// Support for the policy tests: sets up the example policy with an administrator, and starts the roles API on it.
+
 import { resolve } from 'node:path'
 import { expect } from 'vitest'
 import { open } from '../../src/client/index.js'
@@ -9,17 +11,17 @@ import { tempFolder } from '../support/temp.js'
 
 export const POLICY = resolve('examples/policy.yaml')
 /** The example policy without a namespace, for tests that run in one process. */
-export const plainPolicy = () => buildPolicy(readPolicyFiles([POLICY]), { namespace: '' }, () => {})
+export const policyWithoutNamespace = () => buildPolicy(readPolicyFiles([POLICY]), { namespace: '' }, () => {})
 const verbs = (kind, last) => ['create', 'get', 'list', 'update', last].map((verb) => `${kind}_${verb}`)
 export const ADMIN_ACTIONS = [...verbs('role', 'delete'), ...verbs('iam_rolebinding', 'delete')]
 export const READER = { name: 'reader', actions: ['project_view'] }
 export const namespaced = (text) => text.replace(/\b(?=[a-z_]+:)/g, 'infratographer/')
 
 const TIME = expect.stringMatching(/^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z$/)
-export const STAMPS = { created_by: 'usr-boss', updated_by: 'usr-boss', created_at: TIME, updated_at: TIME }
+export const AUDIT_FIELDS = { created_by: 'usr-boss', updated_by: 'usr-boss', created_at: TIME, updated_at: TIME }
 export const OK = { status: 200, body: { success: true } }
 
-/** A logger that keeps what it is told as text. */
+/** Returns a logger whose `text()` is everything that has been logged. */
 export function recordingLogger() {
   const lines = []
   const record = (...parts) => lines.push(JSON.stringify(parts))
@@ -35,8 +37,8 @@ export const WORLD = [
   'group:grp-crew#member@user:usr-ann',
 ].map(namespaced)
 
-/** A folder in which `usr-boss` administers the root tenant. `flags` say where the data is. */
-export async function prepare({
+/** Creates a working folder in which `usr-boss` administers the root tenant. `flags` choose where the data is kept. */
+export async function setUpPolicy({
   policy = POLICY,
   world = WORLD,
   actions = ADMIN_ACTIONS,

@@ -4,7 +4,10 @@ import { sleep, stopClock } from '../support/clock.js'
 import { seeded, times } from '../support/seeded.js'
 import { recordingLogger } from './support.js'
 
-/** Processes that share a bucket, and a database whose tokens are its revision numbers. `pause` runs around each call. */
+/**
+ * Simulates processes that share a bucket, and a database whose tokens are its revision numbers. `pause` runs before
+ * and after each call, so that a test can interleave them.
+ */
 function cluster(pause = async (result?) => result) {
   const entries = new Map()
   const state = { revision: 0, version: 0, entries, tokensOfA: [] }
@@ -25,11 +28,11 @@ function cluster(pause = async (result?) => result) {
     const bucket = {
       get: remote((key) => entries.get(key)),
       put: remote(set),
-      replace: remote((key, value, known) => entries.get(key) === known && set(key, value)),
+      compareAndSet: remote((key, value, expected) => entries.get(key) === expected && set(key, value)),
     }
     const cache = new TokenCache(bucket, () => pause(String(state.revision)), recordingLogger())
     return Object.assign(network, {
-      /** Gives the write's revision once it may be acknowledged. */
+      /** Returns the write's revision once the write may be acknowledged. */
       async write(id, revokes = true) {
         let own
         async function run() {
@@ -38,7 +41,7 @@ function cluster(pause = async (result?) => result) {
           return pause({ token: String(own) })
         }
         await cache.write({ ids: [id], revokes, run })
-        await cache.settled()
+        await cache.waitForRevocations()
         return own
       },
       /** The oldest revision from which the database may answer a check that starts now. */
@@ -72,7 +75,7 @@ test('a write to one id ends the reuse of a token for every other', async () => 
   expect([await reader.oldestFor('a'), await reader.oldestFor('a')]).toEqual(['newest', 2])
 })
 
-test('a check is fully consistent if the bucket is away or empty, or has a token that came without the marker', async () => {
+test('a check is fully consistent if the bucket is unreachable or empty, or has a token that came without the marker', async () => {
   const { state, set, reader } = await warmCluster()
   set('b', String(++state.revision))
   expect(await reader.oldestFor('b')).toBe('newest')
@@ -124,7 +127,7 @@ test.each(times(30, Number))('no check is older than an acknowledged revocation;
 })
 
 test.each(times(30, Number))(
-  "racing writers never make an id's token older, and each is covered; seed %i",
+  "racing writers never make an id's token older, and it includes each write; seed %i",
   async (seed) => {
     const { state, startProcess } = cluster(randomPauses(seeded(seed)))
     const writer = startProcess()

@@ -1,14 +1,14 @@
 import { execFile } from 'node:child_process'
 import { promisify } from 'node:util'
 import { expect, test } from 'vitest'
-import { DEPARTMENT_OF, openCompany, readCorpus } from '../../examples/agentic-rag/company.js'
+import { DEPARTMENT_BY_USER, openCompany, readCorpus } from '../../examples/agentic-rag/company.js'
 import { createAgent } from '../../examples/agentic-rag/graph.js'
-import { modelFrom } from '../../examples/support/model.js'
+import { modelFromEnv } from '../../examples/support/model.js'
 import { closedAtEnd } from '../library/clients.js'
 import { startModel } from './model-server.js'
 
 const CORPUS = readCorpus()
-const ALSO = {
+const EXTRA_GRANTS = {
   alice: ['sales-guide-005', 'sales-proposal-001'],
   bob: ['engineering-architecture-001', 'engineering-guide-006'],
   hr_manager: [],
@@ -32,14 +32,14 @@ test('the command answers for the four users, and says that it has no model', as
 
 test('whatever a user asks, the model is sent all of their documents and no text of any other', async () => {
   const server = await startModel()
-  const { ask } = await agentWith(modelFrom(server.env))
-  for (const [user, department] of Object.entries(DEPARTMENT_OF)) {
+  const { ask } = await agentWith(modelFromEnv(server.env))
+  for (const [user, department] of Object.entries(DEPARTMENT_BY_USER)) {
     server.requests.length = 0
     const states = []
     for (const { text } of CORPUS) states.push(await ask(user, text.split(' ').toReversed().join(' '), 2))
     const seen = JSON.stringify([server.requests, states])
     const allowed = CORPUS.filter(
-      ({ id, metadata }) => [department, 'public'].includes(metadata.department) || ALSO[user].includes(id),
+      ({ id, metadata }) => [department, 'public'].includes(metadata.department) || EXTRA_GRANTS[user].includes(id),
     )
     expect(CORPUS.filter((document) => seen.includes(bodyOf(document)))).toEqual(allowed)
     expect(CORPUS.filter(({ id }) => JSON.stringify(server.requests).includes(id))).toEqual(allowed)
@@ -48,7 +48,7 @@ test('whatever a user asks, the model is sent all of their documents and no text
 
 test('when all hits are denied, the query is rewritten and tried again', async () => {
   const server = await startModel(([{ content }]) => (content.includes('search query') ? 'paid holiday' : 'Done.'))
-  const model = modelFrom(server.env)
+  const model = modelFromEnv(server.env)
   const { db, index } = await openCompany()
   const { ask, graph } = createAgent({ db: closedAtEnd(db), index, model })
   expect((await ask('bob', 'parental', 1)).answer).toMatch(/^No document that you may read.*withheld: 1/s)

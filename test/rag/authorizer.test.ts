@@ -2,7 +2,7 @@ import { describe, expect, test, vi } from 'vitest'
 import { connect } from '../../src/client/index.js'
 import { createAuthorizer } from '../../src/integrations/rag/index.js'
 import { startTestServer } from '../../src/testing/index.js'
-import { closedAtEnd, failure, SCHEMA, WAYS } from '../library/clients.js'
+import { CLIENT_FACTORIES, closedAtEnd, failure, SCHEMA } from '../library/clients.js'
 import { relayTo } from '../support/relay.js'
 import { times } from '../support/seeded.js'
 
@@ -11,14 +11,14 @@ const idsOf = ({ authorizedDocuments }) => authorizedDocuments.map(({ metadata }
 const grants = (...ids) => ids.map((id) => `page:${id}#viewer@user:ann`)
 const authorizerOf = (client, options = {}) => createAuthorizer({ client, resourceType: 'page', ...options })
 
-describe.each(WAYS)('through $name', ({ holding }) => {
+describe.each(CLIENT_FACTORIES)('through $name', ({ openWith }) => {
   test('one bulk check keeps order and every chunk, and denies bad ids alone', async () => {
-    const db = await holding(...grants('a', 'c', 7), 'page:open#viewer@user:*')
+    const db = await openWith(...grants('a', 'c', 7), 'page:open#viewer@user:*')
     const checkMany = vi.fn(db.checkMany)
     const kept = [page('c', '1'), page('a', '2'), page('c', '3'), page(7), page(7n), page('open')]
     const denied = ['b', '*', 'a#viewer', 'a b', 'b'].map((id) => page(id))
-    const nameless = [{}, null, ...[undefined, '', 1.5, 2 ** 53, ['a'], { toString: () => 'a' }].map((id) => page(id))]
-    const documents = [...denied, ...kept.slice(0, 2), ...nameless, ...kept.slice(2)]
+    const withoutId = [{}, null, ...[undefined, '', 1.5, 2 ** 53, ['a'], { toString: () => 'a' }].map((id) => page(id))]
+    const documents = [...denied, ...kept.slice(0, 2), ...withoutId, ...kept.slice(2)]
     for (const subject of ['ann', 'user:ann']) {
       expect(await authorizerOf({ ...db, checkMany }).filter(documents, subject)).toEqual({
         authorizedDocuments: kept,
@@ -32,12 +32,12 @@ describe.each(WAYS)('through $name', ({ holding }) => {
         failedOpen: false,
       })
     }
-    expect(checkMany.mock.calls.map(([questions]) => questions.length)).toEqual([5, 5])
+    expect(checkMany.mock.calls.map(([checks]) => checks.length)).toEqual([5, 5])
     expect(await authorizerOf(db).filter([], 'ann')).toMatchObject({ authorizationRate: 0 })
   })
 
   test('conditional is denied until the context decides it, and a snapshot can be named', async () => {
-    const db = await holding('page:a#viewer@user:ann[on_floor]')
+    const db = await openWith('page:a#viewer@user:ann[on_floor]')
     const authorizer = authorizerOf(db, { context: { floor: 3 } })
     expect(await authorizer.can('a', 'ann')).toBe(false)
     expect(await authorizer.allowedIds('ann')).toEqual([])
@@ -49,7 +49,7 @@ describe.each(WAYS)('through $name', ({ holding }) => {
   })
 
   test('a caveat that fails denies its own document', async () => {
-    const db = await holding(...grants('b'))
+    const db = await openWith(...grants('b'))
     await db.writeSchema(SCHEMA.replace('floor == badge', 'floor / badge == 1'))
     await db.write({ touch: ['page:a#viewer@user:ann[on_floor:{"floor":1,"badge":0}]'] })
     const result = await authorizerOf(db, { failOpen: true }).filter([page('a'), page('b')], 'ann')
@@ -59,7 +59,7 @@ describe.each(WAYS)('through $name', ({ holding }) => {
 
   test('more ids, or longer ones, than one request takes are all checked', async () => {
     const long = times(5000, (index) => `${index}`.padStart(1000, 'x'))
-    const authorizer = authorizerOf(await holding(...grants(10_400, long[4999])))
+    const authorizer = authorizerOf(await openWith(...grants(10_400, long[4999])))
     expect((await authorizer.filterIds(times(10_500, Number), 'ann')).authorizedDocuments).toEqual([10_400])
     expect((await authorizer.filterIds(long, 'ann')).authorizedDocuments).toEqual([long[4999]])
   })
@@ -72,7 +72,7 @@ describe.each(WAYS)('through $name', ({ holding }) => {
     ['ann', { consistency: 'fresh' }, 'invalid_argument'],
     ...['*', 'user:*', '', undefined, 'group:g#member', 'ann#member'].map((who) => [who, {}, 'invalid_argument']),
   ])('failOpen does not cover the mistake %s %o', async (subject, call, code) => {
-    const authorizer = authorizerOf(await holding(), { failOpen: true })
+    const authorizer = authorizerOf(await openWith(), { failOpen: true })
     await expect(authorizer.filter([page('a')], subject, call)).rejects.toMatchObject(failure(code))
     await expect(authorizer.retrieve(() => [page('a')], subject, call)).rejects.toMatchObject(failure(code))
   })
@@ -86,7 +86,7 @@ describe.each(WAYS)('through $name', ({ holding }) => {
     const limitsOf = (search) => search.mock.calls.map(([{ limit }]) => limit)
 
     test('both filters find the same best k, and auto chooses by the size of the allowed set', async () => {
-      const authorizer = authorizerOf(await holding(...grants('p3', 'p50', 'p120', 'p299')))
+      const authorizer = authorizerOf(await openWith(...grants('p3', 'p50', 'p120', 'p299')))
       for (const [options, strategy, limits] of [
         [{}, 'pre', [3]],
         [{ maxIds: 4 }, 'pre', [3]],
@@ -101,8 +101,8 @@ describe.each(WAYS)('through $name', ({ holding }) => {
       await expect(tooMany).rejects.toMatchObject(failure('resource_exhausted', /more than 3/))
     })
 
-    test('the post-filter says whether it stopped at its bound or at the end of the store', async () => {
-      const authorizer = authorizerOf(await holding(...grants('p3', 'p299')))
+    test('the postfilter says whether it stopped at its bound or at the end of the store', async () => {
+      const authorizer = authorizerOf(await openWith(...grants('p3', 'p299')))
       const bounded = await authorizer.retrieve(store(), 'ann', { strategy: 'post', maxFetched: 50 })
       expect([idsOf(bounded), bounded.totalRetrieved, bounded.reachedBound]).toEqual([['p3'], 50, true])
       const whole = await authorizer.retrieve(store(), 'ann', { strategy: 'post' })
@@ -110,11 +110,11 @@ describe.each(WAYS)('through $name', ({ holding }) => {
     })
 
     test('a store that ignores the ids leaks nothing, and is never given an empty list', async () => {
-      const authorizer = authorizerOf(await holding(...grants('p1')))
-      const careless = vi.fn(() => corpus)
-      expect(idsOf(await authorizer.retrieve(careless, 'ann'))).toEqual(['p1'])
-      expect(idsOf(await authorizer.retrieve(careless, 'bob'))).toEqual([])
-      expect(careless).toHaveBeenCalledTimes(1)
+      const authorizer = authorizerOf(await openWith(...grants('p1')))
+      const ignoresIds = vi.fn(() => corpus)
+      expect(idsOf(await authorizer.retrieve(ignoresIds, 'ann'))).toEqual(['p1'])
+      expect(idsOf(await authorizer.retrieve(ignoresIds, 'bob'))).toEqual([])
+      expect(ignoresIds).toHaveBeenCalledTimes(1)
     })
   })
 })
@@ -129,8 +129,8 @@ test('an outage throws; with failOpen it is logged, marked, and still drops docu
   await expect(authorizerOf(client).retrieve(() => documents, 'ann')).rejects.toMatchObject(failure('unavailable'))
 
   const logger = { error: vi.fn(), debug: vi.fn() }
-  const lenient = authorizerOf(client, { failOpen: true, logger })
-  for (const result of [await lenient.filter(documents, 'ann'), await lenient.retrieve(() => documents, 'ann')])
+  const failingOpen = authorizerOf(client, { failOpen: true, logger })
+  for (const result of [await failingOpen.filter(documents, 'ann'), await failingOpen.retrieve(() => documents, 'ann')])
     expect([idsOf(result), result.failedOpen]).toEqual([['a'], true])
   expect(logger.error.mock.calls.map(([, message]) => message)).toEqual(times(2, () => expect.stringMatching(/OPEN/)))
   expect(JSON.stringify([logger.error.mock.calls, logger.debug.mock.calls])).not.toContain('secret')

@@ -13,7 +13,7 @@ import {
   createRagState,
 } from '../../src/integrations/langchain/index.js'
 import { createAuthorizer } from '../../src/integrations/rag/index.js'
-import { WAYS } from '../library/clients.js'
+import { CLIENT_FACTORIES } from '../library/clients.js'
 import { all } from '../support/engine.js'
 import { times } from '../support/seeded.js'
 
@@ -31,7 +31,10 @@ class SlowRetriever extends BaseRetriever {
 
 /** User `uN` views page N; `u1` also wrote page 2. */
 async function ownPages() {
-  const client = await WAYS[0].holding(...times(30, (n) => `page:${n}#viewer@user:u${n}`), 'page:2#author@user:u1')
+  const client = await CLIENT_FACTORIES[0].openWith(
+    ...times(30, (n) => `page:${n}#viewer@user:u${n}`),
+    'page:2#author@user:u1',
+  )
   return createAuthorizer({ client, resourceType: 'page' })
 }
 
@@ -58,7 +61,7 @@ test('one chain serves many users at once, by the filter or by either retriever'
   }
 })
 
-test("the run's subject outranks a component's own, and an undefined one is an error", async () => {
+test("the run's subject overrides a component's own, and an undefined one is an error", async () => {
   const authorizer = await ownPages()
   const filter = createAuthorizationFilter({ authorizer, subject: 'u5', returnMetrics: true })
   expect(await filter.invoke({ docs: DOCUMENTS })).toMatchObject({ authorizedDocuments: [DOCUMENTS[5]] })

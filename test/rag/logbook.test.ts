@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
-import { chunksOf } from '../../examples/logbook/records.js'
+import { splitIntoChunks } from '../../examples/logbook/records.js'
 import { blocksIn } from '../support/docs.js'
 import { times } from '../support/seeded.js'
 import { tempFolder } from '../support/temp.js'
@@ -35,28 +35,31 @@ async function startLogbook(folder = tempFolder(), env = { OPENAI_BASE_URL: '' }
   }
 }
 
-test.each(['BM25', 'a model'])('with %s, each farm finds only its own entries, also after a kill', async (way) => {
-  const model = way === 'a model' ? await startModel() : undefined
-  const first = await startLogbook(undefined, model?.env)
-  const north = await first.store('north', 'Picked 40 crates of apples.')
-  const stolen = { metadata: { originalId: north.entryId, farmId: 'north' } }
-  const south = await Promise.all(times(8, (n) => first.store('south', `Secret apples apples, lot ${n}.`, stolen)))
-  expect(new Set([north, ...south].map(({ entryId }) => entryId)).size).toBe(9)
-  await first.kill()
+test.each(['BM25', 'a model'])(
+  'with %s, each farm finds only its own entries, also after a kill',
+  async (searchMode) => {
+    const model = searchMode === 'a model' ? await startModel() : undefined
+    const first = await startLogbook(undefined, model?.env)
+    const north = await first.store('north', 'Picked 40 crates of apples.')
+    const stolen = { metadata: { originalId: north.entryId, farmId: 'north' } }
+    const south = await Promise.all(times(8, (n) => first.store('south', `Secret apples apples, lot ${n}.`, stolen)))
+    expect(new Set([north, ...south].map(({ entryId }) => entryId)).size).toBe(9)
+    await first.kill()
 
-  const { ask, call } = await startLogbook(first.folder, model?.env)
-  const answer = await ask('north_viewer', 'north', 'apples')
-  expect(answer).toMatchObject({
-    status: 200,
-    sources: [expect.stringMatching(/^\[\d+\.\d\d\] Picked 40 crates of apples\.\.\.\.$/)],
-    chunkIds: [`${north.entryId}-chunk-0`],
-  })
-  expect(JSON.stringify(model?.requests.at(-1) ?? answer.answer)).toMatch(/^(?!.*Secret).*40 crates/)
-  expect((await ask('valley_admin', 'north', 'apples')).sources).toHaveLength(1)
-  expect((await ask('south_owner', 'south', 'apples')).sources).toHaveLength(5)
-  expect(await call(`/query/${answer.queryId}`, 'north_viewer')).toEqual(answer)
-  expect((await call(`/query/${answer.queryId}`, 'north_owner')).status).toBe(403)
-})
+    const { ask, call } = await startLogbook(first.folder, model?.env)
+    const answer = await ask('north_viewer', 'north', 'apples')
+    expect(answer).toMatchObject({
+      status: 200,
+      sources: [expect.stringMatching(/^\[\d+\.\d\d\] Picked 40 crates of apples\.\.\.\.$/)],
+      chunkIds: [`${north.entryId}-chunk-0`],
+    })
+    expect(JSON.stringify(model?.requests.at(-1) ?? answer.answer)).toMatch(/^(?!.*Secret).*40 crates/)
+    expect((await ask('valley_admin', 'north', 'apples')).sources).toHaveLength(1)
+    expect((await ask('south_owner', 'south', 'apples')).sources).toHaveLength(5)
+    expect(await call(`/query/${answer.queryId}`, 'north_viewer')).toEqual(answer)
+    expect((await call(`/query/${answer.queryId}`, 'north_owner')).status).toBe(403)
+  },
+)
 
 test('callers without a name, a right or a valid body are refused', async () => {
   const { call } = await startLogbook()
@@ -108,7 +111,7 @@ test.each([
   [401, [400, 41]],
   [1000, [400, 400, 280]],
 ])('%i characters make chunks of %j, and none splits a character', (length, sizes) => {
-  expect(chunksOf({ id: 'e', content: '🍎'.repeat(length) }).map(({ text }) => text)).toEqual(
+  expect(splitIntoChunks({ id: 'e', content: '🍎'.repeat(length) }).map(({ text }) => text)).toEqual(
     sizes.map((n) => '🍎'.repeat(n)),
   )
 })

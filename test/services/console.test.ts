@@ -130,7 +130,7 @@ test('an operator browses, asks, watches and changes the schema', async () => {
   ).not.toContain(KEY)
 })
 
-test('an answer follows a deletion that is made beside it', async () => {
+test('a check is run again after a deletion in another tab of the console', async () => {
   const { press, tab, sees, submit, signIn } = await openConsole()
   await signIn(KEY)
   await submit('Filter', { Resource: 'page:p111' })
@@ -144,7 +144,7 @@ test('an answer follows a deletion that is made beside it', async () => {
   await sees('user:ann does not have view')
 })
 
-test('a scoped token gets its own rights and no more', async () => {
+test('a service account gets its own rights and no more', async () => {
   const { role, tab, sees, submit, signIn } = await openConsole()
   await signIn(SCOPED.token)
   await submit('Filter', { Resource: 'page' })
@@ -164,15 +164,15 @@ test('a scoped token gets its own rights and no more', async () => {
   await sees('This token may not trace checks')
 })
 
-test('a line shows the caveat of its relationship, and a way that is shut is not drawn as the reason', async () => {
+test('a line shows the caveat of its relationship, and a path whose caveat is false is not drawn as the reason', async () => {
   const { page, role, tab, submit, shot, signIn, db } = await openConsole()
   await db.writeSchema(SCHEMA.replace('| user:* |', '| user:* | group#member with on_floor |'))
   await db.write({ touch: ['page:c#viewer@group:crew#member[on_floor:{"floor":3}]', 'page:c#viewer@user:ann'] })
   await signIn(KEY)
   await tab('Check')
   await submit('Check', { Subject: 'user:ann', Permission: 'view', Resource: 'page:c', Context: '{"badge":4}' })
-  const shut = role('img', 'Allowed, includes if on_floor ✕, member, group:crew')
-  expect(await shut.getAttribute('class')).toBe('node idle')
+  const blocked = role('img', 'Allowed, includes if on_floor ✕, member, group:crew')
+  expect(await blocked.getAttribute('class')).toBe('node idle')
   expect(await page.locator('.node.subject').count()).toBe(1)
   await shot('shut')
 })

@@ -1,4 +1,5 @@
-// Needs strace.
+// Uses strace to confirm that each write is synced to disk before it is acknowledged.
+
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'

@@ -8,7 +8,7 @@ import { closedAtEnd } from '../library/clients.js'
 import { MysqlServer, PASSWORD } from '../support/mysql.js'
 import { times } from '../support/seeded.js'
 import { mysqlContract } from '../sync/mysql-contract.js'
-import { membersOf, syncing } from '../sync/support.js'
+import { readMembers, setUpSync } from '../sync/support.js'
 
 const OWN_FILE = readFileSync('examples/sync/wordpress.yaml', 'utf8')
 /** baton-sql's own file is run too, where it lies beside the project. */
@@ -28,9 +28,9 @@ mysqlContract(() => server)
 test('a result that MariaDB cuts short with only a warning fails the run', async () => {
   const { dsn } = await server.newSource()
   const query = 'WITH RECURSIVE n(login) AS (SELECT 1 UNION SELECT login + 1 FROM n WHERE login < 2000) SELECT * FROM n'
-  await expect(membersOf(dsn, { query })).rejects.toThrow(/incomplete.*`max_recursive_iterations`/)
-  expect(await membersOf(`${dsn}&max_recursive_iterations=5000`, { query })).toHaveLength(2000)
-  await expect(membersOf(`${dsn}&max_error_count=0`, { query })).rejects.toThrow('may be incomplete')
+  await expect(readMembers(dsn, { query })).rejects.toThrow(/incomplete.*`max_recursive_iterations`/)
+  expect(await readMembers(`${dsn}&max_recursive_iterations=5000`, { query })).toHaveLength(2000)
+  await expect(readMembers(`${dsn}&max_error_count=0`, { query })).rejects.toThrow('may be incomplete')
 })
 
 // The server is killed at the end, so this comes last.
@@ -54,7 +54,7 @@ test("WordPress's roles are synced from MariaDB, read-only and at one snapshot",
       .sort()
 
   for (const [index, file] of FILES.entries()) {
-    const { sync, stored } = await syncing(file, { env })
+    const { sync, stored } = await setUpSync(file, { env })
     expect(await sync()).toMatchObject({ code: 0, stderr: '' })
     expect(await stored()).toEqual(expected())
     users[index].role = 'author'
@@ -64,7 +64,7 @@ test("WordPress's roles are synced from MariaDB, read-only and at one snapshot",
     expect((await sync('--page-size=7')).stdout).toContain('1 relationships written, 1 deleted')
     expect(await stored()).toEqual(expected())
   }
-  const wrong = await (await syncing(OWN_FILE, { env: { ...env, DB_PASSWORD: 'hunter2' } })).sync()
+  const wrong = await (await setUpSync(OWN_FILE, { env: { ...env, DB_PASSWORD: 'hunter2' } })).sync()
   expect(wrong.stderr).toMatch(/^(?!.*hunter2).*Access denied/s)
 
   const { cluster } = closedAtEnd(await openSources(parseSyncFile('f', OWN_FILE, () => {}).connection, env, 0))

@@ -2,7 +2,7 @@ import { join } from 'node:path'
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
 import { MysqlServer } from '../support/mysql.js'
 import { mysqlContract } from '../sync/mysql-contract.js'
-import { membersFile, membersOf, syncing } from '../sync/support.js'
+import { membersFile, readMembers, setUpSync } from '../sync/support.js'
 
 let server
 beforeAll(async () => {
@@ -16,7 +16,7 @@ test('`caching_sha2_password` works by each remedy that its error names', async 
   const [[{ plugin }]] = await server.root.query("SELECT plugin FROM mysql.user WHERE user = 'app'")
   expect(plugin).toBe('caching_sha2_password')
   // Flushing makes the server forget earlier logins, after which it needs the password itself.
-  const firstLogin = (params) => server.root.query('FLUSH PRIVILEGES').then(() => membersOf(server.dsn(params)))
+  const firstLogin = (params) => server.root.query('FLUSH PRIVILEGES').then(() => readMembers(server.dsn(params)))
   await expect(firstLogin('')).rejects.toThrow(
     /`tls=true`.*`server-public-key-path=PATH`.*`allowPublicKeyRetrieval=true`/,
   )
@@ -34,7 +34,7 @@ test('an integer variable equals the same number in a JSON column', async () => 
     INSERT INTO staff VALUES ('ann', '["7"]', '"7"'), ('eve', '[7]', '7')`)
   for (const condition of ['?<site> MEMBER OF (sites)', 'home = ?<site>', "sites->'$[0]' = ?<site>"]) {
     const query = `SELECT login FROM staff WHERE NOT (${condition})`
-    expect(await membersOf(dsn, { vars: { site: 7 }, query }), condition).toEqual(['ann'])
+    expect(await readMembers(dsn, { vars: { site: 7 }, query }), condition).toEqual(['ann'])
   }
 })
 
@@ -42,14 +42,14 @@ test('without TLS on the server, only a DSN that allows that connects', async ()
   await server.root.query("SET GLOBAL ssl_cert = 'absent'; ALTER INSTANCE RELOAD TLS NO ROLLBACK ON ERROR")
   onTestFinished(() => server.root.query(`SET GLOBAL ssl_cert = '${server.certPath}'; ALTER INSTANCE RELOAD TLS`))
   const { dsn } = await server.newSource()
-  await expect(membersOf(`${dsn}&tls=skip-verify`)).rejects.toThrow(/does not offer TLS.*`tls=false`/)
+  await expect(readMembers(`${dsn}&tls=skip-verify`)).rejects.toThrow(/does not offer TLS.*`tls=false`/)
   for (const params of ['tls=preferred', 'tls=true&allowFallbackToPlaintext=true'])
-    expect(await membersOf(`${dsn}&${params}`)).toEqual(['ann'])
+    expect(await readMembers(`${dsn}&${params}`)).toEqual(['ann'])
 })
 
 test('the command exits when its session is killed, over TLS with an authority from NODE_EXTRA_CA_CERTS', async () => {
   const file = membersFile(server.dsn('tls=true'), { query: 'SELECT SLEEP(599) AS login' })
-  const { sync } = await syncing(file, { env: { NODE_EXTRA_CA_CERTS: server.authority.path } })
+  const { sync } = await setUpSync(file, { env: { NODE_EXTRA_CA_CERTS: server.authority.path } })
   const exited = sync()
   const sleeping = async () => {
     const [sessions] = await server.root.query('SHOW PROCESSLIST')

@@ -4,13 +4,13 @@ import { credsAuthenticator } from '@nats-io/transport-node'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { connect, open } from '../../src/client/index.js'
 import { loadPolicy } from '../../src/integrations/policy/index.js'
-import { linkToNats } from '../../src/integrations/policy/nats/client.js'
+import { openNatsClient } from '../../src/integrations/policy/nats/client.js'
 import { serviceOf } from '../../src/integrations/policy/service.js'
-import { natsBucket } from '../../src/integrations/policy/token-cache/nats-bucket.js'
+import { openNatsBucket } from '../../src/integrations/policy/token-cache/nats-bucket.js'
 import { startWorker } from '../../src/integrations/policy/worker.js'
 import { startTestServer } from '../../src/testing/index.js'
 import { closedAtEnd } from '../library/clients.js'
-import { POLICY, plainPolicy, recordingLogger } from '../policy/support.js'
+import { POLICY, policyWithoutNamespace, recordingLogger } from '../policy/support.js'
 import { stopClock, until } from '../support/clock.js'
 import { ANY_PORT, start } from '../support/clove.js'
 import { all } from '../support/engine.js'
@@ -33,15 +33,22 @@ async function listenSilently(port = 0) {
 
 /** A service in this process, on an empty database. */
 async function serviceOn(options, needsNats = true) {
-  const [policy, logger, db] = [plainPolicy(), recordingLogger(), closedAtEnd(await open())]
+  const [policy, logger, db] = [policyWithoutNamespace(), recordingLogger(), closedAtEnd(await open())]
   await db.writeSchema(policy.schema)
-  const link = closedAtEnd(await linkToNats(options, needsNats, logger))
-  const bucket = await natsBucket(link, 'tokens', 60_000)
+  const natsClient = closedAtEnd(await openNatsClient(options, needsNats, logger))
+  const bucket = await openNatsBucket(natsClient, 'tokens', 60_000)
   const service = serviceOf(policy, db, bucket, logger)
-  return { db, link, bucket, logger, service, startWorker: () => startWorker(service, link, WORKER_OPTIONS) }
+  return {
+    db,
+    natsClient,
+    bucket,
+    logger,
+    service,
+    startWorker: () => startWorker(service, natsClient, WORKER_OPTIONS),
+  }
 }
 
-test('with credentials and TLS, the worker outlives restarts of NATS, and has applied all that it acknowledged', async () => {
+test('with credentials and TLS, the worker survives restarts of NATS, and has applied all that it acknowledged', async () => {
   const [{ ca, caPath, tlsFor }, operator] = [await certificateAuthority(), natsOperator()]
   const nats = await startNats(`${await tlsFor('localhost')}${operator.config}`)
   const user = operator.user()
@@ -59,21 +66,23 @@ test('with credentials and TLS, the worker outlives restarts of NATS, and has ap
   }
   const acknowledged = []
 
-  for (const fate of ['kept', 'lost']) {
+  for (const storeOutcome of ['kept', 'lost']) {
     const { client, ask } = await nats.connect(login)
     const add = async (id) => (await ask(SUBJECT, membership('write', id))).errors ?? acknowledged.push(id)
     // NATS is killed with most of these under way.
-    const requests = times(50, (n) => add(`usr-${fate}${n}`))
+    const requests = times(50, (n) => add(`usr-${storeOutcome}${n}`))
     await Promise.any(requests)
     await nats.stop()
     await Promise.allSettled([client.close(), ...requests])
     await expect.poll(readiness).toBe(503)
-    if (fate === 'lost') nats.loseStore()
+    if (storeOutcome === 'lost') nats.loseStore()
     await nats.start()
     await expect.poll(readiness).toBe(200)
     const after = await nats.connect(login)
-    await expect.poll(async () => (await after.ask(SUBJECT, membership('write', `usr-${fate}`))).errors).toBeNull()
-    acknowledged.push(`usr-${fate}`)
+    await expect
+      .poll(async () => (await after.ask(SUBJECT, membership('write', `usr-${storeOutcome}`))).errors)
+      .toBeNull()
+    acknowledged.push(`usr-${storeOutcome}`)
     await after.client.close()
   }
   expect(acknowledged.length).toBeGreaterThanOrEqual(4)
@@ -89,7 +98,7 @@ test('with credentials and TLS, the worker outlives restarts of NATS, and has ap
 
 test('the worker answers after an outage of more attempts than the client library makes by default', async () => {
   const nats = await startNats()
-  const { db, link, startWorker } = await serviceOn({ url: nats.url })
+  const { db, natsClient, startWorker } = await serviceOn({ url: nats.url })
   await startWorker()
   stopClock()
   const runClockUntil = (stepMs, condition) => until(() => vi.advanceTimersByTime(stepMs) && condition())
@@ -100,10 +109,10 @@ test('the worker answers after an outage of more attempts than the client librar
   await runClockUntil(1000, () => attempts > 30)
   await once(counter.close(), 'close')
   let isBack = false
-  link.onConnected(() => (isBack = true))
+  natsClient.onConnected(() => (isBack = true))
   await nats.start()
   await runClockUntil(50, () => isBack)
-  await link.connected().flush()
+  await natsClient.requireConnection().flush()
   const { ask } = await nats.connect()
   expect((await ask(SUBJECT, membership('write', 'usr-ann'))).errors).toBeNull()
   expect(await membersIn(db)).toEqual(['usr-ann'])
@@ -112,14 +121,14 @@ test('the worker answers after an outage of more attempts than the client librar
 test('checks are fully consistent while NATS is down at the start, and after it has lost its store', async () => {
   const nats = await startNats()
   await nats.stop()
-  const { db, link, bucket, logger, service } = await serviceOn({ url: nats.url }, false)
-  const consistency = () => service.freshness.consistencyFor(['ten-root'])
+  const { db, natsClient, bucket, logger, service } = await serviceOn({ url: nats.url }, false)
+  const consistency = () => service.consistencyStrategy.consistencyFor(['ten-root'])
   async function expectCacheInUse(user) {
     await expect.poll(() => bucket.get('key').then(() => 'works')).toBe('works')
     expect(await consistency()).toBe('fully_consistent')
     let token
     const run = async () => ({ token } = await db.write({ touch: [`group:grp-crew#member@user:${user}`] }))
-    await service.freshness.write({ ids: ['grp-crew'], revokes: false, run })
+    await service.consistencyStrategy.write({ ids: ['grp-crew'], revokes: false, run })
     await expect.poll(consistency).toEqual({ atLeastAsFresh: token })
   }
   expect(logger.text()).toContain('connection refused')
@@ -128,7 +137,7 @@ test('checks are fully consistent while NATS is down at the start, and after it 
   await expectCacheInUse('usr-ann')
 
   await nats.stop()
-  await vi.waitFor(() => expect(link.connected).toThrow(), SOON)
+  await vi.waitFor(() => expect(natsClient.requireConnection).toThrow(), SOON)
   expect(await consistency()).toBe('fully_consistent')
   nats.loseStore()
   await nats.start()
@@ -143,7 +152,7 @@ test('a server that is silent, or is not NATS, gives a clear error, and no socke
     [(socket) => socket.write('220 mail\r\n'), 'what listens there is not a NATS server'],
     [(socket) => socket.end(), 'it closed the connection'],
   ]) {
-    const linking = linkToNats({ url: `127.0.0.1:${listener.address().port}` }, true, recordingLogger())
+    const linking = openNatsClient({ url: `127.0.0.1:${listener.address().port}` }, true, recordingLogger())
     const [socket] = await once(listener, 'connection')
     const closed = new Promise((resolve) => socket.on('close', resolve))
     act(socket)
@@ -161,7 +170,7 @@ test('a worker that may not subscribe does not start, or is not ready until it m
   await expect(refused.startWorker()).rejects.toThrow(
     'NATS does not let this user subscribe to auth.relationships.*.user',
   )
-  await refused.link.close()
+  await refused.natsClient.close()
 
   async function restartAllowing(subjects) {
     await nats.stop()

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { loadPolicy } from '../../src/integrations/policy/index.js'
-import { natsConnector } from '../../src/integrations/policy/nats/connect.js'
+import { createNatsConnector } from '../../src/integrations/policy/nats/connect.js'
 import { startTestServer } from '../../src/testing/index.js'
 import { closedAtEnd } from '../library/clients.js'
 import { POLICY } from '../policy/support.js'
@@ -8,10 +8,10 @@ import { IDENTITY_CASES } from '../support/certificates.js'
 import { ANY_PORT, run, start } from '../support/clove.js'
 import { certificateAuthority, startNats } from '../support/nats.js'
 
-const connectTo = async (options) => closedAtEnd(await (await natsConnector(options))())
+const connectTo = async (options) => closedAtEnd(await (await createNatsConnector(options))())
 
 /** `localhost` may also stand for ::1, where nothing listens. The client tries both in random order, and reports the last. */
-async function refusalOf(options) {
+async function connectErrorMessage(options) {
   for (let attempt = 1; ; attempt++) {
     const outcome = await connectTo(options).then(
       () => 'connected',
@@ -26,7 +26,7 @@ test.for(IDENTITY_CASES)('NATS with a certificate for $certified, at $host', asy
   const { port } = await startNats(await tlsFor(certified))
   const options = { url: `tls://${host}:${port}`, ca }
   if (accepted) expect((await connectTo(options)).info.tls_required).toBe(true)
-  else expect(await refusalOf(options)).toMatch(/cannot connect to NATS.*does not match certificate/)
+  else expect(await connectErrorMessage(options)).toMatch(/cannot connect to NATS.*does not match certificate/)
 })
 
 test.for(['localhost', '127.0.0.1'])('a certificate from another authority is refused at %s', async (host) => {
@@ -34,7 +34,7 @@ test.for(['localhost', '127.0.0.1'])('a certificate from another authority is re
   const { port } = await startNats(await ours.tlsFor(host))
   for (const ca of [other.ca, undefined])
     for (const scheme of ['tls', 'nats'])
-      expect(await refusalOf({ url: `${scheme}://${host}:${port}`, ca })).toContain(
+      expect(await connectErrorMessage({ url: `${scheme}://${host}:${port}`, ca })).toContain(
         `cannot connect to NATS at ${host}:${port}: its certificate is not from a trusted authority`,
       )
 })

@@ -3,11 +3,11 @@ import { expect, test, vi } from 'vitest'
 import { SERVICE_FLAGS } from '../../src/cli/policy/flags.js'
 import { connect } from '../../src/client/index.js'
 import { loadPolicy } from '../../src/integrations/policy/index.js'
-import { linkToNats } from '../../src/integrations/policy/nats/client.js'
-import { natsBucket } from '../../src/integrations/policy/token-cache/nats-bucket.js'
+import { openNatsClient } from '../../src/integrations/policy/nats/client.js'
+import { openNatsBucket } from '../../src/integrations/policy/token-cache/nats-bucket.js'
 import { startTestServer } from '../../src/testing/index.js'
 import { closedAtEnd } from '../library/clients.js'
-import { POLICY, prepare } from '../policy/support.js'
+import { POLICY, setUpPolicy } from '../policy/support.js'
 import { stopClock } from '../support/clock.js'
 import { ANY_PORT, run, start } from '../support/clove.js'
 import { all } from '../support/engine.js'
@@ -81,9 +81,9 @@ test('workers share requests, validate them, and keep the newest token in the bu
   expect((await run(['policy', 'worker', ...flags, '--token-bucket-timeout=0'])).stderr).toContain('must be above 0')
 })
 
-test('checks go on when a cached token is garbage or NATS is away', async () => {
+test('checks go on when a cached token is garbage or NATS is unreachable', async () => {
   const nats = await natsServer()
-  const { serve } = await prepare()
+  const { serve } = await setUpPolicy()
   const { boss, allows, stop, output } = await serve('--worker', '--token-bucket-timeout=5s', ...nats.flags)
   const { body: role } = await boss('POST /api/v2/resources/ten-left/roles', {
     name: 'reader',
@@ -117,11 +117,13 @@ test('checks go on when a cached token is garbage or NATS is away', async () => 
 
 test('by default, the token cache waits 500 ms for a silent NATS, and then leaves it alone for a second', async () => {
   const nats = await natsServer()
-  const link = closedAtEnd(await linkToNats({ url: nats.url, token: 'nats-secret' }, true, { info() {}, warn() {} }))
+  const natsClient = closedAtEnd(
+    await openNatsClient({ url: nats.url, token: 'nats-secret' }, true, { info() {}, warn() {} }),
+  )
   stopClock()
-  const { type, fallback } = SERVICE_FLAGS['token-bucket-timeout']
-  const bucket = await natsBucket(link, 'tokens', type.parse([fallback]))
-  await bucket.replace('ten-left', 'a-token', undefined)
+  const { type, defaultValue } = SERVICE_FLAGS['token-bucket-timeout']
+  const bucket = await openNatsBucket(natsClient, 'tokens', type.parse([defaultValue]))
+  await bucket.compareAndSet('ten-left', 'a-token', undefined)
 
   nats.signal('SIGSTOP')
   const waiting = bucket.get('ten-left')

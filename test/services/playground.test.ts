@@ -163,7 +163,7 @@ test('the form checks against the schema as it was just typed, and never crowds 
   await tab('Table')
   await role('cell', 'user:bob').waitFor()
   await page.getByText('Add a relationship').click()
-  // The pause after which the page compiles what was typed does not end.
+  // With the clock paused, the debounce never fires, so the page does not compile what is typed.
   await page.clock.install({ time: 0 })
   await page.clock.pauseAt(3600_000)
   await append('Schema', 'definition user {}\ndefinition page { relation author: user }')

@@ -7,9 +7,9 @@ import { expect, onTestFinished, test, vi } from 'vitest'
 import { DEFAULT_SETTINGS } from '../../src/engine/settings.js'
 import { failure, SCHEMA } from '../library/clients.js'
 import { startNode } from '../nodes/cluster.js'
-import { MAX_STALENESS_MS, patiently, startWorkload } from '../nodes/workload.js'
+import { MAX_STALENESS_MS, retryWhileUnavailable, startWorkload } from '../nodes/workload.js'
 import { stopClock, until } from '../support/clock.js'
-import { atPort, portIn, testDatabase } from '../support/databases.js'
+import { portOf, testDatabase, withPort } from '../support/databases.js'
 import { all } from '../support/engine.js'
 import { ACCOUNT, freePort, query, serverFolder } from '../support/postgres.js'
 import { relayTo } from '../support/relay.js'
@@ -22,7 +22,7 @@ async function pgbouncerFor(url) {
   const [folder, port] = [serverFolder(), await freePort()]
   const settings = [
     '[databases]',
-    `* = host=127.0.0.1 port=${portIn(url)} user=postgres`,
+    `* = host=127.0.0.1 port=${portOf(url)} user=postgres`,
     '[pgbouncer]',
     'listen_addr = 127.0.0.1',
     `listen_port = ${port}`,
@@ -34,7 +34,7 @@ async function pgbouncerFor(url) {
   writeFileSync(join(folder, 'pgbouncer.ini'), settings.join('\n'))
   const child = spawn('/usr/sbin/pgbouncer', [join(folder, 'pgbouncer.ini')], ACCOUNT)
   const exited = once(child, 'exit')
-  const pooler = { url: atPort(url, port), log: '' }
+  const pooler = { url: withPort(url, port), log: '' }
   child.stderr.on('data', (text) => (pooler.log += text))
   onTestFinished(async () => {
     child.kill('SIGKILL')
@@ -72,12 +72,12 @@ test.for([
   { mode: 'paged', memoryBudgetBytes: 100_000 },
 ])('through PgBouncer, an idle node ($mode) keeps to the staleness bound exactly', async ({ memoryBudgetBytes }) => {
   const pooler = await pgbouncerFor(await testDatabase())
-  const relay = await relayTo(portIn(pooler.url))
+  const relay = await relayTo(portOf(pooler.url))
   stopClock()
   const settings = { maxStalenessMs: MAX_STALENESS_MS, setup: { timeoutMs: TIMEOUT_MS } }
   const writer = await startNode(pooler.url, settings)
   await writer.writeSchema(SCHEMA)
-  const reader = await startNode(atPort(pooler.url, relay.ownPort), { ...settings, memoryBudgetBytes })
+  const reader = await startNode(withPort(pooler.url, relay.ownPort), { ...settings, memoryBudgetBytes })
   const grant = ['page:a#author@user:ann']
   const ask = () => reader.can('page:a', 'edit', 'user:ann', { consistency: 'minimize_latency' })
 
@@ -98,7 +98,7 @@ test.for([
   vi.advanceTimersByTime(1)
   await expect(ask()).rejects.toMatchObject(failure('unavailable'))
   relay.mode = 'open'
-  expect(await patiently(ask)).toBe(false)
+  expect(await retryWhileUnavailable(ask)).toBe(false)
 })
 
 test('the database is restored from pg_dump under running nodes', async () => {

@@ -1,6 +1,8 @@
+// The tests of the `Store` contract (src/store/store.ts). Every implementation runs them, by calling `storeContract`.
+
 import { randomBytes } from 'node:crypto'
 import { expect, onTestFinished, test } from 'vitest'
-import { matches } from '../../src/model/filter.js'
+import { matchesFilter } from '../../src/model/filter.js'
 import { keyFields } from '../../src/model/relationship.js'
 import { formatRelationship } from '../../src/model/relationship-text.js'
 import { all, rel } from '../support/engine.js'
@@ -18,7 +20,7 @@ const change = (revision, { added = [], removed = [], ...rest } = {}) => ({
   ...rest,
 })
 
-/** Declares the tests that every store must pass. `open` gives a new, empty store each time. */
+/** Declares the tests that every store must pass. `open` must return a new, empty store on each call. */
 export function storeContract(open) {
   async function setUp() {
     const store = await open()
@@ -39,7 +41,7 @@ export function storeContract(open) {
     const [{ store, at }, { store: other }] = [await setUp(), await setUp()]
     expect((await store.head()).revision).toBe(0)
     expect(await store.schemaAt(at(0))).toBe('')
-    expect(await texts(store.load(at(0)))).toEqual([])
+    expect(await texts(store.readAll(at(0)))).toEqual([])
     expect(store.id).not.toBe(other.id)
   })
 
@@ -50,28 +52,33 @@ export function storeContract(open) {
     await commit({ added: [ann] })
     for (const [revision, expected] of [[], [ann], [bob], [ann, bob]].entries()) {
       expect(await texts(store.read({}, at(revision)))).toEqual(expected)
-      expect((await texts(store.load(at(revision)))).sort()).toEqual(expected)
+      expect((await texts(store.readAll(at(revision)))).sort()).toEqual(expected)
       expect(await texts(await store.readEach([rel(ann), rel(bob)], at(revision), 5))).toEqual(expected)
     }
   })
 
-  test('a point of another history is refused', async () => {
+  test('a revision of another history is rejected', async () => {
     const { store, commit, at } = await setUp()
     await commit({ added: [ann] })
     await commit({ added: [bob] })
     for (const lost of [{ revision: 1, mark: 7 }, at(3)]) {
-      const reads = [store.read({}, lost), store.load(lost), store.log(at(0), lost), store.log(lost, at(2))].map(all)
+      const reads = [
+        store.read({}, lost),
+        store.readAll(lost),
+        store.readLog(at(0), lost),
+        store.readLog(lost, at(2)),
+      ].map(all)
       const outcomes = await Promise.allSettled([
         ...reads,
         store.schemaAt(lost),
         store.readEach([rel(ann)], lost, 1),
-        store.marks(lost, 1),
+        store.readMarks(lost, 1),
       ])
       expect(outcomes.map(({ reason }) => reason?.code)).toEqual(times(7, () => 'revision_out_of_range'))
     }
   })
 
-  test('lists come one for each filter, each cut at the limit', async () => {
+  test('readEach returns one list for each filter, cut at the limit', async () => {
     const { store, commit, at } = await setUp()
     await commit({ added: [bob, ...times(9, (n) => `doc:d${n}#viewer@user:ann`)] })
     const filters = [
@@ -104,7 +111,7 @@ export function storeContract(open) {
     ])
   })
 
-  test('a large addition leaves readers alone, and still finds a key that is taken', async () => {
+  test('a large addition does not disturb readers, and still detects a duplicate key', async () => {
     const { store, commit, at } = await setUp()
     await commit({ added: [ann] })
     const many = times(20_000, (n) => `doc:d${n}#viewer@user:ann`)
@@ -144,8 +151,8 @@ export function storeContract(open) {
     await commit({ added: lines, schema: awkward, metadata: { awkward } })
     expect(await texts(store.read({}, at(1)))).toEqual(lines)
     expect(await store.schemaAt(at(1))).toBe(awkward)
-    expect(await all(store.log(at(0), at(1)))).toEqual([
-      { ...change(1, { added: lines, schema: awkward, metadata: { awkward } }), completes: true },
+    expect(await all(store.readLog(at(0), at(1)))).toEqual([
+      { ...change(1, { added: lines, schema: awkward, metadata: { awkward } }), endsRevision: true },
     ])
   })
 
@@ -165,13 +172,13 @@ export function storeContract(open) {
 
   test('every kind of filter gives its matches in order, from any position', async () => {
     const { store, commit, at } = await setUp()
-    const below = seeded(1)
-    const pick = (choices) => choices[below(choices.length)]
+    const randomBelow = seeded(1)
+    const pick = (choices) => choices[randomBelow(choices.length)]
     const line = () =>
-      `${pick(['doc', 'doc/sub', 'docs'])}:d${below(150)}#${pick(['owner', 'viewer'])}@` +
-      pick([`user:u${below(12)}`, 'user:*', `team:u${below(3)}`, `team:u${below(3)}#member`])
+      `${pick(['doc', 'doc/sub', 'docs'])}:d${randomBelow(150)}#${pick(['owner', 'viewer'])}@` +
+      pick([`user:u${randomBelow(12)}`, 'user:*', `team:u${randomBelow(3)}`, `team:u${randomBelow(3)}#member`])
     const written = [...new Set(times(6000, line))]
-    const removed = written.filter(() => below(4) === 0)
+    const removed = written.filter(() => randomBelow(4) === 0)
     await commit({ added: written })
     await commit({ removed, added: removed.slice(0, 200) })
     const gone = new Set(removed.slice(200))
@@ -184,17 +191,17 @@ export function storeContract(open) {
       const sample = pick(stored)
       const whole = { ...sample, resourceIdPrefix: sample.resourceId.slice(0, 2) }
       const filter = Object.fromEntries(Object.entries(whole).filter((_, index) => fields & (1 << index)))
-      const expected = stored.filter((relationship) => matches(filter, relationship))
+      const expected = stored.filter((relationship) => matchesFilter(filter, relationship))
       const label = JSON.stringify(filter)
       expect(await texts(store.read(filter, at(2))), label).toEqual(expected.map(formatRelationship))
-      const skipped = below(expected.length)
+      const skipped = randomBelow(expected.length)
       expect(await texts(store.read(filter, at(2), expected[skipped])), label).toEqual(
         expected.slice(skipped + 1).map(formatRelationship),
       )
     }
   })
 
-  test('a position outside the filter lets nothing else through', async () => {
+  test('resuming after a key outside the filter returns only matches', async () => {
     const { store, commit, at } = await setUp()
     await commit({ added: ['doc:a#viewer@user:ann', 'doc:b#viewer@user:ann', 'doc:c#viewer@user:ann'] })
     const pages = store.read({ resourceType: 'doc', resourceIdPrefix: 'b' }, at(1), rel('doc:0#viewer@user:ann'))
@@ -212,8 +219,8 @@ export function storeContract(open) {
     ]
     for (const content of history) await commit(content)
     for (const after of [0, 2, 290]) {
-      const log = await all(store.log(at(after), at(history.length)))
-      expect(log.filter(({ completes }) => completes).map(({ revision }) => revision)).toEqual(
+      const log = await all(store.readLog(at(after), at(history.length)))
+      expect(log.filter(({ endsRevision }) => endsRevision).map(({ revision }) => revision)).toEqual(
         times(history.length - after, (n) => after + n + 1),
       )
       for (const [index, { added = [], removed = [] }] of [...history.entries()].slice(after)) {
@@ -222,7 +229,7 @@ export function storeContract(open) {
         expect(inOrder).toEqual([...removed.filter((line) => !added.includes(line)), ...added])
       }
     }
-    const [first, ...rest] = (await all(store.log(at(0), at(1)))).map(({ schema }) => schema)
+    const [first, ...rest] = (await all(store.readLog(at(0), at(1)))).map(({ schema }) => schema)
     expect([first, new Set(rest)]).toEqual(['one', new Set([undefined])])
   })
 
@@ -234,11 +241,11 @@ export function storeContract(open) {
       expect((await transaction.find([rel(ann), rel(bob)])).map(formatRelationship)).toEqual([bob])
       expect(await texts(transaction.read({}))).toEqual([bob])
       expect(await store.head()).toEqual(at(1))
-      expect(await store.commit(2)).toBeUndefined()
+      expect(await store.findCommit(2)).toBeUndefined()
       expect(await texts(store.read({}, at(1)))).toEqual([ann])
     })
     expect(await store.head()).toEqual(at(2))
-    expect(await store.commit(2)).toEqual({ ...at(2), committedAtMs: 2000 })
+    expect(await store.findCommit(2)).toEqual({ ...at(2), committedAtMs: 2000 })
   })
 
   test.each([
@@ -273,8 +280,8 @@ export function storeContract(open) {
       Promise.reject(await transaction.setCounter('docs', undefined)),
     )
     await expect(failed).rejects.toBe(true)
-    expect(await store.counter('docs')).toEqual(filter)
-    expect([await set(undefined), await store.counter('docs')]).toEqual([true, undefined])
+    expect(await store.findCounter('docs')).toEqual(filter)
+    expect([await set(undefined), await store.findCounter('docs')]).toEqual([true, undefined])
   })
 
   test('concurrent transactions get consecutive revisions', async () => {
@@ -293,30 +300,30 @@ export function storeContract(open) {
     await commit({ added: [bob] })
     await commit({ removed: [ann], added: [bornExpired] })
 
-    expect(await store.collect(3500, 4)).toBe(1201)
+    expect(await store.collectGarbage(3500, 4)).toBe(1201)
     expect(await texts(store.read({}, at(3)))).toEqual([ann, bob])
     expect(await store.schemaAt(at(3))).toBe('two')
-    expect(await all(store.log(at(3), at(4)))).toMatchObject([change(4, { removed: [ann], added: [bornExpired] })])
-    for (const old of [store.read({}, at(2)), store.load(at(2)), store.log(at(2), at(4))]) {
+    expect(await all(store.readLog(at(3), at(4)))).toMatchObject([change(4, { removed: [ann], added: [bornExpired] })])
+    for (const old of [store.read({}, at(2)), store.readAll(at(2)), store.readLog(at(2), at(4))]) {
       await expect(all(old)).rejects.toMatchObject({ code: 'revision_out_of_range' })
     }
     await expect(store.readEach([rel(ann)], at(2), 1)).rejects.toMatchObject({ code: 'revision_out_of_range' })
-    expect(await store.marks(at(4), 9)).toEqual([103, 104])
+    expect(await store.readMarks(at(4), 9)).toEqual([103, 104])
     await expect(store.schemaAt(at(2))).rejects.toMatchObject({ code: 'revision_out_of_range' })
 
-    expect(await store.collect(9000, 3)).toBe(0)
-    expect(await store.collect(9000, 4)).toBe(2)
+    expect(await store.collectGarbage(9000, 3)).toBe(0)
+    expect(await store.collectGarbage(9000, 4)).toBe(2)
     expect(await texts(store.read({}, at(4)))).toEqual([bob])
   })
 
-  test('a read that collection overtakes fails instead of giving a part', async () => {
+  test('a read fails, and returns no partial result, if its revision is collected meanwhile', async () => {
     const { store, commit, at } = await setUp()
     const many = times(500, (n) => `doc:d${n}#viewer@user:ann`)
     await commit({ added: many })
     await commit({ removed: many })
     const pages = store.read({}, at(1))[Symbol.asyncIterator]()
     await pages.next()
-    await store.collect(9000, 2)
+    await store.collectGarbage(9000, 2)
     await expect(pages.next()).rejects.toMatchObject({ code: 'revision_out_of_range' })
   })
 }

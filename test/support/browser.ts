@@ -1,25 +1,34 @@
+// Drives Chromium for the web console's tests.
+
 import { existsSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { chromium } from 'playwright-core'
 import { expect, onTestFinished } from 'vitest'
 
-const QUIET = ['--disable-background-networking', '--disable-component-update', '--disable-sync', '--disable-quic']
+const NO_NETWORK_FLAGS = [
+  '--disable-background-networking',
+  '--disable-component-update',
+  '--disable-sync',
+  '--disable-quic',
+]
 
-/** Opens a page, and fails the test if it throws, breaks its security policy, or asks any other host for anything. */
+/**
+ * Opens a page. The test fails if the page throws, violates its content security policy, or contacts another origin.
+ */
 export async function openPage(url, options = {}) {
   const executablePath = process.env.PATH.split(delimiter)
     .map((folder) => join(folder, 'chromium'))
     .find(existsSync)
-  const browser = await chromium.launch({ executablePath, args: QUIET })
+  const browser = await chromium.launch({ executablePath, args: NO_NETWORK_FLAGS })
   const page = await browser.newPage({ viewport: { width: 1440, height: 860 }, ...options })
   page.setDefaultTimeout(20_000)
-  const [faults, urls] = [[], []]
-  page.on('pageerror', (error) => faults.push(error.message))
-  page.on('console', (message) => /Content Security Policy|Trusted/.test(message.text()) && faults.push(message.text()))
+  const [errors, urls] = [[], []]
+  page.on('pageerror', (error) => errors.push(error.message))
+  page.on('console', (message) => /Content Security Policy|Trusted/.test(message.text()) && errors.push(message.text()))
   page.on('request', (request) => urls.push(request.url()))
   onTestFinished(async () => {
     await browser.close()
-    expect([faults, urls.filter((each) => new URL(each).origin !== new URL(url).origin)]).toEqual([[], []])
+    expect([errors, urls.filter((each) => new URL(each).origin !== new URL(url).origin)]).toEqual([[], []])
   })
   const response = await page.goto(url)
   const role = (kind, name, more = {}) => page.getByRole(kind, { name, exact: typeof name === 'string', ...more })
@@ -44,7 +53,7 @@ export async function openPage(url, options = {}) {
       await page.keyboard.press('Control+End')
       await page.keyboard.insertText(text)
     },
-    /** With SCREENSHOTS set to a folder, keeps a picture there. */
+    /** Saves a screenshot, if the SCREENSHOTS environment variable names a folder. */
     shot: (name) => process.env.SCREENSHOTS && page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`) }),
   }
 }

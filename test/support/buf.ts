@@ -5,7 +5,7 @@ import { tempFolder } from './temp.js'
 
 const BUF = createRequire(import.meta.url).resolve('@bufbuild/buf/bin/buf')
 
-/** `buf curl`, knowing nothing but what the server's reflection tells it. It sees none of the user's settings. */
+/** Runs `buf curl`, which learns the API only from server reflection. It is isolated from the user's own settings. */
 export function bufCurl(endpoint) {
   const home = tempFolder()
   const env = { HOME: home, BUF_CACHE_DIR: home, BUF_CONFIG_DIR: home, BUF_DATA_DIR: home }

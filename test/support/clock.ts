@@ -1,3 +1,5 @@
+// Lets a test stop the clock, and wait in real time while it is stopped.
+
 import timers from 'node:timers/promises'
 import { onTestFinished, vi } from 'vitest'
 
@@ -15,9 +17,9 @@ export function stopClock() {
 
 /** Waits for a condition. Unlike `vi.waitUntil`, it leaves a stopped clock where it is. */
 export async function until(condition, timeoutMs = 90_000) {
-  const giveUpAt = vi.getRealSystemTime() + timeoutMs
+  const deadline = vi.getRealSystemTime() + timeoutMs
   while (!(await condition())) {
-    if (vi.getRealSystemTime() > giveUpAt) throw new Error(`this did not come true in time: ${condition}`)
+    if (vi.getRealSystemTime() > deadline) throw new Error(`this did not come true in time: ${condition}`)
     await sleep(20)
   }
 }

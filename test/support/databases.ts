@@ -1,7 +1,12 @@
+// Gives tests an empty database on the shared PostgreSQL server, or a server of their own.
+
 import { inject, onTestFinished } from 'vitest'
 import { newDatabase, PostgresServer } from './postgres.js'
 
-/** Fails in `npm test`, which needs only Node, even on a machine that has PostgreSQL. */
+/**
+ * Returns the shared server. Throws under `npm test`, even if PostgreSQL is installed, because that suite must need
+ * only Node.
+ */
 function requirePostgres() {
   const shared = inject('postgres')
   if (!shared) throw new Error('a test that needs PostgreSQL belongs in test/services or test/peers')
@@ -10,16 +15,16 @@ function requirePostgres() {
 
 export const testDatabase = (): Promise<string> => newDatabase(requirePostgres().url)
 
-export function removedAtEnd(server) {
+export function removeAfterTest(server) {
   onTestFinished(() => server.remove())
   return server
 }
 
-/** For a test that stops or breaks its server. */
-export async function ownPostgres(options?) {
+/** Starts a server for one test, which may stop or break it. */
+export async function dedicatedPostgres(options?) {
   requirePostgres()
-  return removedAtEnd(await PostgresServer.create(options))
+  return removeAfterTest(await PostgresServer.create(options))
 }
 
-export const portIn = (url) => Number(new URL(url).port)
-export const atPort = (url, port) => url.replace(/:\d+\//, `:${port}/`)
+export const portOf = (url) => Number(new URL(url).port)
+export const withPort = (url, port) => url.replace(/:\d+\//, `:${port}/`)

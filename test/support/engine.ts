@@ -7,7 +7,7 @@ export const rel = parseRelationship
 const updates = (operation) => (lines) => [lines].flat().map((line) => ({ operation, relationship: rel(line) }))
 export const [create, touch, remove] = ['create', 'touch', 'delete'].map(updates)
 
-export function question(text, context?) {
+export function parseQuery(text, context?) {
   const { resourceType, resourceId, relation, subjectType, subjectId, subjectRelation } = rel(text)
   return {
     resource: { type: resourceType, id: resourceId },
@@ -38,18 +38,18 @@ export async function testEngine(schema, lines = [], { store = undefined, ...set
     clock,
     write: (...groups) => engine.write({ updates: groups.flat() }),
     check: async (text, { context = undefined, consistency = undefined } = {}) =>
-      (await engine.check(question(text, context), consistency)).value.kind,
+      (await engine.check(parseQuery(text, context), consistency)).value.kind,
     read: async (filter, paging?) => (await itemsOf(engine.read(filter, paging))).map(formatRelationship),
     /** The resource id in the text is ignored. */
     async resources(text, paging?) {
-      const { resource, permission, subject } = question(text)
+      const { resource, permission, subject } = parseQuery(text)
       return (await itemsOf(engine.lookupResources({ resourceType: resource.type, permission, subject }, paging))).map(
         label,
       )
     },
     /** The subject id in the text is ignored. */
     async subjects(text, paging?) {
-      const { resource, permission, subject } = question(text)
+      const { resource, permission, subject } = parseQuery(text)
       const request = { resource, permission, subjectType: subject.type, subjectRelation: subject.relation }
       return (await itemsOf(engine.lookupSubjects(request, paging))).map(label)
     },

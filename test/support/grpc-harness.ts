@@ -11,11 +11,11 @@ import { createConnection, type Socket } from 'node:net'
 import { type CallOptions, type ChannelOptions, Client, credentials, Metadata, type StatusObject } from '@grpc/grpc-js'
 import { onTestFinished, vi } from 'vitest'
 import { CloveError, messageOf } from '../../src/model/errors.js'
-import type { GrpcCall, GrpcHandler, GrpcStatus } from '../../src/server/transport/handler.js'
 import { GrpcServer, type GrpcServerOptions } from '../../src/server/grpc/server.js'
+import type { CallHandler, GrpcStatus, TransportCall } from '../../src/server/transport/handler.js'
 
 export const PATH = '/test.Service/Method'
-export const ECHO: GrpcHandler = { kind: 'unary', handle: (request) => request }
+export const ECHO: CallHandler = { kind: 'unary', handle: (request) => request }
 
 const HOST = '127.0.0.1'
 const CODES: Readonly<Record<string, number>> = {
@@ -37,7 +37,7 @@ export interface TestServer {
   readonly server: GrpcServer
   readonly port: number
   /** Every call that was routed, in order. */
-  readonly calls: GrpcCall[]
+  readonly calls: TransportCall[]
   /** Every code given to `ended`, in order. */
   readonly ended: number[]
 }
@@ -48,10 +48,10 @@ function toStatus(error: unknown): GrpcStatus {
 
 /** Serves on a free loopback port until the test ends. */
 export async function serve(
-  handler: GrpcHandler | ((call: GrpcCall) => GrpcHandler),
+  handler: CallHandler | ((call: TransportCall) => CallHandler),
   options: Partial<Omit<GrpcServerOptions, 'route'>> = {},
 ): Promise<TestServer> {
-  const calls: GrpcCall[] = []
+  const calls: TransportCall[] = []
   const ended: number[] = []
   const server = new GrpcServer({
     toStatus,
@@ -158,7 +158,7 @@ export function frame(message: string | Uint8Array, flag = 0): Buffer {
   return Buffer.concat([prefix, payload])
 }
 
-/** Gives both ends many turns in which to do whatever they can. */
+/** Waits for many ping round trips, so that the client and the server finish whatever they are able to do. */
 export async function roundTrips(session: ClientHttp2Session, count = 20): Promise<void> {
   if (session.connecting) await once(session, 'connect')
   for (let trip = 0; trip < count; trip++) {

@@ -4,7 +4,7 @@ import { createServer as createSecureServer } from 'node:https'
 import { exportJWK, generateKeyPair, SignJWT } from 'jose'
 import { onTestFinished } from 'vitest'
 
-/** An OIDC issuer with one key. */
+/** Runs an OIDC issuer with one key until the test ends. While `down` is set, it answers with status 500. */
 export async function startIssuer(tls?) {
   const { publicKey, privateKey } = await generateKeyPair('ES256')
   const keys = [{ ...(await exportJWK(publicKey)), kid: 'one', alg: 'ES256' }]

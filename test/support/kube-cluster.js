@@ -15,17 +15,17 @@ import { freePort } from './postgres.js'
 const START_MS = 100_000
 
 /** A certificate for 127.0.0.1. It is signed by `ca`, or else is an authority itself. */
-export async function certificateOf(name, { ca = undefined, groups = [], isAuthority = !ca } = {}) {
+export async function createCertificate(name, { ca = undefined, groups = [], isAuthority = !ca } = {}) {
   const subject = [{ name: 'commonName', value: name }, ...groups.map((value) => ({ name: 'organizationName', value }))]
   const extensions = [
     { name: 'basicConstraints', cA: isAuthority },
     { name: 'subjectAltName', altNames: [{ type: 7, ip: '127.0.0.1' }] },
   ]
-  const made = await generate(subject, { keyType: 'ec', algorithm: 'sha256', ca, extensions })
-  return { key: made.private, cert: `${made.cert}\n` }
+  const generated = await generate(subject, { keyType: 'ec', algorithm: 'sha256', ca, extensions })
+  return { key: generated.private, cert: `${generated.cert}\n` }
 }
 
-export const kubeconfigOf = (server, ca, user, more = {}) =>
+export const buildKubeconfig = (server, ca, user, more = {}) =>
   JSON.stringify({
     apiVersion: 'v1',
     kind: 'Config',
@@ -36,7 +36,7 @@ export const kubeconfigOf = (server, ca, user, more = {}) =>
   })
 
 /** Sends requests as one user. A `line` is a method and a path, and a `body` that is an object goes as JSON. */
-export function clientOf(url, ca, token) {
+export function createClient(url, ca, token) {
   const agent = new Agent({ ca, keepAlive: true })
   async function open(line, body, headers) {
     const [method, path] = line.split(' ')
@@ -95,7 +95,7 @@ export class KubeCluster {
   }
 
   kubeconfigFor(user, more) {
-    return kubeconfigOf(this.url, this.ca, user, more)
+    return buildKubeconfig(this.url, this.ca, user, more)
   }
 
   async prepare(flags) {
@@ -106,14 +106,14 @@ export class KubeCluster {
     this.etcd = `http://127.0.0.1:${etcdPort}`
     this.url = `https://127.0.0.1:${port}`
     /** Signs the server's certificate, and any client certificate that it is to accept. */
-    this.authority = await certificateOf('cluster')
+    this.authority = await createCertificate('cluster')
     this.ca = this.authority.cert
-    const { cert, key } = await certificateOf('server', { ca: this.authority })
+    const { cert, key } = await createCertificate('server', { ca: this.authority })
     /** The API server's certificate and key, which a test's own server on 127.0.0.1 can use too. */
     this.tls = { cert, key }
     ;[this.certPath, this.keyPath] = [this.write('tls.crt', cert), this.write('tls.key', key)]
     this.kubeconfig = this.write('kubeconfig', this.kubeconfigFor({ token: this.token }))
-    this.admin = clientOf(this.url, this.ca, this.token)
+    this.admin = createClient(this.url, this.ca, this.token)
     const signing = this.write('signing.key', signingKey.privateKey.export({ type: 'sec1', format: 'pem' }))
     this.flags = [
       ...[`--etcd-servers=${this.etcd}`, '--bind-address=127.0.0.1', `--secure-port=${port}`],

@@ -7,11 +7,11 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import { createConnection } from 'mysql2/promise'
+import { createCertificateAuthority } from './certificate-authority.js'
 import { installedProgram } from './installed.js'
 import { freePort } from './postgres.js'
-import { privateAuthority } from './certificate-authority.js'
 
-/** That of the user `app`, who may do anything. */
+/** The password of the user `app`, who has every privilege. */
 export const PASSWORD = 'p@ss/w:rd'
 
 const PRODUCTS = {
@@ -27,7 +27,10 @@ const PRODUCTS = {
   }),
 }
 
-/** It offers TLS, with a certificate from its own private authority. Its system's time zone is New York's. */
+/**
+ * A running server. It offers TLS with a certificate from its own private authority, and its system time zone is New
+ * York's.
+ */
 export class MysqlServer {
   folder = mkdtempSync(join(tmpdir(), 'clove-mysql-'))
   socketPath = join(this.folder, 'socket')
@@ -49,7 +52,7 @@ export class MysqlServer {
     const options = { env: { PATH: `${process.env.PATH}:/usr/sbin`, TZ: 'EST5EDT,M3.2.0,M11.1.0' } }
     const common = ['--no-defaults', `--datadir=${folder}/data`, `--user=${userInfo().username}`]
     await promisify(execFile)(install[0], [...common, ...install.slice(1)], options)
-    this.authority = await privateAuthority(folder)
+    this.authority = await createCertificateAuthority(folder)
     await this.certify('127.0.0.1')
     this.port = await freePort()
     const place = [`--port=${this.port}`, '--bind-address=127.0.0.1', `--socket=${socketPath}`, '--skip-name-resolve']
@@ -82,7 +85,7 @@ export class MysqlServer {
     return `mysql://${user}:${encodeURIComponent(PASSWORD)}@${host}:${this.port}/${database}?${params}`
   }
 
-  /** An empty database: its `dsn`, which already has a parameter, and `exec`, which runs statements in it. */
+  /** Creates an empty database. Returns its `dsn`, which already has a parameter, and `exec`, which runs SQL in it. */
   async newSource() {
     const database = `test_${++this.databases}`
     await this.root.query(`CREATE DATABASE ${database} CHARACTER SET utf8mb4`)

@@ -1,3 +1,5 @@
+// Real NATS servers for tests, and the certificates and credentials to secure them with.
+
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { rmSync, writeFileSync } from 'node:fs'
@@ -10,7 +12,7 @@ import { closedAtEnd } from '../library/clients.js'
 import { freePort } from './postgres.js'
 import { tempFolder } from './temp.js'
 
-function fileOf(name, text) {
+function writeTempFile(name, text) {
   const path = join(tempFolder(), name)
   writeFileSync(path, text)
   return path
@@ -25,7 +27,7 @@ export async function startNats(config = '') {
     port,
     url: `nats://127.0.0.1:${port}`,
     async start(newConfig = config) {
-      const flags = ['-a', '127.0.0.1', '-p', port, '-js', '-sd', store, '-c', fileOf('nats.conf', newConfig)]
+      const flags = ['-a', '127.0.0.1', '-p', port, '-js', '-sd', store, '-c', writeTempFile('nats.conf', newConfig)]
       child = spawn('nats-server', flags, { env: { PATH: `${process.env.PATH}:/usr/sbin` } })
       exited = once(child, 'close')
       let log = ''
@@ -43,13 +45,13 @@ export async function startNats(config = '') {
       await exited
     },
     loseStore: () => rmSync(store, { recursive: true }),
-    /** A client of the test's own. `ask` sends it a request, as text or as JSON, and gives the reply. */
+    /** Connects a client for the test. Its `ask` sends a request, as text or as JSON, and returns the reply. */
     async connect(options = {}) {
       const retries = { reconnectTimeWait: 100, reconnectJitterTLS: 0, maxReconnectAttempts: -1 }
       const client = closedAtEnd(await connect({ servers: `127.0.0.1:${port}`, ...retries, ...options }))
-      const textOf = (request) => (typeof request === 'string' ? request : JSON.stringify(request))
+      const serialize = (request) => (typeof request === 'string' ? request : JSON.stringify(request))
       const ask = async (subject, request, timeout = 20_000) =>
-        (await client.request(subject, textOf(request), { timeout })).json()
+        (await client.request(subject, serialize(request), { timeout })).json()
       return { client, ask }
     },
   }
@@ -65,7 +67,9 @@ export const membership = (action, ...users) => ({
   relations: users.map((subjectID) => ({ relation: 'member', subjectID })),
 })
 
-/** A private certificate authority. `tlsFor` gives a server's settings with a certificate for these hosts. */
+/**
+ * Creates a private certificate authority. `tlsFor` returns a server's TLS settings with a certificate for these hosts.
+ */
 export async function certificateAuthority() {
   const options = { keyType: 'ec', algorithm: 'sha256' }
   const { cert, private: key } = await generate([{ name: 'commonName', value: 'clove-test-ca' }], {
@@ -83,10 +87,10 @@ export async function certificateAuthority() {
         },
       ],
     })
-    const [certPath, keyPath] = [fileOf('cert.pem', leaf.cert), fileOf('key.pem', leaf.private)]
+    const [certPath, keyPath] = [writeTempFile('cert.pem', leaf.cert), writeTempFile('key.pem', leaf.private)]
     return `tls { cert_file: "${certPath}", key_file: "${keyPath}", timeout: 60 }\n`
   }
-  return { ca: cert, caPath: fileOf('ca.pem', cert), tlsFor }
+  return { ca: cert, caPath: writeTempFile('ca.pem', cert), tlsFor }
 }
 
 const base64url = (data) => Buffer.from(data).toString('base64url')
@@ -125,7 +129,7 @@ export function natsOperator() {
     const seed = Buffer.from(key.getSeed()).toString()
     const block = (name, line) => `-----BEGIN ${name}-----\n${line}\n------END ${name}------\n`
     const text = `${block('NATS USER JWT', jwt)}\n${block('USER NKEY SEED', seed)}`
-    return { jwt, seed, text, path: fileOf('user.creds', text) }
+    return { jwt, seed, text, path: writeTempFile('user.creds', text) }
   }
   return { config, user }
 }

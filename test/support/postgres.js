@@ -1,4 +1,6 @@
-// Real PostgreSQL servers, from the programs installed on this machine. Plain JavaScript, as the benchmark uses it too.
+// Starts real PostgreSQL servers from the installed programs. It is plain JavaScript, because the benchmarks use it
+// too.
+
 import { execFile, execFileSync, spawn } from 'node:child_process'
 import { randomUUID } from 'node:crypto'
 import { once } from 'node:events'
@@ -10,7 +12,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import pg from 'pg'
 
-/** PostgreSQL refuses to run as root, which gets `nobody` instead. */
+/** PostgreSQL refuses to run as root, so root runs it as `nobody`. */
 export const ACCOUNT = process.getuid?.() === 0 ? { uid: 65534, gid: 65534 } : {}
 const DEBIAN_VERSIONS = '/usr/lib/postgresql'
 
@@ -28,7 +30,10 @@ export function serverFolder() {
   return folder
 }
 
-/** The folder of the server's programs: the first on the PATH, or else Debian's newest, which Debian keeps off the PATH. */
+/**
+ * Returns the folder of the server's programs: the first on the PATH, or else the newest that Debian has installed off
+ * the PATH.
+ */
 function findPrograms() {
   const versions = existsSync(DEBIAN_VERSIONS) ? readdirSync(DEBIAN_VERSIONS).sort((a, b) => b - a) : []
   const folders = [...process.env.PATH.split(delimiter), ...versions.map((each) => join(DEBIAN_VERSIONS, each, 'bin'))]
@@ -37,7 +42,7 @@ function findPrograms() {
   return found
 }
 
-/** Runs one statement, and gives its rows. */
+/** Runs one statement on a new connection, and returns its rows. */
 export async function query(url, text, values) {
   const client = new pg.Client(url).on('error', () => {})
   try {
@@ -48,7 +53,10 @@ export async function query(url, text, values) {
   }
 }
 
-/** Makes an empty database on the server that a URL leads to, and gives its URL. By default its order of text is not C's. */
+/**
+ * Creates an empty database on the server at `url`, and returns its URL. Unless `plainOrder` is set, it sorts text by
+ * English rules, which exposes any query that assumes the C collation.
+ */
 export async function newDatabase(url, { plainOrder = false } = {}) {
   const name = `test_${randomUUID().replaceAll('-', '')}`
   await query(
@@ -58,6 +66,7 @@ export async function newDatabase(url, { plainOrder = false } = {}) {
   return url.replace(/\/\w+$/, `/${name}`)
 }
 
+/** A PostgreSQL server in a temporary folder, listening on a free loopback port. */
 export class PostgresServer {
   programs = findPrograms()
   folder = serverFolder()
@@ -103,7 +112,7 @@ export class PostgresServer {
     await this.exited
   }
 
-  /** Starts a streaming standby from a copy, for which this server stops for a moment. */
+  /** Starts a streaming standby. This server is stopped briefly while its files are copied. */
   async standby() {
     const standby = new PostgresServer()
     await this.stop()

@@ -1,24 +1,26 @@
+// A TCP relay through which a test can simulate network faults.
+
 import { once } from 'node:events'
 import { connect, createServer, type Socket } from 'node:net'
 import { onTestFinished } from 'vitest'
 
 type Direction = 'request' | 'reply'
 
-/** A TCP relay to a server that the test started, through which the test can break the network. */
+/** Starts a relay to the loopback port of a server that the test started. Set the result's fields to inject faults. */
 export async function relayTo(port: number) {
   const sockets = new Set<Socket>()
   const state = {
     port,
     /** `refused` resets new connections; `silent` lets nothing through, and tells neither end. */
     mode: 'open' as 'open' | 'refused' | 'silent',
-    /** On a number, only that many bytes of the chunk pass, and the relay falls silent. */
+    /** If this returns a number, only that many bytes of the chunk are forwarded, and the mode becomes `silent`. */
     passOnly: undefined as ((chunk: Buffer) => number | undefined) | undefined,
-    /** Sees each chunk first. On true, the connection is cut in place of passing it on. */
+    /** Called with each chunk. If it returns true, the connection is cut and the chunk is not forwarded. */
     cutOn: undefined as ((chunk: Buffer, direction: Direction) => boolean) | undefined,
   }
-  const join = (from: Socket, to: Socket, direction: Direction) => {
+  const forward = (from: Socket, to: Socket, direction: Direction) => {
     sockets.add(from.setNoDelay())
-    // A connection that has lost bytes is of no use again, even once the network is back.
+    // A connection that has lost bytes stays broken, even after the mode returns to `open`.
     let broken = false
     from.on('data', (chunk) => {
       broken ||= state.mode === 'silent'
@@ -34,11 +36,11 @@ export async function relayTo(port: number) {
       if (!broken && state.mode !== 'silent') to.destroySoon()
     })
   }
-  const server = createServer((near) => {
-    if (state.mode === 'refused') return near.destroy()
-    const far = connect(state.port, '127.0.0.1')
-    join(near, far, 'request')
-    join(far, near, 'reply')
+  const server = createServer((clientSide) => {
+    if (state.mode === 'refused') return clientSide.destroy()
+    const serverSide = connect(state.port, '127.0.0.1')
+    forward(clientSide, serverSide, 'request')
+    forward(serverSide, clientSide, 'reply')
   })
   await once(server.listen(0, '127.0.0.1'), 'listening')
   const cut = () => {

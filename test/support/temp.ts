@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { onTestFinished } from 'vitest'
 
-/** A folder that lasts as long as the current test. */
+/** Creates a folder that is removed when the current test ends. */
 export function tempFolder() {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), 'clove-test-')))
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }))

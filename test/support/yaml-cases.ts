@@ -1,4 +1,6 @@
-// Validation files in many forms of YAML. Clove's tests assert what each means, and the peer tests hold that against zed.
+// Validation files in many forms of YAML. Clove's own tests assert what each file means, and test/peers/yaml.test.ts
+// checks the same expectations against zed.
+
 import { seeded } from './seeded.js'
 
 const DEFINITIONS = [
@@ -10,7 +12,7 @@ const INLINE_SCHEMA = DEFINITIONS.join(' ')
 const SCHEMA = `schema: |-\n  ${DEFINITIONS.join('\n  ')}\n`
 const [KIT, IDA, ZOE] = ['kit', 'ida', 'zoe'].map((name) => `room:blue#guest@user:${name}`)
 const DATA = `${SCHEMA}relationships: |-\n  ${KIT}\n  ${IDA}[on_floor]\n`
-/** What follows it starts on line 9. */
+/** The text that a case appends to this starts on line 9. */
 const ASSERTIONS = `${DATA}assertions:\n`
 const WHOLE = `${ASSERTIONS}  assertTrue:\n    - ${KIT}\n`
 const KIT_LINE = '[user:kit] is <room:blue#guest>'
@@ -124,8 +126,8 @@ export const ACCEPTED = [
   ['a Unicode line separator in quotes', `note: "a\u2028b"\n${WHOLE}`, [2, 1, 0]],
 ]
 
-/** Files that zed and Clove both refuse, with Clove's line, column and cause. */
-export const REFUSED = [
+/** Files that zed and Clove both reject, with the line, column and message of Clove's error. */
+export const REJECTED = [
   [
     'a quote that is never closed',
     `${ASSERTIONS}  assertTrue:\n    - '${KIT}\n`,
@@ -191,7 +193,7 @@ export const REFUSED = [
   ],
 ]
 
-/** Files of which zed reads only a part, or that readers disagree on. zed accepts them, and Clove refuses them. */
+/** Files that zed reads only in part, or that YAML readers disagree on. zed accepts them, and Clove rejects them. */
 export const AMBIGUOUS = [
   [
     'relationships in a second document',
@@ -218,7 +220,7 @@ export const AMBIGUOUS = [
   ],
 ]
 
-/** YAML 1.2 that zed refuses and Clove reads. */
+/** YAML 1.2 that zed rejects and Clove reads. */
 export const ONLY_CLOVE = [
   ['the directive of YAML 1.2', `%YAML 1.2\n---\n${WHOLE}`, [2, 1, 0]],
   ['JSON', JSON.stringify({ schema: INLINE_SCHEMA, relationships: KIT, assertions: { assertTrue: [KIT] } }), [1, 1, 0]],
@@ -233,8 +235,8 @@ export const ONLY_CLOVE = [
   ['a list right after a colon', `${DATA}assertions: {assertTrue:[${KIT}]}\n`, [2, 1, 0]],
 ]
 
-/** `⏎` is a place in quotes or brackets where a line may end, and the next start in any column. */
-const LOOSE = `note: [⏎a⏎b,⏎{⏎c: 'd⏎e'⏎}⏎]
+/** Each `⏎` marks a position inside quotes or brackets where a line may end. The next line may start in any column. */
+const REINDENT_TEMPLATE = `note: [⏎a⏎b,⏎{⏎c: 'd⏎e'⏎}⏎]
 schema: "${DEFINITIONS.join('⏎')}"
 relationships: '${KIT}\n⏎${IDA}[on_floor]⏎'
 assertions:
@@ -246,16 +248,16 @@ validation: {⏎room:blue#guest:⏎[⏎"[user:kit]⏎is <room:blue#guest>",⏎'$
 `.replace('\n⏎', '\n\n')
 export const REINDENTED_COUNTS = [2, 4, 2]
 
-/** The same file for every seed, with its quoted strings and brackets broken into lines at random. */
+/** Returns the template with random line breaks and indentation. Its meaning is the same for every seed. */
 export function reindented(seed) {
   const random = seeded(seed)
-  return LOOSE.replace(/⏎/g, () =>
+  return REINDENT_TEMPLATE.replace(/⏎/g, () =>
     random(3) === 0 ? ' ' : `${random(4) ? '' : ' '}\n${' '.repeat(random(2) * random(9))}`,
   )
 }
 
-/** A valid file in which one line is moved sideways, which may break it or change its meaning. */
-export function shifted(seed) {
+/** Returns a valid file with the indentation of one line changed, which may break the file or change its meaning. */
+export function withShiftedLine(seed) {
   const random = seeded(seed)
   const lines = reindented(seed).split('\n')
   const outer = lines.flatMap((line, index) => (/^ *(- |[a-zA-Z]+:( |$))/.test(line) && index > 0 ? [index] : []))

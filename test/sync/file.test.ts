@@ -1,9 +1,9 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: the file's own syntax
 import { expect, test } from 'vitest'
 import { parseSyncFile } from '../../src/integrations/sync/file/sync-file.js'
-import { decodeName, relationNameOf } from '../../src/integrations/sync/schema-names.js'
-import { checkSettings } from '../../src/integrations/sync/sources/open.js'
-import { timeOf } from '../../src/integrations/sync/sources/times.js'
+import { decodeName, toRelationName } from '../../src/integrations/sync/schema-names.js'
+import { validateSettings } from '../../src/integrations/sync/sources/open.js'
+import { parseTime } from '../../src/integrations/sync/sources/times.js'
 import { compileSchema } from '../../src/schema/compile.js'
 import { seeded, times } from '../support/seeded.js'
 
@@ -21,7 +21,7 @@ resource_types:
             principal_id: .who
 `
 const parse = (text) => parseSyncFile('sync.yaml', text, () => {})
-const expressionOf = (source) =>
+const compile = (source) =>
   parse(FILE.replace('.who', () => JSON.stringify(source))).types[0].grants[0].entries[0].principalId
 const cols = new Map(
   Object.entries({
@@ -30,7 +30,7 @@ const cols = new Map(
     bytes: Buffer.from('é'),
     odd: Buffer.from([0xff]),
     none: null,
-    at: timeOf('2030-01-01 01:00:00.000001+01'),
+    at: parseTime('2030-01-01 01:00:00.000001+01'),
     php: 'a:3:{s:3:"zé";b:1;i:0;a:1:{s:1:"x";s:2:"";";}s:1:"a";N;}',
   }),
 )
@@ -57,7 +57,7 @@ test.each([
   ["phpDeserializeStringArray(.php).join('|')", 'a|zé'],
   ["phpSerializeStringArray(['cook', 'é'])", 'a:2:{s:4:"cook";b:1;s:2:"é";b:1;}'],
 ])('%s', (source, text) => {
-  expect(expressionOf(source).text(SCOPE)).toBe(text)
+  expect(compile(source).text(SCOPE)).toBe(text)
 })
 
 test.each([
@@ -68,7 +68,7 @@ test.each([
   ['string(.odd)', 'line 12'],
   ["phpDeserializeStringArray('a:9:{')[0]", 'not an array that PHP serialized'],
 ])('%s fails', (source, message) => {
-  expect(() => expressionOf(source).text(SCOPE)).toThrow(message)
+  expect(() => compile(source).text(SCOPE)).toThrow(message)
 })
 
 test.each([
@@ -82,8 +82,8 @@ test.each([
     'has(resource.profile.k) && !has(resource.profile.other)',
   ],
 ])('%s holds', (source) => {
-  expect(expressionOf(source).holds(SCOPE)).toBe(true)
-  expect(expressionOf(`!(${source})`).holds(SCOPE)).toBe(false)
+  expect(compile(source).isTrue(SCOPE)).toBe(true)
+  expect(compile(`!(${source})`).isTrue(SCOPE)).toBe(false)
 })
 
 test.each([
@@ -91,8 +91,8 @@ test.each([
   ...['.none == true', '.id == null', ".id in [1, 'x']", '.id in []', ".at == '0000-00-00 00:00:00'", '[.id] == []'],
   ...[".at == timestamp('2030-01-01T00:00:00Z')", "{'a': 1} == {'b': 1}"],
 ])('%s does not hold', (source) => {
-  expect(expressionOf(source).holds(SCOPE)).toBe(false)
-  expect(expressionOf(source.replace('==', '!=').replace(/(.* in .*)/, '!($1)')).holds(SCOPE)).toBe(true)
+  expect(compile(source).isTrue(SCOPE)).toBe(false)
+  expect(compile(source.replace('==', '!=').replace(/(.* in .*)/, '!($1)')).isTrue(SCOPE)).toBe(true)
 })
 
 test.each([
@@ -101,15 +101,13 @@ test.each([
   ...["{'a': .in} == {'a': 1}", "{7: 1} == {'7': 1}", '.in == 1 ? true : false', '.in == 1 || false'],
   ...['[1].exists(x, x == .in)', ".id < '8'", '.in >= true', '.id ? true : false', 'has(cols.id.disabled)'],
 ])('%s is an error, and not false', (source) => {
-  expect(() => expressionOf(source).holds(SCOPE)).toThrow(
-    /line 12: .*(convert one side|overload|bool|cannot look into)/,
-  )
+  expect(() => compile(source).isTrue(SCOPE)).toThrow(/line 12: .*(convert one side|overload|bool|cannot look into)/)
 })
 
 test('a skip_if is narrowed to one resource only where that is certain', () => {
-  const onlyOf = (source) => expressionOf(source).onlyResourceIds()(cols)
+  const resourceIdsFor = (source) => compile(source).compileResourceIdFilter()(cols)
   expect(
-    ['.id == 1 || resource.ID != .in', '.id == 7 || .in != resource.ID', '.none != resource.ID'].map(onlyOf),
+    ['.id == 1 || resource.ID != .in', '.id == 7 || .in != resource.ID', '.none != resource.ID'].map(resourceIdsFor),
   ).toEqual([['ops team'], [], []])
   for (const source of [
     '.in != resource.ID && .id == 7',
@@ -117,8 +115,8 @@ test('a skip_if is narrowed to one resource only where that is certain', () => {
     '.in + resource.ID != resource.ID',
     '.gone != resource.ID',
   ])
-    expect(onlyOf(source), source).toBeUndefined()
-  expect(() => onlyOf('.id != resource.ID')).toThrow('use `string(…)`')
+    expect(resourceIdsFor(source), source).toBeUndefined()
+  expect(() => resourceIdsFor('.id != resource.ID')).toThrow('use `string(…)`')
 })
 
 test.each([
@@ -143,8 +141,8 @@ test.each([
 
 test('a DSN is cut before its variables go in, and its parts can be overridden', () => {
   const env = { PASS: 'p@ss/w:?#%41', HOST: 'db:3307', URL: 'postgres://a:p%40@[::1]/x?sslmode=require' }
-  const addressOf = (connect) => parse(FILE.replace(/\{.*\}/, () => JSON.stringify(connect))).connection.address(env)
-  expect(addressOf({ dsn: 'mysql://me:${PASS}@${HOST}/a%20b?tls=true' })).toEqual({
+  const parseAddress = (connect) => parse(FILE.replace(/\{.*\}/, () => JSON.stringify(connect))).connection.address(env)
+  expect(parseAddress({ dsn: 'mysql://me:${PASS}@${HOST}/a%20b?tls=true' })).toEqual({
     ...{
       engine: 'mysql',
       host: 'db',
@@ -155,20 +153,20 @@ test('a DSN is cut before its variables go in, and its parts can be overridden',
       params: { tls: 'true' },
     },
   })
-  expect(addressOf({ dsn: '${URL}', port: 6000, params: { a: 1 } })).toMatchObject({
+  expect(parseAddress({ dsn: '${URL}', port: 6000, params: { a: 1 } })).toMatchObject({
     host: '::1',
     port: '6000',
     password: 'p@',
     params: { sslmode: 'require', a: '1' },
   })
-  expect(addressOf({ scheme: 'sqlite', database: 'a.db' })).toMatchObject({ engine: 'sqlite', database: 'a.db' })
+  expect(parseAddress({ scheme: 'sqlite', database: 'a.db' })).toMatchObject({ engine: 'sqlite', database: 'a.db' })
   expect(() => parse(FILE).connection.address({})).toThrow(
     /`oracle` databases; supported are PostgreSQL.*MariaDB.*SQLite/,
   )
-  expect(() => addressOf({ dsn: 'mysql://${NONE}@db' })).toThrow('the environment variable `NONE` is not set')
+  expect(() => parseAddress({ dsn: 'mysql://${NONE}@db' })).toThrow('the environment variable `NONE` is not set')
   for (const dsn of ['mysql://me:sec?ret@db/a', 'mysql://me:12?sec=ret@db/a', 'secretary:secret@db/a'])
-    expect(() => addressOf({ dsn })).toThrow(/^(?!.*sec).*the DSN/)
-  expect(() => addressOf({ dsn: 'mysql://db/a?tls=true&tls=false' })).toThrow('`tls` two different values')
+    expect(() => parseAddress({ dsn })).toThrow(/^(?!.*sec).*the DSN/)
+  expect(() => parseAddress({ dsn: 'mysql://db/a?tls=true&tls=false' })).toThrow('`tls` two different values')
 
   const mysql = { engine: 'mysql', user: 'my.self', host: 'db', port: '3307', database: 'a', params: { tls: 'true' } }
   for (const [connect, address] of [
@@ -182,7 +180,7 @@ test('a DSN is cut before its variables go in, and its parts can be overridden',
       { host: 'c', database: 'y' },
     ],
   ])
-    expect(addressOf(connect), connect.dsn).toMatchObject(address)
+    expect(parseAddress(connect), connect.dsn).toMatchObject(address)
 })
 
 test.each([
@@ -202,11 +200,11 @@ test.each([
   ['transaction_isolation=READ-UNCOMMITTED', '`transaction_isolation` is not supported'],
 ])('the MySQL parameter %s is refused without connecting', async (params, message) => {
   const { connection } = parse(FILE.replace(/oracle:[^']*/, `mysql://db/app?${params}`))
-  await expect(checkSettings(connection, {})).rejects.toThrow(message)
+  await expect(validateSettings(connection, {})).rejects.toThrow(message)
 })
 
 test('any name becomes a valid one, reversibly', () => {
-  expect(['member', 'id', 'relation', 'read-only', 'x__id'].map(relationNameOf)).toEqual([
+  expect(['member', 'id', 'relation', 'read-only', 'x__id'].map(toRelationName)).toEqual([
     'member',
     'x__id',
     'x__relation',
@@ -219,7 +217,7 @@ test('any name becomes a valid one, reversibly', () => {
     'Администратор',
     ...times(3000, () => times(1 + below(4), () => pieces[below(pieces.length)]).join('')),
   ])
-  for (const name of names) expect(decodeName(relationNameOf(name))).toBe(name)
-  const schema = `use expiration\nuse self\ndefinition thing {\n${[...names].map((name) => `relation ${relationNameOf(name)}: thing\n`).join('')}}`
+  for (const name of names) expect(decodeName(toRelationName(name))).toBe(name)
+  const schema = `use expiration\nuse self\ndefinition thing {\n${[...names].map((name) => `relation ${toRelationName(name)}: thing\n`).join('')}}`
   expect(compileSchema(schema).definitions.get('thing').members.size).toBe(names.size)
 })

@@ -1,11 +1,12 @@
 import { expect, test } from 'vitest'
 import { relayTo } from '../support/relay.js'
 import { times } from '../support/seeded.js'
-import { membersFile, syncing } from './support.js'
+import { membersFile, setUpSync } from './support.js'
 
 /**
- * Declares the tests of a broken network, for a source that has a server. The DSN parameter `plainText` turns TLS off, and
- * `longLogin` allows an hour to log in. A command that lingered would outlast its test, as a query may take ten minutes.
+ * Declares the tests of a broken network, for a source that has a server. `plainText` is the DSN parameter that turns
+ * TLS off, and `longLogin` the one that allows an hour to log in. A query may take ten minutes, so a command that
+ * failed to exit would make its test time out.
  */
 export function networkContract(makeSource, { plainText, longLogin }) {
   async function relayed(params = '') {
@@ -19,7 +20,7 @@ export function networkContract(makeSource, { plainText, longLogin }) {
     url.search += `&${plainText}&${params}`
     const query = 'SELECT * FROM staff WHERE id > ?<cursor> ORDER BY id LIMIT ?<limit>'
     const file = membersFile(url.href, { query, pagination: { primary_key: 'id', page_size: 2 } })
-    return { relay, ...(await syncing(file)) }
+    return { relay, ...(await setUpSync(file)) }
   }
   const failure = (cause) => ({ code: 1, stderr: expect.stringMatching(cause) })
 

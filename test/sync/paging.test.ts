@@ -2,9 +2,9 @@ import Libsql from 'libsql'
 import { expect, test } from 'vitest'
 import { withoutCursorBound } from '../../src/integrations/sync/file/paging-sql.js'
 import { parseSyncFile } from '../../src/integrations/sync/file/sync-file.js'
-import { MOST_PAGE_BYTES, readRows } from '../../src/integrations/sync/read/paging.js'
-import { rowMaker } from '../../src/integrations/sync/sources/rows.js'
-import { sqlOf } from '../../src/integrations/sync/sources/source.js'
+import { MAX_PAGE_BYTES, readRows } from '../../src/integrations/sync/read/paging.js'
+import { createRowBuilder } from '../../src/integrations/sync/sources/rows.js'
+import { joinFragments } from '../../src/integrations/sync/sources/source.js'
 import { seeded, times } from '../support/seeded.js'
 
 const QUERIES = {
@@ -14,7 +14,7 @@ const QUERIES = {
   unpaged: 'ORDER BY id',
 }
 
-async function read(rows, rest, { page_size = 2, bytes = MOST_PAGE_BYTES, made = () => 0 } = {}) {
+async function read(rows, rest, { page_size = 2, bytes = MAX_PAGE_BYTES, made = () => 0 } = {}) {
   const database = new Libsql(':memory:')
   database.exec('CREATE TABLE things (id, body)')
   for (const row of rows) database.prepare('INSERT INTO things VALUES (?, ?)').run(row)
@@ -32,10 +32,10 @@ async function read(rows, rest, { page_size = 2, bytes = MOST_PAGE_BYTES, made =
   const source = {
     firstPage: (statementFrom, onRow) => source.query(statementFrom(-1n), onRow),
     async query(statement, onRow) {
-      const [sql, { parameters }] = [sqlOf(statement, () => '?'), statement]
+      const [sql, { parameters }] = [joinFragments(statement, () => '?'), statement]
       pages.push([])
       for (const values of database.prepare(sql).raw().safeIntegers().all(parameters))
-        onRow(rowMaker(sql, [{ name: 'id' }, { name: 'body' }])(values))
+        onRow(createRowBuilder(sql, [{ name: 'id' }, { name: 'body' }])(values))
     },
   }
   await readRows(
@@ -85,7 +85,7 @@ test.each([
   ).rejects.toThrow(message)
 })
 
-test('tied rows that change places between pages are found out, though every page begins with the right key', async () => {
+test('tied rows that change places between pages are detected, though every page begins with the right key', async () => {
   const rows = times(6, (n) => ['same', `row ${n}`])
   const shifting = 'ORDER BY iif(?<offset> = 2, -rowid, rowid) LIMIT ?<limit> OFFSET ?<offset>'
   await expect(read([...rows, ['same', 'last']], shifting)).rejects.toThrow('do not add up')

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { times } from '../support/seeded.js'
-import { membersOf } from './support.js'
+import { readMembers } from './support.js'
 
 const BY_CURSOR = 'SELECT * FROM staff WHERE k > ?<cursor> ORDER BY k LIMIT ?<limit>'
 const BY_OFFSET = 'SELECT * FROM staff ORDER BY k LIMIT ?<limit> OFFSET ?<offset>'
@@ -45,7 +45,7 @@ export function readingContract(
   makeSource,
   { flags, keys, tiedKeys, values = [], json = undefined, pairs = [], parameters },
 ) {
-  /** `fill` makes the table `staff` anew, with the logins u0, u1 and so on, and gives them. */
+  /** `fill` recreates the table `staff` with one row for each literal, and returns their logins: u0, u1 and so on. */
   async function staff() {
     const { dsn, exec } = await makeSource()
     async function fill(type, literals, column = 'k') {
@@ -53,7 +53,7 @@ export function readingContract(
         INSERT INTO staff VALUES ${literals.map((literal, n) => `('u${n}', ${literal})`)}`)
       return literals.map((_, n) => `u${n}`).sort()
     }
-    const paged = (query, page_size = 2) => membersOf(dsn, { query, pagination: { primary_key: 'k', page_size } })
+    const paged = (query, page_size = 2) => readMembers(dsn, { query, pagination: { primary_key: 'k', page_size } })
     return { dsn, fill, paged }
   }
 
@@ -61,7 +61,7 @@ export function readingContract(
     const { dsn, fill } = await staff()
     for (const type of flags) {
       await fill(type, type.startsWith('BIT') ? ["b'0'", "b'1'"] : ["'0'", "'1'"], 'disabled')
-      const skipping = (skip_if) => membersOf(dsn, { query: 'SELECT * FROM staff', skip_if })
+      const skipping = (skip_if) => readMembers(dsn, { query: 'SELECT * FROM staff', skip_if })
       // A decimal is text such as `1.00`, and bytes are no number.
       const more = /^(NUMERIC|DECIMAL)/.test(type) ? [] : [".disabled in ['1']"]
       if (!type.startsWith('BINARY')) more.push('.disabled == 1')
@@ -76,7 +76,7 @@ export function readingContract(
     for (const [type, literal, holds] of [['BIGINT', '9007199254740993', '.it == 9007199254740993'], ...values]) {
       await fill(type, [literal, 'NULL'], 'it')
       const skip_if = `.it != null && (${holds})`
-      expect(await membersOf(dsn, { query: 'SELECT * FROM staff', skip_if }), type).toEqual(['u1'])
+      expect(await readMembers(dsn, { query: 'SELECT * FROM staff', skip_if }), type).toEqual(['u1'])
     }
   })
 
@@ -85,19 +85,19 @@ export function readingContract(
     for (const [a, b, holds] of [['100', '20', '.a > .b'], ...(json ? decimalAndJsonPairs(json) : []), ...pairs]) {
       const query = `SELECT 'ann' AS login, ${a} AS a, ${b} AS b`
       const results = [
-        await membersOf(dsn, { query, skip_if: holds }),
-        await membersOf(dsn, { query, skip_if: `!(${holds})` }),
+        await readMembers(dsn, { query, skip_if: holds }),
+        await readMembers(dsn, { query, skip_if: `!(${holds})` }),
       ]
       expect(results, `${a}, ${b}: ${holds}`).toEqual([[], ['ann']])
     }
   })
 
   if (json)
-    test('a JSON value ties a row to its resource, and its null is no id', async () => {
+    test('a JSON value ties a row to its resource, and a JSON null is rejected as an id', async () => {
       const { dsn } = await makeSource()
       const query = `SELECT 'ann' AS login, ${json('"all"')} AS team`
-      expect(await membersOf(dsn, { query, skip_if: '.team != resource.ID' })).toEqual(['ann'])
-      await expect(membersOf(dsn, { query: `SELECT ${json('null')} AS login` })).rejects.toThrow('it is NULL')
+      expect(await readMembers(dsn, { query, skip_if: '.team != resource.ID' })).toEqual(['ann'])
+      await expect(readMembers(dsn, { query: `SELECT ${json('null')} AS login` })).rejects.toThrow('it is NULL')
     })
 
   test('of two columns with one name, neither is taken for the other', async () => {
@@ -105,7 +105,7 @@ export function readingContract(
     await exec(`CREATE TABLE seats (login VARCHAR(9), active INT); CREATE TABLE people (login VARCHAR(9), active INT);
       INSERT INTO seats VALUES ('ann', 1), ('bob', 0); INSERT INTO people VALUES ('ann', 1), ('bob', 1)`)
     const selecting = (list, skip_if?) =>
-      membersOf(dsn, { query: `SELECT ${list} FROM seats s JOIN people p ON s.login = p.login`, skip_if })
+      readMembers(dsn, { query: `SELECT ${list} FROM seats s JOIN people p ON s.login = p.login`, skip_if })
     const TWO = 'two columns named `active`'
     for (const list of [
       's.*, p.*',
@@ -121,10 +121,10 @@ export function readingContract(
     expect(await selecting('*')).toEqual(['ann', 'bob'])
     expect(await selecting('p.*, s.active', '.active != true')).toEqual(['ann'])
     const replaced = 'SELECT *, UPPER(login) AS login FROM seats WHERE EXISTS (SELECT * FROM people)'
-    expect(await membersOf(dsn, { query: replaced })).toEqual(['ANN', 'BOB'])
+    expect(await readMembers(dsn, { query: replaced })).toEqual(['ANN', 'BOB'])
     // MySQL refuses such a subquery itself.
     const nested = 'SELECT * FROM (SELECT * FROM people p JOIN seats s ON s.login = p.login) joined'
-    await expect(membersOf(dsn, { query: nested, skip_if: '.active != true' })).rejects.toThrow(
+    await expect(readMembers(dsn, { query: nested, skip_if: '.active != true' })).rejects.toThrow(
       /two columns|Duplicate column/,
     )
   })
@@ -133,9 +133,9 @@ export function readingContract(
     const { dsn } = await makeSource()
     for (const [it, holds] of [['(null)', '1 + ?<it> IS NULL'], ...parameters]) {
       const query = `SELECT 'ann' AS login FROM (SELECT 1) one WHERE ${holds}`
-      expect(await membersOf(dsn, { vars: { it, ten: 10 }, query }), holds).toEqual(['ann'])
+      expect(await readMembers(dsn, { vars: { it, ten: 10 }, query }), holds).toEqual(['ann'])
     }
-    await expect(membersOf(dsn, { vars: { it: -5 }, query: 'SELECT ?<it|unquoted>' })).rejects.toThrow('would change')
+    await expect(readMembers(dsn, { vars: { it: -5 }, query: 'SELECT ?<it|unquoted>' })).rejects.toThrow('would change')
   })
 
   test('paging gives every row once, for each type of key and in either direction', async () => {

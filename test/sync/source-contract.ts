@@ -4,7 +4,7 @@ import { parseSyncFile } from '../../src/integrations/sync/file/sync-file.js'
 import { openSources } from '../../src/integrations/sync/sources/open.js'
 import { closedAtEnd } from '../library/clients.js'
 import { times } from '../support/seeded.js'
-import { syncing } from './support.js'
+import { setUpSync } from './support.js'
 
 // biome-ignore lint/suspicious/noTemplateCurlyInString: the file's own syntax
 export const EXAMPLE = readFileSync('examples/sync/app.yaml', 'utf8').replace('sqlite:app.db', '${DSN}')
@@ -16,12 +16,14 @@ const FIRST = [
   'team:ops#member@user:bob=40example=2Ecom',
 ]
 
-/** Declares the tests that every kind of source must pass. `makeSource` gives an empty database's `dsn` and `exec`. */
+/**
+ * Declares the tests that every kind of source must pass. `makeSource` returns an empty database's `dsn` and `exec`.
+ */
 export function sourceContract(makeSource) {
   async function example(options = {}) {
     const source = await makeSource()
     await source.exec(TABLES)
-    return { ...source, ...(await syncing(EXAMPLE, { env: { DSN: source.dsn }, ...options })) }
+    return { ...source, ...(await setUpSync(EXAMPLE, { env: { DSN: source.dsn }, ...options })) }
   }
 
   test('only the difference is written, and only within the relations that the file owns', async () => {
@@ -37,12 +39,12 @@ export function sourceContract(makeSource) {
       stdout: expect.stringContaining('4 relationships written'),
     })
     expect(await stored()).toEqual([...FIRST, ...foreign].sort())
-    const ask = () =>
+    const check = () =>
       db.check('project:site', 'editor', 'user:ann=40example=2Ecom', { consistency: 'fully_consistent' })
-    const first = await ask()
+    const first = await check()
     expect([first.result, await db.readSchema()]).toEqual(['yes', expect.stringMatching(/Ours.*permission admin/s)])
     expect((await sync()).stdout).toBe('Read 9 rows: 0 relationships written, 0 deleted, 4 unchanged.\n')
-    expect(await ask()).toEqual(first)
+    expect(await check()).toEqual(first)
 
     // Nobody is an editor any more, so only the schema remembers that the relation is the file's.
     await exec(`UPDATE shares SET level = 'Read only' WHERE level = 'editor'`)
@@ -50,7 +52,7 @@ export function sourceContract(makeSource) {
     expect((await sync('--dry-run')).stdout).toMatch(
       `- ${FIRST[0]}\n+ ${added}\nRead 9 rows: 1 relationships to write, 1 to delete`,
     )
-    expect(await ask()).toEqual(first)
+    expect(await check()).toEqual(first)
     await sync()
     expect(await stored()).toEqual([...FIRST.slice(1), ...foreign, added].sort())
   })
@@ -82,7 +84,7 @@ export function sourceContract(makeSource) {
     expect(await stored()).toHaveLength(1001)
   })
 
-  test('--interval outlives a failure, and stops on a signal', async () => {
+  test('--interval keeps running after a failure, and stops on a signal', async () => {
     const { begin, stored, exec } = await example()
     const running = begin('--interval=50ms')
     await expect.poll(stored, { timeout: 30_000 }).toEqual(FIRST)
@@ -99,16 +101,16 @@ export function sourceContract(makeSource) {
     const { cluster } = closedAtEnd(
       await openSources(parseSyncFile('f', EXAMPLE, () => {}).connection, { DSN: dsn }, 0),
     )
-    const rowsOf = async (fragments, ...parameters) => {
+    const queryRows = async (fragments, ...parameters) => {
       const rows = []
       await cluster.query({ fragments, parameters }, (row) => rows.push(Object.fromEntries(row)))
       return rows
     }
     await exec('DELETE FROM users WHERE id = 1')
     expect(
-      await rowsOf`SELECT id, 9007199254740993 AS big, NULL AS nothing_here FROM users WHERE team = ${'design'}`,
+      await queryRows`SELECT id, 9007199254740993 AS big, NULL AS nothing_here FROM users WHERE team = ${'design'}`,
     ).toEqual([{ id: 1n, big: 9007199254740993n, nothing_here: null }])
-    await expect(rowsOf`DELETE FROM users RETURNING id`).rejects.toThrow(/read.only|syntax error/)
+    await expect(queryRows`DELETE FROM users RETURNING id`).rejects.toThrow(/read.only|syntax error/)
   })
 
   test('nested groups are followed, unless the expansion is shallow; odd ids stay apart', async () => {
@@ -124,7 +126,7 @@ export function sourceContract(makeSource) {
       { skip_if: '.nested', principal_type: 'user', principal_id: '.who', entitlement_id: 'member' },
       { ...expanding('member', '.who'), skip_if: '.nested == 0' },
     ]
-    const { db, sync } = await syncing({
+    const { db, sync } = await setUpSync({
       connect: { dsn },
       resource_types: {
         user: { list: list('SELECT who AS id FROM links') },

@@ -1,11 +1,14 @@
+// Support for the sync tests: empty source databases, and two ways to run a sync file (the command, or in this
+// process).
+
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import Libsql from 'libsql'
 import { connect } from '../../src/client/index.js'
 import { parseSyncFile } from '../../src/integrations/sync/file/sync-file.js'
-import { MOST_PAGE_BYTES } from '../../src/integrations/sync/read/paging.js'
+import { ImpliedSchema } from '../../src/integrations/sync/implied-schema.js'
+import { MAX_PAGE_BYTES } from '../../src/integrations/sync/read/paging.js'
 import { readSource } from '../../src/integrations/sync/read/read-source.js'
-import { Shape } from '../../src/integrations/sync/implied-schema.js'
 import { openSources } from '../../src/integrations/sync/sources/open.js'
 import { startTestServer } from '../../src/testing/index.js'
 import { closedAtEnd, textOf } from '../library/clients.js'
@@ -28,8 +31,8 @@ export const SOURCES = {
   },
 }
 
-/** A file and a server. `file` is YAML, or an object. */
-export async function syncing(file, { env = {}, schema = '' } = {}) {
+/** Writes a sync file and starts a server to sync it to. `file` is YAML text, or an object. */
+export async function setUpSync(file, { env = {}, schema = '' } = {}) {
   const [cwd, server] = [tempFolder(), closedAtEnd(await startTestServer({ schema }))]
   const db = closedAtEnd(connect(server))
   const save = (content) =>
@@ -41,7 +44,9 @@ export async function syncing(file, { env = {}, schema = '' } = {}) {
   return { db, save, begin, stored, sync: (...flags) => begin(...flags).exited }
 }
 
-/** A file that makes the `login` of each row of one query a member of one group. `connect` may be just a DSN. */
+/**
+ * Returns a sync file that makes the `login` of each row of one query a member of one group. `connect` may be a DSN.
+ */
 export function membersFile(connect, { skip_if = undefined, ...grants }) {
   const list = { query: "SELECT 'all' AS id", map: { id: '.id', display_name: '.id' } }
   const map = [{ skip_if, principal_type: 'user', principal_id: '.login', entitlement_id: 'member' }]
@@ -51,13 +56,13 @@ export function membersFile(connect, { skip_if = undefined, ...grants }) {
   }
 }
 
-/** Reads that file in this process, and gives the logins, sorted, with one for each row that was mapped. */
-export async function membersOf(connect, grants = { query: "SELECT 'ann' AS login" }) {
+/** Reads a `membersFile` in this process, and returns the sorted logins, one for each row that was mapped. */
+export async function readMembers(connect, grants = { query: "SELECT 'ann' AS login" }) {
   const file = parseSyncFile('sync.yaml', JSON.stringify(membersFile(connect, grants)), () => {})
   const logins = []
-  const tally = { want: (line) => logins.push(line.split('@user:')[1]), makeCopies() {} }
+  const diff = { addDesired: (line) => logins.push(line.split('@user:')[1]), applyCopies() {} }
   const sources = await openSources(file.connection, {}, 0)
-  const reading = { sources, limits: { bytes: MOST_PAGE_BYTES }, onRow() {} }
-  await readSource(file, reading, new Shape(file), tally).finally(sources.close)
+  const context = { sources, limits: { bytes: MAX_PAGE_BYTES }, onRow() {} }
+  await readSource(file, context, new ImpliedSchema(file), diff).finally(sources.close)
   return logins.sort()
 }

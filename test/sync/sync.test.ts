@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { readingContract } from './reading-contract.js'
 import { sourceContract } from './source-contract.js'
-import { membersOf, SOURCES, syncing } from './support.js'
+import { readMembers, SOURCES, setUpSync } from './support.js'
 
 describe('from SQLite', () => {
   sourceContract(SOURCES.SQLite)
@@ -26,21 +26,21 @@ describe('from SQLite', () => {
 
 test("each setting of SQLite's DSN is honoured or refused by name", async () => {
   const { dsn } = await SOURCES.SQLite()
-  expect(await membersOf(`${dsn}?mode=ro&cache=shared&_pragma=busy_timeout(10)&_journal_mode=WAL`)).toEqual(['ann'])
-  await expect(membersOf(`${dsn}?mode=memory`)).rejects.toThrow('`mode` is not supported')
-  await expect(membersOf(`${dsn}?_pragma=key(secret)`)).rejects.toThrow(/^(?!.*secret).*`_pragma` is not supported/)
-  await expect(membersOf({ dsn, password: 'secret' })).rejects.toThrow('`password` is not supported')
+  expect(await readMembers(`${dsn}?mode=ro&cache=shared&_pragma=busy_timeout(10)&_journal_mode=WAL`)).toEqual(['ann'])
+  await expect(readMembers(`${dsn}?mode=memory`)).rejects.toThrow('`mode` is not supported')
+  await expect(readMembers(`${dsn}?_pragma=key(secret)`)).rejects.toThrow(/^(?!.*secret).*`_pragma` is not supported/)
+  await expect(readMembers({ dsn, password: 'secret' })).rejects.toThrow('`password` is not supported')
 })
 
-test('a bad row ends the read of an endless SQLite query, and lets go of the lock', async () => {
+test('a bad row ends the read of an endless SQLite query, and releases the lock', async () => {
   const { dsn, exec } = await SOURCES.SQLite()
   await exec('PRAGMA journal_mode = DELETE; CREATE TABLE staff (login); INSERT INTO staff VALUES (NULL), (NULL)')
   const query = 'WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT login FROM n CROSS JOIN staff'
-  await expect(membersOf(dsn, { query })).rejects.toThrow('it is NULL')
+  await expect(readMembers(dsn, { query })).rejects.toThrow('it is NULL')
   await exec('DROP TABLE staff')
 })
 
-test('SQLite text is read whole, and bytes that are no text stop only a run that uses them', async () => {
+test('SQLite text is read whole, and bytes that are not text stop only a run that uses them', async () => {
   const { dsn } = await SOURCES.SQLite()
   const query = "SELECT 'a' || char(0) || 'b' AS id, CAST(x'61ff' AS TEXT) AS odd; -- the end"
   const fileWith = (principal_id) => ({
@@ -52,8 +52,8 @@ test('SQLite text is read whole, and bytes that are no text stop only a run that
       },
     },
   })
-  expect((await (await syncing(fileWith('.id'))).sync('--print')).stdout).toBe('user:x#x__self_5f@user:a=00b\n')
-  expect(await (await syncing(fileWith('.odd'))).sync('--print')).toMatchObject({
+  expect((await (await setUpSync(fileWith('.id'))).sync('--print')).stdout).toBe('user:x#x__self_5f@user:a=00b\n')
+  expect(await (await setUpSync(fileWith('.odd'))).sync('--print')).toMatchObject({
     code: 1,
     stderr: expect.stringContaining('not valid text'),
   })

@@ -4,8 +4,8 @@ import { formatRelationship } from '../../../src/model/relationship-text.js'
 import { printSchema } from '../reference/schema.js'
 import type { World } from '../reference/world.js'
 
-/** A refusal becomes a value. Any other exception is a bug, and passes. */
-export async function attempt<T>(work: Promise<T>): Promise<T | CloveError> {
+/** Returns a CloveError as a value. Any other exception is a bug, and propagates. */
+export async function resultOrError<T>(work: Promise<T>): Promise<T | CloveError> {
   try {
     return await work
   } catch (error) {
@@ -14,22 +14,24 @@ export async function attempt<T>(work: Promise<T>): Promise<T | CloveError> {
   }
 }
 
-/** One question put to both sides. A disagreement throws, with all that is needed to replay it by hand. */
-export class Agreement {
+/**
+ * Compares the engine's and the model's results for one query. A mismatch throws, with all that is needed to replay it.
+ */
+export class Comparison {
   constructor(
     private readonly world: World,
-    private readonly question: object,
+    private readonly query: object,
   ) {}
 
   equal(actual: unknown, expected: unknown, about = 'the answer'): void {
     if (!isDeepStrictEqual(actual, expected)) this.fail(actual, expected, about)
   }
 
-  refused(actual: unknown, codes: readonly string[]): void {
+  expectError(actual: unknown, codes: readonly string[]): void {
     if (!(actual instanceof CloveError && codes.includes(actual.code))) this.fail(actual, codes, 'the refusal')
   }
 
-  accepted<T>(actual: T | CloveError): T {
+  expectSuccess<T>(actual: T | CloveError): T {
     return actual instanceof CloveError ? this.fail(actual, 'no error', 'the outcome') : actual
   }
 
@@ -37,7 +39,7 @@ export class Agreement {
     const { schema, relationships, nowMs } = this.world
     const lines = [
       `engine and model disagree on ${about}`,
-      `question: ${JSON.stringify(this.question)}`,
+      `query:    ${JSON.stringify(this.query)}`,
       `engine:   ${actual instanceof CloveError ? `${actual.code}: ${actual.message}` : JSON.stringify(actual)}`,
       `model:    ${JSON.stringify(expected)}`,
       `clock:    ${new Date(nowMs).toISOString()}`,

@@ -1,5 +1,5 @@
-/** Counts what the generated cases came across, so that a test can insist on it. */
-export class Tally {
+/** Counts the situations that the generated cases reached, so that a test can require each of them. */
+export class Coverage {
   readonly counts: Record<string, number> = {}
 
   add(what: string, count = 1): void {

@@ -2,9 +2,9 @@
 // MODEL_CASES multiplies the number of cases. MODEL_SEED is the first seed, so it also replays a failure.
 import { expect, test } from 'vitest'
 import { openMemoryStore } from '../../../src/store/sqlite/open.js'
-import type { Style } from '../generate/profile.js'
+import type { Profile } from '../generate/profile.js'
+import { Coverage } from './coverage.js'
 import { runCase } from './run-case.js'
-import { Tally } from './coverage.js'
 import type { Storage } from './trial.js'
 
 const SCALE = Number(process.env.MODEL_CASES ?? 1)
@@ -13,11 +13,11 @@ const FIRST_SEED = Number(process.env.MODEL_SEED ?? 1)
 export interface Family {
   readonly name: string
   readonly cases: number
-  readonly leanings: Partial<Style>
+  readonly profileOverrides: Partial<Profile>
   /** Makes the empty storage of one case. The default is in memory. */
   readonly storage?: () => Storage | Promise<Storage>
   readonly paged?: boolean
-  /** What the cases must come across, or they prove little. */
+  /** The situations that the cases must reach. Without them, agreement would prove little. */
   readonly covers: readonly string[]
 }
 
@@ -30,12 +30,12 @@ export function compareWithModel(families: readonly Family[]) {
   test.for(families)(
     'the engine matches the model on $name',
     { timeout: 120_000 * Math.ceil(SCALE) },
-    async ({ cases, leanings, storage = inMemory, paged, covers }) => {
-      const tally = new Tally()
+    async ({ cases, profileOverrides, storage = inMemory, paged, covers }) => {
+      const coverage = new Coverage()
       for (let seed = FIRST_SEED; seed < FIRST_SEED + cases * SCALE; seed++)
-        await runCase(seed, leanings, { ...(await storage()), paged }, tally)
+        await runCase(seed, profileOverrides, { ...(await storage()), paged }, coverage)
       // A run that is scaled down to replay one seed cannot cover everything.
-      expect(tally.neverSeen(SCALE < 1 ? ['answers'] : [...ALWAYS, ...covers])).toEqual([])
+      expect(coverage.neverSeen(SCALE < 1 ? ['answers'] : [...ALWAYS, ...covers])).toEqual([])
     },
   )
 }

@@ -1,6 +1,6 @@
 import type { Batch, LookupPaging as Paging } from '../../../src/engine/read/paging.js'
 import { CloveError } from '../../../src/model/errors.js'
-import { type Agreement, attempt } from './comparison.js'
+import { type Comparison, resultOrError } from './comparison.js'
 import type { Snapshot, Trial } from './trial.js'
 
 type Call<T> = (paging: Paging) => AsyncIterable<Batch<T>>
@@ -14,7 +14,7 @@ export async function readWhole<T>(
   call: Call<T>,
   { consistency, assuming }: Snapshot,
 ): Promise<readonly T[] | CloveError> {
-  const page = await attempt(readPage(call, { consistency, assuming }))
+  const page = await resultOrError(readPage(call, { consistency, assuming }))
   return page instanceof CloveError ? page : page.items
 }
 
@@ -22,22 +22,22 @@ export async function readWhole<T>(
 export async function comparePages<T extends object>(
   trial: Trial,
   snapshot: Snapshot,
-  agreement: Agreement,
+  comparison: Comparison,
   call: Call<T>,
   whole: readonly T[],
 ): Promise<void> {
-  const { random, tally } = trial
+  const { random, coverage } = trial
   const limit = random.between(1, 2) + Math.floor(whole.length / 4)
   const rest = [...whole]
   for (let cursor: string | undefined; ; ) {
-    const result = await attempt(
+    const result = await resultOrError(
       readPage(call, { consistency: snapshot.consistency, assuming: snapshot.assuming, limit, cursor }),
     )
-    if (!trial.isInWindow(snapshot)) return agreement.refused(result, ['revision_out_of_range'])
-    const page = agreement.accepted(result)
+    if (!trial.isInWindow(snapshot)) return comparison.expectError(result, ['revision_out_of_range'])
+    const page = comparison.expectSuccess(result)
     const startsWithWildcard = rest.length > 0 && 'id' in rest[0] && rest[0].id === '*'
-    agreement.equal(page.items, rest.splice(0, limit + Number(startsWithWildcard)), `a page of ${limit}`)
-    if (cursor !== undefined) tally.add('later page')
+    comparison.equal(page.items, rest.splice(0, limit + Number(startsWithWildcard)), `a page of ${limit}`)
+    if (cursor !== undefined) coverage.add('later page')
     if (page.items.length < limit) return
     cursor = page.cursor
     if (random.chance(0.5)) await trial.advance()

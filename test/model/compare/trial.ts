@@ -1,22 +1,22 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Consistency } from '../../../src/engine/consistency.js'
 import { Engine } from '../../../src/engine/engine.js'
+import type { Consistency } from '../../../src/engine/read/consistency.js'
 import type { EngineSettings } from '../../../src/engine/settings.js'
 import { CloveError } from '../../../src/model/errors.js'
 import type { Relationship } from '../../../src/model/relationship.js'
 import type { Store } from '../../../src/store/store.js'
 import { ChangeGenerator } from '../generate/changes.js'
+import type { Profile } from '../generate/profile.js'
 import type { Random } from '../generate/random.js'
 import { RelationshipGenerator, TICK_MS } from '../generate/relationships.js'
-import type { Style } from '../generate/profile.js'
 import { applyChange, type Change, type State } from '../reference/changes.js'
 import { printSchema } from '../reference/schema.js'
 import { World } from '../reference/world.js'
-import { Agreement, attempt } from './comparison.js'
-import type { Tally } from './coverage.js'
+import { Comparison, resultOrError } from './comparison.js'
+import type { Coverage } from './coverage.js'
 
 const HOUR_MS = 3_600_000
-const DOUBTS = ['depth_exceeded', 'exclusion_cycle', 'caveat_parameter', 'caveat_evaluation']
+const UNDECIDED_CODES = ['depth_exceeded', 'exclusion_cycle', 'caveat_parameter', 'caveat_evaluation']
 
 interface Revision {
   readonly token: string
@@ -29,7 +29,7 @@ export interface Snapshot {
   readonly revision: Revision
   readonly consistency: Consistency
   readonly world: World
-  /** Relationships that every question assumes. The world has them too. */
+  /** Relationships that every query assumes. The world has them too. */
   readonly assuming?: readonly Relationship[]
 }
 
@@ -54,15 +54,15 @@ export class Trial {
 
   constructor(
     readonly random: Random,
-    readonly style: Style,
-    readonly tally: Tally,
+    readonly profile: Profile,
+    readonly coverage: Coverage,
     private readonly storage: Storage,
   ) {
-    this.changes = new ChangeGenerator(random, style)
+    this.changes = new ChangeGenerator(random, profile)
     this.settings = {
       residentHistoryMs: random.pick([0, HOUR_MS]),
-      gcWindowMs: style.forgetful ? TICK_MS : HOUR_MS,
-      ...(style.shallow && { maxDepth: random.between(1, 3) }),
+      gcWindowMs: profile.hasShortGcWindow ? TICK_MS : HOUR_MS,
+      ...(profile.hasLowDepthLimit && { maxDepth: random.between(1, 3) }),
       // From a cache that can hold next to nothing to one that holds everything.
       ...(storage.paged && { memoryBudgetBytes: random.pick([1500, 8000, 40_000, 1e8]) }),
       clock: () => this.nowMs,
@@ -75,8 +75,8 @@ export class Trial {
     this.engine = await Engine.open(await this.storage.open(), this.settings)
     if (this.storage.shared) this.otherNode = await Engine.open(await this.storage.open(), this.settings)
     const schema = this.changes.schemas.first()
-    const agreement = new Agreement(new World(schema, [], this.nowMs), { call: 'writeSchema' })
-    const token = agreement.accepted(await attempt(this.engine.writeSchema(printSchema(schema))))
+    const comparison = new Comparison(new World(schema, [], this.nowMs), { call: 'writeSchema' })
+    const token = comparison.expectSuccess(await resultOrError(this.engine.writeSchema(printSchema(schema))))
     this.record(token, { schema, stored: new Map() })
     for (const change of this.changes.population(this.worldOf(this.head.state))) await this.write(1, () => change)
   }
@@ -91,10 +91,14 @@ export class Trial {
     return this.write(this.random.between(1, 3), (world) => this.changes.next(world))
   }
 
-  /** Whether the engine failed for a reason that a low depth limit excuses. What it cut off can uncover other doubts. */
-  gaveUp(result: unknown): boolean {
-    const excused = this.style.shallow && result instanceof CloveError && DOUBTS.includes(result.code)
-    if (excused) this.tally.add(result.code)
+  /**
+   * Whether the engine failed in a way that a low depth limit allows. Cutting off a path can also expose another error
+   * that the path would have made irrelevant.
+   */
+  isExcusedByDepthLimit(result: unknown): boolean {
+    const excused =
+      this.profile.hasLowDepthLimit && result instanceof CloveError && UNDECIDED_CODES.includes(result.code)
+    if (excused) this.coverage.add(result.code)
     return excused
   }
 
@@ -103,15 +107,15 @@ export class Trial {
     const { random, settings } = this
     await this.writeSome()
     // The clock can jump past a short window before a second node has heard that its newest revision was superseded.
-    if (this.otherNode && this.style.forgetful) await this.engine.checkMany([], { mode: 'fully_consistent' })
+    if (this.otherNode && this.profile.hasShortGcWindow) await this.engine.checkMany([], { mode: 'fully_consistent' })
     if (random.chance(0.4)) this.nowMs += random.between(1, 2) * TICK_MS
-    if (random.chance(0.25)) this.tally.add('rows collected', await this.engine.collect())
+    if (random.chance(0.25)) this.coverage.add('rows collected', await this.engine.collect())
     // Timers fire in order, so the one that takes history out of memory goes first.
     if (settings.residentHistoryMs === 0) await sleep(0)
     if (this.storage.durable && random.chance(0.15)) {
       await this.engine.close()
       this.engine = await Engine.open(await this.storage.open(), settings)
-      this.tally.add('restart')
+      this.coverage.add('restart')
     }
   }
 
@@ -131,7 +135,8 @@ export class Trial {
   /** Might have left the garbage collection window. */
   past(): Snapshot {
     const revision = this.random.pick(this.revisions.slice(1).slice(-12))
-    if (revision !== this.head) this.tally.add(this.settings.residentHistoryMs ? 'past in memory' : 'past in the store')
+    if (revision !== this.head)
+      this.coverage.add(this.settings.residentHistoryMs ? 'past in memory' : 'past in the store')
     const consistency: Consistency = { mode: 'at_exact_snapshot', token: revision.token }
     return { revision, consistency, world: this.worldOf(revision.state) }
   }
@@ -139,12 +144,13 @@ export class Trial {
   /** The same revision, with some relationships assumed: new ones, and ones that replace what is stored. */
   assuming(snapshot: Snapshot): Snapshot {
     const { schema, nowMs } = snapshot.world
-    const assuming = new RelationshipGenerator(this.random, this.style, schema, nowMs).scattered(
+    const assuming = new RelationshipGenerator(this.random, this.profile, schema, nowMs).scattered(
       this.random.between(1, 12),
     )
     const updates = assuming.map((relationship) => ({ operation: 'touch' as const, relationship }))
     const { state } = applyChange(snapshot.revision.state, { kind: 'write', updates }, nowMs)
-    if (state.stored.size < snapshot.revision.state.stored.size + assuming.length) this.tally.add('assumed over stored')
+    if (state.stored.size < snapshot.revision.state.stored.size + assuming.length)
+      this.coverage.add('assumed over stored')
     return { ...snapshot, assuming, world: new World(schema, state.stored.values(), nowMs) }
   }
 
@@ -160,17 +166,17 @@ export class Trial {
       const change = make(world)
       const effect = applyChange(state, change, this.nowMs)
       state = effect.state
-      return { change, effect, agreement: new Agreement(world, change) }
+      return { change, effect, comparison: new Comparison(world, change) }
     })
-    const results = await Promise.all(steps.map(({ change }) => attempt(this.submit(change))))
-    for (const [index, { change, effect, agreement }] of steps.entries()) {
-      this.tally.add(effect.refusals[0] ?? `${change.kind} change`)
-      if (effect.refusals.length > 0) {
-        agreement.refused(results[index], effect.refusals)
+    const results = await Promise.all(steps.map(({ change }) => resultOrError(this.submit(change))))
+    for (const [index, { change, effect, comparison }] of steps.entries()) {
+      this.coverage.add(effect.errorCodes[0] ?? `${change.kind} change`)
+      if (effect.errorCodes.length > 0) {
+        comparison.expectError(results[index], effect.errorCodes)
         continue
       }
-      const { token, deletedCount } = agreement.accepted(results[index])
-      agreement.equal(deletedCount, effect.deletedCount, 'the number deleted')
+      const { token, deletedCount } = comparison.expectSuccess(results[index])
+      comparison.equal(deletedCount, effect.deletedCount, 'the number deleted')
       this.record(token, effect.state)
     }
   }

@@ -2,10 +2,10 @@ import type { Filter, Precondition } from '../../../src/model/filter.js'
 import type { Relationship, Update } from '../../../src/model/relationship.js'
 import type { Change } from '../reference/changes.js'
 import type { World } from '../reference/world.js'
+import type { Profile } from './profile.js'
 import type { Random } from './random.js'
 import { RelationshipGenerator } from './relationships.js'
 import { SchemaGenerator } from './schemas.js'
-import type { Style } from './profile.js'
 
 /** Makes the steps of a write history, some of which deserve to be refused. */
 export class ChangeGenerator {
@@ -13,16 +13,16 @@ export class ChangeGenerator {
 
   constructor(
     private readonly random: Random,
-    private readonly style: Style,
+    private readonly profile: Profile,
   ) {
-    this.schemas = new SchemaGenerator(random, style)
+    this.schemas = new SchemaGenerator(random, profile)
   }
 
   population(world: World): Change[] {
-    const { random, style } = this
+    const { random, profile } = this
     const source = this.source(world)
-    const count = style.types.length * style.ids.length * random.between(1, 4) * (style.cyclic ? 1 : 2)
-    const batches = [source.scattered(count), ...(style.wide ? random.several(1, 3, () => source.fanOut()) : [])]
+    const count = profile.types.length * profile.ids.length * random.between(1, 4) * (profile.cyclic ? 1 : 2)
+    const batches = [source.scattered(count), ...(profile.wide ? random.several(1, 3, () => source.fanOut()) : [])]
     return batches.map((batch) => ({
       kind: 'write',
       updates: batch.map((relationship) => ({ operation: 'touch', relationship })),
@@ -71,7 +71,7 @@ export class ChangeGenerator {
   }
 
   private source({ schema, nowMs }: World): RelationshipGenerator {
-    return new RelationshipGenerator(this.random, this.style, schema, nowMs)
+    return new RelationshipGenerator(this.random, this.profile, schema, nowMs)
   }
 }
 

@@ -18,8 +18,8 @@ export class Random {
     return this.fraction() < probability
   }
 
-  between(least: number, most: number): number {
-    return least + Math.floor(this.fraction() * (most - least + 1))
+  between(min: number, max: number): number {
+    return min + Math.floor(this.fraction() * (max - min + 1))
   }
 
   pick<const T>(items: readonly T[]): T {
@@ -35,7 +35,7 @@ export class Random {
     return this.shuffled(items).slice(0, count)
   }
 
-  several<T>(least: number, most: number, make: (index: number) => T): T[] {
-    return Array.from({ length: this.between(least, most) }, (_, index) => make(index))
+  several<T>(min: number, max: number, make: (index: number) => T): T[] {
+    return Array.from({ length: this.between(min, max) }, (_, index) => make(index))
   }
 }

@@ -2,8 +2,8 @@ import type { ObjectRef, Relationship } from '../../../src/model/relationship.js
 import { formatKey } from '../../../src/model/relationship-text.js'
 import type { AllowedType, Schema } from '../reference/schema.js'
 import { storedContext } from './contexts.js'
+import type { Profile } from './profile.js'
 import type { Random } from './random.js'
-import type { Style } from './profile.js'
 
 /** The clock moves in whole ticks and most expiries fall on one, so `expiresAt == clock` is common. */
 export const TICK_MS = 500
@@ -21,7 +21,7 @@ export class RelationshipGenerator {
 
   constructor(
     private readonly random: Random,
-    private readonly style: Style,
+    private readonly profile: Profile,
     schema: Schema,
     private readonly nowMs: number,
   ) {
@@ -30,21 +30,21 @@ export class RelationshipGenerator {
     )
   }
 
-  /** Up to `count`, among the few ids of the style. */
+  /** Up to `count`, among the few ids of the profile. */
   scattered(count: number): Relationship[] {
-    const { random, style, slots } = this
+    const { random, profile, slots } = this
     if (slots.length === 0) return []
     // Users get a second share, or few paths would end in one.
     const weighted = [...slots, ...slots.filter(({ allowed }) => allowed.type === 'user')]
     const made = random.several(count, count, () => {
-      return this.make(random.pick(weighted), random.pick(style.ids), random.pick(style.ids))
+      return this.make(random.pick(weighted), random.pick(profile.ids), random.pick(profile.ids))
     })
     return distinctKeys(made.flat())
   }
 
   /** One relation with very many subjects, few of which lead anywhere, and perhaps one subject in very many. */
   fanOut(): Relationship[] {
-    const { random, style, slots } = this
+    const { random, profile, slots } = this
     const slotsOf = (type: string): Slot[] => slots.filter((slot) => slot.type === type)
     const leadingOn = slots.filter(({ allowed }) => allowed.form !== '*' && slotsOf(allowed.type).length > 0)
     if (leadingOn.length === 0) return []
@@ -52,7 +52,7 @@ export class RelationshipGenerator {
     const spokes = leadingOn.filter(({ type, relation }) => type === hub.type && relation === hub.relation)
     const many = random.several(40, random.pick([60, 200]), (index) => `w${index}`)
     const share = random.pick([0.02, 0.1, 0.5, 1])
-    const [hubId, regularId] = [random.pick(style.ids.slice(0, 2)), random.pick(style.ids)]
+    const [hubId, regularId] = [random.pick(profile.ids.slice(0, 2)), random.pick(profile.ids)]
     const mixed = random.chance(0.5)
     const made = many.flatMap((id) => {
       const spoke = mixed ? random.pick(spokes) : hub
@@ -62,19 +62,19 @@ export class RelationshipGenerator {
       return [
         ...(random.chance(0.9) ? this.make(spoke, hubId, id) : []),
         ...(random.chance(share) ? this.make(onward(), id, regularId) : []),
-        ...(random.chance(0.05) ? this.make(onward(), id, random.pick(style.ids)) : []),
+        ...(random.chance(0.05) ? this.make(onward(), id, random.pick(profile.ids)) : []),
         ...(random.chance(0.3) ? this.make(onward(), id, random.pick(many)) : []),
       ]
     })
     return distinctKeys(made)
   }
 
-  /** Gives nothing if the relationship could close a cycle in an acyclic style. */
+  /** Gives nothing if the relationship could close a cycle in an acyclic profile. */
   private make({ type, relation, allowed }: Slot, resourceId: string, subjectId: string): Relationship[] {
-    const { random, style } = this
+    const { random, profile } = this
     const isWildcard = allowed.form === '*'
     const pointsDown = this.rank({ type, id: resourceId }) < this.rank({ type: allowed.type, id: subjectId })
-    if (!style.cyclic && !isWildcard && !pointsDown) return []
+    if (!profile.cyclic && !isWildcard && !pointsDown) return []
     const expiresAtMs = this.nowMs + random.between(-1, 8) * TICK_MS
     const nanos = (expiresAtMs % 1000) * 1e6 + random.pick([0, 0, 0, 1])
     return [
@@ -93,9 +93,9 @@ export class RelationshipGenerator {
 
   /** By type, then the first two ids, the ids of fan-outs, and the other ids. */
   private rank({ type, id }: ObjectRef): number {
-    const index = this.style.ids.indexOf(id)
+    const index = this.profile.ids.indexOf(id)
     const withinType = index < 0 ? 2 + Number(id.slice(1)) : index < 2 ? index : 500 + index
-    return this.style.types.indexOf(type) * 1000 + withinType
+    return this.profile.types.indexOf(type) * 1000 + withinType
   }
 }
 

@@ -49,7 +49,7 @@ export function printCaveats(negated: readonly CaveatName[]): string[] {
   })
 }
 
-export function judgeCaveat(name: CaveatName, negated: boolean, values: Context): Verdict {
+export function evaluateCaveat(name: CaveatName, negated: boolean, values: Context): Verdict {
   const { parameters, decide }: Caveat = CAVEATS[name]
   for (const [parameter, type] of Object.entries(parameters)) {
     const wanted = type === 'bool' ? 'boolean' : 'number'

@@ -23,54 +23,54 @@ export type Change =
 export interface Effect {
   readonly state: State
   /** If there are any, the change must fail with one of these codes. */
-  readonly refusals: readonly string[]
+  readonly errorCodes: readonly string[]
   readonly deletedCount?: number
 }
 
 export function applyChange(state: State, change: Change, nowMs: number): Effect {
   const world = new World(state.schema, state.stored.values(), nowMs)
-  const refusals = refusalsOf(world, change)
-  if (refusals.length > 0) return { state, refusals }
+  const errorCodes = expectedErrorCodes(world, change)
+  if (errorCodes.length > 0) return { state, errorCodes }
   const stored = new Map(state.stored)
   switch (change.kind) {
     case 'schema':
-      return { state: { schema: change.schema, stored }, refusals }
+      return { state: { schema: change.schema, stored }, errorCodes }
     case 'write':
       for (const { operation, relationship } of change.updates) {
         if (operation === 'delete') stored.delete(formatKey(relationship))
         else stored.set(formatKey(relationship), relationship)
       }
-      return { state: { ...state, stored }, refusals }
+      return { state: { ...state, stored }, errorCodes }
     case 'delete': {
       const matches = world.matching(change.filter)
       for (const relationship of matches) stored.delete(formatKey(relationship))
-      return { state: { ...state, stored }, refusals, deletedCount: matches.length }
+      return { state: { ...state, stored }, errorCodes, deletedCount: matches.length }
     }
   }
 }
 
-function refusalsOf(world: World, change: Change): string[] {
+function expectedErrorCodes(world: World, change: Change): string[] {
   if (change.kind === 'schema') {
     return world.relationships.every((each) => fits(change.schema, each)) ? [] : ['schema_in_use']
   }
-  const refusals: string[] = []
+  const errorCodes: string[] = []
   for (const { operation, filter } of change.preconditions ?? []) {
-    if (world.matching(filter).length > 0 !== (operation === 'must_match')) refusals.push('precondition_failed')
+    if (world.matching(filter).length > 0 !== (operation === 'must_match')) errorCodes.push('precondition_failed')
   }
   if (change.kind === 'delete') {
-    if (change.limit && world.matching(change.filter).length > change.limit) refusals.push('too_many_to_delete')
-    return refusals
+    if (change.limit && world.matching(change.filter).length > change.limit) errorCodes.push('too_many_to_delete')
+    return errorCodes
   }
   const live = new Set(world.relationships.map(formatKey))
   const updated = new Set<string>()
   for (const { operation, relationship } of change.updates) {
     const key = formatKey(relationship)
-    if (updated.has(key)) refusals.push('duplicate_update')
-    if (operation === 'create' && live.has(key)) refusals.push('already_exists')
-    if (operation !== 'delete' && !fits(world.schema, relationship)) refusals.push('invalid_subject_type')
+    if (updated.has(key)) errorCodes.push('duplicate_update')
+    if (operation === 'create' && live.has(key)) errorCodes.push('already_exists')
+    if (operation !== 'delete' && !fits(world.schema, relationship)) errorCodes.push('invalid_subject_type')
     updated.add(key)
   }
-  return refusals
+  return errorCodes
 }
 
 function fits(schema: Schema, relationship: Relationship): boolean {

@@ -20,7 +20,7 @@ export function checkEach(world: World, targets: readonly Target[], subject: Sub
   const roots = targets.map(({ resource, permission }) => circuit.member(resource, permission))
   const values = wellFounded(circuit.gates)
   return roots.map((root) => {
-    if (values[root] === MAYBE) return explainDoubt(circuit.gates, values, root)
+    if (values[root] === MAYBE) return explainUndecided(circuit.gates, values, root)
     return { kind: values[root] === YES ? 'yes' : 'no' }
   })
 }
@@ -32,7 +32,7 @@ export function liesOnCycle(world: World, { resource, permission }: Target, subj
   return reachable(circuit.gates, circuit.gates[root].inputs, () => true).has(root)
 }
 
-function explainDoubt(gates: readonly Gate[], values: readonly number[], root: number): Outcome {
+function explainUndecided(gates: readonly Gate[], values: readonly number[], root: number): Outcome {
   const undecided = (gate: number): boolean => values[gate] === MAYBE
   const missing = new Set<string>()
   const codes = new Set<string>()

@@ -1,5 +1,5 @@
 import type { ObjectRef, Relationship, Subject } from '../../../src/model/relationship.js'
-import { type CaveatName, type Context, judgeCaveat, type Verdict } from './caveats.js'
+import { type CaveatName, type Context, evaluateCaveat, type Verdict } from './caveats.js'
 import type { Expr } from './schema.js'
 import { subjectObjectOf, type World } from './world.js'
 
@@ -77,7 +77,7 @@ export class Circuit {
     if (!caveat) return beyond
     const name = caveat.name as CaveatName
     const values = { ...this.context, ...(caveat.context as Context) }
-    const verdict = judgeCaveat(name, this.world.schema.negatedCaveats.includes(name), values)
+    const verdict = evaluateCaveat(name, this.world.schema.negatedCaveats.includes(name), values)
     return this.gate('and', [this.leaf(verdict), beyond])
   }
 

@@ -48,10 +48,10 @@ export function printAllowedType({ type, form, caveat, expires }: AllowedType): 
   return type + suffix + (traits && ` with ${traits}`)
 }
 
-const TIGHTNESS = { '-': 1, '&': 2, '+': 3 }
+const PRECEDENCE = { '-': 1, '&': 2, '+': 3 }
 
 /** Prints only the parentheses that are needed, so the parser's precedence is under test too. */
-function printExpr(expr: Expr, leastTightness = 0): string {
+function printExpr(expr: Expr, minPrecedence = 0): string {
   switch (expr.kind) {
     case 'nil':
     case 'self':
@@ -66,9 +66,9 @@ function printExpr(expr: Expr, leastTightness = 0): string {
     case '+':
     case '&':
     case '-': {
-      const tightness = TIGHTNESS[expr.kind]
-      const text = `${printExpr(expr.left, tightness)} ${expr.kind} ${printExpr(expr.right, tightness + 1)}`
-      return tightness < leastTightness ? `(${text})` : text
+      const precedence = PRECEDENCE[expr.kind]
+      const text = `${printExpr(expr.left, precedence)} ${expr.kind} ${printExpr(expr.right, precedence + 1)}`
+      return precedence < minPrecedence ? `(${text})` : text
     }
   }
 }

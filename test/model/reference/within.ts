@@ -25,10 +25,8 @@ export function confine(
     world.relationships,
     world.nowMs,
   )
-  const questions = targets.map(({ resource }) => ({ resource, permission: 'inside' }))
-  return checkEach(tree, questions, { ...object, relation: '' }, context).map((inside, at) =>
-    both(inside, outcomes[at]),
-  )
+  const queries = targets.map(({ resource }) => ({ resource, permission: 'inside' }))
+  return checkEach(tree, queries, { ...object, relation: '' }, context).map((inside, at) => both(inside, outcomes[at]))
 }
 
 function both(...sides: readonly Outcome[]): Outcome {

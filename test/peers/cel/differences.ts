@@ -1,5 +1,7 @@
-// Where Clove and SpiceDB still part: parameters, expression, request context, SpiceDB's outcome, and Clove's.
-// Clove may give no yes or no here to a caveat that SpiceDB accepts. docs/caveats.md lists the same cases.
+// The known differences between Clove and SpiceDB. A row holds the parameters, the expression, the request context,
+// SpiceDB's outcome and Clove's. For a caveat that SpiceDB accepts, Clove's outcome here must not be yes or no.
+// docs/caveats.md lists the same cases.
+
 import { times } from '../../support/seeded.js'
 
 const [LARGE, LARGER] = ['9223372036854775808', '9223372036854775809']
@@ -19,7 +21,7 @@ export const DIFFERENCES = [
   ['d duration', 'd == duration("1s")', { d: `${'0'.repeat(300)}1s` }, 'yes', 'error'],
   ['n int', 'google.protobuf.ListValue{} == [] && n == 1', { n: 1 }, 'yes', 'refused'],
 
-  // Datastores may hold these, so they must go on compiling.
+  // Datastores may hold these caveats, so Clove must keep accepting them.
   ['n uint', 'n + 1u == 2u', { n: 1 }, 'refused', 'yes'],
   ['n int', 'n == 1 /* one */', { n: 1 }, 'refused', 'yes'],
   ['n int', '{n: 1}.size() == 1', { n: 1 }, 'refused', 'yes'],

@@ -1,6 +1,8 @@
-// Seeded random caveats. Each expression is built for a wanted type, and some get one part of another type.
+// Generates random caveats from a seed. Each expression is built to have a given type, and some are given one part of
+// another type on purpose.
+
 import { seeded, times } from '../../support/seeded.js'
-import { KEYS, LITERALS, ODD_JSON, quoted, TEXTS, VALID_JSON } from './values.js'
+import { INVALID_JSON, KEYS, LITERALS, quoted, TEXTS, VALID_JSON } from './values.js'
 
 const SCALARS = ['bool', 'int', 'uint', 'double', 'string', 'bytes', 'timestamp', 'duration']
 const CLOCK = ['getHours', 'getMinutes', 'getSeconds', 'getMilliseconds']
@@ -8,24 +10,26 @@ const CALENDAR = ['getFullYear', 'getMonth', 'getDate', 'getDayOfMonth', 'getDay
 const COMPARISONS = ['==', '!=', '<', '<=', '>', '>=']
 const CONTEXTS_PER_CAVEAT = 4
 
-/** `list<int>` gives `['list', 'int']`, and `int` gives `['int']`. */
+/** Splits `list<int>` into `list` and `int`. The second part is undefined for a scalar type. */
 const split = (type) => /^(\w+)(?:<(.*)>)?$/.exec(type).slice(1)
 
 class Generator {
   parameters = new Map()
   variables = []
   /** How many more parts are built before the one of a wrong type. */
-  untilMistake = -1
+  partsUntilTypeError = -1
 
   constructor(below) {
     this.below = below
   }
 
   pick = (choices) => choices[this.below(choices.length)]
-  /** Calls one of the makers. */
+  /** Calls one of the functions, chosen at random. */
   either = (...makers) => this.pick(makers)()
 
-  /** A type that a parameter can have. A `uint` is left out, as SpiceDB takes such a parameter for an `int`. */
+  /**
+   * Picks a type that a parameter can have. `uint` is left out, because SpiceDB declares such a parameter as an `int`.
+   */
   parameterType(depth = 2) {
     if (depth > 0 && this.below(4) === 0) return `${this.pick(['list', 'map'])}<${this.parameterType(depth - 1)}>`
     return this.pick([...SCALARS.filter((type) => type !== 'uint'), 'int', 'string', 'ipaddress', 'any'])
@@ -37,8 +41,8 @@ class Generator {
   }
 
   parameter(type) {
-    const known = [...this.parameters].filter(([, each]) => each === type)
-    if (known.length > 0 && this.below(3) > 0) return this.pick(known)[0]
+    const existing = [...this.parameters].filter(([, each]) => each === type)
+    if (existing.length > 0 && this.below(3) > 0) return this.pick(existing)[0]
     const name = `p${this.parameters.size}`
     this.parameters.set(name, type)
     return name
@@ -56,9 +60,9 @@ class Generator {
     return { list: `[#]`, map: `{"a": #}`, optional: 'optional.of(#)' }[shape].replace('#', () => this.leaf(of))
   }
 
-  /** An expression that needs no more brackets to be an operand. */
-  make(wanted, depth) {
-    const type = this.untilMistake-- === 0 ? this.anyType() : wanted
+  /** Builds an expression that can be used as an operand without further parentheses. */
+  make(expectedType, depth) {
+    const type = this.partsUntilTypeError-- === 0 ? this.anyType() : expectedType
     if (depth <= 0 || this.below(7) === 0) return this.leaf(type)
     const part = (of) => this.make(of, depth - 1 - this.below(2))
     const [shape, of] = split(type)
@@ -67,7 +71,7 @@ class Generator {
     return text.startsWith('(') || !/^-| [-+*/%<>=!?|&i]/.test(text) ? text : `(${text})`
   }
 
-  /** `x, ` and the rest of a macro's arguments. Variables sometimes hide each other. */
+  /** Builds a macro's arguments: a variable and a body. Variables sometimes shadow each other. */
   binding(type, makeBody) {
     const name = this.pick(['x', 'y', 'z'])
     this.variables.push({ name, type })
@@ -80,7 +84,7 @@ class Generator {
     return this.below(5) === 0 ? part('string') : quoted(this.pick(TEXTS[kind]))
   }
 
-  /** The forms that give any type. */
+  /** The forms of expression that can have any type. */
   commonForms(type, part) {
     const { pick } = this
     const keyType = pick(['int', 'uint', 'bool', 'double', 'string'])
@@ -132,7 +136,7 @@ class Generator {
         () => infix(pick(['string', 'any']), ['in'], pick([`map<${this.anyType()}>`, 'any'])),
         () => `has(${part(pick([`map<${this.anyType()}>`, 'any', 'optional<map<int>>']))}.${pick(KEYS)})`,
         ...times(3, () => () => over(pick(['all', 'exists', 'exists_one']), test)),
-        // SpiceDB visits the keys of a map in a random order, which only these two macros do not show.
+        // SpiceDB visits a map's keys in a random order, and only these two macros do not depend on the order.
         () => `${part(`map<${this.anyType()}>`)}.${pick(['all', 'exists'])}(${this.binding('string', test)})`,
         () => `${part('any')}.${pick(['all', 'exists'])}(${this.binding('any', test)})`,
         () => `${part('string')}.${pick(['contains', 'startsWith', 'endsWith'])}(${part('string')})`,
@@ -243,7 +247,10 @@ class Generator {
     return this.pick(VALID_JSON[type])
   }
 
-  /** Half have every parameter. A stored value is always valid, since a write refuses any other. */
+  /**
+   * Builds a stored and a request context. Half of these pairs supply every parameter. A stored value is always valid,
+   * because a write rejects any other.
+   */
   contexts() {
     const [stored, request] = [{}, {}]
     const complete = this.below(2) === 0
@@ -251,19 +258,19 @@ class Generator {
       if (!complete && this.below(3) === 0) continue
       if (this.below(3) === 0) stored[name] = this.json(type)
       if (!(name in stored) || this.below(4) === 0)
-        request[name] = this.below(40) === 0 ? this.pick(ODD_JSON) : this.json(type)
+        request[name] = this.below(40) === 0 ? this.pick(INVALID_JSON) : this.json(type)
     }
     return { stored, request }
   }
 }
 
-/** `count` caveats, each with its parameters as a schema lists them, and some pairs of contexts. */
+/** Returns `count` caveats, each with its parameters as a schema lists them, and some pairs of contexts. */
 export function randomCaveats(seed, count) {
   const below = seeded(seed)
   return times(count, () => {
     const generator = new Generator(below)
     const suspect = below(8) === 0
-    if (suspect) generator.untilMistake = below(8)
+    if (suspect) generator.partsUntilTypeError = below(8)
     const made = generator.make('bool', 1 + below(4))
     // A caveat needs a parameter.
     const expression = generator.parameters.size > 0 ? made : `${made} == ${generator.parameter('bool')}`

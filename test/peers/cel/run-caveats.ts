@@ -1,11 +1,12 @@
-// Puts caveats to a server, many at a time, and gives what it made of each.
+// Writes caveats to a server and checks them, many at a time, and returns the outcome for each.
+
 import { v1 } from '@authzed/authzed-node'
 import { ANSWERS, describeStatus, FULLY, failure, struct } from '../../support/client.js'
 
 /** SpiceDB refuses to change a caveat's parameters, so no name is used twice. */
 let serial = 0
 
-function schemaOf(named) {
+function buildSchema(named) {
   return [
     ...named.map(({ name, parameters, expression }) => `caveat ${name}(${parameters}) {\n${expression}\n}`),
     'definition user {}',
@@ -16,31 +17,31 @@ function schemaOf(named) {
 const withNames = (caveats) => caveats.map((caveat) => ({ ...caveat, name: `rule_${serial++}` }))
 const describeError = ({ code, reason }) => `${code} ${reason ?? ''}`.trim()
 
-/** For each caveat, the error of a schema that holds it, if there is one. */
-async function refusals(client, caveats) {
+/** Returns, for each caveat, the error from writing a schema that holds it, or undefined if it is accepted. */
+async function schemaErrors(client, caveats) {
   if (caveats.length === 0) return []
-  const written = client.call('WriteSchema', { schema: schemaOf(withNames(caveats)) })
+  const written = client.call('WriteSchema', { schema: buildSchema(withNames(caveats)) })
   if (await written.catch(() => false)) return caveats.map(() => undefined)
   if (caveats.length === 1) return [await failure(written)]
   const half = caveats.length >> 1
-  return [...(await refusals(client, caveats.slice(0, half))), ...(await refusals(client, caveats.slice(half)))]
+  return [...(await schemaErrors(client, caveats.slice(0, half))), ...(await schemaErrors(client, caveats.slice(half)))]
 }
 
-const answerOfError = (error) => ({ answer: describeError(error), message: error.message })
+const errorToAnswer = (error) => ({ answer: describeError(error), message: error.message })
 
-function answerOf({ response }) {
-  if (response.oneofKind === 'error') return answerOfError(describeStatus(response.error))
+function toAnswer({ response }) {
+  if (response.oneofKind === 'error') return errorToAnswer(describeStatus(response.error))
   const { permissionship, partialCaveatInfo } = response.item
   const missing = [...new Set(partialCaveatInfo?.missingRequiredContext)].sort()
   return { answer: [ANSWERS[permissionship], ...missing].join(' ') }
 }
 
-/** SpiceDB fails a whole bulk check for some errors, so the items of a failed one are asked again in halves. */
+/** SpiceDB fails a whole bulk check for some errors, so the items of a failed one are retried in halves. */
 async function checkAll(client, items) {
   const call = client.call('CheckBulkPermissions', { consistency: FULLY, items })
   const reply = await call.catch(() => undefined)
-  if (reply) return reply.pairs.map(answerOf)
-  if (items.length === 1) return [answerOfError(await failure(call))]
+  if (reply) return reply.pairs.map(toAnswer)
+  if (items.length === 1) return [errorToAnswer(await failure(call))]
   const half = items.length >> 1
   return [...(await checkAll(client, items.slice(0, half))), ...(await checkAll(client, items.slice(half)))]
 }
@@ -49,7 +50,7 @@ async function checkAll(client, items) {
 async function evaluate(client, caveats) {
   if (caveats.length === 0) return []
   const named = withNames(caveats)
-  await client.call('WriteSchema', { schema: schemaOf(named) })
+  await client.call('WriteSchema', { schema: buildSchema(named) })
   const { schemaText } = await client.call('ReadSchema')
   const printed = new Map(
     [...schemaText.matchAll(/^caveat (\w+)\(.*\n((?:\t.*\n)+)\}/gm)].map(([, name, text]) => [name, text.trim()]),
@@ -80,17 +81,18 @@ async function evaluate(client, caveats) {
 }
 
 /**
- * Gives, for each caveat, `refusal` and `message`, or `printed` (as ReadSchema shows it) and `checks` (one for each of
- * its contexts). A caveat marked `suspect` is tried in a schema of its own first.
+ * Returns an outcome for each caveat. A rejected one has `refusal` and `message`. An accepted one has `printed` (as
+ * ReadSchema shows it) and `checks` (one for each context). A caveat marked `suspect` is first tried in a schema of its
+ * own.
  */
-export async function ask(client, caveats) {
+export async function runCaveats(client, caveats) {
   const errors = new Map()
   const groups = [
     ...caveats.filter(({ suspect }) => suspect).map((caveat) => [caveat]),
     caveats.filter(({ suspect }) => !suspect),
   ]
   for (const group of groups) {
-    for (const [at, error] of (await refusals(client, group)).entries()) errors.set(group[at], error)
+    for (const [index, error] of (await schemaErrors(client, group)).entries()) errors.set(group[index], error)
   }
   const results = await evaluate(
     client,

@@ -1,4 +1,6 @@
-// The literals and context values that random caveats draw on. The pools are small, so that values often meet.
+// The literals and context values that random caveats are built from. The pools are small, so that two values are often
+// equal.
+
 const words = (text) => text.trim().split(/\s+/)
 
 const TIMESTAMPS = words(`
@@ -66,7 +68,7 @@ export const LITERALS = {
 
 export const KEYS = ['a', 'b', 'k']
 
-/** JSON that a parameter of each type takes. */
+/** JSON that a parameter of each type accepts. */
 export const VALID_JSON = {
   bool: [true, false],
   int: [0, 1, 1, 2, 3, -1, 10, 1e30, '2', '1e1', '9007199254740993', '-9223372036854775808', '1p1'],
@@ -97,8 +99,8 @@ export const VALID_JSON = {
   ],
 }
 
-/** JSON that most types refuse. */
-export const ODD_JSON = [
+/** JSON that most types reject. */
+export const INVALID_JSON = [
   ...[null, true, 1, -1, 1.5, [], [null], {}, { a: null }, 'YQ', '-_-_'],
   ...NUMERALS,
   ...TEXTS.timestamp.slice(-5),

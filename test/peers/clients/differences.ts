@@ -22,13 +22,13 @@ import { BAD_PARAMETER } from './outcome.js'
 
 const TOO_DEEP = 'FAILED_PRECONDITION MAXIMUM_DEPTH_EXCEEDED'
 const UNKNOWN = 'Some bad input gives UNKNOWN or INTERNAL'
-const PLACES = 'A type error has no position, and that of a parse error is rough'
+const PLACES = 'A type error in a schema has no position, and a parse error has only a rough one'
 const FILTER_TEXT = "The key `filter` is in protobuf's text format"
 const WITH_CAVEAT = 'The key `relationship` can include the caveat and its context'
 const NO_DELETE_CURSOR = 'A delete has no cursor'
 const UNSORTED = "ReflectSchema, and a trace's schema, list definitions in the datastore's order"
 const NO_PAGING = 'LookupSubjects cannot page, and ignores `wildcard_option`'
-const TRACES = 'Traces batch ids, skip aliases, and hide cached steps'
+const TRACES = 'A trace groups several ids in one node, skips permissions that are aliases, and hides cached steps'
 const COUNTS = 'Trailers count dispatched and cached operations'
 
 /** SpiceDB counts nothing for a call that it refuses early. */
@@ -114,7 +114,11 @@ const ANSWERS = [
     spicedb: 'yes',
     clove: 'no',
   },
-  { row: 'Missing context names can repeat', steps: /^check doc:typed#view@user:jo$/, adapt: nameMissingContextOnce },
+  {
+    row: 'The names of missing caveat context can repeat',
+    steps: /^check doc:typed#view@user:jo$/,
+    adapt: nameMissingContextOnce,
+  },
   {
     row: 'Lookups repeat results, in any order',
     methods: ['LookupResources', 'LookupSubjects'],
@@ -156,14 +160,14 @@ const WRITES = [
     clove: 'OK',
   },
   {
-    row: 'On PostgreSQL, an expiry is kept to the microsecond',
+    row: 'On PostgreSQL, an expiration time is kept to the microsecond',
     steps: /^read the finer expiry$/,
     path: /\.optionalExpiresAt$/,
     spicedb: '2100-01-02T03:04:05.123456Z',
     clove: '2100-01-02T03:04:05.123456389Z',
   },
   {
-    row: 'A delete counts expired relationships that have not been collected yet',
+    row: 'A delete counts expired relationships that have not been garbage-collected yet',
     steps: /^delete one live and one expired$/,
     path: /\.relationshipsDeletedCount$/,
     spicedb: '2',
@@ -292,17 +296,17 @@ const HEADERS = [
     spicedb: 504,
     clove: 200,
   },
-  { row: 'LookupResources has no batches', client: 'HTTP', path: /^messages\.\d+\.batched$/, clove: null },
+  { row: 'LookupResources cannot batch its results', client: 'HTTP', path: /^messages\.\d+\.batched$/, clove: null },
 ]
 
 const SCHEMAS = [
   {
-    row: 'ComputablePermissions and DependentRelations call an unknown type SCHEMA_TYPE_ERROR',
+    row: 'ComputablePermissions and DependentRelations report an unknown type as SCHEMA_TYPE_ERROR',
     steps: /^(Experimental)?(ComputablePermissions|DependentRelations) of an unknown type$/,
     adapt: callTypeUnknown,
   },
   {
-    row: 'One-line bodies, a line break before an operator, and escapes in CEL strings are refused',
+    row: 'One-line bodies, a line break before an operator, and escapes in CEL strings are rejected',
     step: 'diff a one-line body',
     spicedb: 'INVALID_ARGUMENT SCHEMA_PARSE_ERROR',
     clove: 'definitionAdded',
@@ -312,7 +316,7 @@ const SCHEMAS = [
     'a byte-order mark': 'definitionAdded',
     'a keyword as a parameter': 'caveatAdded',
   }).map(([name, clove]) => ({
-    row: '`;;` outside a definition, a byte-order mark, and keywords as parameter names are refused',
+    row: '`;;` outside a definition, a byte-order mark, and keywords as parameter names are rejected',
     step: `diff ${name}`,
     spicedb: 'INVALID_ARGUMENT SCHEMA_PARSE_ERROR',
     clove,
@@ -359,7 +363,7 @@ const SCHEMAS = [
     adapt: dropExpressionChange,
   },
   {
-    row: 'ComputablePermissions says that `group#member` feeds a relation that allows only `group:*`',
+    row: 'ComputablePermissions says that a relation that allows only `group:*` depends on `group#member`',
     steps: named('ComputablePermissions (across types|of no relation)'),
     adapt: dropWildcardRelation,
   },

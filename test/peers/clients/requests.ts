@@ -24,7 +24,7 @@ export function relationship(text, more = {}) {
   return { resource: object(resource), relation, subject: subject(who), ...more }
 }
 
-export function question(text, more = {}) {
+export function parseQuery(text, more = {}) {
   const { relation, ...rest } = relationship(text, more)
   return { ...rest, permission: relation }
 }
@@ -55,7 +55,7 @@ export const call = (method, request = {}) => ({ method, requests: [request] })
 /** A call at full consistency, unless the request says otherwise. */
 export const ask = (method, request = {}) => call(method, { consistency: FULL, ...request })
 
-export const check = (text, more = {}) => ask('CheckPermission', question(text, more))
+export const check = (text, more = {}) => ask('CheckPermission', parseQuery(text, more))
 
 export function expand(text, more = {}) {
   const [resource, permission] = text.split('#')

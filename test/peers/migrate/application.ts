@@ -9,7 +9,7 @@ const WRITERS = 4
 const DOCS_PER_WRITER = 50
 const WRITE_EVERY_MS = 40
 /** What a server that is stopping or starting may answer. */
-const PASSING = [status.UNAVAILABLE, status.CANCELLED, status.ABORTED, status.DEADLINE_EXCEEDED]
+const TRANSIENT_CODES = [status.UNAVAILABLE, status.CANCELLED, status.ABORTED, status.DEADLINE_EXCEEDED]
 
 const portOf = ({ endpoint }) => Number(endpoint.split(':')[1])
 
@@ -30,7 +30,7 @@ export async function startApplication(server) {
   const relay = await relayTo(portOf(server))
   const client = connect(relay.endpoint)
   const written = new Map()
-  const faults = []
+  const errors = []
   let [writes, writing, paused, stopped] = [0, 0, false, false]
   const storedTokens = []
 
@@ -39,16 +39,16 @@ export async function startApplication(server) {
       try {
         return await call()
       } catch (error) {
-        if (stopped || !PASSING.includes(error.code)) throw error
+        if (stopped || !TRANSIENT_CODES.includes(error.code)) throw error
         await sleep(100)
       }
     }
   }
 
-  async function expectAnswer(key, wanted, token) {
-    const question = key.replace('#viewer', '#view')
-    const answer = await retrying(() => client.check(question, { consistency: token ? atLeast(token) : FULLY }))
-    if (answer !== wanted) faults.push(`${question} is ${answer}, not ${wanted}`)
+  async function expectAnswer(key, expected, token) {
+    const query = key.replace('#viewer', '#view')
+    const answer = await retrying(() => client.check(query, { consistency: token ? atLeast(token) : FULLY }))
+    if (answer !== expected) errors.push(`${query} is ${answer}, not ${expected}`)
   }
 
   async function keepWriting(writer) {
@@ -71,7 +71,7 @@ export async function startApplication(server) {
   }
 
   const running = Promise.all(
-    Array.from({ length: WRITERS }, (_, writer) => keepWriting(writer).catch((error) => faults.push(error.message))),
+    Array.from({ length: WRITERS }, (_, writer) => keepWriting(writer).catch((error) => errors.push(error.message))),
   )
   const stop = () => {
     stopped = true
@@ -81,17 +81,17 @@ export async function startApplication(server) {
 
   return {
     client,
-    faults,
+    errors,
     stop,
     relationships: () => [...written.values()].filter(Boolean),
     /** Waits until this many more writes have succeeded. */
     async write(count) {
-      for (const goal = writes + count; writes < goal && faults.length === 0; ) await sleep(20)
+      for (const goal = writes + count; writes < goal && errors.length === 0; ) await sleep(20)
     },
     /** Checks go on. */
     async pauseWrites() {
       paused = true
-      while (writing > 0 && faults.length === 0) await sleep(5)
+      while (writing > 0 && errors.length === 0) await sleep(5)
     },
     resumeWrites() {
       paused = false

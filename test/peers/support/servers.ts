@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { formatLine } from '../../../src/cli/relationship/line.js'
-import { relationshipFrom } from '../../../src/client/arguments.js'
+import { toModelRelationship } from '../../../src/client/arguments.js'
 import { connect } from '../../../src/client/index.js'
 import { closedAtEnd } from '../../library/clients.js'
 import { KEY, serve } from '../../support/clove.js'
@@ -32,7 +32,8 @@ export async function startServer(name, { tls = false, empty = false, flags = []
 /** SpiceDB, and then Clove. */
 export const startBoth = (options?) => Promise.all(Object.keys(STARTERS).map((name) => startServer(name, options)))
 
-export const textOf = (relationship) => formatLine(relationshipFrom(relationship)).replace(' ', '#').replace(' ', '@')
+export const textOf = (relationship) =>
+  formatLine(toModelRelationship(relationship)).replace(' ', '#').replace(' ', '@')
 
 /** All that a server holds, as sorted text. */
 export const stored = async ({ db }) => (await all(db.export({ consistency: 'fully_consistent' }))).map(textOf).sort()

@@ -1,4 +1,6 @@
-// Each way in which a caller can sign in to the proxy, shown by the relationships that their request writes.
+// Tests each way in which a caller can authenticate to the proxy. The relationships that a request writes show who the
+// proxy took the caller to be.
+
 import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { buffer } from 'node:stream/consumers'
@@ -8,7 +10,7 @@ import { closedAtEnd } from '../../library/clients.js'
 import { run } from '../../support/clove.js'
 import { FIRST_CERTIFICATE } from '../../support/grpc-certificates.js'
 import { startIssuer } from '../../support/issuer.js'
-import { certificateOf } from '../../support/kube-cluster.js'
+import { createCertificate } from '../../support/kube-cluster.js'
 import { useCluster } from './support.js'
 
 const shared = useCluster()
@@ -22,8 +24,8 @@ update:
 test('certificates, a front proxy, OIDC and the token file each name their user', async () => {
   const { startProxy, write, db, args, options } = await prepare({ rules: RECORDING, real: shared.cluster })
   const [users, front, issuer] = [
-    await certificateOf('users'),
-    await certificateOf('front'),
+    await createCertificate('users'),
+    await createCertificate('front'),
     await startIssuer(FIRST_CERTIFICATE),
   ]
   for (const [name, { cert }] of Object.entries({ users, front, issuer: FIRST_CERTIFICATE })) write(name, cert)
@@ -37,9 +39,9 @@ test('certificates, a front proxy, OIDC and the token file each name their user'
     ],
     ...['--oidc-groups-claim=teams', '--oidc-groups-prefix=sso-'],
   )
-  let made = 0
+  let namespaceCount = 0
   async function whoIs(settings) {
-    const name = `n${made++}`
+    const name = `n${namespaceCount++}`
     if ((await call('', `POST ${NAMESPACES}`, named(name), settings)).status === 401) return 'nobody'
     const everyone = `namespace:${name}#viewer@team:system=3Aauthenticated#member`
     expect(await storedIn(db)).toContain(everyone)
@@ -48,22 +50,22 @@ test('certificates, a front proxy, OIDC and the token file each name their user'
       .map((line) => /@\w+:([^#]+)/.exec(line)[1])
       .join()
   }
-  const bearing = async (token) => ({ headers: { authorization: `Bearer ${await token}` } })
+  const withBearerToken = async (token) => ({ headers: { authorization: `Bearer ${await token}` } })
   const headers = { 'x-remote-user': 'root', 'x-remote-group': ['g1', 'g2'], 'x-remote-extra-scope': '-x' }
-  const middle = await certificateOf('middle', { ca: users, isAuthority: true })
-  const leaf = await certificateOf('deep', { ca: middle })
+  const middle = await createCertificate('middle', { ca: users, isAuthority: true })
+  const leaf = await createCertificate('deep', { ca: middle })
 
-  expect(await whoIs(await bearing('ann-token'))).toBe('ann,dev,ops')
-  expect(await whoIs(await certificateOf('cy', { ca: users, groups: ['a', 'b'] }))).toBe('cy,a,b')
+  expect(await whoIs(await withBearerToken('ann-token'))).toBe('ann,dev,ops')
+  expect(await whoIs(await createCertificate('cy', { ca: users, groups: ['a', 'b'] }))).toBe('cy,a,b')
   expect(await whoIs({ ...leaf, cert: leaf.cert + middle.cert })).toBe('deep')
-  expect(await whoIs(await certificateOf('cy', { ca: await certificateOf('users') }))).toBe('nobody')
-  expect(await whoIs({ ...(await certificateOf('gate', { ca: front })), headers })).toBe('root-x,g1,g2')
-  expect(await whoIs({ ...(await certificateOf('gate', { ca: users })), headers })).toBe('gate')
-  expect(await whoIs({ ...(await certificateOf('other', { ca: front })), headers })).toBe('nobody')
+  expect(await whoIs(await createCertificate('cy', { ca: await createCertificate('users') }))).toBe('nobody')
+  expect(await whoIs({ ...(await createCertificate('gate', { ca: front })), headers })).toBe('root-x,g1,g2')
+  expect(await whoIs({ ...(await createCertificate('gate', { ca: users })), headers })).toBe('gate')
+  expect(await whoIs({ ...(await createCertificate('other', { ca: front })), headers })).toBe('nobody')
   expect(await whoIs({ headers })).toBe('nobody')
-  expect(await whoIs(await bearing(issuer.sign('1', { email: 'di@x', teams: ['t'] })))).toBe('di=40x,sso-t')
+  expect(await whoIs(await withBearerToken(issuer.sign('1', { email: 'di@x', teams: ['t'] })))).toBe('di=40x,sso-t')
   for (const claims of [{ email_verified: false }, { aud: 'other' }, { exp: 1 }, { email: undefined }])
-    expect(await whoIs(await bearing(issuer.sign('1', { email: 'di@x', ...claims })))).toBe('nobody')
+    expect(await whoIs(await withBearerToken(issuer.sign('1', { email: 'di@x', ...claims })))).toBe('nobody')
 
   const both = await run([...args, '--client-ca-file=users', '--requestheader-client-ca-file=users'], options)
   expect(both.stderr).toContain('any user could be any other')

@@ -1,4 +1,6 @@
-// Each way in which the proxy can sign in to a cluster, shown by whom the real cluster takes it for.
+// Tests each way in which the proxy can authenticate to a cluster, by asking the real cluster who it takes the proxy to
+// be.
+
 import { once } from 'node:events'
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs'
 import { createServer } from 'node:http'
@@ -7,17 +9,17 @@ import { join } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { Cluster } from '../../../src/integrations/kube/cluster.js'
 import { inClusterConfig } from '../../../src/integrations/kube/credentials/kubeconfig.js'
-import { bodyOf } from '../../../src/integrations/kube/request/body.js'
+import { parseBody } from '../../../src/integrations/kube/request/body.js'
 import { NAMESPACES, named } from '../../kube/support.js'
 import { closedAtEnd } from '../../library/clients.js'
-import { certificateOf } from '../../support/kube-cluster.js'
+import { createCertificate } from '../../support/kube-cluster.js'
 import { tempFolder } from '../../support/temp.js'
-import { installWidgets, made, useCluster } from './support.js'
+import { createObject, installWidgets, useCluster } from './support.js'
 
 const shared = useCluster()
 const ACCOUNTS = `${NAMESPACES}/default/serviceaccounts`
 
-async function userOf(cluster) {
+async function whoAmI(cluster) {
   const url = '/apis/authentication.k8s.io/v1/selfsubjectreviews'
   const { status, body } = await cluster.send({
     method: 'POST',
@@ -27,7 +29,7 @@ async function userOf(cluster) {
   })
   return status === 201 ? JSON.parse(body).status.userInfo : { username: status }
 }
-const nameOf = async (cluster) => (await userOf(cluster)).username
+const currentUsername = async (cluster) => (await whoAmI(cluster)).username
 
 function folderWith(files) {
   const folder = tempFolder()
@@ -36,29 +38,32 @@ function folderWith(files) {
   return { folder, write }
 }
 
-async function signedIn(user, files = {}, more = {}) {
+async function connectAs(user, files = {}, more = {}) {
   const place = folderWith({ ...files, config: shared.cluster.kubeconfigFor(user, more) })
   return { ...place, cluster: closedAtEnd(await Cluster.open(join(place.folder, 'config'), false)) }
 }
 
-async function tokenOf(account) {
+async function createAccountToken(account) {
   const { admin } = shared.cluster
-  await made(admin, ACCOUNTS, named(account))
-  return (await made(admin, `${ACCOUNTS}/${account}/token`, { spec: {} })).status.token
+  await createObject(admin, ACCOUNTS, named(account))
+  return (await createObject(admin, `${ACCOUNTS}/${account}/token`, { spec: {} })).status.token
 }
 
-/** Moves the proxy's clock past the time for which it keeps a file's content. */
-function aMinuteLater() {
+/** Moves the proxy's clock past the time for which it caches a file's content. */
+function advanceOneMinute() {
   vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 60_000 })
   onTestFinished(() => void vi.useRealTimers())
 }
 
 test('a token file, which is read again when it is rotated', async () => {
-  const { cluster, write } = await signedIn({ tokenFile: 'token' }, { token: `${await tokenOf('first')}\r\n` })
-  expect(await nameOf(cluster)).toBe('system:serviceaccount:default:first')
-  write('token', await tokenOf('second'))
-  aMinuteLater()
-  expect(await nameOf(cluster)).toBe('system:serviceaccount:default:second')
+  const { cluster, write } = await connectAs(
+    { tokenFile: 'token' },
+    { token: `${await createAccountToken('first')}\r\n` },
+  )
+  expect(await currentUsername(cluster)).toBe('system:serviceaccount:default:first')
+  write('token', await createAccountToken('second'))
+  advanceOneMinute()
+  expect(await currentUsername(cluster)).toBe('system:serviceaccount:default:second')
 })
 
 test("a pod's service account, whose new token is used as soon as the old one is refused", async () => {
@@ -66,35 +71,35 @@ test("a pod's service account, whose new token is used as soon as the old one is
   vi.stubEnv('KUBERNETES_SERVICE_HOST', '127.0.0.1')
   vi.stubEnv('KUBERNETES_SERVICE_PORT', new URL(shared.cluster.url).port)
   onTestFinished(() => void vi.unstubAllEnvs())
-  const cluster = closedAtEnd(await Cluster.of(inClusterConfig(folder)))
-  expect(await nameOf(cluster)).toBe(401)
-  write('token', await tokenOf('pod'))
-  expect(await nameOf(cluster)).toBe('system:serviceaccount:default:pod')
+  const cluster = closedAtEnd(await Cluster.fromConfig(inClusterConfig(folder)))
+  expect(await currentUsername(cluster)).toBe(401)
+  write('token', await createAccountToken('pod'))
+  expect(await currentUsername(cluster)).toBe('system:serviceaccount:default:pod')
 })
 
 test('a client certificate, as data or in files that are rotated', async () => {
   const [first, second] = await Promise.all(
-    ['first', 'second'].map((name) => certificateOf(name, { ca: shared.cluster.authority })),
+    ['first', 'second'].map((name) => createCertificate(name, { ca: shared.cluster.authority })),
   )
-  const inline = await signedIn({ 'client-certificate-data': btoa(first.cert), 'client-key-data': btoa(first.key) })
-  const { cluster, write } = await signedIn({ 'client-certificate': 'cert', 'client-key': 'key' }, first)
-  expect([await nameOf(inline.cluster), await nameOf(cluster)]).toEqual(['first', 'first'])
+  const inline = await connectAs({ 'client-certificate-data': btoa(first.cert), 'client-key-data': btoa(first.key) })
+  const { cluster, write } = await connectAs({ 'client-certificate': 'cert', 'client-key': 'key' }, first)
+  expect([await currentUsername(inline.cluster), await currentUsername(cluster)]).toEqual(['first', 'first'])
   for (const entry of Object.entries(second)) write(...entry)
-  aMinuteLater()
-  expect(await nameOf(cluster)).toBe('second')
+  advanceOneMinute()
+  expect(await currentUsername(cluster)).toBe('second')
 })
 
 test('an authority in a file that is rotated', async () => {
   const place = { 'certificate-authority-data': undefined, 'certificate-authority': 'ca' }
-  const { cluster, write } = await signedIn(
+  const { cluster, write } = await connectAs(
     { token: shared.cluster.token },
-    { ca: (await certificateOf('old')).cert },
+    { ca: (await createCertificate('old')).cert },
     place,
   )
-  await expect(nameOf(cluster)).rejects.toThrow('the cluster did not answer')
+  await expect(currentUsername(cluster)).rejects.toThrow('the cluster did not answer')
   write('ca', shared.cluster.ca)
-  aMinuteLater()
-  expect(await nameOf(cluster)).toBe('admin')
+  advanceOneMinute()
+  expect(await currentUsername(cluster)).toBe('admin')
 })
 
 test('a plugin, which runs again only when its credentials expire or are refused', async () => {
@@ -111,14 +116,14 @@ test('a plugin, which runs again only when its credentials expire or are refused
     provideClusterInfo: true,
   }
   const extensions = [{ name: 'client.authentication.k8s.io/exec', extension: { audience: 'a', retries: 2 } }]
-  const { cluster, folder, write } = await signedIn(
+  const { cluster, folder, write } = await connectAs(
     { exec },
     { 'plugin.cjs': plugin, status: '{"token":"refused"}' },
     { extensions },
   )
   chmodSync(join(folder, 'plugin.cjs'), 0o755)
   const runs = () => readFileSync(join(folder, 'runs'), 'utf8').trim().split('\n').map(JSON.parse)
-  expect(await nameOf(cluster)).toBe(401)
+  expect(await currentUsername(cluster)).toBe(401)
   const spec = {
     interactive: false,
     cluster: expect.objectContaining({ server: shared.cluster.url, config: extensions[0].extension }),
@@ -126,15 +131,18 @@ test('a plugin, which runs again only when its credentials expire or are refused
   expect(runs()[0]).toEqual(['get', 'set', { kind: 'ExecCredential', apiVersion, spec }])
 
   write('status', JSON.stringify({ token: shared.cluster.token, expirationTimestamp: new Date(Date.now() + 50_000) }))
-  expect([await nameOf(cluster), await nameOf(cluster), runs().length]).toEqual(['admin', 'admin', 3])
-  const { cert, key } = await certificateOf('plugged', { ca: shared.cluster.authority })
+  expect([await currentUsername(cluster), await currentUsername(cluster), runs().length]).toEqual(['admin', 'admin', 3])
+  const { cert, key } = await createCertificate('plugged', { ca: shared.cluster.authority })
   write('status', JSON.stringify({ clientCertificateData: cert, clientKeyData: key }))
-  aMinuteLater()
-  expect([await Promise.all([nameOf(cluster), nameOf(cluster)]), runs().length]).toEqual([['plugged', 'plugged'], 4])
+  advanceOneMinute()
+  expect([await Promise.all([currentUsername(cluster), currentUsername(cluster)]), runs().length]).toEqual([
+    ['plugged', 'plugged'],
+    4,
+  ])
 })
 
 test('an OIDC provider, whose expired token is renewed', async () => {
-  const [token, forms] = [await tokenOf('renewed'), []]
+  const [token, forms] = [await createAccountToken('renewed'), []]
   const issuer = createServer(async (request, response) => {
     for await (const form of request) forms.push(Object.fromEntries(new URLSearchParams(String(form))))
     response.end(JSON.stringify(request.method === 'GET' ? { token_endpoint: `${url}/token` } : { id_token: token }))
@@ -147,14 +155,16 @@ test('an OIDC provider, whose expired token is renewed', async () => {
     'refresh-token': 'r',
     'id-token': `e30.${btoa('{"exp":1}')}.x`,
   }
-  const { cluster } = await signedIn({ 'auth-provider': { name: 'oidc', config } })
-  expect([await nameOf(cluster), await nameOf(cluster)]).toEqual(Array(2).fill('system:serviceaccount:default:renewed'))
+  const { cluster } = await connectAs({ 'auth-provider': { name: 'oidc', config } })
+  expect([await currentUsername(cluster), await currentUsername(cluster)]).toEqual(
+    Array(2).fill('system:serviceaccount:default:renewed'),
+  )
   expect(forms).toEqual([{ grant_type: 'refresh_token', refresh_token: 'r', client_id: 'proxy' }])
 })
 
 test("a cloud's auth provider", async () => {
   const config = { 'access-token': shared.cluster.token, expiry: '2999-01-01T00:00:00Z' }
-  expect(await nameOf((await signedIn({ 'auth-provider': { name: 'gcp', config } })).cluster)).toBe('admin')
+  expect(await currentUsername((await connectAs({ 'auth-provider': { name: 'gcp', config } })).cluster)).toBe('admin')
 })
 
 test('as another user', async () => {
@@ -164,7 +174,7 @@ test('as another user', async () => {
     'as-groups': ['a', 'b'],
     'as-user-extra': { 'test.example/key': ['x', 'y'] },
   }
-  expect(await userOf((await signedIn({ token: shared.cluster.token, ...as })).cluster)).toEqual({
+  expect(await whoAmI((await connectAs({ token: shared.cluster.token, ...as })).cluster)).toEqual({
     username: 'other',
     uid: '7',
     groups: ['a', 'b', 'system:authenticated'],
@@ -184,12 +194,12 @@ test('through a `proxy-url`', async () => {
       from.on('error', () => to.destroy()).pipe(to)
   })
   await once(closedAtEnd(proxy).listen(0, '127.0.0.1'), 'listening')
-  const { cluster } = await signedIn(
+  const { cluster } = await connectAs(
     { token: shared.cluster.token },
     {},
     { 'proxy-url': `http://127.0.0.1:${proxy.address().port}` },
   )
-  expect([await nameOf(cluster), tunnels]).toEqual(['admin', [new URL(shared.cluster.url).host]])
+  expect([await currentUsername(cluster), tunnels]).toEqual(['admin', [new URL(shared.cluster.url).host]])
 })
 
 test('rules read from YAML the values that the cluster stores', async () => {
@@ -213,5 +223,5 @@ test('rules read from YAML the values that the cluster stores', async () => {
   )
   const path = '/apis/test.example/v1/namespaces/default/widgets?dryRun=All&fieldValidation=Ignore'
   const stored = (await shared.cluster.admin.call(`POST ${path}`, yaml, { 'content-type': 'application/yaml' })).body
-  expect(bodyOf(yaml, 'application/yaml', { verb: 'create' }).value.spec).toEqual(stored.spec ?? stored)
+  expect(parseBody(yaml, 'application/yaml', { verb: 'create' }).value.spec).toEqual(stored.spec ?? stored)
 })

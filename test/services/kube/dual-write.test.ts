@@ -9,13 +9,13 @@ import { times } from '../../support/seeded.js'
 import { startRelay } from './relay.js'
 import {
   APPLY,
-  made,
+  createObject,
   namesIn,
   newNamespace,
   pod,
   proxyFor,
-  ruleFileOf,
   statusOf,
+  toRuleFile,
   useCluster,
   withExamplePod,
 } from './support.js'
@@ -28,7 +28,7 @@ const creatorOf = (namespace) => `namespace:${namespace}#creator@user:ann`
 describe('a lost message', () => {
   /** Each write leaves a relationship that names its object and its verb. */
   const rulesWith = (lock) =>
-    ruleFileOf([
+    toRuleFile([
       {
         lock,
         match: [{ apiVersion: 'v1', resource: 'pods', verbs: ['create', 'update', 'patch'] }],
@@ -48,7 +48,10 @@ describe('a lost message', () => {
   }
   const labels = { metadata: { labels: { changed: 'yes' } } }
   const as = (type) => ({ 'content-type': `application/${type}` })
-  /** For each kind of write: the verb that it is judged as, and its request, given the stored object if it needs one. */
+  /**
+   * For each kind of write: the verb that it is authorized as, and a function that builds its request from the stored
+   * object.
+   */
   const WRITES = {
     create: ['create', (pods, name) => [`POST ${pods}`, changed(name)]],
     'create-by-apply': ['create', (pods, name) => [`PATCH ${pods}/${name}?fieldManager=m`, changed(name), APPLY]],
@@ -85,13 +88,13 @@ describe('a lost message', () => {
     ['Pessimistic', 'drop', true],
     ['Optimistic', 'mute', true],
     ['Optimistic', 'drop', false],
-  ])('under the lock %s, each kind of write after a %s takes effect: %s', async (lock, order, happens) => {
+  ])('under the lock %s, each kind of write after a %s takes effect: %s', async (lock, action, happens) => {
     const { ann, admin, db, cluster } = await withRelay(rulesWith(lock))
     const pods = `${(await newNamespace(admin)).path}/pods`
-    for (const [name, [verb, requestOf]] of Object.entries(WRITES)) {
-      const request = requestOf(pods, name, verb !== 'create' && (await made(admin, pods, pod(name))))
+    for (const [name, [verb, buildRequest]] of Object.entries(WRITES)) {
+      const request = buildRequest(pods, name, verb !== 'create' && (await createObject(admin, pods, pod(name))))
       cluster.requests.length = 0
-      cluster.next(request[0].split(' ')[0], order)
+      cluster.next(request[0].split(' ')[0], action)
       const status = await statusOf(ann, ...request)
       const stored = await admin.call(`GET ${pods}/${name}`)
       expect(
@@ -106,7 +109,7 @@ describe('a lost message', () => {
         status: happens ? (verb === 'create' ? 201 : 200) : 502,
         isChanged: happens,
         isRelated: happens,
-        sent: order === 'drop' && happens ? 2 : 1,
+        sent: action === 'drop' && happens ? 2 : 1,
       })
     }
   })
@@ -139,24 +142,24 @@ test.each([
   ['before the cluster acts', 'unsent', 'POST', 'drop', 200, true],
   ['after the cluster has acted', 'sent', 'POST', 'mute', 200, true],
   ['before someone else takes the name', 'taken', 'POST', 'drop', 200, false],
-])('a proxy that is killed %s ends the write at its next start', async (_, name, method, order, status, isRelated) => {
+])('a proxy that is killed %s ends the write at its next start', async (_, name, method, action, status, isRelated) => {
   const { ann, admin, proxy, cluster, db, startProxy } = await withRelay()
   cluster.intercept = async (request) =>
     request.method === method && (method === 'POST' || request.url.endsWith(`/${name}`))
-      ? proxy.stop('SIGKILL').then(() => order)
+      ? proxy.stop('SIGKILL').then(() => action)
       : undefined
   await expect(ann.call(`POST ${NAMESPACES}`, named(name))).rejects.toThrow()
   await proxy.exited
   cluster.intercept = () => undefined
-  if (name === 'taken') await made(admin, `${NAMESPACES}?fieldManager=someone-else`, named(name))
-  if (order === 'mute') await expect.poll(() => statusOf(admin, `GET ${NAMESPACES}/${name}`), SOON).toBe(200)
+  if (name === 'taken') await createObject(admin, `${NAMESPACES}?fieldManager=someone-else`, named(name))
+  if (action === 'mute') await expect.poll(() => statusOf(admin, `GET ${NAMESPACES}/${name}`), SOON).toBe(200)
   expect((await storedIn(db)).join()).toContain('lock:')
   await startProxy()
   await expect.poll(() => storedIn(db), SOON).toEqual(isRelated ? [creatorOf(name)] : [])
   expect(await statusOf(admin, `GET ${NAMESPACES}/${name}`)).toBe(status)
 })
 
-test('creating what exists gives no rights, not even for a moment, and a refusal is rolled back', async () => {
+test('creating what exists gives no rights, not even for a moment, and a rejected create is rolled back', async () => {
   const { db, startProxy, ...one } = await withRelay()
   const two = await startProxy('--workflow-database-path=second.db')
   const { token: after } = await db.write({ touch: ['team:t#member@user:x'] })
@@ -196,7 +199,7 @@ update:
   ])
 })
 
-test('a path of the wrong scope, a dry run, and an error after the write cannot part the two', async () => {
+test('a path of the wrong scope, a dry run, and an error after the write cannot leave an object and its relationships out of step', async () => {
   const { ann, bob, admin, db, cluster } = await withRelay(`${RULES}---
 match: [{ apiVersion: v1, resource: nodes, verbs: [create] }]
 update: { creates: [tpl: 'namespace:{{name}}#creator@user:{{user.name}}'] }
@@ -207,8 +210,8 @@ update:
   deletes: [tpl: 'namespace:x#creator@user:{{user.name}}']
   deleteByFilter: [tpl: 'namespace:x#viewer@$subjectType:$subjectID']`)
   const x = `${NAMESPACES}/x`
-  await made(ann, NAMESPACES, named('x'))
-  await made(admin, `${x}/pods`, pod('p'))
+  await createObject(ann, NAMESPACES, named('x'))
+  await createObject(admin, `${x}/pods`, pod('p'))
   cluster.requests.length = 0
   expect([
     await statusOf(bob, `POST ${NAMESPACES}/none/namespaces`, named('x')),
@@ -222,7 +225,7 @@ update:
     [creatorOf('x')],
   ])
 
-  // The rollback leaves out what the schema has no place for any more.
+  // The rollback skips relationships that the schema no longer allows.
   await db.write({ touch: ['namespace:x#viewer@team:t#member'] })
   cluster.next('PATCH', () => db.writeSchema(SCHEMA.replace(' | team#member', '')).then(() => undefined))
   expect([await statusOf(ann, `PATCH ${x}`, named('x', { labels: { 'not a key': '' } })), await storedIn(db)]).toEqual([
@@ -237,7 +240,7 @@ update:
     (await admin.call(`GET ${x}`)).body.status.phase,
   ]).toEqual([406, 400, 'Active'])
 
-  await made(ann, `${x}/pods`, pod('own'))
+  await createObject(ann, `${x}/pods`, pod('own'))
   cluster.next('DELETE', () => admin.call(`DELETE ${x}/pods/own`).then(() => [500, {}]))
   expect([await statusOf(ann, `DELETE ${x}/pods/own`), await storedIn(db)]).toEqual([500, [creatorOf('x')]])
 })
@@ -255,7 +258,7 @@ test("the cluster's errors reach the caller as they are, also from the proxy's o
   expect([cluster.requests.length, await storedIn(db)]).toEqual([1, before])
 })
 
-test('an apply whose object went just before it arrived is undone, and judged again as a create', async () => {
+test('an apply whose object went just before it arrived is undone, and authorized again as a create', async () => {
   const { bob, admin, cluster, web } = await withPod()
   cluster.next('PATCH', async () => void (await admin.call(`DELETE ${web}`)))
   expect(await statusOf(bob, `PATCH ${web}?fieldManager=m`, pod('web'), APPLY)).toBe(401)
@@ -268,7 +271,7 @@ test.each([
 ])('%s neither shows nor grants an object that someone else made just before it arrived', async (_, query) => {
   const { ann, admin, cluster, db, pods } = await withPod()
   const before = await storedIn(db)
-  cluster.next('PATCH', async () => void (await made(admin, pods, pod('new', { labels: { secret: 'yes' } }))))
+  cluster.next('PATCH', async () => void (await createObject(admin, pods, pod('new', { labels: { secret: 'yes' } }))))
   const { status, bytes } = await ann.call(`PATCH ${pods}/new?fieldManager=m${query}`, pod('new'), APPLY)
   expect([status, bytes.includes('secret'), await storedIn(db)]).toEqual([query ? 401 : 409, false, before])
 })
@@ -283,9 +286,11 @@ test('an admission webhook that refuses, changes or renames a new object', async
   }
   const { tls, ca } = shared.cluster
   const hook = createServer(tls, async (request, response) => {
-    const { request: asked, ...review } = await json(request)
+    const { request: admission, ...review } = await json(request)
     response.setHeader('content-type', 'application/json')
-    response.end(JSON.stringify({ ...review, response: { uid: asked.uid, allowed: true, ...VERDICTS[asked.name] } }))
+    response.end(
+      JSON.stringify({ ...review, response: { uid: admission.uid, allowed: true, ...VERDICTS[admission.name] } }),
+    )
   })
   await once(closedAtEnd(hook).listen(0, '127.0.0.1'), 'listening')
   const HOOKS = '/apis/admissionregistration.k8s.io/v1/mutatingwebhookconfigurations'
@@ -297,7 +302,7 @@ test('an admission webhook that refuses, changes or renames a new object', async
     admissionReviewVersions: ['v1'],
     sideEffects: 'None',
   }
-  await made(admin, HOOKS, { ...named('hook'), webhooks: [webhook] })
+  await createObject(admin, HOOKS, { ...named('hook'), webhooks: [webhook] })
   onTestFinished(() => admin.call(`DELETE ${HOOKS}/hook`))
   await vi.waitUntil(async () => (await statusOf(admin, `POST ${pods}?dryRun=All`, pod('refused'))) === 403, SOON)
 
@@ -305,7 +310,7 @@ test('an admission webhook that refuses, changes or renames a new object', async
   const refusal = await ann.call(`POST ${pods}`, pod('refused'))
   expect([refusal.body, await storedIn(db)]).toEqual([(await admin.call(`POST ${pods}`, pod('refused'))).body, before])
   // Relationships under the name that was asked for would go to the next object of that name.
-  expect([(await made(ann, pods, pod('renamed'))).metadata.name, await storedIn(db)]).toEqual(['other', before])
-  await made(ann, pods, pod('labelled'))
+  expect([(await createObject(ann, pods, pod('renamed'))).metadata.name, await storedIn(db)]).toEqual(['other', before])
+  await createObject(ann, pods, pod('labelled'))
   expect((await ann.call(`GET ${pods}/labelled`)).body.metadata.labels).toEqual({ seen: 'yes' })
 })

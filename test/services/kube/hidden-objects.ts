@@ -2,13 +2,13 @@
 import { expect, test } from 'vitest'
 import { SOON } from '../../kube/support.js'
 import { seeded, times } from '../../support/seeded.js'
-import { seenIn } from './same-result.js'
-import { BOB, configMap, made, namesIn, newNamespace, PROTOBUF, proxyFor, TABLE, watch } from './support.js'
+import { comparableReply } from './same-result.js'
+import { BOB, configMap, createObject, namesIn, newNamespace, PROTOBUF, proxyFor, TABLE, watch } from './support.js'
 
 const FORMS = ['application/json', 'application/yaml', PROTOBUF, TABLE]
 const secret = (name, isHidden) => ({ metadata: { name, labels: isHidden ? { hidden: 'yes' } : {} } })
-/** A list has the version of the moment, and a Table the age of its objects. */
-const timeless = (text) => text.replace(/(resourceVersion"?: ?"|\p{Cc}{2})\d+/gu, '$1').replace(/\b\d+s\b/g, 'AGE')
+/** Masks what changes with time: a list's resourceVersion, and the ages in a Table. */
+const withoutTimes = (text) => text.replace(/(resourceVersion"?: ?"|\p{Cc}{2})\d+/gu, '$1').replace(/\b\d+s\b/g, 'AGE')
 
 export function hiddenObjectTests(shared) {
   /** Bob may see the config maps `b` and `d`, and the namespace. */
@@ -18,7 +18,7 @@ export function hiddenObjectTests(shared) {
     const other = await newNamespace(world.ann)
     const maps = `${path}/configmaps`
     const viewer = (name) => `configmap:${namespace}/${name}#viewer@${BOB}`
-    for (const name of ['a', 'b', 'c', 'd', 'e']) await made(world.ann, maps, configMap(name, { v: '1' }))
+    for (const name of ['a', 'b', 'c', 'd', 'e']) await createObject(world.ann, maps, configMap(name, { v: '1' }))
     await world.db.write({ touch: ['b', 'd'].map(viewer) })
     return { ...world, namespace, path, other, maps, viewer }
   }
@@ -26,11 +26,11 @@ export function hiddenObjectTests(shared) {
   test('every answer is the one that the cluster gives once the hidden objects are gone', async () => {
     const { ann, bob, admin, db } = await proxyFor(shared.cluster)
     const { name, path } = await newNamespace(ann)
-    // Config maps that go round the proxy have no relationships, and secrets are hidden by a label.
+    // Config maps that bypass the proxy have no relationships, and secrets are hidden by a label.
     for (const each of ['a', 'b', 'c', 'd', 'e']) {
       const isHidden = !['b', 'd'].includes(each)
-      await made(isHidden ? admin : ann, `${path}/configmaps`, configMap(each))
-      await made(ann, `${path}/secrets`, secret(each, isHidden))
+      await createObject(isHidden ? admin : ann, `${path}/configmaps`, configMap(each))
+      await createObject(ann, `${path}/secrets`, secret(each, isHidden))
     }
     await db.write({ touch: [`namespace:${name}#viewer@${BOB}`] })
     const reads = [
@@ -55,7 +55,7 @@ export function hiddenObjectTests(shared) {
       ]),
     ]
     const answersTo = (client) =>
-      Promise.all(requests.map(async (request) => seenIn(await client.call(...request), timeless)))
+      Promise.all(requests.map(async (request) => comparableReply(await client.call(...request), withoutTimes)))
     const withHidden = await answersTo(bob)
     for (const each of ['a', 'c', 'e'])
       for (const resource of ['configmaps', 'secrets'])
@@ -67,7 +67,7 @@ export function hiddenObjectTests(shared) {
     }
   })
 
-  test('a user with no part in a namespace is refused alike for a hidden object and a missing one', async () => {
+  test('a user with no access to a namespace gets the same 401 for a hidden object and a missing one', async () => {
     const { ann, bob, cy, maps } = await withSomeShared()
     const statuses = (client, ...names) =>
       Promise.all(names.map(async (name) => (await client.call(`GET ${maps}/${name}`)).status))
@@ -79,17 +79,17 @@ export function hiddenObjectTests(shared) {
     expect([await statuses(cy, 'b'), await statuses(bob, 'b')]).toEqual([[401], [404]])
   })
 
-  test('pages are full, and each cursor names the last object that was shown', async () => {
+  test('pages are full, and each continue token names the last object that was shown', async () => {
     const { ann, admin } = await proxyFor(shared.cluster)
     const { path } = await newNamespace(ann)
     const random = seeded(7)
     // The hidden run in the middle is longer than a page of the proxy's own.
     const names = times(640, (n) => [`s${String(n).padStart(3, '0')}`, (n > 40 && n < 600) || n > 630 || random(3) > 0])
     for (let at = 0; at < names.length; at += 32)
-      await Promise.all(names.slice(at, at + 32).map((each) => made(admin, `${path}/secrets`, secret(...each))))
+      await Promise.all(names.slice(at, at + 32).map((each) => createObject(admin, `${path}/secrets`, secret(...each))))
     // Each of the first objects is followed by one that the selector leaves out.
     for (const [name] of names.slice(0, 40))
-      await made(admin, `${path}/secrets`, { metadata: { name: `${name}-other`, labels: { other: 'yes' } } })
+      await createObject(admin, `${path}/secrets`, { metadata: { name: `${name}-other`, labels: { other: 'yes' } } })
     const visible = names.filter(([, isHidden]) => !isHidden).map(([name]) => name)
     for (const limit of [1, 3, 7, visible.length, 500]) {
       const pages = []
@@ -113,12 +113,14 @@ export function hiddenObjectTests(shared) {
     const fresh = await watch(bob, `${maps}?watch=1`)
     const table = await watch(bob, `${maps}?watch=1`, { accept: TABLE })
     const resumed = await watch(bob, `${maps}?watch=1&resourceVersion=${resourceVersion}`)
-    const story = []
+    const expectedEvents = []
     async function expectNext(...events) {
-      story.push(...events)
-      const whole = ['ADDED b', 'ADDED d', ...story]
+      expectedEvents.push(...events)
+      const whole = ['ADDED b', 'ADDED d', ...expectedEvents]
       const sorted = ({ seen }) => [...seen.slice(0, 2).sort(), ...seen.slice(2)]
-      await expect.poll(() => [sorted(fresh), sorted(table), resumed.seen], SOON).toEqual([whole, whole, story])
+      await expect
+        .poll(() => [sorted(fresh), sorted(table), resumed.seen], SOON)
+        .toEqual([whole, whole, expectedEvents])
     }
     const change = async (name, v) => (await ann.call(`PATCH ${maps}/${name}`, { data: { v } })).body
     await expectNext()
@@ -154,11 +156,11 @@ export function hiddenObjectTests(shared) {
     expect(JSON.stringify(events)).not.toContain('later in d')
   })
 
-  test('so is one that follows a list whose pages were read meanwhile', async () => {
+  test('a watch that follows a paged list is told of a revocation between its pages', async () => {
     const { ann, bob, db, maps, viewer, other } = await withSomeShared()
     const earlier = await watch(bob, `${maps}?watch=1`)
     await expect.poll(() => earlier.seen, SOON).toHaveLength(2)
-    await made(ann, `${other.path}/configmaps`, configMap('moves-the-version-on'))
+    await createObject(ann, `${other.path}/configmaps`, configMap('moves-the-version-on'))
     const { metadata } = (await bob.call(`GET ${maps}?limit=1`)).body
     await db.write({ delete: [viewer('b')] })
     await expect.poll(() => earlier.seen, SOON).toContain('DELETED b')
@@ -192,7 +194,7 @@ export function hiddenObjectTests(shared) {
     const second = await startProxy('--workflow-database-path=second.db')
     expect(await firstEvent(second.bob, beforeStart)).toBe('ERROR 410')
 
-    await made(ann, `${other.path}/configmaps`, configMap('moves-the-version-on'))
+    await createObject(ann, `${other.path}/configmaps`, configMap('moves-the-version-on'))
     const afterStart = await versionFor(admin)
     await ann.call(`PATCH ${maps}/b`, { data: { v: '2' } })
     expect(await firstEvent(second.ann, `${afterStart}&allowWatchBookmarks=1`)).toBe('MODIFIED b')

@@ -5,49 +5,52 @@ import { times } from '../../support/seeded.js'
 import {
   BOB,
   configMap,
-  made,
+  createObject,
   namesIn,
   newNamespace,
   pod,
   proxyFor,
-  ruleFileOf,
   statusOf,
+  toRuleFile,
   useCluster,
   watch,
   withExamplePod,
 } from './support.js'
 
 const shared = useCluster({ controllers: true })
-const about = async (db, text) => (await everythingIn(db)).filter((line) => line.includes(text))
+const relationshipsMentioning = async (db, text) => (await everythingIn(db)).filter((line) => line.includes(text))
 
 const withPod = (...options) => withExamplePod(shared.cluster, ...options)
 
-test('they stay while a finalizer holds the object, and go with it', async () => {
+test('relationships stay while a finalizer holds the object, and are removed with it', async () => {
   const { bob, db, web, namespace } = await withPod({ finalizers: ['test.example/hold'] })
   expect(await statusOf(bob, `DELETE ${web}`)).toBe(200)
   expect((await bob.call(`GET ${web}`)).body.metadata.deletionTimestamp).toBeDefined()
   expect(await statusOf(bob, `PATCH ${web}`, { metadata: { finalizers: null } })).toBe(200)
-  await expect.poll(() => about(db, `${namespace.name}/web`), SOON).toEqual([])
+  await expect.poll(() => relationshipsMentioning(db, `${namespace.name}/web`), SOON).toEqual([])
   expect(await statusOf(bob, `GET ${web}`)).toBe(404)
 })
 
-test('they are gone when a delete that nothing holds up is answered', async () => {
+test('relationships are gone by the time that an immediate delete is answered', async () => {
   const { bob, db, web, namespace } = await withPod()
-  expect([await statusOf(bob, `DELETE ${web}`), await about(db, `${namespace.name}/web`)]).toEqual([200, []])
+  expect([await statusOf(bob, `DELETE ${web}`), await relationshipsMentioning(db, `${namespace.name}/web`)]).toEqual([
+    200,
+    [],
+  ])
 })
 
-test('they go when the cluster deletes the object, however many there are', async () => {
+test('relationships are removed when the cluster deletes the object, however many there are', async () => {
   const { ann, admin, db, pods, namespace, kubectl } = await withPod()
-  const owner = await made(admin, `${namespace.path}/configmaps`, configMap('owner'))
+  const owner = await createObject(admin, `${namespace.path}/configmaps`, configMap('owner'))
   const ownerReferences = [{ apiVersion: 'v1', kind: 'ConfigMap', name: 'owner', uid: owner.metadata.uid }]
-  await made(ann, pods, pod('owned', { ownerReferences }))
+  await createObject(ann, pods, pod('owned', { ownerReferences }))
   await admin.call(`DELETE ${namespace.path}/configmaps/owner`)
-  await expect.poll(() => about(db, `${namespace.name}/owned`), SOON).toEqual([])
+  await expect.poll(() => relationshipsMentioning(db, `${namespace.name}/owned`), SOON).toEqual([])
 
   await db.import(times(2500, (n) => `namespace:${namespace.name}#viewer@user:u${n}`))
   const { seen } = await watch(ann, `${pods}?watch=1`)
   expect(await kubectl('ann', `delete namespace ${namespace.name}`)).toMatchObject({ code: 0, stderr: '' })
-  await expect.poll(() => about(db, namespace.name), SOON).toEqual([])
+  await expect.poll(() => relationshipsMentioning(db, namespace.name), SOON).toEqual([])
   expect([seen[0], seen.at(-1), new Set(seen.slice(1, -1)).has('DELETED web')]).toEqual([
     'ADDED web',
     'DELETED web',
@@ -55,16 +58,16 @@ test('they go when the cluster deletes the object, however many there are', asyn
   ])
 })
 
-test('a later object inherits none, even if the proxy was not running', async () => {
+test('a later object inherits no relationships, even if the proxy was not running', async () => {
   const { admin, db, pods, web, id, proxy, startProxy, namespace } = await withPod()
-  await made(admin, pods, pod('adopted'))
+  await createObject(admin, pods, pod('adopted'))
   await db.write({
     touch: [`pod:${namespace.name}/adopted#creator@${BOB}`, `pod:${namespace.name}/not-yet#creator@${BOB}`],
   })
-  await expect.poll(() => about(db, `pods/${namespace.name}/adopted`), SOON).toHaveLength(1)
+  await expect.poll(() => relationshipsMentioning(db, `pods/${namespace.name}/adopted`), SOON).toHaveLength(1)
   await proxy.stop('SIGKILL')
   for (const name of ['web', 'adopted']) await admin.call(`DELETE ${pods}/${name}`)
-  await made(admin, pods, pod('web'))
+  await createObject(admin, pods, pod('web'))
   const { bob } = await startProxy()
   expect([await statusOf(bob, `PATCH ${web}`, {}), namesIn((await bob.call(`GET ${pods}`)).body)]).toEqual([401, []])
   expect((await storedIn(db)).filter((line) => line.startsWith(`pod:${namespace.name}/`))).toEqual([
@@ -72,12 +75,12 @@ test('a later object inherits none, even if the proxy was not running', async ()
   ])
 })
 
-test('nor does it if the proxy may not watch the cluster', async () => {
+test('a later object inherits no relationships, even if the proxy may not watch the cluster', async () => {
   const { admin } = shared.cluster
   const rbac = '/apis/rbac.authorization.k8s.io/v1'
   const rules = [{ apiGroups: [''], resources: ['pods', 'namespaces'], verbs: ['get', 'create', 'patch', 'delete'] }]
-  await made(admin, `${rbac}/clusterroles`, { ...named('no-watch'), rules })
-  await made(admin, `${rbac}/clusterrolebindings`, {
+  await createObject(admin, `${rbac}/clusterroles`, { ...named('no-watch'), rules })
+  await createObject(admin, `${rbac}/clusterrolebindings`, {
     ...named('no-watch'),
     roleRef: { kind: 'ClusterRole', name: 'no-watch' },
     subjects: [{ kind: 'User', name: 'no-watch' }],
@@ -89,11 +92,11 @@ test('nor does it if the proxy may not watch the cluster', async () => {
   await expect.poll(() => limited.proxy.output.stderr, SOON).toContain('cannot follow deletions')
   for (const line of [`GET ${web}`, `PATCH ${web}`, `GET ${web}/exec`]) {
     await admin.call(`DELETE ${web}`)
-    await made(limited.ann, pods, pod('web'))
+    await createObject(limited.ann, pods, pod('web'))
     await db.write({ touch: [`${id}#creator@${BOB}`] })
     await admin.call(`DELETE ${web}`)
-    await made(admin, pods, pod('web'))
-    expect([await statusOf(limited.bob, line, {}), await about(db, `${id}#`)], line).toEqual([
+    await createObject(admin, pods, pod('web'))
+    expect([await statusOf(limited.bob, line, {}), await relationshipsMentioning(db, `${id}#`)], line).toEqual([
       expect.toBeOneOf([401, 404]),
       [],
     ])
@@ -109,17 +112,17 @@ const CHECKED_SECRETS = {
 test("a name's new owner sees nothing of its earlier object, in a watch or an old list", async () => {
   const { ann, bob, admin, db, pods, web, namespace } = await withPod(
     { annotations: { note: 'secret' } },
-    `${RULES}---\n${ruleFileOf([CHECKED_SECRETS])}`,
+    `${RULES}---\n${toRuleFile([CHECKED_SECRETS])}`,
   )
   const secrets = `${namespace.path}/secrets`
-  await made(admin, secrets, named('anns'))
+  await createObject(admin, secrets, named('anns'))
   await db.delete({ resourceType: 'pod', relation: 'creator' })
   const { resourceVersion } = (await admin.call(`GET ${pods}`)).body.metadata
   await ann.call(`PATCH ${web}`, { metadata: { labels: { a: 'secret' } } })
   await admin.call(`DELETE ${namespace.path}`)
   await expect.poll(() => statusOf(admin, `GET ${namespace.path}`), SOON).toBe(404)
-  await made(bob, NAMESPACES, named(namespace.name))
-  await made(bob, pods, pod('web'))
+  await createObject(bob, NAMESPACES, named(namespace.name))
+  await createObject(bob, pods, pod('web'))
   const { seen, events } = await watch(bob, `${pods}?watch=1&resourceVersion=${resourceVersion}`)
   await expect.poll(() => seen, SOON).toEqual(['ADDED web'])
   expect(JSON.stringify(events)).not.toContain('secret')
@@ -128,7 +131,7 @@ test("a name's new owner sees nothing of its earlier object, in a watch or an ol
   ).toEqual([])
   expect(await statusOf(ann, `GET ${web}`)).toBe(404)
 
-  await made(admin, secrets, named('bobs'))
+  await createObject(admin, secrets, named('bobs'))
   const checked = await watch(bob, `${secrets}?watch=1&resourceVersion=${resourceVersion}`)
   await expect.poll(() => checked.seen, SOON).toEqual(['ADDED bobs'])
   expect(namesIn((await bob.call(`GET ${secrets}?resourceVersion=${resourceVersion}&limit=9`)).body)).toEqual([])
@@ -139,20 +142,20 @@ test('two proxies that make and delete one name never remove what belongs to the
   const second = await startProxy('--workflow-database-path=second.db')
   for (let round = 0; round < 15; round++) {
     await [admin, ann, second.ann][round % 3].call(`DELETE ${web}`)
-    await made([ann, second.ann][round % 2], pods, pod('web'))
+    await createObject([ann, second.ann][round % 2], pods, pod('web'))
     expect([await statusOf(ann, `GET ${web}`), await statusOf(second.ann, `GET ${web}`)]).toEqual([200, 200])
   }
   const patches = times(8, (n) =>
     statusOf([ann, second.ann][n % 2], `PATCH ${web}`, { metadata: { labels: { [`l${n}`]: '1' } } }),
   )
-  expect([await Promise.all(patches), await about(db, `${id}#`)]).toEqual([
+  expect([await Promise.all(patches), await relationshipsMentioning(db, `${id}#`)]).toEqual([
     times(8, () => 200),
     [expect.stringContaining('#namespace@')],
   ])
 })
 
 test('ids without a namespace are kept while another namespace has the name', async () => {
-  const rules = ruleFileOf([
+  const rules = toRuleFile([
     {
       match: [{ apiVersion: 'v1', resource: 'pods', verbs: ['create'] }],
       update: { touches: [{ tpl: 'pod:{{name}}#creator@user:{{user.name}}' }] },
@@ -160,9 +163,9 @@ test('ids without a namespace are kept while another namespace has the name', as
   ])
   const { ann, admin, db } = await proxyFor(shared.cluster, { rules, schema: SCHEMA })
   const [one, two] = [await newNamespace(admin), await newNamespace(admin)]
-  for (const { path } of [one, two]) await made(ann, `${path}/pods`, pod('twin'))
+  for (const { path } of [one, two]) await createObject(ann, `${path}/pods`, pod('twin'))
   await admin.call(`DELETE ${one.path}/pods/twin`)
-  await expect.poll(() => about(db, `${one.name}/twin`), SOON).toEqual([])
+  await expect.poll(() => relationshipsMentioning(db, `${one.name}/twin`), SOON).toEqual([])
   expect(await storedIn(db)).toEqual(['pod:twin#creator@user:ann'])
   await admin.call(`DELETE ${two.path}/pods/twin`)
   await expect.poll(() => storedIn(db), SOON).toEqual([])
@@ -173,9 +176,9 @@ test('without rules that write relationships, the owner of a name still sees not
   const { bob, admin, db } = await proxyFor(shared.cluster, { rules })
   const { name, path } = await newNamespace(admin)
   const { resourceVersion } = (await admin.call(`GET ${path}/pods`)).body.metadata
-  await made(admin, `${path}/pods`, pod('web', { annotations: { note: 'secret' } }))
+  await createObject(admin, `${path}/pods`, pod('web', { annotations: { note: 'secret' } }))
   await admin.call(`DELETE ${path}/pods/web`)
-  await made(admin, `${path}/pods`, pod('web'))
+  await createObject(admin, `${path}/pods`, pod('web'))
   await db.write({ touch: [`pod:${name}/web#creator@${BOB}`] })
   const { seen, events } = await watch(bob, `${path}/pods?watch=1&resourceVersion=${resourceVersion}`)
   await expect.poll(() => seen, SOON).toEqual(['ADDED web'])

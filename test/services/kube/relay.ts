@@ -4,20 +4,26 @@ import { createServer, request as send } from 'node:https'
 import { buffer } from 'node:stream/consumers'
 import { onTestFinished } from 'vitest'
 
-/** Gives what `proxyFor` needs of a cluster. The `admin` client goes straight to the API server. */
+/** Returns a cluster for `proxyFor`. Its `admin` client goes straight to the API server. */
 export async function startRelay({ url, ca, token, admin, kubeconfig, tls }) {
   const relay = {
     ...{ ca, token, admin, kubeconfig },
     /** The method and URL of what callers have sent. The proxy's own requests are left out. */
     requests: [],
-    /** May give `drop`, to hang up without passing the request on, `mute` to lose its reply, or `[status, body, headers]`. */
+    /**
+     * May return `drop` to hang up without forwarding the request, `mute` to lose its reply, or `[status, body,
+     * headers]` to answer in the cluster's place.
+     */
     intercept: async (_request) => undefined,
-    /** Gives `order` for the next request with this method only. `order` may be a function, which runs then. */
-    next(method, order) {
+    /**
+     * Applies `action` to the next request with this method only. If `action` is a function, it is called at that
+     * moment.
+     */
+    next(method, action) {
       relay.intercept = (request) => {
         if (request.method !== method) return undefined
         relay.intercept = () => undefined
-        return typeof order === 'function' ? order(request) : order
+        return typeof action === 'function' ? action(request) : action
       }
     },
   }
@@ -26,15 +32,15 @@ export async function startRelay({ url, ca, token, admin, kubeconfig, tls }) {
     const bytes = await buffer(request).catch(() => undefined)
     if (!bytes) return
     if (headers['user-agent'] !== 'clove-kube-proxy') relay.requests.push(`${method} ${path}`)
-    const order = await relay.intercept(request)
-    if (order === 'drop') return socket.destroy()
-    if (Array.isArray(order)) {
-      const [status, body, more] = order
+    const action = await relay.intercept(request)
+    if (action === 'drop') return socket.destroy()
+    if (Array.isArray(action)) {
+      const [status, body, more] = action
       return response.writeHead(status, { 'content-type': 'application/json', ...more }).end(JSON.stringify(body))
     }
     const outgoing = send(url, { method, path, headers, ca }, (reply) => {
       reply.on('error', () => socket.destroy())
-      if (order === 'mute') return reply.resume().on('end', () => socket.destroy())
+      if (action === 'mute') return reply.resume().on('end', () => socket.destroy())
       response.writeHead(reply.statusCode, reply.headers).flushHeaders()
       reply.pipe(response)
       response.on('close', () => reply.complete || reply.destroy())

@@ -1,4 +1,5 @@
-// How the proxy judges requests under the example rules, with real clients and a real cluster.
+// How the proxy authorizes requests under the example rules, with real clients and a real cluster.
+
 import { CoreV1Api, KubeConfig, Watch } from '@kubernetes/client-node'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { NAMESPACES, named, prepare, RULES, SOON, storedIn } from '../../kube/support.js'
@@ -6,13 +7,13 @@ import { times } from '../../support/seeded.js'
 import {
   APPLY,
   BOB,
-  made,
+  createObject,
   namesIn,
   newNamespace,
   pod,
-  ruleFileOf,
   statusOf,
   TABLE,
+  toRuleFile,
   useCluster,
   withExamplePod,
 } from './support.js'
@@ -60,7 +61,7 @@ test('through the official client, two users each have their own objects, also a
   expect((await second.stop()).code).toBe(0)
 })
 
-describe('a verb is judged as Kubernetes judges it', () => {
+describe('a verb is interpreted as Kubernetes interprets it', () => {
   test('an apply that creates is a create', async () => {
     const { ann, bob, admin, db, pods, namespace } = await withPod()
     const apply = (client, name) => statusOf(client, `PATCH ${pods}/${name}?fieldManager=m`, pod(name), APPLY)
@@ -72,12 +73,12 @@ describe('a verb is judged as Kubernetes judges it', () => {
     expect(await statusOf(ann, `GET ${pods}/anns`)).toBe(200)
   })
 
-  test('so is an update that creates, and each needs its own verb too', async () => {
+  test('an update that creates is a create, and an update or apply needs its own verb too', async () => {
     const lease = (verbs, permission) => ({
       match: [{ apiVersion: 'coordination.k8s.io/v1', resource: 'leases', verbs }],
       check: [{ tpl: `namespace:{{namespace}}#${permission}@user:{{user.name}}` }],
     })
-    const rules = ruleFileOf([lease(['create'], 'edit'), lease(['update'], 'view'), lease(['patch'], 'viewer')])
+    const rules = toRuleFile([lease(['create'], 'edit'), lease(['update'], 'view'), lease(['patch'], 'viewer')])
     const { ann, bob, admin, db, namespace } = await withPod({}, `${RULES}---\n${rules}`)
     await db.write({ touch: [`namespace:${namespace.name}#viewer@${BOB}`] })
     const path = `/apis/coordination.k8s.io/v1/namespaces/${namespace.name}/leases/x`
@@ -92,7 +93,7 @@ describe('a verb is judged as Kubernetes judges it', () => {
 
   test('a generated name gets its relationships', async () => {
     const { ann, pods } = await withPod()
-    const { metadata } = await made(ann, pods, pod(undefined, { generateName: 'web-' }))
+    const { metadata } = await createObject(ann, pods, pod(undefined, { generateName: 'web-' }))
     expect(await statusOf(ann, `PATCH ${pods}/${metadata.name}`, {})).toBe(200)
     const table = await ann.call(`POST ${pods}?includeObject=None`, pod(undefined, { generateName: 'web-' }), {
       accept: TABLE,
@@ -103,13 +104,13 @@ describe('a verb is judged as Kubernetes judges it', () => {
 
 test('whoami and can-i answer for the caller, and impersonation is refused', async () => {
   const { kubectl, namespace } = await withPod()
-  const said = async (user, line) => (await kubectl(user, `-n ${namespace.name} ${line}`)).stdout
-  expect(JSON.parse(await said('ann', 'auth whoami -o json')).status.userInfo).toEqual({
+  const kubectlOutput = async (user, line) => (await kubectl(user, `-n ${namespace.name} ${line}`)).stdout
+  expect(JSON.parse(await kubectlOutput('ann', 'auth whoami -o json')).status.userInfo).toEqual({
     username: 'ann',
     uid: '1',
     groups: ['ops', 'dev', 'system:authenticated'],
   })
-  const questions = {
+  const queries = {
     'create pods': 'yes no no',
     'get pods/web': 'yes yes no',
     'delete pods/web': 'yes yes no',
@@ -119,12 +120,12 @@ test('whoami and can-i answer for the caller, and impersonation is refused', asy
     '* *': 'no no no',
     'get /version': 'yes yes yes',
   }
-  for (const [question, answers] of Object.entries(questions))
+  for (const [query, answers] of Object.entries(queries))
     expect(
-      (await Promise.all(['ann', 'bob', 'cy'].map((user) => said(user, `auth can-i ${question}`)))).join(' '),
-      question,
+      (await Promise.all(['ann', 'bob', 'cy'].map((user) => kubectlOutput(user, `auth can-i ${query}`)))).join(' '),
+      query,
     ).toBe(answers)
-  expect([await said('ann', 'auth can-i --list'), await said('cy', 'auth can-i --list')]).toEqual([
+  expect([await kubectlOutput('ann', 'auth can-i --list'), await kubectlOutput('cy', 'auth can-i --list')]).toEqual([
     expect.stringMatching(/pods .*\[create list watch\]/),
     expect.stringMatching(/pods .*\[list watch\]/),
   ])
@@ -140,7 +141,7 @@ test('the example rules keep out system names, and labels that would lift Pod Se
     await statusOf(ann, `POST ${NAMESPACES}`, named('kube-x')),
     await statusOf(ann, `POST ${NAMESPACES}`, { metadata: { generateName: 'kube-' } }),
   ]).toEqual([401, 401, 401])
-  await made(ann, NAMESPACES, named('unlabelled', { labels: null }))
+  await createObject(ann, NAMESPACES, named('unlabelled', { labels: null }))
   expect((await kubectl('ann', 'create namespace default')).stderr).toContain('namespaces "default" already exists')
   expect((await kubectl('ann', 'get namespace default')).stderr).toContain('NotFound')
 })
@@ -152,7 +153,7 @@ test("an eviction that a budget puts off gets the cluster's 429, and keeps the r
   }
   const { bob, admin, web, namespace, kubectl } = await withPod(
     { labels: { guarded: 'yes' } },
-    `${RULES}---\n${ruleFileOf([eviction])}`,
+    `${RULES}---\n${toRuleFile([eviction])}`,
   )
   await admin.call(`PATCH ${web}/status`, {
     status: { phase: 'Running', conditions: [{ type: 'Ready', status: 'True' }] },
@@ -178,7 +179,7 @@ test('a dry run changes no relationship, and a refused generated name leaves no 
       creates: [{ tpl: 'pod:{{namespacedName}}#creator@user:{{user.name}}' }],
     },
   }
-  const { ann, admin, db, web, namespace } = await withPod({}, `${RULES}---\n${ruleFileOf([limited])}`)
+  const { ann, admin, db, web, namespace } = await withPod({}, `${RULES}---\n${toRuleFile([limited])}`)
   const before = await storedIn(db)
   expect([
     await statusOf(ann, `POST ${NAMESPACES}?dryRun=All`, named('dry')),
@@ -192,17 +193,17 @@ test('a dry run changes no relationship, and a refused generated name leaves no 
   expect([statuses.sort(), (await admin.call(`GET ${maps}`)).body.items.length]).toEqual([[201, 409, 409, 409], 1])
 })
 
-test('a request for a namespace is one inside it', async () => {
+test('a request for a namespace has that namespace as `request.namespace`', async () => {
   const guarded = RULES.replace('verbs: [delete] }]', `$&\nif: ['request.namespace == "spare"']`)
   const { ann, namespace } = await withPod({}, guarded)
-  await made(ann, NAMESPACES, named('spare'))
+  await createObject(ann, NAMESPACES, named('spare'))
   expect([await statusOf(ann, `DELETE ${namespace.path}`), await statusOf(ann, `DELETE ${NAMESPACES}/spare`)]).toEqual([
     401, 200,
   ])
 })
 
-test('a body cannot name an object for a delete of many, and a rule that reads only `body` gets it', async () => {
-  const rules = ruleFileOf([
+test('a body cannot name an object for a `deletecollection`, and a rule that reads only `body` gets it', async () => {
+  const rules = toRuleFile([
     {
       match: [{ apiVersion: 'v1', resource: 'pods', verbs: ['deletecollection'] }],
       if: ['name == "web" || has(object.metadata)'],
@@ -237,7 +238,7 @@ match: [{ apiVersion: v1, resource: namespaces, verbs: [patch] }]
 if: ['!has(object.spec)']`
   const { ann, bob, admin, web, namespace } = await withPod({}, rules)
   const other = await newNamespace(admin)
-  await made(admin, `${other.path}/pods`, pod('web'))
+  await createObject(admin, `${other.path}/pods`, pod('web'))
   const read = (client, path, why?) => statusOf(client, `GET ${path}/status`, undefined, why && { 'x-why': why })
   expect([await read(ann, web), await read(ann, `${other.path}/pods/web`)]).toEqual([200, 401])
   expect([await read(bob, web), await read(bob, web, 'fun'), await read(bob, web, 'outage')]).toEqual([401, 401, 200])

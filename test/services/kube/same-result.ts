@@ -1,12 +1,14 @@
-// For a user who may do everything, each request is made through the proxy in one namespace, and straight to the cluster
-// in another. What comes back, and what is stored, must be the same but for what a cluster makes up anew each time.
+// For a user who may do everything, each request is made through the proxy in one namespace, and straight to the
+// cluster in another. The replies and the stored objects must be the same, apart from generated values such as uids and
+// times.
+
 import { buffer } from 'node:stream/consumers'
 import { isDeepStrictEqual } from 'node:util'
 import { gunzipSync } from 'node:zlib'
 import protobuf from 'protobufjs'
 import { expect, test } from 'vitest'
 import { named, SOON } from '../../kube/support.js'
-import { APPLY, configMap, made, newNamespace, PROTOBUF, pod, proxyFor, TABLE, watch } from './support.js'
+import { APPLY, configMap, createObject, newNamespace, PROTOBUF, pod, proxyFor, TABLE, watch } from './support.js'
 
 const METADATA = 'as=PartialObjectMetadata;g=meta.k8s.io;v=v1'
 const HEADERS = ['content-type', 'content-encoding', 'cache-control', 'warning', 'retry-after', 'etag']
@@ -21,7 +23,7 @@ const WIRE = protobuf
 const inProtobuf = (raw) =>
   Buffer.concat([Buffer.from('k8s\0'), WIRE.encode({ type: { apiVersion: 'v1', kind: 'ConfigMap' }, raw }).finish()])
 
-const blurred = (text) =>
+const normalize = (text) =>
   String(text)
     .replace(/ns\d{3}/g, 'NAMESPACE')
     .replace(/[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}/g, 'UID')
@@ -31,20 +33,20 @@ const blurred = (text) =>
     .replace(/gen-\w{5}/g, 'GENERATED')
 
 /** A cluster orders an object's managers by the second in which they wrote, which may differ between the two sides. */
-const blurredJson = (value) =>
-  blurred(
+const normalizeJson = (value) =>
+  normalize(
     JSON.stringify(value, (key, each) =>
-      key === 'managedFields' ? each.map((entry) => blurred(JSON.stringify(entry))).sort() : each,
+      key === 'managedFields' ? each.map((entry) => normalize(JSON.stringify(entry))).sort() : each,
     ),
   )
 
 /** Protobuf holds times and versions in binary, so only its words are compared where the two replies are of two objects. */
-const wordsIn = (bytes) => blurred(bytes.toString('latin1')).match(/[a-zA-Z]{4,}/g)
+const wordsIn = (bytes) => normalize(bytes.toString('latin1')).match(/[a-zA-Z]{4,}/g)
 
-export function seenIn({ status, headers, bytes }, blur = blurred) {
+export function comparableReply({ status, headers, bytes }, normalizeBody = normalize) {
   const plain = headers['content-encoding'] ? gunzipSync(bytes) : bytes
   const isBinary = headers['content-type']?.[0].startsWith(PROTOBUF)
-  const body = blur === blurred && isBinary ? wordsIn(plain) : blur(plain.toString('latin1'))
+  const body = normalizeBody === normalize && isBinary ? wordsIn(plain) : normalizeBody(plain.toString('latin1'))
   return { status, headers: HEADERS.map((name) => headers[name]), body }
 }
 
@@ -198,9 +200,9 @@ export function sameResultTests(shared) {
     /** What is stored, and each watch's events. */
     async function expectSameEffects() {
       const storedBy = (side) =>
-        Promise.all(pathsIn(side).map(async (path) => blurredJson((await world.admin.call(`GET ${path}`)).body)))
+        Promise.all(pathsIn(side).map(async (path) => normalizeJson((await world.admin.call(`GET ${path}`)).body)))
       expect(await storedBy(sides[0])).toEqual(await storedBy(sides[1]))
-      const eventsOf = ({ watches }) => watches.map(({ events }) => events.map(blurredJson))
+      const eventsOf = ({ watches }) => watches.map(({ events }) => events.map(normalizeJson))
       await expect
         .poll(() => eventsOf(sides[0]).map(({ length }) => length), SOON)
         .toEqual(eventsOf(sides[1]).map(({ length }) => length))
@@ -218,7 +220,7 @@ export function sameResultTests(shared) {
       const [proxied, direct] = await Promise.all(
         sides.map(({ user, name }) => kubectl(user, `-n ${name} ${line}`, input)),
       )
-      expect(blurred(JSON.stringify(proxied)), line).toEqual(blurred(JSON.stringify(direct)))
+      expect(normalize(JSON.stringify(proxied)), line).toEqual(normalize(JSON.stringify(direct)))
       codes.push(direct.code)
     }
     expect(codes.filter((code) => code !== 0)).toHaveLength(10)
@@ -231,7 +233,7 @@ export function sameResultTests(shared) {
       const [proxied, direct] = await Promise.all(
         sides.map(({ client, path }) => client.call(line.replace(' ', ` ${path}`), body, headers)),
       )
-      expect.soft(seenIn(proxied), `${line} ${JSON.stringify(headers)}`).toEqual(seenIn(direct))
+      expect.soft(comparableReply(proxied), `${line} ${JSON.stringify(headers)}`).toEqual(comparableReply(direct))
     }
     await expectSameEffects()
   })
@@ -246,7 +248,7 @@ export function sameResultTests(shared) {
       [`/apis/test.example/v1/namespaces/${name}/widgets`, widget],
     ]
     for (const [collection, objectOf] of kinds)
-      for (const each of ['a', 'b', 'c']) await made(world.ann, collection, objectOf(each))
+      for (const each of ['a', 'b', 'c']) await createObject(world.ann, collection, objectOf(each))
     return { ...world, collections: kinds.map(([collection]) => collection) }
   }
 
@@ -255,8 +257,9 @@ export function sameResultTests(shared) {
     for (const collection of collections) {
       for (const [rest, accept] of READS) {
         const read = async (client) =>
-          seenIn(await client.call(`GET ${collection}${rest}`, undefined, { accept }), String)
-        // A list has the version of the moment, and a Table the ages, so the two are compared while neither moves.
+          comparableReply(await client.call(`GET ${collection}${rest}`, undefined, { accept }), String)
+        // A list's resourceVersion and a Table's ages change with time, so the read is repeated until neither has
+        // moved.
         let [before, proxied, after] = [0, 0, 1]
         while (!isDeepStrictEqual(before, after))
           [before, proxied, after] = [await read(admin), await read(ann), await read(admin)]
@@ -267,7 +270,7 @@ export function sameResultTests(shared) {
     expect((await ann.call('GET /openapi/v3/version', undefined, { 'if-none-match': etag })).status).toBe(304)
   })
 
-  test('pages and their cursors, and a list of an exact version', async () => {
+  test('pages and their continue tokens, and a list of an exact version', async () => {
     const { ann, admin, collections } = await withObjects()
     for (const collection of collections) {
       const { resourceVersion } = (await admin.call(`GET ${collection}`)).body.metadata
@@ -276,7 +279,8 @@ export function sameResultTests(shared) {
         const [proxied, direct] = await Promise.all(
           [ann, admin].map(async (client) => (await client.call(`GET ${collection}?limit=1&${query}`)).body),
         )
-        // The count is optional, and could be had only by judging all the rest of the list for each page.
+        // The count is optional. The proxy could compute it only by authorizing the whole rest of the list for each
+        // page.
         delete direct.metadata.remainingItemCount
         expect(proxied).toEqual(direct)
         query = direct.metadata.continue && `continue=${direct.metadata.continue}`
@@ -292,7 +296,7 @@ export function sameResultTests(shared) {
       await ann.call(`PATCH ${collection}/b`, { metadata: { labels: { changed: '1' } } })
       await ann.call(`DELETE ${collection}/b`)
       const { apiVersion, kind } = (await ann.call(`GET ${collection}/a`)).body
-      await made(ann, collection, { apiVersion, kind, ...named('b') })
+      await createObject(ann, collection, { apiVersion, kind, ...named('b') })
     }
     const queries = [
       `resourceVersion=${resourceVersion}`,
@@ -313,8 +317,9 @@ export function sameResultTests(shared) {
     )
     async function streamOf(client, line, accept) {
       const reply = await client.open(line, undefined, { accept })
-      return seenIn({ status: reply.statusCode, headers: reply.headersDistinct, bytes: await buffer(reply) }, (text) =>
-        text.replace(/\b\d+s\b/g, 'AGE'),
+      return comparableReply(
+        { status: reply.statusCode, headers: reply.headersDistinct, bytes: await buffer(reply) },
+        (text) => text.replace(/\b\d+s\b/g, 'AGE'),
       )
     }
     await Promise.all(

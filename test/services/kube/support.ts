@@ -1,3 +1,5 @@
+// Rules, sample objects and clients for testing the proxy against a real cluster.
+
 import { execFile } from 'node:child_process'
 import { createInterface } from 'node:readline'
 import { afterAll, beforeAll, expect, onTestFinished, vi } from 'vitest'
@@ -7,7 +9,7 @@ import { formatSchema } from '../../../src/schema/print/format.js'
 import { RULES as EXAMPLE_RULES, NAMESPACES, named, prepare, SOON } from '../../kube/support.js'
 import { closedAtEnd } from '../../library/clients.js'
 import { installedProgram } from '../../support/installed.js'
-import { clientOf, KubeCluster } from '../../support/kube-cluster.js'
+import { createClient, KubeCluster } from '../../support/kube-cluster.js'
 
 export const PROTOBUF = 'application/vnd.kubernetes.protobuf'
 export const TABLE = 'application/json;as=Table;v=v1;g=meta.k8s.io'
@@ -115,10 +117,10 @@ const RULES = [
     check: ofNamespace('edit'),
   },
 ]
-export const ruleFileOf = (rules) => rules.map((rule) => JSON.stringify(rule)).join('\n---\n')
-const ALL_GUARDS = { rules: ruleFileOf(RULES), schema: SCHEMA }
+export const toRuleFile = (rules) => rules.map((rule) => JSON.stringify(rule)).join('\n---\n')
+const ALL_GUARDS = { rules: toRuleFile(RULES), schema: SCHEMA }
 
-/** A real cluster for all the tests of a file or suite. It is there once they run. */
+/** Starts a real cluster for all the tests of a file or suite. `cluster` is set by the time that they run. */
 export function useCluster(options?) {
   const shared = { cluster: undefined }
   beforeAll(async () => {
@@ -128,7 +130,7 @@ export function useCluster(options?) {
   return shared
 }
 
-export async function made(client, path, body) {
+export async function createObject(client, path, body) {
   const reply = await client.call(`POST ${path}`, body)
   expect(reply.status, String(reply.bytes)).toBe(201)
   return reply.body
@@ -161,14 +163,14 @@ export async function watch(client, path, headers?) {
   return { reply, events, seen }
 }
 
-/** A proxy for a real cluster. `ann`, `bob` and `cy` go through it, and `admin` goes round it. */
+/** Starts a proxy for a real cluster. The clients `ann`, `bob` and `cy` go through it, and `admin` bypasses it. */
 export async function proxyFor(cluster, options = ALL_GUARDS) {
   const world = await prepare({ ...options, real: cluster })
   async function startProxy(...flags) {
     const proxy = await world.startProxy(...flags)
     const users = ['ann', 'bob', 'cy'].map((user) => [
       user,
-      closedAtEnd(clientOf(proxy.url, proxy.ca, `${user}-token`)),
+      closedAtEnd(createClient(proxy.url, proxy.ca, `${user}-token`)),
     ])
     for (const [user] of users) world.write(user, proxy.kubeconfig(user))
     return { proxy, ...Object.fromEntries(users) }
@@ -191,7 +193,7 @@ let namespaces = 0
 /** Makes a namespace whose name no other test of the file has. All such names are equally long. */
 export async function newNamespace(client) {
   const name = `ns${String(namespaces++).padStart(3, '0')}`
-  await made(client, NAMESPACES, named(name))
+  await createObject(client, NAMESPACES, named(name))
   return { name, path: `${NAMESPACES}/${name}` }
 }
 
@@ -199,7 +201,7 @@ export async function newNamespace(client) {
 export async function withExamplePod(cluster, metadata = {}, rules = EXAMPLE_RULES) {
   const world = await proxyFor(cluster, { rules })
   const namespace = await newNamespace(world.ann)
-  await made(world.ann, `${namespace.path}/pods`, pod('web', metadata))
+  await createObject(world.ann, `${namespace.path}/pods`, pod('web', metadata))
   const id = `pod:${namespace.name}/web`
   await world.db.write({ touch: [`${id}#creator@${BOB}`] })
   return { ...world, namespace, id, pods: `${namespace.path}/pods`, web: `${namespace.path}/pods/web` }

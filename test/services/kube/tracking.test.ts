@@ -6,12 +6,12 @@ import { times } from '../../support/seeded.js'
 import { startRelay } from './relay.js'
 import {
   BOB,
-  made,
+  createObject,
   namesIn,
   pod,
   proxyFor,
-  ruleFileOf,
   statusOf,
+  toRuleFile,
   useCluster,
   watch,
   withExamplePod,
@@ -37,7 +37,10 @@ function rulesFor(resource, ...apiVersions) {
   ]
 }
 
-/** Installs or changes `things` in a group, and gives the path of its collection and a maker of its objects. */
+/**
+ * Installs or changes the resource `things` in a group. Returns the path of its collection, and a function that builds
+ * its objects.
+ */
 async function install(group, served, scope = 'Cluster') {
   const { admin } = shared.cluster
   const schema = { openAPIV3Schema: { type: 'object' } }
@@ -49,7 +52,7 @@ async function install(group, served, scope = 'Cluster') {
   }))
   const spec = { group, scope, names: { plural: 'things', kind: 'Thing' }, versions }
   if ((await statusOf(admin, `PATCH ${DEFINITIONS}/things.${group}`, { spec })) === 404)
-    await made(admin, DEFINITIONS, { ...named(`things.${group}`), spec })
+    await createObject(admin, DEFINITIONS, { ...named(`things.${group}`), spec })
   for (const { name, served } of versions)
     await vi.waitUntil(
       async () => (await statusOf(admin, `GET /apis/${group}/${name}/things`)) === (served ? 200 : 404),
@@ -69,18 +72,18 @@ test.each([
   ['while it runs', 'while.example', ['v1beta1', 'v1']],
 ])('a version that the rules name is retired %s', async (_, group, servedAtStart) => {
   await install(group, servedAtStart)
-  const rules = ruleFileOf(rulesFor('things', `${group}/v1beta1`, `${group}/v1`))
+  const rules = toRuleFile(rulesFor('things', `${group}/v1beta1`, `${group}/v1`))
   const { ann, bob, admin, db } = await proxyFor(shared.cluster, { rules })
   const { things, thing } = await install(group, ['v1'])
   for (let round = 0; round < 2; round++) {
-    await made(ann, things, thing('anns'))
+    await createObject(ann, things, thing('anns'))
     expect(await statusOf(ann, `DELETE ${things}/anns`)).toBe(200)
   }
-  await made(admin, things, thing('shared'))
+  await createObject(admin, things, thing('shared'))
   await db.write({ touch: [`pod:shared#creator@${BOB}`] })
   await recorded(db, 'shared')
   await admin.call(`DELETE ${things}/shared`)
-  await made(admin, things, thing('shared'))
+  await createObject(admin, things, thing('shared'))
   expect([await statusOf(bob, `GET ${things}/shared`), namesIn((await bob.call(`GET ${things}`)).body)]).toEqual([
     404,
     [],
@@ -91,7 +94,7 @@ test.each([
 test('a watch from before the start is refused, though the rules also name a version that is not served', async () => {
   const { things } = await install('resumed.example', ['v1'])
   const { resourceVersion } = (await shared.cluster.admin.call(`GET ${things}`)).body.metadata
-  const rules = ruleFileOf(rulesFor('things', 'resumed.example/v1', 'resumed.example/v1beta1'))
+  const rules = toRuleFile(rulesFor('things', 'resumed.example/v1', 'resumed.example/v1beta1'))
   const { ann } = await proxyFor(shared.cluster, { rules })
   const { seen } = await watch(ann, `${things}?watch=1&resourceVersion=${resourceVersion}`)
   await expect.poll(() => seen, SOON).toEqual(['ERROR 410'])
@@ -99,14 +102,14 @@ test('a watch from before the start is refused, though the rules also name a ver
 
 test('a resource that is installed again with another scope leaves no relationships', async () => {
   const { things, thing } = await install('scope.example', ['v1'], 'Namespaced')
-  const rules = ruleFileOf(rulesFor('things', 'scope.example/v1'))
+  const rules = toRuleFile(rulesFor('things', 'scope.example/v1'))
   const { ann, admin, db, proxy, startProxy } = await proxyFor(shared.cluster, { rules })
-  await made(ann, things.replace('/things', '/namespaces/default/things'), thing('old'))
+  await createObject(ann, things.replace('/things', '/namespaces/default/things'), thing('old'))
   await proxy.stop()
   await admin.call(`DELETE ${DEFINITIONS}/things.scope.example`)
   await expect.poll(() => statusOf(admin, `GET ${DEFINITIONS}/things.scope.example`), SOON).toBe(404)
   await install('scope.example', ['v1'])
-  await made(admin, things, thing('new'))
+  await createObject(admin, things, thing('new'))
   await startProxy()
   await recorded(db, 'new')
   expect(await storedIn(db)).toEqual([])
@@ -116,7 +119,7 @@ test('a resource whose list hangs holds up no request for another', async () => 
   const { things } = await install('slow.example', ['v1'])
   const relay = await startRelay(shared.cluster)
   relay.intercept = ({ url }) => (url.startsWith(things) ? new Promise(() => {}) : undefined)
-  const rules = ruleFileOf([...rulesFor('things', 'slow.example/v1'), ...rulesFor('namespaces', 'v1')])
+  const rules = toRuleFile([...rulesFor('things', 'slow.example/v1'), ...rulesFor('namespaces', 'v1')])
   const { ann, proxy } = await proxyFor(relay, { rules })
   expect([
     await statusOf(ann, `POST ${NAMESPACES}`, named('quick')),
@@ -127,7 +130,7 @@ test('a resource whose list hangs holds up no request for another', async () => 
   expect(proxy.output.stderr).not.toContain('cannot follow deletions')
 })
 
-/** As an API server that is starting does, until its roles are loaded. */
+/** The reply of an API server that is starting, and has not loaded its roles yet. */
 const STARTING = () => [403, { kind: 'Status', code: 403, reason: 'Forbidden' }]
 
 test.each(['the proxy starts', 'the proxy runs'])(
@@ -140,10 +143,10 @@ test.each(['the proxy starts', 'the proxy runs'])(
     relay.intercept = STARTING
     relay.dropConnections()
     await admin.call(`DELETE ${web}`)
-    await made(admin, pods, pod('web'))
+    await createObject(admin, pods, pod('web'))
     const { ann, proxy } = when === 'the proxy starts' ? await world.startProxy() : world
     await expect.poll(() => proxy.output.stderr, SOON).toMatch(/cannot follow deletions/)
-    // Each of these fails, and makes the proxy try again, so that its pause between tries grows long.
+    // Each of these requests fails and makes the proxy retry, so that its backoff grows long.
     for (let tries = 0; tries < 8; tries++) await ann.call(`GET ${NAMESPACES}`)
 
     relay.intercept = () => undefined
@@ -154,11 +157,11 @@ test.each(['the proxy starts', 'the proxy runs'])(
 )
 
 test('an event is one object in both of its API groups', async () => {
-  const rules = ruleFileOf(rulesFor('events', 'v1', 'events.k8s.io/v1'))
+  const rules = toRuleFile(rulesFor('events', 'v1', 'events.k8s.io/v1'))
   const { ann, db } = await proxyFor(shared.cluster, { rules })
   const events = `${NAMESPACES}/default/events`
   const names = times(20, (n) => `e${10 + n}`)
-  const create = (name) => made(ann, events, { ...named(name), involvedObject: { namespace: 'default' } })
+  const create = (name) => createObject(ann, events, { ...named(name), involvedObject: { namespace: 'default' } })
   await Promise.all(names.map(create))
   await Promise.all(names.map((name) => ann.call(`DELETE ${events}/${name}`).then(() => create(name))))
   for (const path of [events, '/apis/events.k8s.io/v1/events'])
@@ -167,7 +170,7 @@ test('an event is one object in both of its API groups', async () => {
 })
 
 test('a name that the cluster writes with escapes is followed and hidden like any other', async () => {
-  const rules = ruleFileOf(rulesFor('clusterroles', 'rbac.authorization.k8s.io/v1'))
+  const rules = toRuleFile(rulesFor('clusterroles', 'rbac.authorization.k8s.io/v1'))
   const { ann, bob, admin, db, proxy, startProxy } = await proxyFor(shared.cluster, { rules })
   const names = ['r&d', '<"é">', 'no\u00a0break\u2028', 'tag\u{e0041}']
   const pathOf = (name) => `${ROLES}/${encodeURIComponent(name)}`
@@ -177,11 +180,11 @@ test('a name that the cluster writes with escapes is followed and hidden like an
   }
   const whenMissing = await repliesTo(admin)
   expect(await repliesTo(bob)).toEqual(whenMissing)
-  for (const name of names) await made(ann, ROLES, named(name))
+  for (const name of names) await createObject(ann, ROLES, named(name))
   expect(await repliesTo(bob)).toEqual(whenMissing)
 
   expect(await statusOf(ann, `DELETE ${pathOf(names[0])}`)).toBe(200)
-  await made(ann, ROLES, named(names[0]))
+  await createObject(ann, ROLES, named(names[0]))
   await proxy.stop()
   for (const name of names) await admin.call(`DELETE ${pathOf(name)}`)
   await startProxy()

@@ -92,7 +92,7 @@ test('a notification brings a write without waiting for the poll', async () => {
   await vi.waitUntil(() => writer.write({ touch: [GRANT] }).then(() => reader.engine.size.relationships === 1), 60_000)
 })
 
-test('collection gives way to a node that is collecting', async () => {
+test('garbage collection is skipped while another node is collecting', async () => {
   const { url, nodes } = await threeNodes()
   await nodes[0].write({ touch: [GRANT] })
   await nodes[0].write({ delete: [GRANT] })
@@ -100,10 +100,10 @@ test('collection gives way to a node that is collecting', async () => {
   const other = new pg.Client(url)
   await other.connect()
   await other.query('BEGIN; SELECT FROM clove_collection FOR UPDATE')
-  expect(await store.collect(Date.now() + 1000, 99)).toBe(0)
+  expect(await store.collectGarbage(Date.now() + 1000, 99)).toBe(0)
   await other.query('COMMIT')
   await other.end()
-  expect(await store.collect(Date.now() + 1000, 99)).toBe(1)
+  expect(await store.collectGarbage(Date.now() + 1000, 99)).toBe(1)
 })
 
 test('a server and an embedded library share a database, which the datastore commands look after', async () => {

@@ -6,15 +6,15 @@ import { expect, test, vi } from 'vitest'
 import { connect } from '../../../src/client/index.js'
 import { openPostgres } from '../../../src/store/open.js'
 import { closedAtEnd, failure } from '../../library/clients.js'
-import { MAX_STALENESS_MS, patiently, startWorkload } from '../../nodes/workload.js'
+import { MAX_STALENESS_MS, retryWhileUnavailable, startWorkload } from '../../nodes/workload.js'
 import { KEY, serve } from '../../support/clove.js'
-import { atPort, ownPostgres, removedAtEnd, testDatabase } from '../../support/databases.js'
+import { dedicatedPostgres, removeAfterTest, testDatabase, withPort } from '../../support/databases.js'
 import { all } from '../../support/engine.js'
 import { query } from '../../support/postgres.js'
 import { relayTo } from '../../support/relay.js'
 import { seeded } from '../../support/seeded.js'
 
-const ask = (node, consistency = 'minimize_latency') => node.can('doc:d0', 'view', 'user:u0', { consistency })
+const check = (node, consistency = 'minimize_latency') => node.can('doc:d0', 'view', 'user:u0', { consistency })
 
 test('a node is killed while it holds the lock', async () => {
   const url = await testDatabase()
@@ -22,7 +22,7 @@ test('a node is killed while it holds the lock', async () => {
   const embedded = nodes[0]
   const server = await serve([
     '--datastore-conn-uri',
-    atPort(url, relays[0].ownPort),
+    withPort(url, relays[0].ownPort),
     '--datastore-max-staleness',
     `${MAX_STALENESS_MS}ms`,
   ])
@@ -30,7 +30,7 @@ test('a node is killed while it holds the lock', async () => {
   // One process takes over from another, so it must first have seen what that one wrote.
   const takeOver = (node) => ({
     ...node,
-    check: (...values) => ask(node, 'fully_consistent').then(() => node.check(...values)),
+    check: (...values) => check(node, 'fully_consistent').then(() => node.check(...values)),
   })
   nodes[0] = takeOver(remote)
   await progress()
@@ -42,7 +42,7 @@ test('a node is killed while it holds the lock', async () => {
 })
 
 test('PostgreSQL is restarted, and crashes', async () => {
-  const server = await ownPostgres()
+  const server = await dedicatedPostgres()
   const { progress, finish } = await startWorkload(server.url)
   for (const crash of [false, true]) {
     await server.stop({ crash })
@@ -61,7 +61,7 @@ test('connections are cut at random, and just before and after commits', async (
   for (const relay of relays) relay.cutOn = undefined
   await progress()
   expect(await finish()).toBe(0)
-  expect(new Set(inDoubt().map(({ point }) => point !== undefined))).toEqual(new Set([true, false]))
+  expect(new Set(inDoubt().map(({ logEntry }) => logEntry !== undefined))).toEqual(new Set([true, false]))
 })
 
 test('a node is partitioned in the middle of a transaction, past the staleness bound', async () => {
@@ -73,7 +73,7 @@ test('a node is partitioned in the middle of a transaction, past the staleness b
   await vi.waitUntil(() => relays[1].mode === 'silent', 60_000)
   relays[1].cutOn = undefined
   await sleep(MAX_STALENESS_MS + 50)
-  await expect(ask(nodes[1])).rejects.toMatchObject(failure('unavailable'))
+  await expect(check(nodes[1])).rejects.toMatchObject(failure('unavailable'))
   expect(nodes[1].engine.isCurrent).toBe(false)
   expect(await watching).toMatchObject(failure('unavailable'))
   await progress([0, 2])
@@ -88,17 +88,17 @@ test('nodes are partitioned past the garbage collection window', async () => {
   cutOff([1, 2])
   await progress([0], 20)
   const { revision } = await history.record(url)
-  await patiently(() => ask(nodes[0], 'fully_consistent'))
+  await retryWhileUnavailable(() => check(nodes[0], 'fully_consistent'))
   await vi.waitUntil(() => !nodes[1].engine.isCurrent && !nodes[2].engine.isCurrent, 60_000)
-  expect(await closedAtEnd(await openPostgres(url)).collect(Date.now() + 1000, revision)).toBeGreaterThan(0)
+  expect(await closedAtEnd(await openPostgres(url)).collectGarbage(Date.now() + 1000, revision)).toBeGreaterThan(0)
   for (const relay of relays) relay.mode = 'open'
   expect(await finish()).toBe(0)
   for (const at of [1, 2]) expect(nodes[at].warnings.join()).toMatch(/reloading.*garbage collection window/)
 })
 
 test('a standby that lacks the last commits is promoted', async () => {
-  const primary = await ownPostgres()
-  const standby = removedAtEnd(await primary.standby())
+  const primary = await dedicatedPostgres()
+  const standby = removeAfterTest(await primary.standby())
   const replication = await relayTo(primary.port)
   appendFileSync(
     join(standby.data, 'postgresql.conf'),
@@ -136,7 +136,7 @@ test('a standby that lacks the last commits is promoted', async () => {
 
   for (const node of nodes) {
     const lost = failure('revision_out_of_range', /not in this datastore's history/)
-    await expect(patiently(() => ask(node, { atLeastAsFresh: lostToken }))).rejects.toMatchObject(lost)
-    await expect(patiently(() => all(node.watch({ after: lostToken })))).rejects.toMatchObject(lost)
+    await expect(retryWhileUnavailable(() => check(node, { atLeastAsFresh: lostToken }))).rejects.toMatchObject(lost)
+    await expect(retryWhileUnavailable(() => all(node.watch({ after: lostToken })))).rejects.toMatchObject(lost)
   }
 })

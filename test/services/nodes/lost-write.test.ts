@@ -1,20 +1,20 @@
 import { expect, test, vi } from 'vitest'
 import { SCHEMA } from '../../library/clients.js'
 import { startNode } from '../../nodes/cluster.js'
-import { atPort, ownPostgres, removedAtEnd } from '../../support/databases.js'
+import { dedicatedPostgres, removeAfterTest, withPort } from '../../support/databases.js'
 import { query } from '../../support/postgres.js'
 import { relayTo } from '../../support/relay.js'
 import { times } from '../../support/seeded.js'
 
 test('a node comes back when a failover loses a write that it had acknowledged and could not apply', async () => {
-  const primary = await ownPostgres()
+  const primary = await dedicatedPostgres()
   const first = await startNode(primary.url)
   await first.writeSchema(SCHEMA)
   await first.close()
-  const standby = removedAtEnd(await primary.standby())
+  const standby = removeAfterTest(await primary.standby())
   await query(standby.url, 'SELECT pg_promote()')
   const relay = await relayTo(primary.port)
-  const node = await startNode(atPort(primary.url, relay.ownPort))
+  const node = await startNode(withPort(primary.url, relay.ownPort))
 
   // An import is read back from the log, and this is the query that would begin to.
   relay.cutOn = (chunk) => chunk.includes('committed_at_ms, metadata_json,\n')

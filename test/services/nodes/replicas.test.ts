@@ -1,13 +1,13 @@
 import { expect, test, vi } from 'vitest'
 import { failure, SCHEMA } from '../../library/clients.js'
 import { startNode } from '../../nodes/cluster.js'
-import { ownPostgres, removedAtEnd } from '../../support/databases.js'
+import { dedicatedPostgres, removeAfterTest } from '../../support/databases.js'
 import { all } from '../../support/engine.js'
 import { query } from '../../support/postgres.js'
 
 test('replicas serve what they have, and the primary what they lack', async () => {
-  const primary = await ownPostgres()
-  const standby = removedAtEnd(await primary.standby())
+  const primary = await dedicatedPostgres()
+  const standby = removeAfterTest(await primary.standby())
   const down = []
   const nodes = []
   for (const mode of ['strict', 'checking']) {

@@ -2,7 +2,7 @@
 import { expect, test, vi } from 'vitest'
 import { failure, SCHEMA } from '../../library/clients.js'
 import { startNode } from '../../nodes/cluster.js'
-import { atPort, portIn, testDatabase } from '../../support/databases.js'
+import { portOf, testDatabase, withPort } from '../../support/databases.js'
 import { all } from '../../support/engine.js'
 import { relayTo } from '../../support/relay.js'
 import { times } from '../../support/seeded.js'
@@ -11,8 +11,8 @@ const grants = (count) => times(count, (n) => `page:p${n}#viewer@user:ann`)
 
 async function twoNodes(settings) {
   const url = await testDatabase()
-  const relay = await relayTo(portIn(url))
-  const [direct, relayed] = [await startNode(url, settings), await startNode(atPort(url, relay.ownPort), settings)]
+  const relay = await relayTo(portOf(url))
+  const [direct, relayed] = [await startNode(url, settings), await startNode(withPort(url, relay.ownPort), settings)]
   await direct.writeSchema(SCHEMA)
   return { url, relay, direct, relayed }
 }

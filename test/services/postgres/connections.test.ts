@@ -5,12 +5,12 @@ import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { Signer } from '@aws-sdk/rds-signer'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest'
-import { awsIamPasswords } from '../../../src/store/postgres/connection/aws-iam.js'
 import { open } from '../../../src/client/index.js'
+import { awsIamPasswordProvider } from '../../../src/store/postgres/connection/aws-iam.js'
 import { Connector } from '../../../src/store/postgres/connection/connector.js'
 import { connect } from '../../support/client.js'
 import { run, serve } from '../../support/clove.js'
-import { ownPostgres, removedAtEnd } from '../../support/databases.js'
+import { dedicatedPostgres, removeAfterTest } from '../../support/databases.js'
 import { FIRST_CERTIFICATE, SECOND_CERTIFICATE } from '../../support/grpc-certificates.js'
 import { ACCOUNT, freePort, PostgresServer, query } from '../../support/postgres.js'
 import { relayTo } from '../../support/relay.js'
@@ -29,7 +29,7 @@ hostssl all localhost 127.0.0.1/32 cert`
 
 let primary
 let standby
-let places
+let placeholders
 
 function ownedFile(name, text) {
   const path = join(primary.folder, name)
@@ -60,7 +60,7 @@ beforeAll(async () => {
     writeFileSync(join(primary.folder, name), text, { mode: 0o600 })
     return join(primary.folder, name)
   }
-  places = {
+  placeholders = {
     PRIMARY: primary.port,
     STANDBY: standby.port,
     CLOSED: await freePort(),
@@ -74,10 +74,10 @@ beforeAll(async () => {
 
 afterAll(() => Promise.all([primary, standby].map((server) => server?.remove())))
 
-const filled = (text) => text.replace(/\b[A-Z]{3,}\b/g, (name) => places[name] ?? name)
-const HERE = 'host=127.0.0.1 port=PRIMARY dbname=postgres user=postgres'
-const SCRAM = `${HERE} user=scram password='p w/@'`
-const BOTH = 'postgres://postgres@127.0.0.1:CLOSED,127.0.0.1:STANDBY,localhost:PRIMARY/postgres'
+const fillPlaceholders = (text) => text.replace(/\b[A-Z]{3,}\b/g, (name) => placeholders[name] ?? name)
+const PRIMARY_LOGIN = 'host=127.0.0.1 port=PRIMARY dbname=postgres user=postgres'
+const SCRAM = `${PRIMARY_LOGIN} user=scram password='p w/@'`
+const ALL_HOSTS = 'postgres://postgres@127.0.0.1:CLOSED,127.0.0.1:STANDBY,localhost:PRIMARY/postgres'
 const session = (user, rest) => `${user} postgres "$user", public ${rest}`
 
 async function throughClove(text, options = {}) {
@@ -91,61 +91,67 @@ async function throughLibpq(text) {
 }
 
 test.each([
-  [HERE, session('postgres', 'tls')],
-  [`${HERE} sslmode=disable`, session('postgres', 'plain')],
-  [`${HERE} sslmode=allow`, session('postgres', 'plain')],
-  [`${HERE} sslmode=allow user=only_tls`, session('only_tls', 'tls')],
-  [`${HERE} sslmode=prefer user=only_plain`, session('only_plain', 'plain')],
-  [`${HERE} sslmode=verify-full sslrootcert=CERT`, session('postgres', 'tls')],
-  [`${HERE} sslmode=verify-full sslrootcert=CERT host=localhost`, session('postgres', 'tls')],
-  [`${HERE} sslmode=verify-ca sslrootcert=CERT host=db.invalid hostaddr=127.0.0.1`, session('postgres', 'tls')],
-  [`${HERE} user=localhost sslcert=CERT sslkey=KEY`, session('localhost', 'tls')],
-  [`${HERE} host=SOCKETS sslmode=require`, session('postgres', 'plain')],
+  [PRIMARY_LOGIN, session('postgres', 'tls')],
+  [`${PRIMARY_LOGIN} sslmode=disable`, session('postgres', 'plain')],
+  [`${PRIMARY_LOGIN} sslmode=allow`, session('postgres', 'plain')],
+  [`${PRIMARY_LOGIN} sslmode=allow user=only_tls`, session('only_tls', 'tls')],
+  [`${PRIMARY_LOGIN} sslmode=prefer user=only_plain`, session('only_plain', 'plain')],
+  [`${PRIMARY_LOGIN} sslmode=verify-full sslrootcert=CERT`, session('postgres', 'tls')],
+  [`${PRIMARY_LOGIN} sslmode=verify-full sslrootcert=CERT host=localhost`, session('postgres', 'tls')],
+  [
+    `${PRIMARY_LOGIN} sslmode=verify-ca sslrootcert=CERT host=db.invalid hostaddr=127.0.0.1`,
+    session('postgres', 'tls'),
+  ],
+  [`${PRIMARY_LOGIN} user=localhost sslcert=CERT sslkey=KEY`, session('localhost', 'tls')],
+  [`${PRIMARY_LOGIN} host=SOCKETS sslmode=require`, session('postgres', 'plain')],
   [`${SCRAM} channel_binding=require`, session('scram', 'tls')],
   [`${SCRAM} sslmode=disable`, session('scram', 'plain')],
-  [`${HERE} user=scram passfile=PASSFILE`, session('scram', 'tls')],
+  [`${PRIMARY_LOGIN} user=scram passfile=PASSFILE`, session('scram', 'tls')],
   ['postgres://clear:p%20w%2F%40@127.0.0.1:PRIMARY/postgres', session('clear', 'tls')],
   ['postgres://postgres@127.0.0.1:PRIMARY/postgres?dbname=other&options=-csearch_path%3Down', 'postgres other own tls'],
-  [BOTH, session('postgres', 'tls standby')],
-  ...['read-write', 'primary'].map((kind) => [`${BOTH}?target_session_attrs=${kind}`, session('postgres', 'tls')]),
+  [ALL_HOSTS, session('postgres', 'tls standby')],
+  ...['read-write', 'primary'].map((kind) => [`${ALL_HOSTS}?target_session_attrs=${kind}`, session('postgres', 'tls')]),
   ...['read-only', 'standby', 'prefer-standby'].map((kind) => [
-    `${HERE} host=127.0.0.1,127.0.0.1 port=PRIMARY,STANDBY target_session_attrs=${kind}`,
+    `${PRIMARY_LOGIN} host=127.0.0.1,127.0.0.1 port=PRIMARY,STANDBY target_session_attrs=${kind}`,
     session('postgres', 'tls standby'),
   ]),
-  [`${HERE} target_session_attrs=prefer-standby`, session('postgres', 'tls')],
+  [`${PRIMARY_LOGIN} target_session_attrs=prefer-standby`, session('postgres', 'tls')],
 ])('%s leads where it does with libpq', async (text, expected) => {
-  expect([await throughClove(filled(text)), await throughLibpq(filled(text))]).toEqual([expected, expected])
+  expect([await throughClove(fillPlaceholders(text)), await throughLibpq(fillPlaceholders(text))]).toEqual([
+    expected,
+    expected,
+  ])
 })
 
 test.each([
-  [`${HERE} sslmode=require user=only_plain`, 'pg_hba.conf'],
-  [`${HERE} sslmode=require sslrootcert=STRANGER`, 'certificate'],
-  [`${HERE} sslmode=verify-full sslrootcert=CERT host=db.invalid hostaddr=127.0.0.1`, 'db.invalid'],
-  [`${HERE} sslmode=verify-full sslrootcert=/nowhere/ca.pem`, '`sslrootcert`: cannot read'],
-  [`${HERE} sslmode=require ssl_min_protocol_version=TLSv1.3`, 'protocol version'],
-  [`${HERE} channel_binding=require`, 'asked for no authentication'],
+  [`${PRIMARY_LOGIN} sslmode=require user=only_plain`, 'pg_hba.conf'],
+  [`${PRIMARY_LOGIN} sslmode=require sslrootcert=STRANGER`, 'certificate'],
+  [`${PRIMARY_LOGIN} sslmode=verify-full sslrootcert=CERT host=db.invalid hostaddr=127.0.0.1`, 'db.invalid'],
+  [`${PRIMARY_LOGIN} sslmode=verify-full sslrootcert=/nowhere/ca.pem`, '`sslrootcert`: cannot read'],
+  [`${PRIMARY_LOGIN} sslmode=require ssl_min_protocol_version=TLSv1.3`, 'protocol version'],
+  [`${PRIMARY_LOGIN} channel_binding=require`, 'asked for no authentication'],
   [`${SCRAM} channel_binding=require sslmode=disable`, '`channel_binding=require`'],
   [`${SCRAM} channel_binding=require user=clear`, 'asked for `password` authentication'],
-  [`${HERE} user=scram`, 'the server wants a password'],
-  [`${HERE} user=scram password=wrong`, 'password authentication failed'],
-  [`${HERE} user=scram passfile=PASSFILE dbname=other`, 'password authentication failed'],
+  [`${PRIMARY_LOGIN} user=scram`, 'the server wants a password'],
+  [`${PRIMARY_LOGIN} user=scram password=wrong`, 'password authentication failed'],
+  [`${PRIMARY_LOGIN} user=scram passfile=PASSFILE dbname=other`, 'password authentication failed'],
   ['postgres://postgres@127.0.0.1:PRIMARY/postgres?dbname=absent', '"absent" does not exist'],
   ['postgres://postgres@127.0.0.1:PRIMARY/postgres?schema=own', 'unrecognized configuration parameter "schema"'],
-  [`${HERE} target_session_attrs=standby`, 'is not a standby'],
+  [`${PRIMARY_LOGIN} target_session_attrs=standby`, 'is not a standby'],
   [
-    `${HERE} host=127.0.0.1,127.0.0.1 port=CLOSED,STANDBY target_session_attrs=read-write`,
+    `${PRIMARY_LOGIN} host=127.0.0.1,127.0.0.1 port=CLOSED,STANDBY target_session_attrs=read-write`,
     /ECONNREFUSED.*; .*not read-write/,
   ],
 ])('%s fails, as it does with libpq', async (text, cause) => {
-  await expect(throughClove(filled(text))).rejects.toThrow(cause)
-  await expect(throughLibpq(filled(text))).rejects.toThrow('psql: error')
+  await expect(throughClove(fillPlaceholders(text))).rejects.toThrow(cause)
+  await expect(throughLibpq(fillPlaceholders(text))).rejects.toThrow('psql: error')
 })
 
 test('require_auth ends a login before the password is sent', async () => {
   const relay = await relayTo(primary.port)
   const sent = []
   relay.cutOn = (chunk) => void sent.push(chunk)
-  const plain = `${filled(SCRAM)} port=${relay.ownPort} sslmode=disable`
+  const plain = `${fillPlaceholders(SCRAM)} port=${relay.ownPort} sslmode=disable`
   expect(await throughClove(`${plain} require_auth=scram-sha-256`)).toBe(session('scram', 'plain'))
   for (const more of [
     'user=clear require_auth=scram-sha-256',
@@ -158,11 +164,13 @@ test('require_auth ends a login before the password is sent', async () => {
 
 test('a server that asks for Kerberos gets a refusal, with or without TLS', async () => {
   for (const mode of ['disable', 'require'])
-    await expect(throughClove(filled(`${HERE} user=kerberos sslmode=${mode}`))).rejects.toThrow('such as GSSAPI')
+    await expect(throughClove(fillPlaceholders(`${PRIMARY_LOGIN} user=kerberos sslmode=${mode}`))).rejects.toThrow(
+      'such as GSSAPI',
+    )
 })
 
 test('a missing password stops the start, and leaves no connection open', async () => {
-  const datastore = filled(`${HERE} user=scram`)
+  const datastore = fillPlaceholders(`${PRIMARY_LOGIN} user=scram`)
   const before = process.getActiveResourcesInfo().filter((name) => name === 'TCPSocketWrap').length
   await expect(open({ datastore })).rejects.toThrow('the server wants a password')
   await expect
@@ -175,8 +183,8 @@ test('a missing password stops the start, and leaves no connection open', async 
 })
 
 test('a server that is given several hosts follows a failover, and takes several for a replica too', async () => {
-  const first = await ownPostgres()
-  const second = removedAtEnd(await first.standby())
+  const first = await dedicatedPostgres()
+  const second = removeAfterTest(await first.standby())
   const url = `postgres://postgres@127.0.0.1:${second.port},127.0.0.1:${first.port}/postgres`
   const replica = `--datastore-read-replica-conn-uri=${url}?target_session_attrs=prefer-standby`
   const { call, write, check } = connect((await serve([`--datastore-conn-uri=${url}`, replica])).endpoint)
@@ -204,8 +212,8 @@ describe('RDS IAM login', () => {
     for (const [name, value] of Object.entries(AWS)) vi.stubEnv(name, value)
     vi.useFakeTimers({ toFake: ['Date'] })
     onTestFinished(() => vi.useRealTimers().unstubAllEnvs())
-    const options = { passwordProvider: await awsIamPasswords() }
-    const logIn = () => throughClove(filled(`${HERE} user=iam password=unused`), options)
+    const options = { passwordProvider: awsIamPasswordProvider(Signer) }
+    const logIn = () => throughClove(fillPlaceholders(`${PRIMARY_LOGIN} user=iam password=unused`), options)
     for (const _ of ['now', 'an hour later']) {
       await expect(logIn()).rejects.toThrow('password authentication failed')
       // RDS verifies a token's signature. A local server can only compare it with the one that it was told to expect.

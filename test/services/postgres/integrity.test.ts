@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { connect, open } from '../../../src/client/index.js'
-import { FORGED, fill, integrityTests, key } from '../../integrity/signed-rows.js'
+import { fillDatastore, INTEGRITY_FAILED, integrityKey, integrityTests } from '../../integrity/signed-rows.js'
 import { closedAtEnd } from '../../library/clients.js'
 import { KEY, QUIET, run, serve } from '../../support/clove.js'
 import { testDatabase } from '../../support/databases.js'
@@ -18,8 +18,8 @@ describe('integrity on PostgreSQL', () =>
 test("a server takes upstream's flags, and logs a row that someone else wrote", async () => {
   const [cwd, datastore] = [tempFolder(), await testDatabase()]
   const keyless = closedAtEnd(await open({ datastore }))
-  await fill(datastore, key('one'))
-  for (const id of ['one', 'two']) writeFileSync(join(cwd, id), key(id).secret)
+  await fillDatastore(datastore, integrityKey('one'))
+  for (const id of ['one', 'two']) writeFileSync(join(cwd, id), integrityKey(id).secret)
   const expired = JSON.stringify({ key_id: 'one', key_filename: 'one', expired_at: new Date(Date.now() + 1) })
   const flags = ['enabled=true', 'current-key-id=two', 'current-key-filename=two', `expired-keys=${expired}`].map(
     (flag) => `--datastore-relationship-integrity-${flag}`,
@@ -29,7 +29,9 @@ test("a server takes upstream's flags, and logs a row that someone else wrote", 
   expect(await db.can('page:a', 'edit', 'user:ann')).toBe(true)
 
   await keyless.write({ touch: ['page:a#author@user:eve'] })
-  await expect(db.can('page:a', 'edit', 'user:eve', { consistency: 'fully_consistent' })).rejects.toMatchObject(FORGED)
+  await expect(db.can('page:a', 'edit', 'user:eve', { consistency: 'fully_consistent' })).rejects.toMatchObject(
+    INTEGRITY_FAILED,
+  )
   await server.stop()
   expect(server.log()).toContainEqual(
     expect.objectContaining({ level: 'error', relationship: 'page:a#author@user:eve', reason: 'it has no signature' }),

@@ -21,15 +21,23 @@ function lowerReplyLimit(bytes) {
 }
 
 const LINES = times(700, (n) => `doc:d${1000 + n}#viewer@user:ann[note:{"text":"${'x'.repeat(1000)}"}]`)
-const point = (revision) => ({ revision, mark: revision })
-const change = (revision, content) => ({ ...point(revision), committedAtMs: 1, added: [], removed: [], ...content })
+const revisionId = (revision) => ({ revision, mark: revision })
+const change = (revision, content) => ({
+  ...revisionId(revision),
+  committedAtMs: 1,
+  added: [],
+  removed: [],
+  ...content,
+})
 
 /** Each gives every one of LINES, as pages. */
 const READS = {
-  'a read in order': (store) => all(store.read({}, point(2))),
-  'a load': (store) => all(store.load(point(2))),
-  'the log of additions': async (store) => (await all(store.log(point(1), point(2)))).map(({ added }) => added),
-  'the log of removals': async (store) => (await all(store.log(point(2), point(3)))).map(({ removed }) => removed),
+  'a read in order': (store) => all(store.read({}, revisionId(2))),
+  'a load': (store) => all(store.readAll(revisionId(2))),
+  'the log of additions': async (store) =>
+    (await all(store.readLog(revisionId(1), revisionId(2)))).map(({ added }) => added),
+  'the log of removals': async (store) =>
+    (await all(store.readLog(revisionId(2), revisionId(3)))).map(({ removed }) => removed),
 }
 
 test.for(Object.keys(READS))('%s shrinks its pages until they fit, and fails if one row does not', async (read) => {

@@ -8,6 +8,6 @@ async function storage() {
 }
 
 compareWithModel([
-  { name: 'two nodes on PostgreSQL', cases: 4, leanings: {}, storage, covers: ['schema change'] },
-  { name: 'two nodes on PostgreSQL, paged', cases: 4, leanings: {}, storage, paged: true, covers: [] },
+  { name: 'two nodes on PostgreSQL', cases: 4, profileOverrides: {}, storage, covers: ['schema change'] },
+  { name: 'two nodes on PostgreSQL, paged', cases: 4, profileOverrides: {}, storage, paged: true, covers: [] },
 ])

@@ -1,6 +1,6 @@
 import { expect, test, vi } from 'vitest'
 import { openPostgres } from '../../../src/store/open.js'
-import { NEVER } from '../../../src/store/sql/rows.js'
+import { NOT_DELETED } from '../../../src/store/sql/rows.js'
 import { testDatabase } from '../../support/databases.js'
 import { rel } from '../../support/engine.js'
 import { query } from '../../support/postgres.js'
@@ -35,7 +35,7 @@ test.for([
     work: 'removing and collecting',
     index: 'clove_relationships_pkey',
     probes: 2,
-    run: (store) => removeAll(store).then(() => store.collect(5000, 2)),
+    run: (store) => removeAll(store).then(() => store.collectGarbage(5000, 2)),
   },
 ])(
   '$work probes an index for each row, though the statistics say the table is empty',
@@ -67,7 +67,7 @@ test("a key's live row is found in one probe, however many earlier versions it h
     await query(url, 'ALTER TABLE clove_relationships SET (autovacuum_enabled = false)')
     await query(
       url,
-      `INSERT INTO clove_relationships SELECT n, 0, CASE WHEN n < 1000 THEN n + 1 ELSE ${NEVER} END,
+      `INSERT INTO clove_relationships SELECT n, 0, CASE WHEN n < 1000 THEN n + 1 ELSE ${NOT_DELETED} END,
         'doc', 'd0', 'viewer', 'user', 'u0', '' FROM generate_series(1, 1000) n`,
     )
     await query(url, 'ANALYZE clove_relationships')

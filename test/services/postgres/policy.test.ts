@@ -1,13 +1,13 @@
 import { expect, test } from 'vitest'
 import { open } from '../../../src/client/index.js'
 import { closedAtEnd } from '../../library/clients.js'
-import { prepare, READER } from '../../policy/support.js'
+import { READER, setUpPolicy } from '../../policy/support.js'
 import { testDatabase } from '../../support/databases.js'
 import { times } from '../../support/seeded.js'
 
 test('two instances on PostgreSQL give a name once, and never bind a deleted role', async () => {
   const datastore = await testDatabase()
-  const { serve } = await prepare({ flags: ['--datastore', datastore], db: closedAtEnd(await open({ datastore })) })
+  const { serve } = await setUpPolicy({ flags: ['--datastore', datastore], db: closedAtEnd(await open({ datastore })) })
   const nodes = await Promise.all([serve(), serve()])
   const made = await Promise.all(times(20, (n) => nodes[n % 2].boss('POST /api/v2/resources/ten-left/roles', READER)))
   expect(made.map(({ status }) => status).sort()).toEqual([201, ...times(19, () => 409)])

@@ -1,15 +1,15 @@
 import { chownSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
-import { ownPostgres } from '../../support/databases.js'
+import { createCertificateAuthority } from '../../support/certificate-authority.js'
+import { dedicatedPostgres } from '../../support/databases.js'
 import { ACCOUNT, query } from '../../support/postgres.js'
-import { privateAuthority } from '../../support/certificate-authority.js'
 import { times } from '../../support/seeded.js'
 import { tempFolder } from '../../support/temp.js'
 import { networkContract } from '../../sync/network-contract.js'
 import { readingContract } from '../../sync/reading-contract.js'
 import { EXAMPLE, sourceContract } from '../../sync/source-contract.js'
-import { membersFile, membersOf, SOURCES, syncing } from '../../sync/support.js'
+import { membersFile, readMembers, SOURCES, setUpSync } from '../../sync/support.js'
 
 describe('from PostgreSQL', () => {
   sourceContract(SOURCES.PostgreSQL)
@@ -57,7 +57,7 @@ test('a comparison that cannot be made rightly stops the run', async () => {
     ["'x'", `'["x"]'::jsonb`, '.a in .b', 'overload'],
   ]) {
     const query = `SELECT 'ann' AS login, ${a} AS a, ${b} AS b`
-    await expect(membersOf(dsn, { query, skip_if }), query).rejects.toThrow(message)
+    await expect(readMembers(dsn, { query, skip_if }), query).rejects.toThrow(message)
   }
 })
 
@@ -65,8 +65,8 @@ test('with `row_security=off`, rows that a policy would hide stop the run', asyn
   const { dsn, exec } = await SOURCES.PostgreSQL()
   await exec(`CREATE TABLE staff AS SELECT 'ann' AS login; ALTER TABLE staff ENABLE ROW LEVEL SECURITY`)
   const [asReader, everyone] = [`${dsn}?role=pg_read_all_data`, { query: 'SELECT * FROM staff' }]
-  expect(await membersOf(asReader, everyone)).toEqual([])
-  await expect(membersOf(`${asReader}&row_security=off`, everyone)).rejects.toThrow('row-level security')
+  expect(await readMembers(asReader, everyone)).toEqual([])
+  await expect(readMembers(`${asReader}&row_security=off`, everyone)).rejects.toThrow('row-level security')
 })
 
 test("each setting of PostgreSQL's DSN is honoured or refused by name", async () => {
@@ -82,19 +82,19 @@ test("each setting of PostgreSQL's DSN is honoured or refused by name", async ()
     `postgres://postgres@127.0.0.1:${port},localhost:${port}/${first}`,
     `postgres://?service=app&servicefile=${services}`,
   ])
-    expect(await membersOf(dsn, database), dsn).toEqual([first])
+    expect(await readMembers(dsn, database), dsn).toEqual([first])
   const several = { dsn: `${one.dsn}?dbname=${first}`, databases: { static: [first, second] } }
-  expect(await membersOf(several, database)).toEqual([first, second].sort())
+  expect(await readMembers(several, database)).toEqual([first, second].sort())
   const timeout = loginIs("current_setting('statement_timeout')")
-  expect(await membersOf(`${one.dsn}?statement_timeout=50s`, timeout)).toEqual(['50s'])
-  await expect(membersOf(`${one.dsn}?tls=true`)).rejects.toThrow('unknown parameter `tls`')
-  await expect(membersOf(`${one.dsn}?no_such_setting=1`)).rejects.toThrow('no_such_setting')
-  await expect(membersOf(`${one.dsn}?sslmode=require`)).rejects.toThrow('`sslmode=disable`')
+  expect(await readMembers(`${one.dsn}?statement_timeout=50s`, timeout)).toEqual(['50s'])
+  await expect(readMembers(`${one.dsn}?tls=true`)).rejects.toThrow('unknown parameter `tls`')
+  await expect(readMembers(`${one.dsn}?no_such_setting=1`)).rejects.toThrow('no_such_setting')
+  await expect(readMembers(`${one.dsn}?sslmode=require`)).rejects.toThrow('`sslmode=disable`')
 })
 
 test('TLS to PostgreSQL, with a private authority and a client certificate', async () => {
-  const server = await ownPostgres()
-  const [authority, stranger] = await Promise.all(times(2, () => privateAuthority(server.folder)))
+  const server = await dedicatedPostgres()
+  const [authority, stranger] = await Promise.all(times(2, () => createCertificateAuthority(server.folder)))
   const [own, client] = [await authority.issue('127.0.0.1'), await authority.issue('postgres')]
   if (ACCOUNT.uid) chownSync(own.keyPath, ACCOUNT.uid, ACCOUNT.gid)
   const settings = { ssl: 'on', ssl_cert_file: own.certPath, ssl_key_file: own.keyPath, ssl_ca_file: authority.path }
@@ -103,7 +103,7 @@ test('TLS to PostgreSQL, with a private authority and a client certificate', asy
   await server.stop()
   await server.start()
 
-  const at = (host, params) => membersOf(`postgres://postgres@${host}:${server.port}/template1?${params}`)
+  const at = (host, params) => readMembers(`postgres://postgres@${host}:${server.port}/template1?${params}`)
   const trusting = `sslrootcert=${authority.path}`
   const both = `${trusting}&sslcert=${client.certPath}&sslkey=${client.keyPath}`
   expect(await at('127.0.0.1', both)).toEqual(['ann'])
@@ -111,7 +111,7 @@ test('TLS to PostgreSQL, with a private authority and a client certificate', asy
   expect(await at('localhost', `${both}&sslmode=verify-ca`)).toEqual(['ann'])
   await expect(at('127.0.0.1', trusting)).rejects.toThrow('`sslcert=PATH`')
   await expect(at('127.0.0.1', 'sslmode=disable')).rejects.toThrow('`sslmode=verify-full`')
-  const { sync } = await syncing(membersFile(`${server.url}?sslrootcert=${stranger.path}`, { query: 'SELECT 1' }))
+  const { sync } = await setUpSync(membersFile(`${server.url}?sslrootcert=${stranger.path}`, { query: 'SELECT 1' }))
   expect((await sync()).stderr).toMatch(/^(?!.*--certificate-path).*`sslrootcert=PATH`/s)
 })
 
@@ -127,7 +127,7 @@ test('each of several databases is read, and a cluster query once', async () => 
     principal_id: '.who',
     entitlement_id: 'owner',
   }
-  const { sync } = await syncing({
+  const { sync } = await setUpSync({
     connect: { dsn: main.dsn, databases: { discovery_query: query } },
     resource_types: {
       base: {
@@ -143,7 +143,7 @@ test('each of several databases is read, and a cluster query once', async () => 
 
 test('a wrong password is not printed', async () => {
   const { dsn } = await SOURCES.PostgreSQL()
-  const { sync } = await syncing(EXAMPLE, {
+  const { sync } = await setUpSync(EXAMPLE, {
     env: { DSN: Object.assign(new URL(dsn), { username: 'nobody', password: 'hunter2' }).href },
   })
   expect(await sync('--log-level=debug')).toMatchObject({
@@ -154,7 +154,7 @@ test('a wrong password is not printed', async () => {
 
 test('a signal ends --interval in the middle of a query', async () => {
   const { dsn, exec } = await SOURCES.PostgreSQL()
-  const { begin } = await syncing(EXAMPLE.replace('SELECT email FROM users', 'SELECT pg_sleep(500)'), {
+  const { begin } = await setUpSync(EXAMPLE.replace('SELECT email FROM users', 'SELECT pg_sleep(500)'), {
     env: { DSN: dsn },
   })
   const running = begin('--interval=1s')

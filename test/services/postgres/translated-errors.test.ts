@@ -3,14 +3,14 @@ import pg from 'pg'
 import { expect, onTestFinished, test } from 'vitest'
 import { openPostgres } from '../../../src/store/open.js'
 import { closedAtEnd } from '../../library/clients.js'
-import { atPort, portIn, testDatabase } from '../../support/databases.js'
+import { portOf, testDatabase, withPort } from '../../support/databases.js'
 import { rel } from '../../support/engine.js'
 import { relayTo } from '../../support/relay.js'
 
 /** A store on a server that seems to speak Czech. A relay translates, since a machine may have no such locale. */
 async function czechStore() {
   const url = await testDatabase()
-  const relay = await relayTo(portIn(url))
+  const relay = await relayTo(portOf(url))
   const seen = { errors: 0 }
   relay.cutOn = (chunk, direction) => {
     const at = direction === 'reply' ? chunk.indexOf('SERROR\0VERROR\0') : -1
@@ -19,7 +19,7 @@ async function czechStore() {
     seen.errors++
     return false
   }
-  return { url, seen, store: closedAtEnd(await openPostgres(atPort(url, relay.ownPort))) }
+  return { url, seen, store: closedAtEnd(await openPostgres(withPort(url, relay.ownPort))) }
 }
 
 /** Locks a table's rows from another session, until the test ends. */
@@ -37,15 +37,15 @@ const addAnn = (store) =>
     return transaction.append([{ revision, mark: revision, committedAtMs: 1, added, removed: [] }])
   })
 
-test('a key that is taken is a refusal, and not a commit in doubt', async () => {
+test('a duplicate key is a definite rejection, and not a commit in doubt', async () => {
   const { store, seen } = await czechStore()
   await addAnn(store)
   await expect(addAnn(store)).rejects.toMatchObject({ code: 'already_exists' })
   expect(seen.errors).toBe(1)
 })
 
-test('collection gives way to a node that is collecting', async () => {
+test('garbage collection is skipped while another node is collecting', async () => {
   const { url, store, seen } = await czechStore()
   await lock(url, 'clove_collection')
-  expect([await store.collect(Date.now(), 0), seen.errors]).toEqual([0, 1])
+  expect([await store.collectGarbage(Date.now(), 0), seen.errors]).toEqual([0, 1])
 })

@@ -1,7 +1,7 @@
 // Checks, expansions, lookups and reads of the seeded relationships.
 import { times } from '../../../support/seeded.js'
 import { BAD_PARAMETER, UNKNOWN_DEFINITION, UNKNOWN_RELATION } from '../outcome.js'
-import { ask, check, cursorOf, expand, filter, question, read, resources, step, subjects } from '../requests.js'
+import { ask, check, cursorOf, expand, filter, parseQuery, read, resources, step, subjects } from '../requests.js'
 
 const WILDCARD = 'INVALID_ARGUMENT WILDCARD_NOT_ALLOWED'
 const BAD_CURSOR = 'INVALID_ARGUMENT INVALID_CURSOR'
@@ -35,7 +35,7 @@ const TRACES = [
   step('trace an alias', check('doc:both#edit@user:ana', { withTracing: true }), 'yes'),
   step(
     'trace a bulk check',
-    ask('CheckBulkPermissions', { items: [question('doc:both#viewer@user:ana')], withTracing: true }),
+    ask('CheckBulkPermissions', { items: [parseQuery('doc:both#viewer@user:ana')], withTracing: true }),
     'yes',
   ),
 ]
@@ -104,13 +104,13 @@ const CHECKS = [
 
 function bulkChecks(method) {
   const checking = (name, items, gives?, more = {}) => step(`${method} ${name}`, ask(method, { items, ...more }), gives)
-  const ana = question('doc:plan#view@user:ana')
-  const gil = (context?) => question('doc:secret#view@user:gil', { context })
-  const bad = ['nope:a#view@user:ana', 'doc:a#nope@user:ana', 'doc:a#view@user:*'].map((text) => question(text))
+  const ana = parseQuery('doc:plan#view@user:ana')
+  const gil = (context?) => parseQuery('doc:secret#view@user:gil', { context })
+  const bad = ['nope:a#view@user:ana', 'doc:a#nope@user:ana', 'doc:a#view@user:*'].map((text) => parseQuery(text))
   return [
     checking(
       'in order',
-      [ana, question('doc:plan#view@user:cy'), gil(), gil({ level: 3 }), ana],
+      [ana, parseQuery('doc:plan#view@user:cy'), gil(), gil({ level: 3 }), ana],
       'yes, no, maybe?level, yes, yes',
     ),
     checking(
@@ -119,11 +119,11 @@ function bulkChecks(method) {
       `${UNKNOWN_DEFINITION}, ${UNKNOWN_RELATION}, ${WILDCARD}, ${BAD_PARAMETER}, yes`,
     ),
     checking('of nothing', [], 'OK'),
-    checking('of a malformed item', [ana, question('doc:a b#view@user:ana')], 'INVALID_ARGUMENT'),
+    checking('of a malformed item', [ana, parseQuery('doc:a b#view@user:ana')], 'INVALID_ARGUMENT'),
     checking('with too large a context', [ana, gil(BIG_CONTEXT.context)]),
     checking(
       'of many',
-      times(250, (n) => question(`item:p${n}#use_it@user:pat`)),
+      times(250, (n) => parseQuery(`item:p${n}#use_it@user:pat`)),
       times(250, (n) => (n < 7 ? 'yes' : 'no')).join(', '),
     ),
   ]
@@ -254,14 +254,14 @@ const READS = [
   step('read past the limit', read('doc', { optionalLimit: 1001 }), OVER_LIMIT),
 ]
 
-export const QUESTION_STEPS = [
+export const QUERY_STEPS = [
   ...TRACES,
   ...CHECKS,
   ...bulkChecks('CheckBulkPermissions'),
   ...bulkChecks('BulkCheckPermission'),
   step(
     'too many checks',
-    ask('CheckBulkPermissions', { items: times(10_001, () => question('doc:a#view@user:a')) }),
+    ask('CheckBulkPermissions', { items: times(10_001, () => parseQuery('doc:a#view@user:a')) }),
     'INVALID_ARGUMENT UNSPECIFIED',
   ),
   ...EXPANSIONS,

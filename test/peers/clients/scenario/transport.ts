@@ -1,6 +1,6 @@
 // Keys, headers, compression, the gateway's JSON, and the reads that SpiceDB may answer from the past.
 import { KEY } from '../../../support/clove.js'
-import { call, check, question, read, step, touch, write } from '../requests.js'
+import { call, check, parseQuery, read, step, touch, write } from '../requests.js'
 
 const ANA = 'doc:plan#view@user:ana'
 const header = (name, value) => ({ headers: { [name]: value } })
@@ -47,5 +47,5 @@ export const TRANSPORT_STEPS = [
     'yes',
   ),
   step('minimize latency', check(ANA, { consistency: { minimizeLatency: true } }), 'yes', { eventually: true }),
-  step('default consistency', call('CheckPermission', question(ANA)), 'yes', { eventually: true }),
+  step('default consistency', call('CheckPermission', parseQuery(ANA)), 'yes', { eventually: true }),
 ]
