@@ -57,12 +57,7 @@ describe.each(
         await db.write({ touch: BEFORE })
         api.objects.clear()
         if (verb !== 'create') api.commit('ADDED', 'namespaces', named('x'))
-        const entries = new Map()
-        const journal = {
-          save: (entry) => entries.set(entry.id, JSON.stringify(entry)),
-          remove: (id) => entries.delete(id),
-          entries: () => [...entries.values()].map((text) => JSON.parse(text)),
-        }
+        const journal = journalInMemory()
         steps = 0
         const { promise: crashed, resolve: crash } = withResolvers()
         const failing =
@@ -89,7 +84,10 @@ describe.each(
 
         const object = api.objects.get('namespaces//x')
         const happened = { create: object, patch: object?.note, delete: !object }[verb]
-        expect([await all(db.export()), entries.size], `step ${failAt}`).toEqual([happened ? AFTER : BEFORE, 0])
+        expect([await all(db.export()), journal.entries().length], `step ${failAt}`).toEqual([
+          happened ? AFTER : BEFORE,
+          0,
+        ])
         if (reply) expect(reply.status < 300).toBe(Boolean(happened))
         outcomes.add(Boolean(happened))
         steps = Math.max(steps, 5)
@@ -98,6 +96,75 @@ describe.each(
     },
   )
 })
+
+describe('a create with a generated name', () => {
+  /** Runs the plan until the proxy crashes, just before or just after one of its three database writes. */
+  async function crashAt(writeNumber, moment) {
+    const { cluster: api, cwd } = await prepare({ embedded: true })
+    api.commit('ADDED', 'namespaces', named('x'))
+    const cluster = closedAtEnd(await Cluster.open(join(cwd, 'backend'), false))
+    const db = closedAtEnd(await open())
+    await db.writeSchema(SCHEMA)
+    const journal = journalInMemory()
+    const { promise: crashed, resolve: crash } = withResolvers()
+    let writes = 0
+    async function write(changes) {
+      if (++writes !== writeNumber) return db.write(changes)
+      if (moment === 'after') await db.write(changes)
+      crash()
+      return new Promise(() => {})
+    }
+    void new DualWriter({ db: { ...db, write }, cluster, journal, logger: QUIET }).write({
+      ...buildPlan('create', true),
+      request: undefined,
+      wanted: { create: [viewer('new')], touch: [], delete: [] },
+    })
+    await crashed
+
+    async function restart(logger = QUIET) {
+      const resumed = new DualWriter({ db, cluster, journal, logger })
+      await expect.poll(() => resumed.pending, SOON).toBe(0)
+      expect(journal.entries()).toEqual([])
+      return all(db.export())
+    }
+    return { db, restart }
+  }
+
+  test.each([1, 2, 3].flatMap((writeNumber) => ['before', 'after'].map((moment) => [moment, writeNumber])))(
+    'gets its relationships after a crash %s database write %i',
+    async (moment, writeNumber) => {
+      const { restart } = await crashAt(writeNumber, moment)
+      expect(await restart()).toEqual([viewer('new')])
+    },
+  )
+
+  test.each([
+    ['after', 2],
+    ['before', 3],
+    ['after', 3],
+  ])('keeps a revocation that follows a crash %s database write %i', async (moment, writeNumber) => {
+    const { db, restart } = await crashAt(writeNumber, moment)
+    await db.write({ delete: [viewer('new')] })
+    expect(await restart()).toEqual([])
+  })
+
+  test('is logged if its relationships are rejected after a restart', async () => {
+    const { db, restart } = await crashAt(1, 'after')
+    await db.write({ touch: [viewer('new')] })
+    const warnings = []
+    await restart({ ...QUIET, warn: ({ path }, message) => warnings.push([path, message]) })
+    expect(warnings).toEqual([[`${NAMESPACES}/x`, 'a resumed dual write failed']])
+  })
+})
+
+function journalInMemory() {
+  const entries = new Map()
+  return {
+    save: (entry) => entries.set(entry.id, JSON.stringify(entry)),
+    remove: (id) => entries.delete(id),
+    entries: () => [...entries.values()].map((text) => JSON.parse(text)),
+  }
+}
 
 function withResolvers() {
   const parts = {}

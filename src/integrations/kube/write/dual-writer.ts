@@ -34,7 +34,9 @@
 // lifetime/relationship-remover.ts then removes them.
 //
 // A create with `generateName` differs: the cluster creates the object before step 1, and the plan has no request, so
-// step 5 is skipped. If startup recovery finds no `applied` marker for such a plan, it runs the plan again.
+// step 5 is skipped. If a restart comes before step 4, the object still needs its relationships, so the plan is run
+// again. It must not run again after step 6, or it would undo a revocation made since. Neither case has an `applied`
+// marker, so the journal entry is marked `isApplied` between those two steps.
 
 import { randomUUID } from 'node:crypto'
 import { type Clove, CloveError } from '../../../client/index.js'
@@ -99,9 +101,12 @@ export class DualWriter {
       const acquired = this.relationshipMutex.acquire([...touch, ...removed].map(relationshipKey))
       void this.runTracked(entry.plan, async () => {
         const ended = await acquired.then((release) => this.recover(entry, true).finally(release))
-        // A plan without a request is for an object that the cluster has already created, which still needs its
+        // A plan without a request is for an object that the cluster has already created, which may still need its
         // relationships.
-        return ended ?? (entry.plan.request ? undefined : this.run(entry.plan))
+        if (!ended && !entry.plan.request && !entry.isApplied) await this.run(entry.plan)
+      }).catch((error) => {
+        if (this.stopping.signal.aborted) return
+        deps.logger.warn({ path: entry.plan.objectPath, cause: describeError(error) }, 'a resumed dual write failed')
       })
     }
   }
@@ -219,6 +224,7 @@ export class DualWriter {
     const { db, cluster, journal, lifetimes } = this.deps
     if (plan.uid && isDeletion(plan)) lifetimes?.remover.setExtraFilters(plan.uid, plan.onceGone ?? [])
     const [markers, retry] = [new WorkflowMarkers(db, id, plan), this.retryUntilSuccess(entry)]
+    if (!plan.request) await retry(async () => journal.save({ ...entry, isApplied: true }))
     const { tookEffect, reply, uid } = plan.request
       ? await new ClusterWrite(cluster, plan, this.stopping.signal, sentAt).execute(
           plan.request,

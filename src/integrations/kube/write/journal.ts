@@ -14,6 +14,8 @@ export interface JournalEntry {
   readonly plan: WritePlan
   /** Saved before the relationships are changed, in step 3 of a dual write. */
   readonly prepared?: { readonly undo: Delta; readonly before: PriorState | null; readonly sentAt?: number }
+  /** Set once the relationships are known to be changed. Only a plan without a request needs it. */
+  readonly isApplied?: boolean
 }
 
 /** The dual writes that have begun and not ended. Each call is durable when it returns. */
