@@ -14,7 +14,8 @@
 // 2. If the store is a class, return it through `bindStoreMethods`.
 // 3. Open it from `openStoreAt` in `open.ts`, for the library, and add it to `openStore` and `describeStore` in
 //    `src/cli/datastore/open.ts`, for the server. Add its name to `--datastore-engine` in `src/cli/datastore/flags.ts`,
-//    and run `npm run docs`.
+//    and run `npm run docs`. Role policies keep their records in the datastore's database by default, so teach
+//    `src/integrations/policy/records/open.ts` the new kind of URI too.
 // 4. Test it by passing a function that opens an empty store to `storeContract`, from `test/store/contract.ts`.
 //    `store.test.ts` does that for SQLite, and runs in `npm test`. A store that needs a server is tested under
 //    `test/services`, as in `test/services/postgres/store.test.ts`, and runs in `npm run test:services`.
@@ -200,7 +201,8 @@ export function revisionLostError(revision: Revision): CloveError {
  * retry, which could apply the write twice. If the commit did happen, it appears in the change log like any other, and
  * the in-memory graph picks it up from there. The audit log records the call as in doubt.
  *
- * Only the PostgreSQL store throws this. After a failed commit, the SQLite store reads its head again from the file.
+ * Every store that commits over a network must throw this when the reply to a commit is lost. The SQLite store has no
+ * need to: after a failed commit, it reads its head again from the file.
  */
 export class CommitInDoubtError extends CloveError {
   constructor(cause: unknown) {

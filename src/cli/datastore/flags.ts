@@ -82,7 +82,7 @@ export const SERVED_STORE_FLAGS = {
   'datastore-max-staleness': flag(
     SHORT_DURATION_MS,
     `${DEFAULT_SETTINGS.maxStalenessMs / 1000}s`,
-    'How long a node that is cut off from PostgreSQL goes on answering',
+    "How far a node's answers may lag behind other nodes' writes, even if it is cut off from PostgreSQL",
   ),
   'datastore-conn-pool-read-max-open': flag(
     wholeNumber(1),

@@ -6,10 +6,12 @@
 //    the help and the environment variables (see ../flags/table.ts). Its place in the table decides its section in
 //    docs/configuration.md.
 // 2. Read it as `values['my-flag']`, and pass it on. An engine setting goes in `openEngine` in run.ts or, for a common
-//    flag, in `engineSettingsFromFlags` below. An option of the server goes in `runServe`. For a numeric engine limit,
-//    one `limitFlag` entry in `LIMIT_FLAGS` replaces steps 1 and 2.
+//    flag, in `engineSettingsFromFlags` below. An option of the server goes in `runServe`.
 // 3. If spicedb-flags.ts lists the flag by name as ignored, warned of or rejected, remove it there.
 // 4. Run `npm run docs` and `npm run surface`, which regenerate docs/configuration.md and the record of public flags.
+//
+// A numeric limit of the engine has a shortcut for steps 1 and 2. Add the setting to src/engine/settings.ts, a
+// `limitFlag` entry to `LIMIT_FLAGS`, and a row to docs/limits.md. Both commands get the flag, and 0 means its default.
 
 import { DEFAULT_SETTINGS, type EngineSettings } from '../../engine/settings.js'
 import type { Logger } from '../../server/logger.js'

@@ -110,7 +110,8 @@ function matchesPattern(pattern: string, name: string): boolean {
 const findRule = (rules: readonly UnsupportedFlag[], name: string): UnsupportedFlag | undefined =>
   rules.find((rule) => matchesPattern(rule.name, name))
 
-// `serve`'s own `datastore-*` flags count too, so that the `clove datastore` commands ignore those that they lack.
+// The `datastore-*` flags of `clove serve` count as SpiceDB's flags too. That lets a `clove datastore` command take the
+// same flags as the server, and ignore the ones that it has no use for.
 const isSpiceDBFlag = (name: string): boolean =>
   (name.startsWith('datastore-') && Object.hasOwn(SERVE_FLAGS, name)) ||
   IGNORED_FLAGS.some((pattern) => matchesPattern(pattern, name)) ||

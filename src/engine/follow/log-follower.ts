@@ -6,9 +6,9 @@
 //
 // 1. No read of the store has shown that memory's history is lost. A restore, or a failover that lost commits, is
 //    noticed at the next poll, and memory is then discarded and reloaded. Point 3 bounds the time until then.
-// 2. Memory has every revision that this node has acknowledged or answered at (`unappliedRevision`). So a caller never
-//    misses its own write on this node, and never sees time go backwards on it, unless the store itself loses
-//    revisions.
+// 2. Memory has every revision that this node has shown to a caller, by acknowledging a write or by answering a read.
+//    `unappliedRevision` is the newest such revision that memory lacked at the time. So a caller never misses its own
+//    write on this node, and never sees time go backwards on it, unless the store itself loses revisions.
 // 3. If other nodes write to the store too, this node has confirmed within the last `maxStalenessMs` that it had every
 //    revision. A confirmation is dated from when the store's head was requested, and counts only once memory has
 //    applied that head. So neither a slow reply nor a slow apply can extend it.

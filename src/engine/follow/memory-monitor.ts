@@ -1,4 +1,5 @@
-// Guards against running out of memory: it checks the budget of paged mode, and watches the growth of a resident graph.
+// Watches the use of RAM. It refuses a paged-mode budget that is too large for the heap. For a resident graph it only
+// warns, as the graph approaches its limits.
 
 import { getHeapStatistics } from 'node:v8'
 import { MAX_EDGES } from '../../graph/edge-records.js'
@@ -22,7 +23,8 @@ export function requireHeapForBudget(budgetBytes: number): void {
 }
 
 /**
- * Warns when a resident graph reaches half of the memory or the edges that it can have, and again at each further 10%.
+ * Warns when a resident graph reaches half of the memory or the edges that it can have. It warns again whenever that
+ * fraction has grown by a tenth: at 55%, then at 60.5%, and so on.
  */
 export class MemoryMonitor {
   private lastObservedSize = 0

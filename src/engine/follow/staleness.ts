@@ -1,4 +1,5 @@
-// Measures the age of a confirmation, for the staleness bound. log-follower.ts explains the bound itself.
+// Measures how long ago this node last confirmed that it had the store's newest revision. That time must stay within
+// the staleness bound, which log-follower.ts explains.
 
 /**
  * A reading of both clocks. Neither is safe alone: the monotonic one stops while the machine is suspended, and the wall

@@ -58,7 +58,8 @@ export function* forwardWalk(
     if (querySubject.isIdentityOf(node)) subjects.add(object, pathKind)
 
     // The first operand of an exclusion still grants, because the other operands are walked as SUBTRACTED.
-    const keepsPathKind = node.operator === 'or' || node.operands.at(-1)?.negated
+    const isExclusion = node.operands.at(-1)?.negated
+    const keepsPathKind = node.operator === 'or' || isExclusion
     for (const { node: operand, negated } of node.operands) {
       visit(object, operand, negated ? SUBTRACTED : keepsPathKind ? pathKind : uncertainKind, depth)
     }

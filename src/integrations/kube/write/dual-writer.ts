@@ -1,6 +1,6 @@
 // Changes relationships and a Kubernetes object together. The database and the cluster share no transaction, so a dual
-// write is a workflow that can be finished or undone from any point. It keeps its plan in a local journal (journal.ts),
-// and its progress in markers, which are relationships in the database (markers.ts).
+// write is a workflow that can be finished or undone from any point after step 1. It keeps its plan in a local journal
+// (journal.ts), and its progress in markers, which are relationships in the database (markers.ts).
 //
 // The steps, and what each makes durable:
 //
@@ -30,8 +30,9 @@
 //
 // Step 6 is retried until it succeeds. If its reply was lost, the repeat finds no `applied` marker and does nothing.
 //
-// A delete leaves the relationships that the object owns until the object is gone, which may be long after step 7.
-// lifetime/relationship-remover.ts then removes them.
+// Some relationships belong to the object, such as those that name it (see lifetime/ownership.ts). A delete leaves them
+// in place until the object is gone, which may be long after step 7. Then lifetime/relationship-remover.ts removes
+// them.
 //
 // A create with `generateName` differs: the cluster creates the object before step 1, and the plan has no request, so
 // step 5 is skipped. If a restart comes before step 4, the object still needs its relationships, so the plan is run

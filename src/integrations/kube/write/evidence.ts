@@ -1,6 +1,8 @@
 // Decides from a stored object whether a request whose reply was lost took effect. The object is the only evidence,
-// because the proxy adds nothing to a request's body. The comparison errs towards no, because an object without its
-// relationships grants nothing.
+// because the proxy adds nothing to a request's body.
+//
+// Any difference from the body counts as no, and the relationships are rolled back to what they were. What cannot be
+// compared, such as a field that the cluster rewrites, is skipped, and so counts as yes.
 
 import { isJsonObject, type Json, type JsonObject } from '../../../model/json.js'
 import { REPLY_TIMEOUT_MS } from '../cluster.js'

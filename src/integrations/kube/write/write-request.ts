@@ -249,9 +249,10 @@ export class WriteRequest {
   /**
    * Builds the request for a dual write.
    *
-   * A dual write takes an error reply to mean that nothing was written, so the cluster must not fail after writing. It
-   * could if it cannot convert the reply to the requested form, so such a request is rejected. It also could if the
-   * caller's own `timeout` passes, so that parameter is removed.
+   * A dual write takes most error replies to mean that nothing was written (cluster-write.ts has the exceptions). So a
+   * caller must not be able to make the cluster fail after it has written. That would happen if the reply cannot be
+   * converted to the requested form, so such a request is rejected. It would also happen if the caller's own `timeout`
+   * passes, so that parameter is removed.
    */
   private plannedRequest(): PlannedRequest {
     const { request } = this.exchange
