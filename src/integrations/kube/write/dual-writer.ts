@@ -35,9 +35,13 @@
 // them.
 //
 // A create with `generateName` differs: the cluster creates the object before step 1, and the plan has no request, so
-// step 5 is skipped. If a restart comes before step 4, the object still needs its relationships, so the plan is run
-// again. It must not run again after step 6, or it would undo a revocation made since. Neither case has an `applied`
-// marker, so the journal entry is marked `isApplied` between those two steps.
+// step 5 is skipped. The uid is recorded in step 3, when the resource's tracker sees the object.
+//
+// If a restart comes before step 4 of such a create, the object still needs its relationships. So recovery removes the
+// entry, and runs the plan again as a new workflow. It gets one try: if that fails, or is stopped before step 1, the
+// object stays without its relationships. The plan must not run again after step 6, or it would undo a revocation made
+// since. The `applied` marker is absent both before step 4 and after step 6, so the journal entry is marked `isApplied`
+// in between.
 
 import { randomUUID } from 'node:crypto'
 import { type Clove, CloveError } from '../../../client/index.js'
