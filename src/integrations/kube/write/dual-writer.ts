@@ -100,20 +100,7 @@ export class DualWriter {
 
   /** Starts the recovery of every write that is in the journal. */
   constructor(private readonly deps: DualWriterDeps) {
-    for (const entry of deps.journal.entries()) {
-      deps.logger.info({ id: entry.id, path: entry.plan.objectPath }, 'resuming a dual write')
-      const { touch = [], delete: removed = [] } = entry.prepared?.undo ?? {}
-      const acquired = this.relationshipMutex.acquire([...touch, ...removed].map(relationshipKey))
-      void this.runTracked(entry.plan, async () => {
-        const ended = await acquired.then((release) => this.recover(entry, true).finally(release))
-        // A plan without a request is for an object that the cluster has already created, which may still need its
-        // relationships.
-        if (!ended && !entry.plan.request && !entry.isApplied) await this.run(entry.plan)
-      }).catch((error) => {
-        if (this.stopping.signal.aborted) return
-        deps.logger.warn({ path: entry.plan.objectPath, cause: describeError(error) }, 'a resumed dual write failed')
-      })
-    }
+    for (const entry of deps.journal.entries()) void this.resume(entry)
   }
 
   /** The number of writes that are running, waiting or being recovered. */
@@ -156,6 +143,27 @@ export class DualWriter {
   async close(): Promise<void> {
     this.stopping.abort()
     await Promise.all(this.unfinished)
+  }
+
+  /** Recovers a write that an earlier process left in the journal. No caller is waiting, so a failure is logged. */
+  private async resume(entry: JournalEntry): Promise<void> {
+    const { id, plan, prepared, isApplied } = entry
+    const { logger } = this.deps
+    logger.info({ id, path: plan.objectPath }, 'resuming a dual write')
+    const { touch = [], delete: removed = [] } = prepared?.undo ?? {}
+    const acquired = this.relationshipMutex.acquire([...touch, ...removed].map(relationshipKey))
+    try {
+      await this.runTracked(plan, async () => {
+        const release = await acquired
+        const reply = await this.recover(entry, true).finally(release)
+        // A plan without a request is for an object that the cluster has already created, which may still need its
+        // relationships.
+        if (!reply && !plan.request && !isApplied) await this.run(plan)
+      })
+    } catch (error) {
+      if (!this.stopping.signal.aborted)
+        logger.warn({ path: plan.objectPath, cause: describeError(error) }, 'a resumed dual write failed')
+    }
   }
 
   private runTracked<T>({ objectPath }: WritePlan, work: () => Promise<T>): Promise<T> {
