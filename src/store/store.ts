@@ -14,8 +14,8 @@
 // 2. If the store is a class, return it through `bindStoreMethods`.
 // 3. Open it from `openStoreAt` in `open.ts`, for the library, and add it to `openStore` and `describeStore` in
 //    `src/cli/datastore/open.ts`, for the server. Add its name to `--datastore-engine` in `src/cli/datastore/flags.ts`,
-//    and run `npm run docs`. Role policies keep their records in the datastore's database by default, so teach
-//    `src/integrations/policy/records/open.ts` the new kind of URI too.
+//    and run `npm run docs`. Role policies keep their records in the datastore's database by default, so
+//    `src/integrations/policy/records/open.ts` must accept the new kind of URI too.
 // 4. Test it by passing a function that opens an empty store to `storeContract`, from `test/store/contract.ts`.
 //    `store.test.ts` does that for SQLite, and runs in `npm test`. A store that needs a server is tested under
 //    `test/services`, as in `test/services/postgres/store.test.ts`, and runs in `npm run test:services`.

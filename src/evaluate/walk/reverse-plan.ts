@@ -1,6 +1,6 @@
 // Reverses the dependencies of a plan, for walks that start at the subject. A plan says what a node depends on; a
-// reverse plan says which nodes depend on it, on the way to one target node. Of an intersection or an exclusion, it
-// keeps only the first operand, so what a walk reaches through one is only a candidate.
+// reverse plan says which nodes depend on it, on the way to one target node. It keeps only the first operand of an
+// intersection or an exclusion. So a resource that a walk reaches through such a node still needs a check.
 
 import type { EdgeKind } from '../../graph/symbol-table.js'
 import type { PlanNode } from '../plan.js'

@@ -1,8 +1,8 @@
 // Decides from a stored object whether a request whose reply was lost took effect. The object is the only evidence,
 // because the proxy adds nothing to a request's body.
 //
-// Any difference from the body counts as no, and the relationships are rolled back to what they were. What cannot be
-// compared, such as a field that the cluster rewrites, is skipped, and so counts as yes.
+// If the object lacks anything that the body asked for, the request is taken to have had no effect. Parts that cannot
+// be compared, such as fields that the cluster rewrites, are assumed to match.
 
 import { isJsonObject, type Json, type JsonObject } from '../../../model/json.js'
 import { REPLY_TIMEOUT_MS } from '../cluster.js'
