@@ -1,6 +1,8 @@
 // Deletes a large number of relationships straight from a store, one transaction for each batch, with no server and
 // without loading the graph. `clove datastore delete-relationships` runs it.
+
 import { setTimeout as sleep } from 'node:timers/promises'
+import { MAX_TIMER_MS } from '../model/duration.js'
 import type { Filter } from '../model/filter.js'
 import type { RelationshipKey } from '../model/relationship.js'
 import type { Store } from '../store/store.js'
@@ -35,7 +37,7 @@ export async function deleteInBatches(store: Store, options: BatchDeleteOptions)
       deleted += value.count
       after = next?.last
       options.onBatch(deleted, after)
-      if (after) await sleep(Math.min(pauseMs, 2 ** 31 - 1))
+      if (after) await sleep(Math.min(pauseMs, MAX_TIMER_MS))
     } while (after)
   } finally {
     await engine.close()

@@ -2,11 +2,10 @@
 // the garbage collection window (`gcWindowMs`). follow/memory-state.ts explains why this never frees an edge that a
 // running query can see.
 
+import { MAX_TIMER_MS } from '../model/duration.js'
 import type { Store } from '../store/store.js'
 import type { LogFollower } from './follow/log-follower.js'
 import type { EngineSettings } from './settings.js'
-
-const MAX_TIMER_MS = 2 ** 31 - 1
 
 /**
  * Reclaims deleted edges from memory shortly after each write, and periodically removes old revisions and expired

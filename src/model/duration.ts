@@ -1,4 +1,7 @@
-// Parses durations in Go's notation, which SpiceDB uses in flags and caveats.
+// Parses durations in Go's notation, which SpiceDB uses in flags and caveats, and states the longest delay of a timer.
+
+/** A timer that is given a longer delay fires at once. */
+export const MAX_TIMER_MS = 2 ** 31 - 1
 
 const NANOS_PER_UNIT: Readonly<Record<string, bigint>> = {
   ns: 1n,

@@ -1,6 +1,7 @@
 // Keeps a server running until SIGTERM or SIGINT, and then shuts it down gracefully.
 
 import { setTimeout as sleep } from 'node:timers/promises'
+import { MAX_TIMER_MS } from '../../model/duration.js'
 import type { Logger } from '../../server/logger.js'
 import type { RunningServer } from '../../server/net/listener-group.js'
 
@@ -34,7 +35,7 @@ export async function runUntilSignal(
   clearInterval(keepAlive)
   logger.info({ signal }, 'shutting down')
   server.announceShutdown?.()
-  if (drainDelayMs > 0) await sleep(Math.min(drainDelayMs, 2 ** 31 - 1))
+  if (drainDelayMs > 0) await sleep(Math.min(drainDelayMs, MAX_TIMER_MS))
   await server.close(graceMs)
 }
 

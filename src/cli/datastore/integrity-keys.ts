@@ -1,6 +1,6 @@
 // Turns the `--datastore-relationship-integrity-*` flags into the keys that sign and verify stored relationships.
 
-import { CloveError } from '../../model/errors.js'
+import { type CloveError, invalidArgumentError } from '../../model/errors.js'
 import type { IntegrityOptions } from '../../store/wrappers/integrity.js'
 import { readExpiredKeys, readIntegrityKey } from '../../store/wrappers/integrity-key-files.js'
 import type { ParsedFlags } from '../flags/table.js'
@@ -9,7 +9,7 @@ import type { SERVED_STORE_FLAGS } from './flags.js'
 const PREFIX = 'datastore-relationship-integrity'
 
 function invalidFlagError(flag: string, problem: string): CloveError {
-  return new CloveError('invalid_argument', `--${PREFIX}-${flag} ${problem}`)
+  return invalidArgumentError(`--${PREFIX}-${flag} ${problem}`)
 }
 
 /** Returns undefined if relationship integrity is off. */

@@ -1,7 +1,7 @@
 // Turns the `--from*` and `--to*` flags of `clove migrate` into connection options.
 
 import type { ConnectOptions } from '../../client/connection-options.js'
-import { CloveError, quote } from '../../model/errors.js'
+import { invalidArgumentError, quote } from '../../model/errors.js'
 import type { Invocation } from '../command/client-command.js'
 import { resolveConnection } from '../connection/resolve.js'
 import type { MIGRATE_FLAGS, Side, SideSetting } from './flags.js'
@@ -24,17 +24,19 @@ export function resolveSideConnection(
 ): Promise<ConnectOptions> {
   const { values, given } = invocation.flags
   const server = values[side]
-  const reject = (cause: string): never => {
-    throw new CloveError('invalid_argument', cause)
-  }
-  if (!server) reject(`--${side} is required: give a context's name, or host:port`)
+  if (!server) throw invalidArgumentError(`--${side} is required: give a context's name, or host:port`)
   if (!server.includes(':')) {
     const extra = CONNECTION_SETTINGS.find((name) => given.has(`${side}-${name}`))
-    if (extra) reject(`--${side}-${extra} goes with host:port, but ${quote(server)} is taken for a context's name`)
+    if (extra)
+      throw invalidArgumentError(
+        `--${side}-${extra} goes with host:port, but ${quote(server)} is taken for a context's name`,
+      )
     return resolveConnection(invocation, server)
   }
   if (!values[`${side}-token`])
-    reject(`${quote(server)} needs --${side}-token, or the variable CLOVE_${side.toUpperCase()}_TOKEN`)
+    throw invalidArgumentError(
+      `${quote(server)} needs --${side}-token, or the variable CLOVE_${side.toUpperCase()}_TOKEN`,
+    )
   const own = {
     endpoint: server,
     ...Object.fromEntries(CONNECTION_SETTINGS.map((name) => [name, values[`${side}-${name}`]])),

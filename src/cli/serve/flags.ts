@@ -14,6 +14,7 @@
 // `limitFlag` entry to `LIMIT_FLAGS`, and a row to docs/limits.md. Both commands get the flag, and 0 means its default.
 
 import { DEFAULT_SETTINGS, type EngineSettings } from '../../engine/settings.js'
+import { MAX_TIMER_MS } from '../../model/duration.js'
 import type { Logger } from '../../server/logger.js'
 import type { TransportLimits } from '../../server/transport/limits.js'
 import type { ShutdownOptions } from '../command/signals.js'
@@ -148,7 +149,7 @@ export function engineSettingsFromFlags(values: CommonValues, logger: Logger): P
   const names = Object.keys(LIMIT_FLAGS) as (keyof typeof LIMIT_FLAGS)[]
   return {
     ...Object.fromEntries(names.map((name) => [LIMIT_FLAGS[name].setting, values[name]])),
-    watchHeartbeatMs: Math.min(values['watch-api-heartbeat'] || DEFAULT_SETTINGS.watchHeartbeatMs, 2 ** 31 - 1),
+    watchHeartbeatMs: Math.min(values['watch-api-heartbeat'] || DEFAULT_SETTINGS.watchHeartbeatMs, MAX_TIMER_MS),
     onError: (error) => logger.error({ err: error }, 'background work failed'),
     onWarning: (message) => logger.warn(message),
   }

@@ -3,6 +3,7 @@
 import type { EventEmitter } from 'node:events'
 import type { Metadata, StatusObject } from '@grpc/grpc-js'
 import { type Caller, throwIfCancelled } from '../../engine/scheduler.js'
+import { MAX_TIMER_MS } from '../../model/duration.js'
 import { CloveError } from '../../model/errors.js'
 
 export interface CallOptions extends Caller {
@@ -11,8 +12,6 @@ export interface CallOptions extends Caller {
   /** Called with the response's headers, and again with its trailers. */
   readonly onMetadata?: (metadata: Readonly<Record<string, string | Buffer>>) => void
 }
-
-const MAX_TIMER_MS = 2 ** 31 - 1
 
 /**
  * Cancels a call when its signal aborts, its idle timeout expires or `stop` is called. It records the reason, so that

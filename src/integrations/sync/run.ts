@@ -8,6 +8,7 @@
 
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Clove } from '../../client/index.js'
+import { MAX_TIMER_MS } from '../../model/duration.js'
 import { CloveError } from '../../model/errors.js'
 import { updateSchema } from '../schema/stored-schema.js'
 import { clampPageSize } from './file/query.js'
@@ -18,8 +19,6 @@ import { readSource } from './read/read-source.js'
 import { applyDiff, compareWithStored, type DiffSummary, isLargeDelete } from './reconcile.js'
 import { RelationshipDiff } from './relationship-diff.js'
 import { openSources } from './sources/open.js'
-
-const MAX_TIMER_MS = 2 ** 31 - 1
 
 export interface ReadOptions {
   readonly file: SyncFile

@@ -7,6 +7,7 @@
 import { once } from 'node:events'
 import { type AddressInfo, createServer, type Server, type ServerOpts, type Socket } from 'node:net'
 import { createSecureContext, type TLSSocket, Server as TlsServer } from 'node:tls'
+import { MAX_TIMER_MS } from '../../model/duration.js'
 import { assert, CloveError } from '../../model/errors.js'
 import { ignoreError } from '../grpc/connection.js'
 import { sweepIntervalMs, type TransportLimits, withDefaultLimits } from '../transport/limits.js'
@@ -35,7 +36,6 @@ interface ServerConnection {
 const SOCKET_OPTIONS: ServerOpts = { noDelay: true, keepAlive: true, keepAliveInitialDelay: 60_000 }
 /** How long the final statuses get to reach their clients before the sockets are destroyed. */
 const FINAL_FLUSH_MS = 500
-const MAX_TIMER_MS = 2 ** 31 - 1
 
 /**
  * Accepts TCP or TLS sockets, up to the connection limit, and has the subclass turn each into a connection. It then

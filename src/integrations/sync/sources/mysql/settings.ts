@@ -4,12 +4,11 @@
 
 import { findTimeZone, parseFixedOffset, type TimeZone } from '../../../../cel/calendar.js'
 import { didYouMean } from '../../../../model/did-you-mean.js'
-import { parseDurationNanos } from '../../../../model/duration.js'
+import { MAX_TIMER_MS, parseDurationNanos } from '../../../../model/duration.js'
 import { invalidArgumentError, quote } from '../../../../model/errors.js'
 import type { Address } from '../source.js'
 
 const DEFAULT_CONNECT_TIMEOUT_MS = 10_000
-const MAX_TIMER_MS = 2 ** 31 - 1
 const TLS_MODES = ['DISABLED', 'PREFERRED', 'REQUIRED', 'VERIFY_CA', 'VERIFY_IDENTITY'] as const
 type TlsMode = (typeof TLS_MODES)[number]
 const MODE_BY_TLS_VALUE = new Map<string, TlsMode>([
